@@ -1,0 +1,1 @@
+"""Two engines behind one interface, and what they measure: cost, violation and resilience."""

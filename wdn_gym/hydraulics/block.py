@@ -1,0 +1,59 @@
+"""Eight lanes' share of an engine's arrays, and the links' laws that their designs set."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_gym.hydraulics.headloss import darcy_weisbach, hazen_williams
+from wdn_gym.hydraulics.jit import inline
+from wdn_gym.hydraulics.model import LAW, MINOR, RESISTANCE, REYNOLDS, ROUGHNESS, Model
+from wdn_gym.hydraulics.simd import CHUNK, Vec, differing, load, lowest_bit, splat, store, where
+
+# Each lane keeps three solutions: of the design last solved, of the one that it starts from, and a spare.
+TRIAL, CURRENT, HELD = range(SOLUTIONS := 3)
+VIOLATION, RESILIENCE, TODINI, HEAD_EXCESS, DISCOLOURATION = range(SCORES := 5)
+FALLBACKS, ITERATIONS = range(COUNTS := 2)
+
+
+class Blocks(NamedTuple):
+    loaded: np.ndarray  # [lane, decision]: the design whose laws are in place
+    laws: np.ndarray  # [block, sized · LAW, slot]
+    solutions: np.ndarray  # [block, SOLUTIONS, case, row, slot]: heads, flows, statuses and a summary
+    scores: np.ndarray  # [block, SCORES, slot]
+    counts: np.ndarray  # [block, COUNTS]
+
+
+@inline
+def law_of(link: np.void, laws: np.ndarray, term: int) -> Vec:
+    return splat(link["law"][term]) if link["sized"] < 0 else load(laws, link["sized"] * LAW + term)
+
+
+@inline
+def loss_in(link: np.void, laws: np.ndarray, flow: Vec, darcy: bool) -> tuple[Vec, Vec, Vec]:
+    """The head lost in an open pipe or valve, its slope, and its bend."""
+    resistance, minor = law_of(link, laws, RESISTANCE), law_of(link, laws, MINOR)
+    if darcy:
+        return darcy_weisbach(flow, resistance, minor, law_of(link, laws, ROUGHNESS), law_of(link, laws, REYNOLDS))
+    return hazen_williams(flow, resistance, minor)
+
+
+@inline
+def set_laws(model: Model, laws: np.ndarray, slot: int, loaded: np.ndarray, design: np.ndarray) -> None:
+    for chunk in range(len(design) // CHUNK):
+        changed = differing(design, loaded, chunk)
+        while changed:
+            decision = chunk * CHUNK + lowest_bit(changed)
+            changed &= changed - 1
+            option = loaded[decision] = design[decision]
+            for row in range(model.first_sized[decision], model.first_sized[decision + 1]):
+                for term in range(LAW):
+                    laws[row * LAW + term, slot] = model.law[row, option, term]
+
+
+@inline
+def copy_solution(solutions: np.ndarray, source: int, target: int, mask: int) -> None:
+    """Copy one of a block's solutions over another, in the lanes of the mask."""
+    if mask:
+        old, new = solutions[target], solutions[source]
+        for row in range(old.shape[0] * old.shape[1]):
+            store(old, row, where(mask, load(new, row), load(old, row)))

@@ -1,0 +1,75 @@
+"""The kernel that evaluates a block of designs with either engine."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_gym.hydraulics import epanet, newton
+from wdn_gym.hydraulics.block import CURRENT, FALLBACKS, ITERATIONS, SCORES, TRIAL, VIOLATION, Blocks, set_laws
+from wdn_gym.hydraulics.jit import entry, inline
+from wdn_gym.hydraulics.model import Hydraulics, Model
+from wdn_gym.hydraulics.scores import begin_measures, end_measures, measure, violation
+from wdn_gym.hydraulics.simd import WIDTH, load, splat, store, where
+
+UNSOLVABLE = 1e100  # The violation of a design for which no solution converges.
+
+
+class Worker(NamedTuple):
+    """Everything that one thread needs to evaluate designs."""
+
+    model: Model
+    net: Hydraulics
+    blocks: Blocks
+    scratch: newton.Scratch
+    session: epanet.Session
+    fast: bool
+
+
+@inline
+def _discard(solutions: np.ndarray, scores: np.ndarray, slot: int) -> None:
+    for case in range(len(solutions)):
+        for row in range(solutions.shape[1]):
+            solutions[case, row, slot] = 0.0
+    for row in range(SCORES):
+        scores[row, slot] = 0.0
+
+
+@entry
+def evaluate_block(worker: Worker, block: int, designs: np.ndarray, lanes: int, cold: int, measured: bool) -> None:
+    """Solve the designs of a block's lanes, a mask, into their trial solutions and scores.
+
+    The fast engine starts from each lane's current solution, except in the cold lanes. Unless `measured`,
+    the violation is the only score.
+    """
+    model, blocks, session = worker.model, worker.blocks, worker.session
+    laws, scores, trial = blocks.laws[block], blocks.scores[block], blocks.solutions[block, TRIAL]
+    for slot in range(WIDTH):
+        if lanes >> slot & 1:
+            set_laws(model, laws, slot, blocks.loaded[block * WIDTH + slot], designs[block * WIDTH + slot])
+    left = lanes
+    if worker.fast:
+        left = 0
+        for case in range(len(trial)):
+            old = blocks.solutions[block, CURRENT, case]
+            failed, iterations = newton.solve(
+                worker.net, model.links, model.shape[0], laws, worker.scratch, old, trial[case], case, lanes, cold
+            )
+            left |= failed
+            blocks.counts[block, ITERATIONS] += iterations
+        if measured:
+            begin_measures(session.tally, session.peak_loss)
+            for case in range(len(trial)):
+                measure(model, laws, trial[case], model.junctions[case], True, session.tally, session.peak_loss)
+            end_measures(model, laws, session.tally, session.peak_loss, scores, lanes)
+    unsolved = 0
+    for slot in range(WIDTH if left else 0):
+        if left >> slot & 1:
+            blocks.counts[block, FALLBACKS] += worker.fast
+            _discard(trial, scores, slot)
+            if not epanet.solve(model, session, laws, designs[block * WIDTH + slot], trial, scores, slot, measured):
+                unsolved |= 1 << slot
+    total = splat(0)
+    for case in range(len(trial)):
+        total += violation(model, laws, trial[case], case)
+    total = where(~unsolved & (total < UNSOLVABLE), total, UNSOLVABLE)
+    store(scores, VIOLATION, where(lanes, total, load(scores, VIOLATION)))

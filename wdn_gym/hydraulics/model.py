@@ -1,0 +1,261 @@
+"""A problem as the arrays that kernels read, in EPANET's own units: feet and cubic feet a second."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_gym.hydraulics import headloss
+from wdn_gym.hydraulics.layout import Layout, reduce
+from wdn_gym.hydraulics.simd import CHUNK
+from wdn_gym.problem.graph import neighbours, reached
+from wdn_gym.problem.network import Kind, Network
+from wdn_gym.problem.specification import Specification
+from wdn_gym.problem.units import FOOT, METRES, PER_CFS
+
+# A link's law. A diameter of 0 means closed.
+RESISTANCE, MINOR, ROUGHNESS, REYNOLDS, DIAMETER, PER_AREA = range(LAW := 6)
+# What a solution records beside heads and flows: the junctions and the pipe nearest to or furthest past a limit.
+LOW_NODE, LOW_MARGIN, HIGH_NODE, HIGH_MARGIN, FAST_LINK, FAST_MARGIN = range(SUMMARY := 6)
+CHECK_VALVE, PIPE, PUMP, PRV = (int(kind) for kind in (Kind.CHECK_VALVE, Kind.PIPE, Kind.PUMP, Kind.PRV))
+
+# `sized` is the link's row among those whose law a design sets, or -1.
+LINK = np.dtype([("law", "f8", LAW), ("start", "u4"), ("end", "u4"), ("sized", "i4"), ("kind", "i4")])
+SIZED = np.dtype([("link", "i8"), ("minor_loss", "f8"), ("closable", "?")], align=True)
+# A pump's head is `level − slope · q^power` in each segment, up to the segment's flow `until`.
+SEGMENT = np.dtype([(name, "f8") for name in ("until", "level", "slope", "power")])
+SWITCH = np.dtype([("setting", "f8"), ("start_flow", "f8"), ("first", "i8"), ("stop", "i8")])
+JUNCTION = np.dtype([(name, "f8") for name in ("min_head", "max_head", "required", "demand")])
+SHAPE = np.dtype(
+    [
+        *((name, "i8") for name in ("junctions", "nodes", "pipes", "cases", "decisions")),
+        *((name, "i8") for name in ("top_row", "flow_row", "status_row", "summary_row")),
+        *((name, "i8") for name in ("moment", "onset", "duration")),
+        *((name, "f8") for name in ("per_foot", "per_cfs", "fixed_cost", "max_cost", "hopeless_head")),
+        *((name, "?") for name in ("darcy", "steady", "capped")),
+    ],
+    align=True,
+)
+
+
+class Hydraulics(NamedTuple):
+    """What the fast engine needs beyond the model."""
+
+    layout: Layout
+    source_head: np.ndarray
+    switches: np.ndarray  # SWITCH, for each chain that is not plain. A PRV's setting is a head, a pump's its most.
+    segments: np.ndarray  # SEGMENT
+
+
+class Model(NamedTuple):
+    shape: np.ndarray  # SHAPE, one record
+    links: np.ndarray  # LINK
+    length: np.ndarray  # [link]
+    junctions: np.ndarray  # JUNCTION [case, junction]
+    max_velocity: np.ndarray  # [case]
+    first_at: np.ndarray  # [node + 1]: where a node's links start in `link_at`
+    link_at: np.ndarray
+    n_options: np.ndarray  # [decision]
+    cost: np.ndarray  # [decision, option]
+    first_sized: np.ndarray  # [decision + 1]: a decision's rows in `sized`
+    sized: np.ndarray  # SIZED
+    law: np.ndarray  # [sized, option, LAW]
+    size: np.ndarray  # [sized, option, (diameter, roughness)], in the file's units
+
+
+def padded(decisions: int) -> int:
+    """The length of a design's row, which is compared in whole chunks."""
+    return -(-decisions // CHUNK) * CHUNK
+
+
+def beyond_fast(problem: Specification) -> str | None:
+    """What the network has that the fast engine does not cover, if anything."""
+    network = problem.network
+    links, nodes = network.links, network.nodes
+    for kind in (Kind.PSV, Kind.PBV, Kind.FCV, Kind.GPV):
+        for link in np.flatnonzero(links["kind"] == kind):
+            return f"the {kind.name} valve {network.link_ids[link]!r}"
+    for node in np.flatnonzero(nodes["at_limit"]):
+        return f"the full or empty tank {network.node_ids[node]!r}"
+    for node in np.flatnonzero(~reached(len(nodes), links, range(network.junctions, len(nodes)))):
+        return f"the island of junction {network.node_ids[node]!r}"
+    features = {
+        "an extended period": not problem.steady,
+        "controls or rules": bool(network.controlled),
+        "emitters": network.emitters,
+        "Chezy-Manning head loss": network.headloss == "C-M",
+    }
+    return next((name for name, present in features.items() if present), None)
+
+
+def build_model(problem: Specification) -> Model:
+    network, per_foot = problem.network, problem.network.units.per_foot
+    sized, size = _sized(problem)
+    links = np.zeros(len(network.links), LINK)
+    for name in ("start", "end", "kind"):
+        links[name] = network.links[name]
+    running = _speeds(problem) > 0  # A pump has no diameter: any but 0 marks it as open.
+    bore = np.where(links["kind"] == PUMP, running * 100.0, network.links["diameter"] * network.links["open"])
+    links["law"] = _laws(network, network.links, np.stack([bore, network.links["roughness"]], axis=-1))
+    links["sized"] = -1
+    links["sized"][sized["link"]] = np.arange(len(sized))
+    law = _laws(network, network.links[sized["link"], None], size)
+    law[~(network.links["open"][sized["link"]] | sized["closable"]), :, DIAMETER:] = 0  # The file closes these.
+    cost, fixed_cost = _costs(problem)
+    junctions = _junctions(problem)
+    around = neighbours(len(network.nodes), network.links)
+
+    shape = np.zeros(1, SHAPE)
+    nodes, moment = len(network.nodes), problem.moment
+    top_row = 0 if problem.steady else nodes
+    status_row = top_row + nodes + len(links)
+    held = junctions["min_head"][np.isfinite(junctions["min_head"])]
+    for name, value in {
+        "junctions": network.junctions,
+        "nodes": nodes,
+        "pipes": network.is_pipe.sum(),
+        "cases": len(problem.cases),
+        "decisions": len(problem.decisions),
+        "top_row": top_row,
+        "flow_row": top_row + nodes,
+        "status_row": status_row,
+        "summary_row": status_row + _switching(links, sized).sum(),
+        "moment": -1 if moment is None else moment,
+        "onset": 0 if problem.steady or moment is None else moment - moment % network.pattern_step,
+        "duration": network.duration,
+        "per_foot": per_foot,
+        "per_cfs": network.toolkit_flow_per_cfs,
+        "fixed_cost": fixed_cost,
+        "max_cost": max(fixed_cost + cost.max(axis=1).sum(), 1e-9),
+        "hopeless_head": held.min() - 100,
+        "darcy": network.headloss == "D-W",
+        "steady": problem.steady,
+        "capped": np.isfinite(junctions["max_head"]).any(),
+    }.items():
+        shape[name] = value
+    return Model(
+        shape=shape,
+        links=links,
+        length=network.links["length"] / per_foot,
+        junctions=junctions,
+        max_velocity=np.array([case.max_velocity for case in problem.cases]) / per_foot,
+        first_at=np.cumsum([0, *map(len, around)], dtype="u4"),
+        link_at=np.array([link for pairs in around for link, _ in pairs], "u4"),
+        n_options=problem.n_options,
+        cost=cost,
+        first_sized=np.cumsum([0, *(1 + (decision.twin is not None) for decision in problem.decisions)]),
+        sized=sized,
+        law=law,
+        size=size,
+    )
+
+
+def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydraulics:
+    """For the EPANET engine, the same arrays with nothing in them."""
+    network, per_foot = problem.network, problem.network.units.per_foot
+    kept = slice(None if fast else 0)
+    switching = _switching(model.links, model.sized)[kept]
+    layout = reduce(network.links[kept], switching, model.junctions["demand"][:, kept], len(network.nodes) * fast)
+    switches: list[tuple] = []
+    segments: list[tuple] = []
+    for link in np.flatnonzero(switching):
+        data, first = network.links[link], len(segments)
+        setting, start_flow = math.nan, 0.0
+        if data["kind"] == Kind.PUMP:
+            setting, start_flow, curve = _pump(network, link, _speeds(problem)[link] or 1.0)
+            segments += curve
+        elif data["kind"] == Kind.PRV and not data["fixed"]:
+            ground = network.nodes["elevation"][data["end"]] / per_foot
+            setting = ground + data["setting"] / network.toolkit_pressure_per_foot
+        switches.append((setting, start_flow, first, len(segments)))
+    heads = network.source_heads_at(problem.moment or 0) / per_foot
+    return Hydraulics(layout, heads, np.array(switches, SWITCH), np.array(segments, SEGMENT))
+
+
+def _speeds(problem: Specification) -> np.ndarray:
+    links = problem.network.links
+    scheduled = problem.network.factors_at(problem.moment or 0)[links["pattern"]]
+    return np.where(links["pattern"] > 0, scheduled, links["setting"] * links["open"])
+
+
+def _switching(links: np.ndarray, sized: np.ndarray) -> np.ndarray:
+    switching = np.isin(links["kind"], (CHECK_VALVE, PUMP, PRV)) | (links["law"][:, DIAMETER] == 0)
+    switching[sized["link"][sized["closable"]]] = True
+    return switching
+
+
+def _sized(problem: Specification) -> tuple[np.ndarray, np.ndarray]:
+    """The links that decisions set, and the diameter and roughness that each option gives them."""
+    links, most = problem.network.links, int(problem.n_options.max())
+    rows, sizes = [], []
+    for decision in problem.decisions:
+        options = decision.options + decision.options[-1:] * (most - len(decision.options))
+        diameter, roughness, minor_loss = links[["diameter", "roughness", "minor_loss"]][decision.link].item()
+        rows.append((decision.link, minor_loss, options[0].action == "none"))
+        own = {"leave": diameter, "clean": diameter, "duplicate": diameter}
+        sizes.append(
+            [(own.get(o.action, o.diameter), (o.action != "duplicate" and o.roughness) or roughness) for o in options]
+        )
+        if decision.twin is not None:
+            rows.append((decision.twin, 0.0, True))
+            sizes.append([(o.diameter, o.roughness or roughness) for o in options])
+    return np.array(rows, SIZED), np.array(sizes)
+
+
+def _laws(network: Network, links: np.ndarray, size: np.ndarray) -> np.ndarray:
+    units = network.units
+    is_open = size[..., 0] > 0
+    diameter = np.where(is_open, size[..., 0] * METRES[units.diameter] / FOOT, 1.0)
+    pipe = links["kind"] <= Kind.PIPE
+    roughness = np.where(pipe, size[..., 1], 1.0)
+    throttled = (links["kind"] == Kind.TCV) & ~links["fixed"]
+    law = np.zeros((*diameter.shape, LAW))
+    law[..., RESISTANCE] = pipe * headloss.coefficients(
+        network.headloss, links["length"] / units.per_foot, diameter, roughness
+    )
+    law[..., MINOR] = 0.02517 * np.where(throttled, links["setting"], links["minor_loss"]) / diameter**4
+    law[..., ROUGHNESS] = roughness / (1000 * units.per_foot) / (3.7 * diameter)
+    law[..., REYNOLDS] = 1 / (network.viscosity * headloss.WATER_VISCOSITY * diameter)
+    law[..., DIAMETER] = diameter * is_open
+    law[..., PER_AREA] = is_open * 4 / (np.pi * diameter**2)
+    return law
+
+
+def _costs(problem: Specification) -> tuple[np.ndarray, float]:
+    """Each option's cost, rounded in its last bits so that sums are exact, in whatever order they are made."""
+    cost = np.zeros((len(problem.decisions), problem.n_options.max()))
+    for row, decision in zip(cost, problem.decisions, strict=True):
+        row[: len(decision.options)] = [option.unit_cost * decision.length for option in decision.options]
+    grain = 2.0 ** (math.frexp(problem.fixed_cost + cost.max(axis=1).sum())[1] - 52)
+    return np.round(cost / grain) * grain, round(problem.fixed_cost / grain) * grain
+
+
+def _junctions(problem: Specification) -> np.ndarray:
+    network, units = problem.network, problem.network.units
+    ground = network.nodes["elevation"][: network.junctions]
+    junctions = np.zeros((len(problem.cases), network.junctions), JUNCTION)
+    for row, case in zip(junctions, problem.cases, strict=True):
+        row["min_head"] = (ground + case.min_pressure) / units.per_foot
+        row["max_head"] = (ground + case.max_pressure) / units.per_foot
+        held = np.isfinite(case.min_pressure)
+        row["required"] = (ground + np.where(held, case.min_pressure, case.min_pressure[held].min())) / units.per_foot
+        row["demand"] = (network.demand_at(problem.moment or 0) + case.extra_demand) / PER_CFS[units.flow]
+    return junctions
+
+
+def _pump(network: Network, link: int, speed: float) -> tuple[float, float, list[tuple]]:
+    """A pump's greatest head, a flow to start from, and its curve, at a relative speed."""
+    units = network.units
+    points = network.pump_curves[link] / (PER_CFS[units.flow], units.per_foot) * (speed, speed**2)
+    if not len(points):
+        horsepower = network.links["power"][link] / (0.7457 if units.metric else 1.0)
+        return math.inf, 1.0, [(math.inf, 0.0, -8.814 * horsepower * speed**3, -1.0)]
+    if len(points) == 1:
+        points = points * [(0, 1.33334), (1, 1), (2, 0)]
+    flow, head = points.T
+    if len(points) == 3 and flow[0] == 0:
+        power = math.log((head[0] - head[2]) / (head[0] - head[1])) / math.log(flow[2] / flow[1])
+        return head[0], flow[1], [(math.inf, head[0], (head[0] - head[1]) / flow[1] ** power, power)]
+    slopes = -np.diff(head) / np.diff(flow)
+    segments = zip([*flow[1:-1], math.inf], head[:-1] + slopes * flow[:-1], slopes, strict=True)
+    return head[0], (flow[0] + flow[-1]) / 2, [(*segment, 1.0) for segment in segments]

@@ -1,0 +1,285 @@
+"""The fast engine: EPANET's gradient method (Todini and Pilati) on the reduced network, eight lanes at once.
+
+Each chain's head loss h is made linear about its flow Q, as Q' = y + p·(H_start − H_end) with p = 1 / h'(Q).
+Continuity at the nodes is then a weighted Laplacian in the heads. A lane that has converged keeps its flows,
+so further iterations for its neighbours' sake give it the same answer again.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_gym.hydraulics.block import law_of, loss_in
+from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
+from wdn_gym.hydraulics.jit import inline, kernel
+from wdn_gym.hydraulics.layout import Layout
+from wdn_gym.hydraulics.model import DIAMETER, PIPE, PRV, PUMP, Hydraulics
+from wdn_gym.hydraulics.simd import Vec, aligned, larger, load, magnitude, smaller, splat, store, where
+from wdn_gym.hydraulics.switches import ACTIVE, CLOSED, OPEN, UNSOLVED, next_status, opening_flow, pump_loss
+
+# Feet. It bounds the sum over all links of the head loss that the last step leaves unbalanced.
+TOLERANCE = 3e-4
+MAX_ITERATIONS = 50
+_LEAST_SLOPE = 1e-7
+_HOLD = 1e6  # The conductance with which an active PRV holds its outlet.
+_EAGER_CHECKS = 6  # After this many iterations, statuses change only once the flows have settled.
+FLOW, CHANGE, CONDUCTANCE, BASE, BEND = range(_PER_CHAIN := 5)
+
+
+class Scratch(NamedTuple):
+    """One thread's working arrays, each shaped [row, slot]."""
+
+    chain: np.ndarray  # five rows a chain
+    member: np.ndarray  # head loss and slope
+    entry: np.ndarray  # conductance between two rows
+    ground: np.ndarray  # conductance from a row to the sources
+    inflow: np.ndarray  # the right-hand side, and then the heads
+
+
+def new_scratch(layout: Layout) -> Scratch:
+    rows = len(layout.rows) + 1
+    sizes = _PER_CHAIN * len(layout.chains), 2 * len(layout.members), len(layout.entry_row) + 1, rows, rows
+    return Scratch(*map(aligned, sizes))
+
+
+@inline
+def _add(array: np.ndarray, row: int, value: Vec) -> None:
+    store(array, row, load(array, row) + value)
+
+
+@inline
+def _stamp(chain: np.void, scratch: Scratch, head: np.ndarray, p: Vec, y: Vec) -> None:
+    """Enter a chain's line Q = y + p·(H_start − H_end) in the system."""
+    sources = len(scratch.ground) - 1
+    if chain["upper"] == sources:
+        _add(scratch.ground, chain["lower"], p)
+        _add(scratch.inflow, chain["lower"], y + p * load(head, chain["start"]))
+    elif chain["lower"] == sources:
+        _add(scratch.ground, chain["upper"], p)
+        _add(scratch.inflow, chain["upper"], p * load(head, chain["end"]) - y)
+    else:
+        _add(scratch.entry, chain["entry"], p)
+        _add(scratch.inflow, chain["lower"], y)
+        _add(scratch.inflow, chain["upper"], 0 - y)
+
+
+@inline
+def _keep(scratch: Scratch, c: int, p: Vec, y: Vec, bend: Vec) -> None:
+    store(scratch.chain, _PER_CHAIN * c + CONDUCTANCE, p)
+    store(scratch.chain, _PER_CHAIN * c + BASE, y)
+    store(scratch.chain, _PER_CHAIN * c + BEND, bend)
+
+
+@inline
+def _linearise_chains(
+    layout: Layout, links: np.ndarray, laws: np.ndarray, scratch: Scratch, head: np.ndarray, case: int, darcy: bool
+) -> None:
+    offsets = layout.member_offset[case]
+    for c in range(layout.plain_chains):
+        chain, flow = layout.chains[c], load(scratch.chain, _PER_CHAIN * c + FLOW)
+        loss, slope, bend = splat(0), splat(_LEAST_SLOPE), splat(0)
+        for m in range(chain["first"], chain["stop"]):
+            h, g, b = loss_in(links[layout.members[m]["link"]], laws, flow + offsets[m], darcy)
+            store(scratch.member, 2 * m, h)
+            store(scratch.member, 2 * m + 1, g)
+            loss, slope, bend = loss + h, slope + g, bend + b
+        p = 1.0 / slope
+        _keep(scratch, c, p, flow - p * loss, bend)
+        _stamp(chain, scratch, head, p, flow - p * loss)
+
+
+@inline
+def _linearise_switches(
+    net: Hydraulics, links: np.ndarray, laws: np.ndarray, scratch: Scratch, head: np.ndarray, statuses: np.ndarray, darcy: bool
+) -> None:
+    layout = net.layout
+    for s in range(len(net.switches)):
+        c, switch, status = layout.plain_chains + s, net.switches[s], load(statuses, s)
+        chain, flow = layout.chains[c], load(scratch.chain, _PER_CHAIN * c + FLOW)
+        link = links[layout.members[chain["first"]]["link"]]
+        p, y, bend = splat(1 / CLOSED_RESISTANCE), splat(0), splat(0)
+        is_open = status == OPEN
+        if is_open:
+            if link["kind"] == PUMP:
+                loss, slope = pump_loss(net.segments[switch["first"] : switch["stop"]], flow)
+            else:
+                loss, slope, bend = loss_in(link, laws, flow, darcy)
+            p = where(is_open, 1.0 / larger(slope, _LEAST_SLOPE), p)
+            y, bend = where(is_open, flow - p * loss, 0), where(is_open, bend, 0)
+        active = status == ACTIVE
+        if active:
+            p, y = where(active, 0, p), where(active, flow, y)
+            _add(scratch.ground, chain["lower"], where(active, _HOLD, 0))
+            _add(scratch.inflow, chain["lower"], where(active, _HOLD * switch["setting"], 0))
+        _keep(scratch, c, p, y, bend)
+        _stamp(chain, scratch, head, p, y)
+
+
+@inline
+def _eliminate(layout: Layout, scratch: Scratch, head: np.ndarray) -> Vec:
+    """Solve for the heads, and return the lowest.
+
+    A pivot is the sum of a row's conductances, never a difference, so closed links cost no precision.
+    """
+    entry, ground, inflow = scratch.entry, scratch.ground, scratch.inflow
+    update = np.uint64(0)
+    for i in range(len(layout.rows)):
+        first, stop = layout.rows[i]["first"], layout.rows[i]["stop"]
+        pivot = load(ground, i)
+        for e in range(first, stop):
+            pivot += load(entry, e)
+        inverse = 1.0 / pivot
+        leak, fed = load(ground, i) * inverse, load(inflow, i) * inverse
+        store(inflow, i, fed)
+        for e in range(first, stop):
+            weight = load(entry, e)
+            _add(ground, layout.entry_row[e], weight * leak)
+            _add(inflow, layout.entry_row[e], weight * fed)
+            share = weight * inverse
+            store(entry, e, share)
+            for other in range(e + 1, stop):
+                _add(entry, layout.update_target[update], share * load(entry, other))
+                update += np.uint64(1)
+    lowest = splat(math.inf)
+    for i in range(len(layout.rows) - 1, -1, -1):
+        row, value = layout.rows[i], load(inflow, i)
+        for e in range(row["first"], row["stop"]):
+            value += load(entry, e) * load(inflow, layout.entry_row[e])
+        store(inflow, i, value)
+        store(head, row["node"], value)
+        lowest = smaller(lowest, value)
+    return lowest
+
+
+@inline
+def _changes(net: Hydraulics, links: np.ndarray, scratch: Scratch, head: np.ndarray, statuses: np.ndarray) -> Vec:
+    """Find each chain's change of flow, and return the head loss that the step leaves unbalanced."""
+    layout, error = net.layout, splat(0)
+    for c in range(len(layout.chains)):
+        chain, at = layout.chains[c], _PER_CHAIN * c
+        flow, p = load(scratch.chain, at + FLOW), load(scratch.chain, at + CONDUCTANCE)
+        upper, lower = load(head, chain["start"]), load(head, chain["end"])
+        change = load(scratch.chain, at + BASE) + p * (upper - lower) - flow
+        if c >= layout.plain_chains:
+            s, kind = c - layout.plain_chains, links[layout.members[chain["first"]]["link"]]["kind"]
+            setting = net.switches[s]["setting"]
+            if kind == PUMP:
+                error += where(load(statuses, s) == OPEN, magnitude(change) / p, 0)
+                if setting == math.inf:  # At constant power, the flow must stay above 0.
+                    change = where((change < 0 - flow) & (load(statuses, s) == OPEN), -0.5 * flow, change)
+            elif kind == PRV:
+                active = load(statuses, s) == ACTIVE
+                change = where(active, _HOLD * (setting - lower), change)
+                # The inlet has yet to feel this change. We allow that the flow costs 100 ft to bring there.
+                error += where(active, 100 * magnitude(change) / (magnitude(flow) + 0.01), 0)
+        store(scratch.chain, at + CHANGE, change)
+        error += load(scratch.chain, at + BEND) * change * change
+    return error
+
+
+@inline
+def _switch(
+    net: Hydraulics, links: np.ndarray, laws: np.ndarray, scratch: Scratch, head: np.ndarray, statuses: np.ndarray, mask: int, darcy: bool
+) -> int:
+    """Let valves and pumps open or close in the lanes of the mask. Returns the lanes in which any did."""
+    layout, switched = net.layout, 0
+    for s in range(len(net.switches)):
+        chain, at = layout.chains[layout.plain_chains + s], _PER_CHAIN * (layout.plain_chains + s)
+        link = links[layout.members[chain["first"]]["link"]]
+        if link["kind"] == PIPE:
+            continue
+        status, flow = load(statuses, s), load(scratch.chain, at + FLOW)
+        upper, lower = load(head, chain["start"]), load(head, chain["end"])
+        wanted = next_status(link, net.switches[s], status, flow + load(scratch.chain, at + CHANGE), upper, lower)
+        changed = mask & ~(wanted == status) & (law_of(link, laws, DIAMETER) > 0)
+        if changed:
+            store(statuses, s, where(changed, wanted, status))
+            guess = opening_flow(link, laws, net.switches[s], upper - lower, darcy) - flow
+            opened = changed & (status == CLOSED) & (wanted == OPEN)
+            store(scratch.chain, at + CHANGE, where(opened, guess, load(scratch.chain, at + CHANGE)))
+            switched |= changed
+    return switched
+
+
+@inline
+def _start(
+    net: Hydraulics, links: np.ndarray, shape: np.void, laws: np.ndarray, scratch: Scratch, old: np.ndarray, new: np.ndarray, cold: int
+) -> None:
+    """Take flows and statuses from the old solution or, in the cold lanes, start at 1 ft/s as EPANET does."""
+    layout = net.layout
+    for source in range(len(net.source_head)):
+        store(new, shape["junctions"] + source, net.source_head[source])
+    for c in range(len(layout.chains)):
+        chain = layout.chains[c]
+        step = layout.members[chain["first"]]
+        link, flow = links[step["link"]], load(old, shape["flow_row"] + step["link"]) * step["sign"]
+        if cold:
+            diameter = law_of(link, laws, DIAMETER)
+            flow = where(cold, (math.pi / 4) * diameter * diameter, flow)
+        if c >= layout.plain_chains:
+            s = c - layout.plain_chains
+            switch, status = net.switches[s], where(cold, UNSOLVED, load(old, shape["status_row"] + s))
+            laid, fresh = law_of(link, laws, DIAMETER) > 0, status == UNSOLVED
+            opened = 0
+            if link["kind"] == PIPE:
+                opened = laid & (status == CLOSED)
+            elif link["kind"] == PUMP:
+                opened = laid & fresh
+            if opened:
+                drop = load(old, chain["start"]) - load(old, chain["end"])
+                flow = where(opened, opening_flow(link, laws, switch, drop, shape["darcy"]), flow)
+            first = ACTIVE if link["kind"] == PRV and not math.isnan(switch["setting"]) else OPEN
+            store(new, shape["status_row"] + s, where(laid, where(fresh | opened, first, status), CLOSED))
+        store(scratch.chain, _PER_CHAIN * c + FLOW, flow)
+
+
+@inline
+def _spread(
+    layout: Layout, links: np.ndarray, shape: np.void, laws: np.ndarray, scratch: Scratch, new: np.ndarray, case: int
+) -> None:
+    """From the reduced network's solution to every link's flow and every node's head."""
+    flow_row, darcy = shape["flow_row"], shape["darcy"]
+    offsets, branch_flow = layout.member_offset[case], layout.branch_flow[case]
+    for c in range(len(layout.chains)):
+        chain, change = layout.chains[c], load(scratch.chain, _PER_CHAIN * c + CHANGE)
+        flow, level = load(scratch.chain, _PER_CHAIN * c + FLOW) + change, load(new, chain["start"])
+        for m in range(chain["first"], chain["stop"]):
+            step = layout.members[m]
+            store(new, flow_row + step["link"], (flow + offsets[m]) * step["sign"])
+            if m + 1 < chain["stop"]:
+                level -= load(scratch.member, 2 * m) + load(scratch.member, 2 * m + 1) * change
+                store(new, step["far"], level)
+    for b in range(len(layout.branches)):
+        step = layout.branches[b]
+        loss, _, _ = loss_in(links[step["link"]], laws, splat(branch_flow[b]), darcy)
+        store(new, flow_row + step["link"], branch_flow[b] * step["sign"])
+        store(new, step["far"], load(new, step["near"]) - loss)
+
+
+@kernel
+def solve(
+    net: Hydraulics, links: np.ndarray, shape: np.void, laws: np.ndarray, scratch: Scratch, old: np.ndarray, new: np.ndarray, case: int, lanes: int, cold: int
+) -> tuple[int, int]:
+    """Solve one load case in the lanes of a mask. Returns those that did not converge, and the iterations."""
+    layout, darcy, statuses = net.layout, shape["darcy"], new[shape["status_row"] :]
+    _start(net, links, shape, laws, scratch, old, new, cold)
+    iteration = 0
+    while lanes and iteration < MAX_ITERATIONS:
+        iteration += 1
+        for e in range(len(scratch.entry)):
+            store(scratch.entry, e, 0)
+        for i in range(len(layout.rows)):
+            store(scratch.ground, i, 0)
+            store(scratch.inflow, i, -layout.row_demand[case, i])
+        _linearise_chains(layout, links, laws, scratch, new, case, darcy)
+        _linearise_switches(net, links, laws, scratch, new, statuses, darcy)
+        depth = larger(shape["hopeless_head"] - _eliminate(layout, scratch, new), 0)
+        settled = lanes & (_changes(net, links, scratch, new, statuses) < TOLERANCE + 1e-5 * depth)
+        checked = lanes if iteration <= _EAGER_CHECKS else settled
+        lanes &= ~settled | _switch(net, links, laws, scratch, new, statuses, checked, darcy)
+        if lanes:
+            for c in range(len(layout.chains)):
+                _add(scratch.chain, _PER_CHAIN * c + FLOW, where(lanes, load(scratch.chain, _PER_CHAIN * c + CHANGE), 0))
+    _spread(layout, links, shape, laws, scratch, new, case)
+    return lanes, iteration

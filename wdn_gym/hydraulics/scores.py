@@ -1,0 +1,137 @@
+"""What a solution is judged by. Both engines' heads and flows go through the same code."""
+
+import math
+
+import numpy as np
+
+from wdn_gym.hydraulics.block import DISCOLOURATION, HEAD_EXCESS, RESILIENCE, TODINI, law_of
+from wdn_gym.hydraulics.jit import inline, kernel
+from wdn_gym.hydraulics.model import (
+    DIAMETER,
+    FAST_LINK,
+    HIGH_NODE,
+    LOW_NODE,
+    PER_AREA,
+    PUMP,
+    Model,
+)
+from wdn_gym.hydraulics.simd import Vec, larger, load, magnitude, smaller, splat, store, where
+from wdn_gym.problem.units import FOOT
+
+ROUNDING = 1e-6  # Feet. A valve set exactly to a limit meets it, whichever way the last bits fall.
+# A pump counts with the power that it draws, as in the GOY benchmark: EPANET's kilowatts at its default
+# efficiency of 75%, turned back into flow times head at 9.81 kN/m³.
+DRAWN_POWER = 0.7457 / 8.814 / 0.75 / (9.81 * 0.028317 * FOOT)
+EXCESS_MARGIN = 5 / FOOT  # McClymont et al. count head above 35 m where 30 m is required.
+# The cohesive transport model, C = C_max − k·τ. k is the paper's. It gives no C_max: ours makes a pipe
+# self-cleaning at 1.12 Pa.
+TURBIDITY_PER_PASCAL, MAX_TURBIDITY = 2.0, 2.24
+WATER_WEIGHT = 1000 * 9.81  # N/m³
+
+
+@inline
+def _tally(total: Vec, least: Vec, culprit: Vec, margin: Vec, index: int) -> tuple[Vec, Vec, Vec]:
+    return total - where(margin < -ROUNDING, margin, 0), smaller(margin, least), where(margin < least, index, culprit)
+
+
+@inline
+def _record(solution: np.ndarray, row: int, culprit: Vec, least: Vec) -> None:
+    store(solution, row, culprit)
+    store(solution, row + 1, least)
+
+
+@inline
+def violation(model: Model, laws: np.ndarray, solution: np.ndarray, case: int) -> Vec:
+    """The sum of shortfalls and excesses of head, and of excess velocity. Fills in the solution's summary."""
+    shape, junctions = model.shape[0], model.junctions[case]
+    summary, top_row, flow_row = shape["summary_row"], shape["top_row"], shape["flow_row"]
+    total, least, culprit = splat(0), splat(math.inf), splat(0)
+    for j in range(len(junctions)):
+        total, least, culprit = _tally(total, least, culprit, load(solution, j) - junctions[j]["min_head"], j)
+    _record(solution, summary + LOW_NODE, culprit, least)
+    least = splat(math.inf)
+    for j in range(len(junctions) if shape["capped"] else 0):
+        margin = junctions[j]["max_head"] - load(solution, top_row + j)
+        total, least, culprit = _tally(total, least, culprit, margin, j)
+    _record(solution, summary + HIGH_NODE, culprit, least)
+    least, limit, culprit = splat(math.inf), model.max_velocity[case], splat(0)
+    for k in range(shape["pipes"] if limit < math.inf else 0):
+        speed = magnitude(load(solution, flow_row + k)) * law_of(model.links[k], laws, PER_AREA)
+        total, least, culprit = _tally(total, least, culprit, limit - speed, k)
+    _record(solution, summary + FAST_LINK, culprit, least)
+    return total * shape["per_foot"]
+
+
+@inline
+def begin_measures(tally: np.ndarray, peak_loss: np.ndarray) -> None:
+    store(tally, RESILIENCE, math.inf)
+    store(tally, TODINI, math.inf)
+    store(tally, HEAD_EXCESS, 0)
+    for k in range(len(peak_loss)):
+        store(peak_loss, k, 0)
+
+
+@inline
+def _uniformity(model: Model, laws: np.ndarray, junction: int, pipes: int) -> Vec:
+    """The mean diameter of the pipes laid at a junction, over the largest."""
+    total, count, widest = splat(0), splat(0), splat(0)
+    for at in range(model.first_at[junction], model.first_at[junction + 1]):
+        if model.link_at[at] < pipes:
+            diameter = law_of(model.links[model.link_at[at]], laws, DIAMETER)
+            total, count, widest = total + diameter, count + where(diameter > 0, 1, 0), larger(widest, diameter)
+    return where(count > 0, total / (count * widest), 1)
+
+
+@kernel
+def measure(
+    model: Model, laws: np.ndarray, solution: np.ndarray, junctions: np.ndarray, hourly: bool, tally: np.ndarray, peak_loss: np.ndarray
+) -> None:
+    """Take one moment's solution into the least resilience, the summed head excess and the peak losses.
+
+    Todini's index is Σ q·(H − H*) over the power put in less Σ q·H*, for junctions' demands q and required
+    heads H*. Prasad and Park's resilience weights each junction by its uniformity. A junction with a negative
+    demand is a source.
+    """
+    shape = model.shape[0]
+    weighted, plain, power, excess = splat(0), splat(0), splat(0), splat(0)
+    for j in range(len(junctions)):
+        demand, required, head = junctions[j]["demand"], junctions[j]["required"], load(solution, j)
+        if demand > 0:
+            plain += demand * (head - required)
+            weighted += demand * (head - required) * _uniformity(model, laws, j, shape["pipes"])
+            power -= demand * required
+            excess += larger(head - (required + EXCESS_MARGIN), 0)
+        else:
+            power -= demand * head
+    for k in range(len(model.links)):
+        link, flow = model.links[k], load(solution, shape["flow_row"] + k)
+        upper, lower = load(solution, link["start"]), load(solution, link["end"])
+        store(peak_loss, k, larger(load(peak_loss, k), where(flow == 0, 0, magnitude(upper - lower))))
+        if link["start"] >= len(junctions):
+            power += flow * upper
+        if link["end"] >= len(junctions):
+            power -= flow * lower
+        if link["kind"] == PUMP:
+            power += flow * (lower - upper) * DRAWN_POWER
+    scale = where(magnitude(power) > 1e-12, 1.0 / power, 0)
+    store(tally, RESILIENCE, smaller(weighted * scale, load(tally, RESILIENCE)))
+    store(tally, TODINI, smaller(plain * scale, load(tally, TODINI)))
+    store(tally, HEAD_EXCESS, load(tally, HEAD_EXCESS) + excess * (shape["per_foot"] * hourly))
+
+
+@kernel
+def end_measures(model: Model, laws: np.ndarray, tally: np.ndarray, peak_loss: np.ndarray, scores: np.ndarray, mask: int) -> None:
+    """Add the discolouration risk, and give the lanes of the mask their measures.
+
+    A pipe's peak shear stress is τ = ρ·g·(d/4)·S, for its steepest gradient S. The risk is the turbidity that
+    such a stress leaves stored, times the pipe's wall, in NTU·m².
+    """
+    risk = splat(0)
+    for k in range(model.shape[0]["pipes"]):
+        diameter = law_of(model.links[k], laws, DIAMETER) * FOOT
+        shear = (WATER_WEIGHT / 4 / model.length[k]) * diameter * load(peak_loss, k)
+        risk += larger(MAX_TURBIDITY - TURBIDITY_PER_PASCAL * shear, 0) * diameter * (math.pi * model.length[k] * FOOT)
+    store(tally, DISCOLOURATION, risk)
+    for row in range(RESILIENCE, DISCOLOURATION + 1):
+        value = load(tally, row)
+        store(scores, row, where(mask, where(magnitude(value) < 1e100, value, 0), load(scores, row)))

@@ -1,0 +1,211 @@
+"""A numba type for one number in each of eight lanes, so that kernels read as scalar code.
+
+Each operation is one LLVM vector instruction: AVX-512 where there is that, and narrower ones elsewhere. No
+operation mixes lanes, which is why a lane's result does not depend on its neighbours. A comparison gives a
+mask, an integer with a bit a lane.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+CHUNK = 32  # Decisions that `differing` compares at once.
+_REALS, _WHOLES, _FLAGS = (ir.VectorType(kind, WIDTH) for kind in (ir.DoubleType(), ir.IntType(64), ir.IntType(1)))
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
+Vec = Any  # In annotations: eight lanes' values, or a number that stands for all eight.
+
+
+class _VecType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Vec")
+
+
+_VEC = _VecType()
+
+
+@register_model(_VecType)
+class _VecModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _REALS)
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """Zeros with a last axis of lanes, each row on a cache line of its own."""
+    size = int(np.prod(shape)) * WIDTH
+    spare = np.zeros(size + WIDTH)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first + size].reshape(*shape, WIDTH)
+
+
+def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> list:
+    def vector(kind: Any, value: Any) -> Any:
+        if kind == _VEC:
+            return value
+        one = builder.insert_element(_REALS(None), context.cast(builder, value, kind, types.float64), _I32(0))
+        return builder.shuffle_vector(one, one, ir.VectorType(_I32, WIDTH)(None))
+
+    return [vector(kind, value) for kind, value in zip(kinds, values, strict=True)]
+
+
+def _emitter(result: Any, emit: Callable, *kinds: Any) -> tuple:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *_operands(context, builder, signature.args, values))
+
+    return result(*kinds), generate
+
+
+def _unary(emit: Callable) -> Any:
+    return intrinsic(lambda _, a: _emitter(_VEC, emit, a))
+
+
+def _binary(emit: Callable, result: Any = _VEC) -> Any:
+    return intrinsic(lambda _, a, b: _emitter(result, emit, a, b))
+
+
+def _llvm(name: str) -> Callable:
+    def emit(builder: Any, value: Any) -> Any:
+        kind = ir.FunctionType(_REALS, [_REALS])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), [value])
+
+    return emit
+
+
+def _operator(symbols: tuple, operation: Any) -> None:
+    for symbol in symbols:
+        overload(symbol, jit_options={"forceinline": True})(
+            lambda a, b: (lambda a, b: operation(a, b)) if _VEC in (a, b) else None
+        )
+
+
+def _arithmetic(name: str) -> Any:
+    return _binary(lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"]))
+
+
+def _comparison(symbol: str) -> Any:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        return builder.zext(builder.bitcast(builder.fcmp_ordered(symbol, a, b), ir.IntType(WIDTH)), _I64)
+
+    return _binary(emit, types.int64)
+
+
+_operator((operator.add, operator.iadd), _arithmetic("fadd"))
+_operator((operator.sub, operator.isub), _arithmetic("fsub"))
+_operator((operator.mul, operator.imul), _arithmetic("fmul"))
+_operator((operator.truediv,), _arithmetic("fdiv"))
+_operator((operator.lt,), _comparison("<"))
+_operator((operator.gt,), _comparison(">"))
+_operator((operator.eq,), _comparison("=="))
+
+splat = _unary(lambda builder, a: a)
+magnitude, floor, root = (_unary(_llvm(name)) for name in ("fabs", "floor", "sqrt"))
+larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+def _bits(builder: Any, value: Any) -> Any:
+    return builder.bitcast(value, _WHOLES)
+
+
+@_unary
+def mantissa(builder: Any, value: Any) -> Any:
+    """m in [1, 2), where a positive value is m · 2^e."""
+    fraction = builder.and_(_bits(builder, value), _WHOLES([(1 << 52) - 1] * WIDTH))
+    return builder.bitcast(builder.or_(fraction, _WHOLES([1023 << 52] * WIDTH)), _REALS)
+
+
+@_unary
+def exponent(builder: Any, value: Any) -> Any:
+    """e, where a positive value is m · 2^e. The exponent's bits become the low bits of 2^52."""
+    biased = builder.or_(builder.lshr(_bits(builder, value), _WHOLES([52] * WIDTH)), _WHOLES([1075 << 52] * WIDTH))
+    return builder.fsub(builder.bitcast(biased, _REALS), _REALS([2.0**52 + 1023] * WIDTH))
+
+
+@_unary
+def two_to(builder: Any, whole: Any) -> Any:
+    """2 to a whole power."""
+    biased = _bits(builder, builder.fadd(whole, _REALS([2.0**52 + 1023] * WIDTH)))
+    return builder.bitcast(builder.shl(biased, _WHOLES([52] * WIDTH)), _REALS)
+
+
+@intrinsic
+def where(_: Any, mask: Any, a: Any, b: Any) -> tuple:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flags = builder.bitcast(builder.trunc(values[0], ir.IntType(WIDTH)), _FLAGS)
+        return builder.select(flags, *_operands(context, builder, signature.args[1:], values[1:]))
+
+    return _VEC(types.int64, a, b), generate
+
+
+@intrinsic
+def lane_of(_: Any, vector: Any, slot: Any) -> tuple:
+    return types.float64(_VEC, types.int64), lambda context, builder, _, values: builder.extract_element(*values)
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, vector.as_pointer()), [index])
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any) -> tuple:
+    """A row of a contiguous array shaped [row, lane]."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, *values, _REALS), align=8, typ=_REALS)
+
+    return _VEC(array, types.int64), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, value: Any) -> tuple:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        (vector,) = _operands(context, builder, [value], values[2:])
+        builder.store(vector, _pointer(context, builder, array, *values[:2], _REALS), align=8)
+
+    return types.void(array, types.int64, value), generate
+
+
+@intrinsic
+def differing(_: Any, first: Any, second: Any, chunk: Any) -> tuple:
+    """A bit for each of a chunk's decisions in which two padded int16 designs differ."""
+    options = ir.VectorType(ir.IntType(16), CHUNK)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointers = (_pointer(context, builder, first, array, values[2], options) for array in values[:2])
+        flags = builder.icmp_signed("!=", *(builder.load(pointer, align=2, typ=options) for pointer in pointers))
+        return builder.zext(builder.bitcast(flags, ir.IntType(CHUNK)), _I64)
+
+    return types.int64(first, second, types.int64), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, mask: Any) -> tuple:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def call(_: Any, address: Any, handle: Any, arguments: Any) -> tuple:
+    """Call `int function(void *handle, ...)` in C. Arrays go as pointers, and integers as ints."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given = [builder.inttoptr(values[1], cgutils.voidptr_t)]
+        for kind, value in zip(arguments, cgutils.unpack_tuple(builder, values[2]), strict=True):
+            if isinstance(kind, types.Array):
+                given.append(context.make_array(kind)(context, builder, value).data)
+            else:
+                wanted = types.int32 if isinstance(kind, types.Integer) else types.float64
+                given.append(context.cast(builder, value, kind, wanted))
+        function = ir.FunctionType(_I32, [value.type for value in given])
+        return builder.call(builder.inttoptr(values[0], function.as_pointer()), given)
+
+    return types.int32(types.int64, types.int64, arguments), generate

@@ -1,0 +1,62 @@
+"""Links that open and close: pipes that a design may leave out, check valves, pumps and PRVs.
+
+The rules and tolerances are EPANET 2.2's.
+"""
+
+import math
+
+import numpy as np
+
+from wdn_gym.hydraulics.block import law_of
+from wdn_gym.hydraulics.jit import inline, kernel
+from wdn_gym.hydraulics.model import CHECK_VALVE, DIAMETER, MINOR, PRV, PUMP, RESISTANCE
+from wdn_gym.hydraulics.simd import WIDTH, Vec, lane_of, magnitude, root, smaller, splat, where
+
+UNSOLVED, CLOSED, OPEN, ACTIVE = 0.0, 1.0, 2.0, 3.0
+_HEAD_TOLERANCE, _FLOW_TOLERANCE = 0.0005, 0.0001
+
+
+@kernel
+def pump_loss(segments: np.ndarray, flow: Vec) -> tuple[Vec, Vec]:
+    """A running pump's head loss, which is negative, and its slope."""
+    loss, slope = splat(0), splat(0)
+    for slot in range(WIDTH):
+        q = lane_of(flow, slot)
+        size, k = max(abs(q), 1e-6), 0
+        while size > segments[k]["until"]:
+            k += 1
+        segment = segments[k]
+        secant = segment["slope"] * size ** (segment["power"] - 1)
+        loss = where(1 << slot, secant * q - segment["level"], loss)
+        slope = where(1 << slot, secant * segment["power"], slope)
+    return loss, slope
+
+
+@inline
+def opening_flow(link: np.void, laws: np.ndarray, switch: np.void, drop: Vec, darcy: bool) -> Vec:
+    """A first guess for a link that has just opened, from the head that was across it."""
+    if link["kind"] == PUMP:
+        return splat(switch["start_flow"])
+    resistance = law_of(link, laws, RESISTANCE) * (0.02 if darcy else 1.0) + law_of(link, laws, MINOR)
+    diameter = law_of(link, laws, DIAMETER)
+    size = smaller(0.7 * root(magnitude(drop) / (resistance + 1e-9)), 5 * diameter * diameter)
+    return where(drop < 0, 0 - size, size)
+
+
+@inline
+def next_status(link: np.void, switch: np.void, status: Vec, flow: Vec, upper: Vec, lower: Vec) -> Vec:
+    """The status that the heads at a link's two ends, and its flow, call for."""
+    backward, drop = flow < -_FLOW_TOLERANCE, upper - lower
+    if link["kind"] == CHECK_VALVE:
+        return where(backward | (drop < -_HEAD_TOLERANCE), CLOSED, where(drop > _HEAD_TOLERANCE, OPEN, status))
+    if link["kind"] == PUMP:
+        return where(0 - drop > switch["setting"] + _HEAD_TOLERANCE, CLOSED, OPEN)
+    if link["kind"] != PRV or math.isnan(switch["setting"]):
+        return status
+    above, below = switch["setting"] + _HEAD_TOLERANCE, switch["setting"] - _HEAD_TOLERANCE
+    if_active = where(upper - link["law"][MINOR] * flow * flow < below, OPEN, ACTIVE)
+    if_open = where(lower < above, OPEN, ACTIVE)
+    reopens = (upper < below) & (drop > _HEAD_TOLERANCE)
+    if_closed = where((upper > above) & (lower < below), ACTIVE, where(reopens, OPEN, CLOSED))
+    flowing = where(backward, CLOSED, where(status == ACTIVE, if_active, if_open))
+    return where(status == CLOSED, if_closed, flowing)

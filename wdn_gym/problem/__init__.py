@@ -1,0 +1,1 @@
+"""Networks, catalogues and limits, and the files that hold them."""

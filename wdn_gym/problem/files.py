@@ -1,0 +1,96 @@
+"""Reading users' files whatever their encoding, and writing ours without losing anything."""
+
+import codecs
+import csv
+import difflib
+import io
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+MAX_FILE_BYTES = 200_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class InputError(ValueError):
+    """Something that the user supplied cannot be used. The message names the cause."""
+
+
+def fault(source: object, line: int | None, message: str) -> InputError:
+    """An error that names the file and, where one is to blame, the line."""
+    return InputError(f"{source}, line {line}: {message}" if line else f"{source}: {message}")
+
+
+def shown(text: str) -> str:
+    """Users' text as an error message quotes it: short, and free of control characters."""
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence offering the nearest known word, or nothing."""
+    by_lower = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(word.lower()[:100], by_lower, n=1)
+    return f" Did you mean {by_lower[near[0]]!r}?" if near else ""
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        if not path.is_file():
+            raise fault(path, None, "this is not a file" if path.exists() else "there is no such file")
+        if path.stat().st_size > limit:
+            raise fault(path, None, f"the file is over the limit of {limit // 1_000_000} MB")
+        return path.read_bytes()
+    except OSError as error:
+        raise fault(path, None, f"cannot be read: {error.strerror}") from None
+
+
+def decode(data: bytes) -> tuple[str, str]:
+    """Text and its encoding. An unknown code page is read so that it encodes back to the same bytes."""
+    candidates = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    head = data[:200].rstrip(b"\0")
+    if not candidates and head.count(0) > len(head) // 3:
+        candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    for encoding in [*candidates, "utf-8", "cp1252"]:
+        try:
+            return data.decode(encoding), encoding
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1"), "latin-1"
+
+
+def split_lines(text: str) -> list[str]:
+    """Lines with their ends. Unlike `str.splitlines`, only CR and LF end a line."""
+    return re.findall(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text)
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Write a file so that a reader, or a crash, finds either all of it or what was there before."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with draft.open("wb") as stream:
+            stream.write(content.encode() if isinstance(content, str) else content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """CSV in which text that a spreadsheet would run as a formula has an apostrophe before it."""
+
+    def cell(value: object) -> object:
+        risky = isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{value}" if risky else value
+
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows([cell(value) for value in row] for row in (header, *rows))
+    return out.getvalue()
