@@ -1,4 +1,4 @@
-"""Eight lanes' share of an engine's arrays, and the links' laws that their designs set."""
+"""Sixteen lanes' share of an engine's arrays, and the links' laws that their designs set."""
 
 from typing import NamedTuple
 

@@ -80,7 +80,7 @@ def resolve(problem: Specification, engine: str) -> str:
 
 
 class Engine:
-    """Lanes come in blocks of eight. A thread works on whole blocks, through a worker of its own."""
+    """Lanes come in blocks of sixteen. A thread works on whole blocks, through a worker of its own."""
 
     def __init__(self, problem: Specification, engine: str, lanes: int = WIDTH) -> None:
         self.problem, self.name = problem, resolve(problem, engine)
@@ -92,7 +92,7 @@ class Engine:
             laws=aligned(blocks, len(model.sized) * LAW),
             solutions=aligned(blocks, at.SOLUTIONS, shape["cases"], shape["summary_row"] + SUMMARY),
             scores=aligned(blocks, at.SCORES),
-            counts=np.zeros((blocks, WIDTH), np.int64),
+            counts=np.zeros((blocks, WIDTH), np.int64),  # A cache line or more each.
         )
         self.blocks.laws[:] = model.law[:, 0].reshape(-1, 1)
         self._workers: dict[int, tuple[Any, Worker]] = {}

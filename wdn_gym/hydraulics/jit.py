@@ -54,11 +54,14 @@ def _compile(function: Callable, cache: bool = False, **options: bool) -> Any:
     folder, theirs = _cache_folder() if cache else None, numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder
     try:
-        return numba.njit(cache=bool(folder), error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)(
-            function
-        )
+        jit = numba.njit(cache=bool(folder), error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)
+        compiled = jit(function)
     finally:
         numba.config.CACHE_DIR = theirs
+    # Left alone, numba compiles a function again for each constant that it is called with.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named)
+    return compiled
 
 
 def entry(function: Callable) -> Any:

@@ -1,4 +1,4 @@
-"""The fast engine: EPANET's gradient method (Todini and Pilati) on the reduced network, eight lanes at once.
+"""The fast engine: EPANET's gradient method (Todini and Pilati) on the reduced network, sixteen lanes at once.
 
 Each chain's head loss h is made linear about its flow Q, as Q' = y + p·(H_start − H_end) with p = 1 / h'(Q).
 Continuity at the nodes is then a weighted Laplacian in the heads. A lane that has converged keeps its flows,
@@ -15,7 +15,7 @@ from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
 from wdn_gym.hydraulics.jit import inline, kernel
 from wdn_gym.hydraulics.layout import Layout
 from wdn_gym.hydraulics.model import DIAMETER, PIPE, PRV, PUMP, Hydraulics
-from wdn_gym.hydraulics.simd import Vec, aligned, larger, load, magnitude, smaller, splat, store, where
+from wdn_gym.hydraulics.simd import Vec, aligned, keep_rolled, larger, load, magnitude, smaller, splat, store, where
 from wdn_gym.hydraulics.switches import ACTIVE, CLOSED, OPEN, UNSOLVED, next_status, opening_flow, pump_loss
 
 # Feet. It bounds the sum over all links of the head loss that the last step leaves unbalanced.
@@ -24,14 +24,15 @@ MAX_ITERATIONS = 50
 _LEAST_SLOPE = 1e-7
 _HOLD = 1e6  # The conductance with which an active PRV holds its outlet.
 _EAGER_CHECKS = 6  # After this many iterations, statuses change only once the flows have settled.
-FLOW, CHANGE, CONDUCTANCE, BASE, BEND = range(_PER_CHAIN := 5)
+FLOW, CONDUCTANCE, BEND, BASE = range(_PER_CHAIN := 4)
+CHANGE = BASE  # The change of flow takes the place of y, so that large networks stay in the cache.
 
 
 class Scratch(NamedTuple):
     """One thread's working arrays, each shaped [row, slot]."""
 
-    chain: np.ndarray  # five rows a chain
-    member: np.ndarray  # head loss and slope
+    chain: np.ndarray  # four rows a chain
+    member: np.ndarray  # head loss and slope, for all but the last member of each chain
     entry: np.ndarray  # conductance between two rows
     ground: np.ndarray  # conductance from a row to the sources
     inflow: np.ndarray  # the right-hand side, and then the heads
@@ -81,8 +82,9 @@ def _linearise_chains(
         loss, slope, bend = splat(0), splat(_LEAST_SLOPE), splat(0)
         for m in range(chain["first"], chain["stop"]):
             h, g, b = loss_in(links[layout.members[m]["link"]], laws, flow + offsets[m], darcy)
-            store(scratch.member, 2 * m, h)
-            store(scratch.member, 2 * m + 1, g)
+            if m + 1 < chain["stop"]:
+                store(scratch.member, 2 * (m - c), h)
+                store(scratch.member, 2 * (m - c) + 1, g)
             loss, slope, bend = loss + h, slope + g, bend + b
         p = 1.0 / slope
         _keep(scratch, c, p, flow - p * loss, bend)
@@ -128,6 +130,7 @@ def _eliminate(layout: Layout, scratch: Scratch, head: np.ndarray) -> Vec:
         first, stop = layout.rows[i]["first"], layout.rows[i]["stop"]
         pivot = load(ground, i)
         for e in range(first, stop):
+            keep_rolled()
             pivot += load(entry, e)
         inverse = 1.0 / pivot
         leak, fed = load(ground, i) * inverse, load(inflow, i) * inverse
@@ -139,12 +142,14 @@ def _eliminate(layout: Layout, scratch: Scratch, head: np.ndarray) -> Vec:
             share = weight * inverse
             store(entry, e, share)
             for other in range(e + 1, stop):
+                keep_rolled()
                 _add(entry, layout.update_target[update], share * load(entry, other))
                 update += np.uint64(1)
     lowest = splat(math.inf)
     for i in range(len(layout.rows) - 1, -1, -1):
         row, value = layout.rows[i], load(inflow, i)
         for e in range(row["first"], row["stop"]):
+            keep_rolled()
             value += load(entry, e) * load(inflow, layout.entry_row[e])
         store(inflow, i, value)
         store(head, row["node"], value)
@@ -248,7 +253,7 @@ def _spread(
             step = layout.members[m]
             store(new, flow_row + step["link"], (flow + offsets[m]) * step["sign"])
             if m + 1 < chain["stop"]:
-                level -= load(scratch.member, 2 * m) + load(scratch.member, 2 * m + 1) * change
+                level -= load(scratch.member, 2 * (m - c)) + load(scratch.member, 2 * (m - c) + 1) * change
                 store(new, step["far"], level)
     for b in range(len(layout.branches)):
         step = layout.branches[b]

@@ -1,6 +1,6 @@
-"""A numba type for one number in each of eight lanes, so that kernels read as scalar code.
+"""A numba type for one number in each of sixteen lanes, so that kernels read as scalar code.
 
-Each operation is one LLVM vector instruction: AVX-512 where there is that, and narrower ones elsewhere. No
+Each operation is one LLVM vector operation: two AVX-512 instructions where there is that, and narrower ones elsewhere. No
 operation mixes lanes, which is why a lane's result does not depend on its neighbours. A comparison gives a
 mask, an integer with a bit a lane.
 """
@@ -13,13 +13,13 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
+WIDTH = 16
 CHUNK = 32  # Decisions that `differing` compares at once.
 _REALS, _WHOLES, _FLAGS = (ir.VectorType(kind, WIDTH) for kind in (ir.DoubleType(), ir.IntType(64), ir.IntType(1)))
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
-Vec = Any  # In annotations: eight lanes' values, or a number that stands for all eight.
+Vec = Any  # In annotations: sixteen lanes' values, or a number that stands for all sixteen.
 
 
 class _VecType(types.Type):
@@ -37,7 +37,7 @@ class _VecModel(models.PrimitiveModel):
 
 
 def aligned(*shape: int) -> np.ndarray:
-    """Zeros with a last axis of lanes, each row on a cache line of its own."""
+    """Zeros with a last axis of lanes, each row starting a cache line."""
     size = int(np.prod(shape)) * WIDTH
     spare = np.zeros(size + WIDTH)
     first = -spare.ctypes.data % 64 // 8
@@ -65,8 +65,8 @@ def _unary(emit: Callable) -> Any:
     return intrinsic(lambda _, a: _emitter(_VEC, emit, a))
 
 
-def _binary(emit: Callable, result: Any = _VEC) -> Any:
-    return intrinsic(lambda _, a, b: _emitter(result, emit, a, b))
+def _binary(emit: Callable) -> Any:
+    return intrinsic(lambda _, a, b: _emitter(_VEC, emit, a, b))
 
 
 def _llvm(name: str) -> Callable:
@@ -77,31 +77,34 @@ def _llvm(name: str) -> Callable:
     return emit
 
 
-def _operator(symbols: tuple, operation: Any) -> None:
+def _operator(symbols: tuple, emit: Callable, result: Any = _VEC) -> None:
+    def typer(a: Any, b: Any) -> Any:
+        return result if _VEC in (a, b) else None
+
     for symbol in symbols:
-        overload(symbol, jit_options={"forceinline": True})(
-            lambda a, b: (lambda a, b: operation(a, b)) if _VEC in (a, b) else None
-        )
+        type_callable(symbol)(lambda _: typer)
+        for kinds in ((_VecType, _VecType), (_VecType, types.Number), (types.Number, _VecType)):
+            lower_builtin(symbol, *kinds)(_emitter(result, emit)[1])
 
 
-def _arithmetic(name: str) -> Any:
-    return _binary(lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"]))
+def _arithmetic(name: str) -> Callable:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=["contract"])
 
 
-def _comparison(symbol: str) -> Any:
+def _comparison(symbol: str) -> Callable:
     def emit(builder: Any, a: Any, b: Any) -> Any:
         return builder.zext(builder.bitcast(builder.fcmp_ordered(symbol, a, b), ir.IntType(WIDTH)), _I64)
 
-    return _binary(emit, types.int64)
+    return emit
 
 
 _operator((operator.add, operator.iadd), _arithmetic("fadd"))
 _operator((operator.sub, operator.isub), _arithmetic("fsub"))
 _operator((operator.mul, operator.imul), _arithmetic("fmul"))
 _operator((operator.truediv,), _arithmetic("fdiv"))
-_operator((operator.lt,), _comparison("<"))
-_operator((operator.gt,), _comparison(">"))
-_operator((operator.eq,), _comparison("=="))
+_operator((operator.lt,), _comparison("<"), types.int64)
+_operator((operator.gt,), _comparison(">"), types.int64)
+_operator((operator.eq,), _comparison("=="), types.int64)
 
 splat = _unary(lambda builder, a: a)
 magnitude, floor, root = (_unary(_llvm(name)) for name in ("fabs", "floor", "sqrt"))
@@ -191,6 +194,16 @@ def lowest_bit(_: Any, mask: Any) -> tuple:
         return builder.cttz(values[0], ir.IntType(1)(0))
 
     return types.int64(types.int64), generate
+
+
+@intrinsic
+def keep_rolled(_: Any) -> tuple:
+    """In a loop of two or three turns, stops LLVM from unrolling it eightfold. It emits no instruction."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True).attributes.add("convergent")
+
+    return types.void(), generate
 
 
 @intrinsic

@@ -1,0 +1,43 @@
+"""Random numbers from a lane's own generator, SplitMix64 (Steele, Lea and Flood)."""
+
+import numpy as np
+
+from wdn_gym.hydraulics.jit import entry, inline
+
+_GOLDEN, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+
+
+@inline
+def scramble(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inline
+def _bits(lane: np.void) -> np.uint64:
+    lane["random"] += _GOLDEN
+    return scramble(lane["random"])
+
+
+@inline
+def uniform(lane: np.void) -> float:
+    """Strictly between 0 and 1."""
+    return (np.int64(_bits(lane) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inline
+def below(lane: np.void, stop: int) -> int:
+    return np.int64(((_bits(lane) >> np.uint64(32)) * np.uint64(stop)) >> np.uint64(32))  # type: ignore[return-value]
+
+
+@inline
+def either_way(lane: np.void) -> int:
+    return 2 * below(lane, 2) - 1
+
+
+@entry
+def fill_uniform(streams: np.ndarray, out: np.ndarray) -> None:
+    for lane in range(len(out)):
+        for k in range(out.shape[1]):
+            out[lane, k] = uniform(streams[lane])

@@ -1,0 +1,1 @@
+"""The compiled low-level heuristics. Each changes a design in place."""
