@@ -136,7 +136,9 @@ def lay_out(
     flow = _tree_flows(ends, length, demand, nodes)
     needed = 1000 * np.sqrt(4 * flow / 1000 / np.pi / rng.uniform(0.6, 1.6))
     top = min(int(np.searchsorted(_SIZES, needed.max())) + int(rng.integers(0, 4)), len(_SIZES) - 1)
-    bottom = int(np.clip(np.searchsorted(_SIZES, np.median(needed[needed > 0])) - rng.integers(-1, 5), 0, max(top - 4, 0)))
+    bottom = int(
+        np.clip(np.searchsorted(_SIZES, np.median(needed[needed > 0])) - rng.integers(-1, 5), 0, max(top - 4, 0))
+    )
     sizes = _SIZES[bottom : max(top, bottom + 4) + 1]
     if len(sizes) > 10 and rng.uniform() < 0.3:
         sizes = sizes[::-2][::-1]

@@ -105,7 +105,7 @@ class Engine:
             fast, model = self.name == "fast", model_of(self.problem)
             net = _hydraulics_of(self.problem, fast)
             project, session = open_session(self.problem, model)
-            self._workers[thread] = project, Worker(model, net, self.blocks, new_scratch(net.layout), session, fast)
+            self._workers[thread] = (project, Worker(model, net, self.blocks, new_scratch(net.layout), session, fast))
         return self._workers[thread][1]
 
     @property
@@ -139,4 +139,6 @@ class Engine:
         per_area[model.sized["link"]] = model.law[np.arange(len(options)), options, PER_AREA]
         flow = rows[:, shape["flow_row"] : shape["status_row"]]
         ground = network.nodes["elevation"]
-        return Solution(head, head - ground, top - ground, flow * PER_CFS[network.units.flow], abs(flow) * per_area * per_foot)
+        return Solution(
+            head, head - ground, top - ground, flow * PER_CFS[network.units.flow], abs(flow) * per_area * per_foot
+        )

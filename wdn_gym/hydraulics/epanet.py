@@ -99,7 +99,9 @@ def _set_design(model: Model, session: Session, design: np.ndarray) -> None:
 @inline
 def _set_demands(session: Session, case: int, share: float) -> None:
     for k in range(len(session.extra_at)):
-        _call(session, SET_DEMAND, (session.extra_at[k, 0], session.extra_at[k, 1], share * session.extra_demand[case, k]))
+        _call(
+            session, SET_DEMAND, (session.extra_at[k, 0], session.extra_at[k, 1], share * session.extra_demand[case, k])
+        )
 
 
 @inline
@@ -118,7 +120,9 @@ def _read(model: Model, session: Session, solution: np.ndarray, slot: int, first
 
 
 @inline
-def _run(model: Model, session: Session, laws: np.ndarray, solution: np.ndarray, slot: int, case: int, measured: bool) -> bool:
+def _run(
+    model: Model, session: Session, laws: np.ndarray, solution: np.ndarray, slot: int, case: int, measured: bool
+) -> bool:
     """Run one load case through the period that is judged. Returns whether every solution converged."""
     shape = model.shape[0]
     whole = shape["moment"] < 0
@@ -147,7 +151,14 @@ def _run(model: Model, session: Session, laws: np.ndarray, solution: np.ndarray,
 
 @kernel
 def solve(
-    model: Model, session: Session, laws: np.ndarray, design: np.ndarray, solutions: np.ndarray, scores: np.ndarray, slot: int, measured: bool
+    model: Model,
+    session: Session,
+    laws: np.ndarray,
+    design: np.ndarray,
+    solutions: np.ndarray,
+    scores: np.ndarray,
+    slot: int,
+    measured: bool,
 ) -> bool:
     """Solve a design's load cases into one slot, at the tightest accuracy that converges, if any does."""
     _set_design(model, session, design)

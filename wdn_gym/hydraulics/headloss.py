@@ -15,7 +15,7 @@ from wdn_gym.hydraulics.simd import Vec, exponent, floor, larger, magnitude, man
 HAZEN_WILLIAMS = 1.852
 WATER_VISCOSITY = 1.1e-5  # ft²/s
 CLOSED_RESISTANCE = 1e8  # A closed link leaks in proportion to the head across it.
-_LAMINAR, _TURBULENT = 500 * math.pi, 1000 * math.pi  # Reynolds 2000 and 4000, as flow / (viscosity · diameter)
+_LAMINAR, _TURBULENT = (500 * math.pi, 1000 * math.pi)  # Reynolds 2000 and 4000, as flow / (viscosity · diameter)
 _SWAMEE_JAIN = 5.74 * (math.pi / 4) ** 0.9
 _LOG_SCALE = -2 / math.log(10)
 _DUNLOP = -1.5634601348517065795 * 5.74 / 4000**0.9

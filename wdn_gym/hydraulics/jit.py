@@ -22,7 +22,8 @@ def _cache_folder() -> str | None:
     Numba notices a change only in a function's own file, and ours inline one another across files.
     """
     sources = sorted(path for folder in ("hydraulics", "search") for path in (_PACKAGE / folder).rglob("*.py"))
-    kernels = (text for path in sources if b"hydraulics.jit" in (text := path.read_bytes()) or b"numba" in text)
+    marks = (b"hydraulics.jit", b"numba", b"NamedTuple")  # The last finds the arrays' layouts.
+    kernels = (text for text in map(Path.read_bytes, sources) if any(mark in text for mark in marks))
     digest = hashlib.sha256(b"".join(kernels)).hexdigest()[:16]
     for root in (_chosen_root, _temporary_root):
         try:

@@ -88,7 +88,7 @@ def reduce(links: np.ndarray, switching: np.ndarray, demand: np.ndarray, nodes: 
 
     def chain(first: int, stop: int, start: int, end: int) -> tuple:
         upper, lower = (row.get(node, len(order)) if start != end else len(order) for node in (start, end))
-        return first, stop, start, end, upper, lower, entry.get((min(upper, lower), max(upper, lower)), len(entry))
+        return (first, stop, start, end, upper, lower, entry.get((min(upper, lower), max(upper, lower)), len(entry)))
 
     def by_case(values: list | np.ndarray) -> np.ndarray:
         return np.array(np.reshape(values, (-1, len(demand))).T, order="C")

@@ -93,7 +93,13 @@ def _linearise_chains(
 
 @inline
 def _linearise_switches(
-    net: Hydraulics, links: np.ndarray, laws: np.ndarray, scratch: Scratch, head: np.ndarray, statuses: np.ndarray, darcy: bool
+    net: Hydraulics,
+    links: np.ndarray,
+    laws: np.ndarray,
+    scratch: Scratch,
+    head: np.ndarray,
+    statuses: np.ndarray,
+    darcy: bool,
 ) -> None:
     layout = net.layout
     for s in range(len(net.switches)):
@@ -185,7 +191,14 @@ def _changes(net: Hydraulics, links: np.ndarray, scratch: Scratch, head: np.ndar
 
 @inline
 def _switch(
-    net: Hydraulics, links: np.ndarray, laws: np.ndarray, scratch: Scratch, head: np.ndarray, statuses: np.ndarray, mask: int, darcy: bool
+    net: Hydraulics,
+    links: np.ndarray,
+    laws: np.ndarray,
+    scratch: Scratch,
+    head: np.ndarray,
+    statuses: np.ndarray,
+    mask: int,
+    darcy: bool,
 ) -> int:
     """Let valves and pumps open or close in the lanes of the mask. Returns the lanes in which any did."""
     layout, switched = net.layout, 0
@@ -209,7 +222,14 @@ def _switch(
 
 @inline
 def _start(
-    net: Hydraulics, links: np.ndarray, shape: np.void, laws: np.ndarray, scratch: Scratch, old: np.ndarray, new: np.ndarray, cold: int
+    net: Hydraulics,
+    links: np.ndarray,
+    shape: np.void,
+    laws: np.ndarray,
+    scratch: Scratch,
+    old: np.ndarray,
+    new: np.ndarray,
+    cold: int,
 ) -> None:
     """Take flows and statuses from the old solution or, in the cold lanes, start at 1 ft/s as EPANET does."""
     layout = net.layout
@@ -264,7 +284,16 @@ def _spread(
 
 @kernel
 def solve(
-    net: Hydraulics, links: np.ndarray, shape: np.void, laws: np.ndarray, scratch: Scratch, old: np.ndarray, new: np.ndarray, case: int, lanes: int, cold: int
+    net: Hydraulics,
+    links: np.ndarray,
+    shape: np.void,
+    laws: np.ndarray,
+    scratch: Scratch,
+    old: np.ndarray,
+    new: np.ndarray,
+    case: int,
+    lanes: int,
+    cold: int,
 ) -> tuple[int, int]:
     """Solve one load case in the lanes of a mask. Returns those that did not converge, and the iterations."""
     layout, darcy, statuses = net.layout, shape["darcy"], new[shape["status_row"] :]
@@ -285,6 +314,8 @@ def solve(
         lanes &= ~settled | _switch(net, links, laws, scratch, new, statuses, checked, darcy)
         if lanes:
             for c in range(len(layout.chains)):
-                _add(scratch.chain, _PER_CHAIN * c + FLOW, where(lanes, load(scratch.chain, _PER_CHAIN * c + CHANGE), 0))
+                _add(
+                    scratch.chain, _PER_CHAIN * c + FLOW, where(lanes, load(scratch.chain, _PER_CHAIN * c + CHANGE), 0)
+                )
     _spread(layout, links, shape, laws, scratch, new, case)
     return lanes, iteration

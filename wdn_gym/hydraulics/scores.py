@@ -6,15 +6,7 @@ import numpy as np
 
 from wdn_gym.hydraulics.block import DISCOLOURATION, HEAD_EXCESS, RESILIENCE, TODINI, law_of
 from wdn_gym.hydraulics.jit import inline, kernel
-from wdn_gym.hydraulics.model import (
-    DIAMETER,
-    FAST_LINK,
-    HIGH_NODE,
-    LOW_NODE,
-    PER_AREA,
-    PUMP,
-    Model,
-)
+from wdn_gym.hydraulics.model import DIAMETER, FAST_LINK, HIGH_NODE, LOW_NODE, PER_AREA, PUMP, Model
 from wdn_gym.hydraulics.simd import Vec, larger, load, magnitude, smaller, splat, store, where
 from wdn_gym.problem.units import FOOT
 
@@ -31,7 +23,7 @@ WATER_WEIGHT = 1000 * 9.81  # N/m³
 
 @inline
 def _tally(total: Vec, least: Vec, culprit: Vec, margin: Vec, index: int) -> tuple[Vec, Vec, Vec]:
-    return total - where(margin < -ROUNDING, margin, 0), smaller(margin, least), where(margin < least, index, culprit)
+    return (total - where(margin < -ROUNDING, margin, 0), smaller(margin, least), where(margin < least, index, culprit))
 
 
 @inline
@@ -78,13 +70,19 @@ def _uniformity(model: Model, laws: np.ndarray, junction: int, pipes: int) -> Ve
     for at in range(model.first_at[junction], model.first_at[junction + 1]):
         if model.link_at[at] < pipes:
             diameter = law_of(model.links[model.link_at[at]], laws, DIAMETER)
-            total, count, widest = total + diameter, count + where(diameter > 0, 1, 0), larger(widest, diameter)
+            total, count, widest = (total + diameter, count + where(diameter > 0, 1, 0), larger(widest, diameter))
     return where(count > 0, total / (count * widest), 1)
 
 
 @kernel
 def measure(
-    model: Model, laws: np.ndarray, solution: np.ndarray, junctions: np.ndarray, hourly: bool, tally: np.ndarray, peak_loss: np.ndarray
+    model: Model,
+    laws: np.ndarray,
+    solution: np.ndarray,
+    junctions: np.ndarray,
+    hourly: bool,
+    tally: np.ndarray,
+    peak_loss: np.ndarray,
 ) -> None:
     """Take one moment's solution into the least resilience, the summed head excess and the peak losses.
 
@@ -120,7 +118,9 @@ def measure(
 
 
 @kernel
-def end_measures(model: Model, laws: np.ndarray, tally: np.ndarray, peak_loss: np.ndarray, scores: np.ndarray, mask: int) -> None:
+def end_measures(
+    model: Model, laws: np.ndarray, tally: np.ndarray, peak_loss: np.ndarray, scores: np.ndarray, mask: int
+) -> None:
     """Add the discolouration risk, and give the lanes of the mask their measures.
 
     A pipe's peak shear stress is τ = ρ·g·(d/4)·S, for its steepest gradient S. The risk is the turbidity that

@@ -71,7 +71,12 @@ class Assembly:
             catalog = read_catalog(folder / table.file)
         else:
             count = len(table.diameters)
-            columns = table.diameters, table.unit_costs, table.roughness or [None] * count, table.names or [""] * count
+            columns = (
+                table.diameters,
+                table.unit_costs,
+                table.roughness or [None] * count,
+                table.names or [""] * count,
+            )
             catalog = Catalog(tuple(map(Size, *columns)))
             if wrong := next(filter(None, map(size_fault, catalog.sizes)), None):
                 raise self.file.fault(["catalogs", name], wrong)
@@ -88,7 +93,9 @@ class Assembly:
     def _select(self, kind: str, patterns: Sequence[str], where: Where) -> list[int]:
         """Pipes or junctions by ID, by a pattern such as "P1*", or as "tag:NAME", in the order given."""
         network = self.network
-        ids, index = (network.link_ids, network.link_index) if kind == "pipe" else (network.node_ids, network.node_index)
+        ids, index = (
+            (network.link_ids, network.link_index) if kind == "pipe" else (network.node_ids, network.node_index)
+        )
         count = int(network.is_pipe.sum()) if kind == "pipe" else network.junctions
         found: dict[int, None] = {}
         for pattern in patterns:

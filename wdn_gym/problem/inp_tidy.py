@@ -27,9 +27,7 @@ def toolkit_units(options: Options) -> Units:
 
 def tidy(document: Document, options: Options) -> list[Row]:
     """Rows for EPANET, each with the number of the line that it came from, or 0."""
-    sections = {
-        name: [Row(row.line, row.words[:_MAX_WORDS]) for row in document.rows(name)] for name in _HYDRAULIC
-    }
+    sections = {name: [Row(row.line, row.words[:_MAX_WORDS]) for row in document.rows(name)] for name in _HYDRAULIC}
     for row in sections["PIPES"]:
         row.words += PIPE_DEFAULTS[len(row.words) :]
     for row in sections["VALVES"]:

@@ -42,7 +42,9 @@ def read_problem(
         }
     settings["limits"] |= limits
     settings |= {} if at is None else {"at": at}
-    assembly = Assembly(file, given.validate(ProblemFile, settings), read_network(document), Path() if file is given else path.parent)
+    assembly = Assembly(
+        file, given.validate(ProblemFile, settings), read_network(document), Path() if file is given else path.parent
+    )
     return assembly.build(kind, path.stem)
 
 

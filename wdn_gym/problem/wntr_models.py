@@ -18,7 +18,9 @@ def from_wntr(model: Any) -> Document:
     import wntr
 
     if not isinstance(model, wntr.network.WaterNetworkModel):
-        raise InputError(f"a problem comes from a benchmark's name, a path or a wntr model, not a {type(model).__name__}")
+        raise InputError(
+            f"a problem comes from a benchmark's name, a path or a wntr model, not a {type(model).__name__}"
+        )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "network.inp")
         wntr.epanet.InpFile().write(str(path), model, units=model.options.hydraulic.inpfile_units)

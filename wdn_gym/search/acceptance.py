@@ -18,7 +18,7 @@ from wdn_gym.search.view import Lane, Point
 ALL, IMPROVING, LATE, THRESHOLD, ANNEAL, USERS = range(6)
 RULE = np.dtype(
     [
-        *((name, "i8") for name in ("kind", "patience", "follow_ups")),
+        *((name, "i8") for name in ("kind", "patience", "follow_ups", "retreat")),
         *((name, "f8") for name in ("margin", "hot", "cooling", "weight", "rise", "per_violation", "bonus")),
         *((name, "?") for name in ("screen", "pool", "reward_current")),
     ],
@@ -108,6 +108,7 @@ class Anneal(Rule):
     With `screen`, a move that changes nothing, or whose cost alone is over the limit, is drawn again without
     a solve, a bounded number of times. With `memory`, so is a design remembered to be over it. `follow_ups`
     is how often a rejected `reroute` is resized at its own flows and tried again, for an evaluation each.
+    After `retreat` evaluations in a row at infeasible designs, one is spent on going back to the best.
     """
 
     hot: float = 1.0
@@ -115,11 +116,18 @@ class Anneal(Rule):
     screen: bool = True
     memory: bool = False
     follow_ups: int = 0
+    retreat: int = 0
     penalty: Penalty = field(default_factory=lambda: Penalty(rise=0.002))
     kind = ANNEAL
 
     def __post_init__(self) -> None:
-        _require(self, hot=0 < self.hot < math.inf, cold=0 < self.cold < math.inf, follow_ups=self.follow_ups >= 0)
+        _require(
+            self,
+            hot=0 < self.hot < math.inf,
+            cold=0 < self.cold < math.inf,
+            follow_ups=self.follow_ups >= 0,
+            retreat=self.retreat >= 0,
+        )
 
 
 RULES = {"all": AllMoves, "improving": Improving, "late": Late, "threshold": Threshold, "anneal": Anneal}
@@ -132,14 +140,16 @@ def resolve(acceptance: str | Rule | Acceptance) -> Rule:
         return Rule(penalty=getattr(acceptance, "penalty", Penalty()))
     if not isinstance(acceptance, str) or acceptance not in RULES:
         hint = suggestion(str(acceptance), RULES)
-        raise InputError(f"acceptance must be one of {', '.join(RULES)} or a function, not {acceptance!r}.{hint}")
+        raise InputError(
+            f"acceptance must be one of {', '.join(RULES)}, tuned or a function, not {acceptance!r}.{hint}"
+        )
     return RULES[acceptance]()
 
 
 def as_record(rule: Rule, metres: float) -> np.ndarray:
     """`metres` is the length of the file's unit of violation."""
     record, penalty = np.zeros(1, RULE), rule.penalty
-    for name in ("kind", "patience", "follow_ups", "margin", "screen"):
+    for name in ("kind", "patience", "follow_ups", "retreat", "margin", "screen"):
         record[name] = getattr(rule, name, 0)
     hot, cold = (rule.hot, rule.cold) if isinstance(rule, Anneal) else (0.1, 0.1)  # Only noise, for `resize`.
     record["hot"], record["cooling"] = hot, math.log(cold / hot)
@@ -165,8 +175,8 @@ def price_of(rule: np.void, lane: np.void, max_cost: float) -> float:
 
 
 @inline
-def objective(rule: np.void, point: np.void, price: float) -> float:
-    return point["cost"] + price * point["violation"] - rule["bonus"] * point["resilience"]
+def objective(lane: np.void, point: np.void) -> float:
+    return point["cost"] + lane["price"] * point["violation"] - lane["bonus"] * point["resilience"]
 
 
 @inline
@@ -186,5 +196,6 @@ def adapt_weight(rule: np.void, lane: np.void) -> None:
     """With a boldness of 1, the weight settles where the search is infeasible two thirds of the time."""
     if rule["rise"] > 0 and lane["best"]["violation"] == 0:
         infeasible = lane["current"]["violation"] > 0
+        lane["strayed"] = lane["strayed"] + 1 if infeasible else 0
         factor = 1 + rule["rise"] if infeasible else 1 / (1 + 2 * rule["rise"] * lane["boldness"])
         lane["weight"] = min(max(lane["weight"] * factor, LEAST_WEIGHT), MOST_WEIGHT)

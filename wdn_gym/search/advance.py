@@ -19,7 +19,10 @@ def _solve(worker: Worker, setup: Setup, state: State, block: int, lanes: int, c
     for slot in range(WIDTH):
         if lanes >> slot & 1:
             lane = state.lanes[block * WIDTH + slot]
-            lane["trial"]["violation"], lane["trial"]["resilience"] = scores[VIOLATION, slot], scores[RESILIENCE, slot]
+            lane["trial"]["violation"], lane["trial"]["resilience"] = (
+                scores[VIOLATION, slot],
+                scores[RESILIENCE, slot],
+            )
             if not cold >> slot & 1:
                 lane["stage"] = at.ASK_VERDICT if rule["kind"] == USERS else at.SOLVED
 

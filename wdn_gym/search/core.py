@@ -18,13 +18,14 @@ from wdn_gym.problem.units import METRES
 from wdn_gym.search import acceptance as rules
 from wdn_gym.search import heuristics as moves
 from wdn_gym.search import state as at
+from wdn_gym.search import tuned
 from wdn_gym.search.advance import advance
 from wdn_gym.search.chance import fill_uniform
 from wdn_gym.search.choices import Chain, Choice, Designs, Greedy, Hold, Mix
 from wdn_gym.search.moves.guide import Guide, build_guide, new_tree
 from wdn_gym.search.observe import feature_names, traits
 from wdn_gym.search.propose import Setup
-from wdn_gym.search.view import Lane, Point
+from wdn_gym.search.view import Lane, Point, Trace
 
 _WORTH_A_THREAD = 20_000  # Links times evaluations, in a block.
 _guides: weakref.WeakKeyDictionary[Problem, tuple[Guide, np.ndarray]] = weakref.WeakKeyDictionary()
@@ -35,7 +36,7 @@ def cores() -> int:
 
 
 @functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
+def thread_pool(process: int) -> ThreadPoolExecutor:
     """One for each process, as threads do not survive a fork."""
     return ThreadPoolExecutor(thread_name_prefix="wdn-gym")
 
@@ -65,6 +66,7 @@ class Search:
         budget: int | None = None,
         start: str = "largest",
         threads: int | None = None,
+        reward: str = "best",
     ) -> None:
         if start not in ("largest", "random"):
             raise InputError(f"start must be 'largest' or 'random', not {start!r}")
@@ -75,9 +77,10 @@ class Search:
         self.features = feature_names(self.heuristics)
         self._engine, self._start, self._acceptance = Engine(problem, engine, lanes), start, acceptance
         self._threads = cores() if threads is None else whole_number("threads", threads, 1)
-        rule = rules.resolve(acceptance)
+        rule = tuned.ACCEPTANCE if acceptance == "tuned" else rules.resolve(acceptance)
         self._rule = rules.as_record(rule, METRES[problem.network.units.length])
         self._rule["pool"] = "crossover" in self._heuristics
+        self._rule["reward_current"] = reward == "current"
         self._state = at.new_state(
             self._engine.blocks.loaded.shape,
             heuristics=len(self.heuristics),
@@ -125,9 +128,23 @@ class Search:
         """As of the last step with `observe`, or the reset."""
         return self._state.observations[: self.lanes]
 
+    @property
+    def rewards(self) -> np.ndarray:
+        """The fall in the logarithm of cost plus a fixed penalty, between the last two observations."""
+        return self._live["reward"]
+
+    @property
+    def best_value(self) -> np.ndarray:
+        """The best design's cost plus that penalty, which is above any feasible cost."""
+        return self._live["best_value"]
+
     def scores(self, which: str = "best") -> tuple[np.ndarray, np.ndarray]:
         """The cost and violation of the "best", "current" or last "trial" design."""
         return self._live[which]["cost"], self._live[which]["violation"]
+
+    def resilience(self, which: str = "trial") -> np.ndarray:
+        """It is measured only under a penalty with a resilience bonus."""
+        return self._live[which]["resilience"]
 
     def designs(self, which: str = "best") -> np.ndarray:
         return self._state.designs[at.DESIGNS[which], : self.lanes, : len(self.problem.decisions)]
@@ -135,7 +152,7 @@ class Search:
     def objective(self, which: str = "current") -> np.ndarray:
         """Cost plus the penalty that the last evaluation was judged with."""
         point = self._live[which]
-        return point["cost"] + self._live["price"] * point["violation"] - self._rule["bonus"] * point["resilience"]
+        return point["cost"] + self._live["price"] * point["violation"] - self._live["bonus"] * point["resilience"]
 
     def uniform(self, count: int) -> np.ndarray:
         """Random numbers in (0, 1) for a selector, shaped [lane, count], from each lane's own stream."""
@@ -169,7 +186,7 @@ class Search:
             if seed is None:
                 continue
             rng = self._generators[lane] = np.random.default_rng(whole_number("a seed", seed, 0))
-            at.clear_lane(state, lane, self.budget, self._rule["weight"][0])
+            at.clear_lane(state, lane, self.budget, self._rule[0])
             state.lanes["random"][lane], self._streams["random"][lane] = rng.integers(2**64, size=2, dtype="u8")
             drawn = rng.integers(options, size=(1 + at.POOL, len(options)))
             first = given[lane] if given is not None else drawn[0] if self._start == "random" else options - 1
@@ -190,7 +207,9 @@ class Search:
         elif isinstance(choice, Mix):
             mode, repeat, weights = at.MIX, choice.repeat, np.asarray(choice.weights, float)
             summed = np.cumsum(weights, axis=-1)
-            if weights.shape[-1] != count or not (weights.min() >= 0 and 0 < summed[..., -1].min() <= summed.max() < np.inf):
+            if weights.shape[-1] != count or not (
+                weights.min() >= 0 and 0 < summed[..., -1].min() <= summed.max() < np.inf
+            ):
                 raise InputError(f"a mix needs {count} finite weights that are 0 or more, and not all 0")
             self._state.weights[: self.lanes] = summed
         elif isinstance(choice, Chain):
@@ -213,10 +232,25 @@ class Search:
         np.minimum(live["budget"] - live["evaluations"], whole_number("repeat", repeat, 1), out=live["to_do"])
         self._run(repeat, observe)
 
+    def set_budget(self, budget: int) -> None:
+        """Move the end of the search, for a run that is bounded by the clock."""
+        self.budget = whole_number("budget", budget, 1)
+        np.maximum(self.evaluations, budget, out=self._live["budget"])
+
+    def trace(self, lane: int) -> Trace:
+        state, cost, violation = self._state, *(scores[lane] for scores in self.scores())
+        curve = state.curve[lane].copy()
+        curve[self._live["mark"][lane] :] = np.inf if violation else cost
+        return Trace(int(self._live["best_at"][lane]), curve, state.usage[lane].copy(), state.controls[lane].copy())
+
     def steer(self, heat: Any, weight: Any, boldness: Any) -> None:
         """Set factors on the temperature and on the odds of being infeasible, and multiply the penalty's weight."""
         self._live["heat"][:], self._live["boldness"][:] = heat, boldness
         np.clip(self._live["weight"] * weight, rules.LEAST_WEIGHT, rules.MOST_WEIGHT, out=self._live["weight"])
+
+    def set_bonus(self, bonus: Any) -> None:
+        """Give each lane its own resilience bonus. The penalty must have one to begin with."""
+        self._live["bonus"][:] = bonus
 
     def _indices(self, heuristics: Any, least: int, dimensions: int) -> np.ndarray:
         given, count = np.asarray(heuristics), len(self.heuristics)
@@ -243,11 +277,18 @@ class Search:
         work = repeat * len(self.problem.network.links) * (1 if self.engine == "fast" else 50)
         threads = min(self._threads, blocks) if work * blocks >= _WORTH_A_THREAD else 1
         shares = [
-            (self._engine.worker(t), self._setup(t), self._state, blocks * t // threads, blocks * (t + 1) // threads, observe)
+            (
+                self._engine.worker(t),
+                self._setup(t),
+                self._state,
+                blocks * t // threads,
+                blocks * (t + 1) // threads,
+                observe,
+            )
             for t in range(threads)
         ]
         while True:
-            others = [_pool(os.getpid()).submit(advance, *share) for share in shares[1:]]
+            others = [thread_pool(os.getpid()).submit(advance, *share) for share in shares[1:]]
             try:
                 waiting = advance(*shares[0])
             finally:

@@ -80,7 +80,9 @@ def apply_blind(code: int, size: int, design: np.ndarray, options: np.ndarray, l
 
 
 @kernel
-def apply_guided(code: int, design: np.ndarray, guide: Guide, reading: Reading, work: Tree, lane: np.void, price: float) -> None:
+def apply_guided(
+    code: int, design: np.ndarray, guide: Guide, reading: Reading, work: Tree, lane: np.void, price: float
+) -> None:
     if code == TRIM:
         local.trim(design, guide, reading, lane)
     elif code == REPAIR:

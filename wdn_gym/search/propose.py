@@ -72,7 +72,7 @@ def _worth_solving(model: Model, rule: np.void, state: State, index: int, price:
     changed = _reprice(model, lane, current, trial, len(memory) > 0)
     if not rule["screen"]:
         return True
-    least = lane["trial"]["cost"] - abs(rule["bonus"])
+    least = lane["trial"]["cost"] - abs(lane["bonus"])
     if len(memory) and changed and least <= lane["limit"]:
         entry, tag = entry_for(memory, lane["trial"]["key"]), tag_of(lane["trial"]["key"])
         least += price * entry["violation"] if entry["tag"] == tag else 0.0
@@ -106,13 +106,13 @@ def _next_heuristic(state: State, index: int) -> tuple[int, int]:
 
 
 @inline
-def _begin(model: Model, rule: np.void, state: State, index: int, price: float) -> None:
+def _begin(model: Model, rule: np.void, state: State, index: int) -> None:
     lane, shape = state.lanes[index], model.shape[0]
     lane["stage"], lane["effort"], lane["place"] = at.DRAWING, 0, 0
     if lane["follow_ups"] == 0 and not (lane["mode"] == at.GREEDY and lane["chosen"] > 0):
         cooled = rule["hot"] * math.exp(rule["cooling"] * lane["evaluations"] / lane["budget"])
         lane["temperature"] = cooled * lane["heat"] * scale_of(lane, shape["max_cost"]) / shape["decisions"]
-        lane["limit"] = draw_limit(rule, lane, state.history[index], objective(rule, lane["current"], price))
+        lane["limit"] = draw_limit(rule, lane, state.history[index], objective(lane, lane["current"]))
 
 
 @inline
@@ -122,8 +122,12 @@ def propose(model: Model, solutions: np.ndarray, setup: Setup, state: State, ind
     current, trial = state.designs[at.CURRENT_DESIGN, index], state.designs[at.TRIAL_DESIGN, index]
     price = lane["price"] = price_of(rule, lane, shape["max_cost"])
     if lane["stage"] == at.IDLE:
-        _begin(model, rule, state, index, price)
-        if lane["mode"] == at.GIVEN:
+        _begin(model, rule, state, index)
+        retreats = 0 < rule["retreat"] <= lane["strayed"] and lane["mode"] < at.GREEDY
+        if retreats:
+            copy_design(trial, state.designs[at.BEST_DESIGN, index])
+            lane["limit"], lane["follow_ups"] = math.inf, 0
+        if retreats or lane["mode"] == at.GIVEN:
             _reprice(model, lane, current, trial, state.memory.shape[1] > 0)
             lane["stage"] = at.READY
     while lane["stage"] != at.READY:
@@ -142,7 +146,9 @@ def propose(model: Model, solutions: np.ndarray, setup: Setup, state: State, ind
                 apply_blind(code, size, trial, model.n_options, lane, state.designs[at.BEST_DESIGN + 1 :, index])
             else:
                 reading = _reading(model, solutions[which], index % WIDTH)
-                apply_guided(code, trial, setup.guide, reading, setup.tree, lane, SHORTFALL_PRICE * price * shape["per_foot"])
+                apply_guided(
+                    code, trial, setup.guide, reading, setup.tree, lane, SHORTFALL_PRICE * price * shape["per_foot"]
+                )
         lane["stage"] = at.DRAWING
         if lane["mode"] == at.CHAIN and lane["follow_ups"] == 0:
             lane["place"] += 1

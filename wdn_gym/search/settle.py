@@ -62,7 +62,7 @@ def _tally(state: State, index: int, accepted: bool, better: bool) -> None:
     lane["improving"] += _RECENT * (better - lane["improving"])
     lane["feasible"] += _RECENT * ((lane["current"]["violation"] == 0) - lane["feasible"])
     lane["drawing"] += _RECENT * (lane["effort"] - lane["drawing"])
-    if lane["mode"] == at.GIVEN:
+    if lane["mode"] == at.GIVEN or lane["effort"] == 0:
         return
     for place in range(max(lane["place"], 1)):
         heuristic = state.chains[index, place, 0] if lane["place"] else lane["heuristic"]
@@ -82,7 +82,7 @@ def start(model: Model, rule: np.void, state: State, index: int) -> int:
     copy_design(state.designs[at.CURRENT_DESIGN, index], state.designs[at.TRIAL_DESIGN, index])
     _count(model, state, index)
     lane["price"] = price_of(rule, lane, model.shape[0]["max_cost"])
-    lane["record"] = objective(rule, lane["current"], lane["price"])
+    lane["record"] = objective(lane, lane["current"])
     for past in range(state.history.shape[1]):
         state.history[index, past] = lane["record"]
     lane["stage"], lane["feasible"] = at.IDLE, lane["current"]["violation"] == 0
@@ -93,12 +93,12 @@ def start(model: Model, rule: np.void, state: State, index: int) -> int:
 def settle(model: Model, rule: np.void, state: State, index: int) -> int:
     """Settle a solved trial. Greedy holds its best trial, and judges that once every heuristic has been tried."""
     lane, designs = state.lanes[index], state.designs[:, index]
-    price, lane["stage"] = lane["price"], at.IDLE
+    lane["stage"] = at.IDLE
     _count(model, state, index)
-    new, old = objective(rule, lane["trial"], price), objective(rule, lane["current"], price)
+    new, old = objective(lane, lane["trial"]), objective(lane, lane["current"])
     point, design, moves, take = lane["trial"], designs[at.TRIAL_DESIGN], 0, TAKE_TRIAL
     if lane["mode"] == at.GREEDY:
-        if lane["chosen"] == 0 or new < objective(rule, lane["held"], price):
+        if lane["chosen"] == 0 or new < objective(lane, lane["held"]):
             copy_point(lane["held"], point)
             copy_design(designs[at.HELD_DESIGN], design)
             moves, lane["held_verdict"] = HOLD_TRIAL, new <= lane["limit"]
@@ -107,14 +107,14 @@ def settle(model: Model, rule: np.void, state: State, index: int) -> int:
             lane["chosen"] += 1
             return moves
         point, design, take = lane["held"], designs[at.HELD_DESIGN], TAKE_HELD
-        new = objective(rule, point, price)
+        new = objective(lane, point)
         accepted = lane["held_verdict"] > 0
     else:
         accepted = new <= lane["limit"]
     lane["outcome"], lane["stalls"] = at.REJECTED, lane["stalls"] + 1
     lane["follow_ups"] = 0 if accepted else max(lane["follow_ups"] - 1, 0)
     if accepted:
-        lane["record"] = min(objective(rule, lane["leader"], price), old)  # It moves with the price.
+        lane["record"] = min(objective(lane, lane["leader"]), old)  # It moves with the price.
         lane["outcome"] = at.BEST if new < lane["record"] else at.BETTER if new < old else at.ACCEPTED
         lane["stalls"] = lane["stalls"] if new == old else 0
         if new < lane["record"]:

@@ -36,11 +36,12 @@ LANE = np.dtype(
         ("random", "u8"),  # the state of its generator
         *((name, "i8") for name in ("budget", "evaluations", "to_do", "best_at", "observed_at")),
         *((name, "i8") for name in ("stage", "mode", "chosen", "heuristic", "outcome", "stalls", "mark")),
-        *((name, "i8") for name in ("effort", "place", "follow_ups", "held_verdict")),
+        *((name, "i8") for name in ("effort", "place", "follow_ups", "held_verdict", "strayed")),
         ("limit", "f8"),  # the highest objective that will be accepted
         ("record", "f8"),  # the lowest objective so far
         ("weight", "f8"),  # of the penalty, in best costs for a unit of violation
         ("price", "f8"),  # of a unit of violation, when the last trial was made
+        ("bonus", "f8"),  # for a unit of resilience
         ("temperature", "f8"),
         ("heat", "f8"),  # an agent's factor on the temperature
         ("boldness", "f8"),  # and its odds on being infeasible
@@ -90,12 +91,13 @@ def new_state(shape: tuple[int, ...], heuristics: int, features: int, history: i
     )
 
 
-def clear_lane(state: State, lane: int, budget: int, weight: float) -> None:
+def clear_lane(state: State, lane: int, budget: int, rule: np.void) -> None:
     """Ready a lane to have its first design solved."""
     for array in (state.lanes, state.records, state.memory, state.usage, state.controls):
         array[lane : lane + 1].view(np.uint8)[:] = 0
     state.curve[lane] = np.inf
     record = state.lanes[lane]
-    record["budget"], record["to_do"], record["weight"] = budget, 1, weight
+    record["budget"], record["to_do"] = budget, 1
+    record["weight"], record["bonus"] = rule["weight"], rule["bonus"]
     record["heat"] = record["boldness"] = 1.0
     record["best_value"] = record["best"]["violation"] = np.inf

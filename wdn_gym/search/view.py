@@ -38,3 +38,13 @@ class Lane:
     @cached_property
     def solution(self) -> Solution:
         return self._solve()
+
+
+@dataclass(frozen=True)
+class Trace:
+    """How one lane's search went. Phases are equal parts of the budget."""
+
+    evaluations_to_best: int
+    curve: np.ndarray  # the best feasible cost at each of `state.SHARES` of the budget, or infinity
+    usage: np.ndarray  # [phase, heuristic]
+    controls: np.ndarray  # [phase, (temperature, penalty weight)]

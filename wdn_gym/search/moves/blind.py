@@ -34,7 +34,10 @@ def swap(design: np.ndarray, options: np.ndarray, lane: np.void, swaps: int) -> 
     for _ in range(swaps):
         first = below(lane, len(options))
         second = _other(lane, len(options), first)
-        design[first], design[second] = min(design[second], options[first] - 1), min(design[first], options[second] - 1)
+        design[first], design[second] = (
+            min(design[second], options[first] - 1),
+            min(design[first], options[second] - 1),
+        )
 
 
 @inline

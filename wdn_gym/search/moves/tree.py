@@ -70,7 +70,9 @@ def _sort(reading: Reading, tree: Tree) -> int:
 
 
 @inline
-def _offer(design: np.ndarray, guide: Guide, reading: Reading, tree: Tree, lane: np.void, twig: np.void, price: float) -> None:
+def _offer(
+    design: np.ndarray, guide: Guide, reading: Reading, tree: Tree, lane: np.void, twig: np.void, price: float
+) -> None:
     """List the options for a twig's arc: each one's cost, with noise, and how it raises the twig's head."""
     offers, arc = tree.offers[twig["row"]], twig["arc"]
     decision, drag = guide.arcs[arc]["decision"], _drag(design, guide, arc)
@@ -205,7 +207,9 @@ def _free_district(tree: Tree, lane: np.void, count: int, node: int, pipes: floa
 
 
 @kernel
-def resize(design: np.ndarray, guide: Guide, reading: Reading, tree: Tree, lane: np.void, price: float, mend: bool) -> None:
+def resize(
+    design: np.ndarray, guide: Guide, reading: Reading, tree: Tree, lane: np.void, price: float, mend: bool
+) -> None:
     """Resize a district: at random, or round the worst junction. To `mend`, take in all that break a limit."""
     _grow(guide, reading, tree)
     count = _sort(reading, tree)
@@ -261,7 +265,10 @@ def reroute(design: np.ndarray, guide: Guide, reading: Reading, tree: Tree, lane
         return
     design[decision] = 0
     trickle = guide.choices[decision, 0]["drag"] < SHUT / 2
-    moved = twigs[cut]["inflow"] - trickle * min(twigs[cut]["inflow"], guide.choices[decision, 0]["area"] * velocity) * uniform(lane) * 0.5
+    moved = (
+        twigs[cut]["inflow"]
+        - trickle * min(twigs[cut]["inflow"], guide.choices[decision, 0]["area"] * velocity) * uniform(lane) * 0.5
+    )
     for node, by in ((giver, moved), (np.int64(twigs[cut]["parent"]), -moved)):
         while node != fork and twigs[node]["parent"] >= 0:
             twig = twigs[node]

@@ -1,0 +1,161 @@
+"""Episodes in some lanes of one problem: all that the single and the vector environments have in common."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from gymnasium import spaces
+
+from wdn_gym.envs import drawing
+from wdn_gym.envs.actions import Actions
+from wdn_gym.hydraulics.problem import Problem, load
+from wdn_gym.problem.files import InputError
+from wdn_gym.search.core import Search, whole_number
+from wdn_gym.search.view import Lane
+
+RENDER_MODES = ["rgb_array", "ansi"]
+Distribution = Callable[[np.random.Generator], Problem]
+
+
+class Reward(Protocol):
+    """A user's own reward, from the lane as it was before a step and as it is after."""
+
+    def __call__(self, before: Lane, after: Lane, /) -> float: ...
+
+
+class Episodes(Protocol):
+    """Lanes that share a problem. `action_space` and `observation_space` are those of one lane."""
+
+    action_space: spaces.Space
+    observation_space: spaces.Box
+    heuristics: tuple[str, ...]
+    features: tuple[str, ...]
+
+    @property
+    def problem(self) -> Problem: ...
+
+    def reset(self, generators: Sequence[np.random.Generator | None], design: Any = None) -> None: ...
+
+    def step(self, actions: Any) -> np.ndarray: ...
+
+    def observations(self) -> np.ndarray: ...
+
+    def done(self) -> np.ndarray: ...
+
+    def info(self) -> dict[str, np.ndarray]: ...
+
+    def final_info(self, lane: int) -> dict[str, np.ndarray]: ...
+
+    def render(self, lane: int, mode: str) -> Any: ...
+
+
+class OneOf:
+    """A distribution that is uniform over some problems."""
+
+    def __init__(self, problems: Sequence[Any]) -> None:
+        self.problems = [load(problem) for problem in problems]
+        if not self.problems:
+            raise InputError("the list of problems is empty")
+
+    def __call__(self, rng: np.random.Generator) -> Problem:
+        return self.problems[rng.integers(len(self.problems))]
+
+
+def source_of(problem: Any) -> Problem | Distribution:
+    if isinstance(problem, list | tuple):
+        return OneOf(problem)
+    return problem if callable(problem) else load(problem)
+
+
+def draw_seeds(generators: Sequence[np.random.Generator | None]) -> list[int | None]:
+    return [None if rng is None else int(rng.integers(2**62)) for rng in generators]
+
+
+def repeat_for(budget: int, steps: int) -> int:
+    """The evaluations an action for which an episode has at most so many steps."""
+    return max(math.ceil((budget - 1) / steps), 1)
+
+
+class SearchEpisodes:
+    """Episodes of a least-cost search. `options` go to `Search`."""
+
+    def __init__(
+        self,
+        source: Problem | Distribution,
+        lanes: int,
+        *,
+        actions: Actions,
+        repeat: int | None = None,
+        steps: int | None = None,
+        reward: str | Reward = "best",
+        engine: str = "epanet",
+        **options: Any,
+    ) -> None:
+        if not callable(reward) and reward not in ("best", "current"):
+            raise InputError(f"reward must be 'best', 'current' or a function, not {reward!r}")
+        if repeat is not None and steps is not None:
+            raise InputError("give repeat or steps, not both: each decides the other")
+        self._repeat = 1 if repeat is None else whole_number("repeat", repeat, 1)
+        self._steps = None if steps is None else whole_number("steps", steps, 1)
+        self._source, self._actions, self._reward = source, actions, reward
+        self._options = options | {"engine": engine, "reward": reward if isinstance(reward, str) else "best"}
+        first = source if isinstance(source, Problem) else source(np.random.default_rng(0))
+        self.search = Search(first, lanes, **self._options)
+        self.heuristics, self.features = self.search.heuristics, self.search.features
+        self.action_space = actions.space(len(self.heuristics))
+        self.observation_space = spaces.Box(0, 1, (len(self.features),), np.float32)
+
+    @property
+    def problem(self) -> Problem:
+        return self.search.problem
+
+    def reset(self, generators: Sequence[np.random.Generator | None], design: Any = None) -> None:
+        if not isinstance(self._source, Problem) and all(generators):
+            problem = self._source(generators[0])  # type: ignore[arg-type]
+            if problem is not self.problem:
+                self.search = Search(problem, self.search.lanes, **self._options)
+        self.search.reset(draw_seeds(generators), None if design is None else [design] * len(generators))
+
+    def step(self, actions: Any) -> np.ndarray:
+        search = self.search
+        repeat = repeat_for(search.budget, self._steps) if self._steps else self._repeat
+        choice = self._actions.choice(search, actions, repeat)
+        if not callable(self._reward):
+            search.step(choice, observe=True)
+            return search.rewards.copy()
+        before = {index: search.lane(index) for index in np.flatnonzero(~search.done).tolist()}
+        for lane in before.values():
+            lane.solution  # noqa: B018 - read now, as the step overwrites it
+        search.step(choice, observe=True)
+        rewards = np.zeros(search.lanes)
+        for index, lane in before.items():
+            rewards[index] = self._reward(lane, search.lane(index))
+        if not np.isfinite(rewards).all():
+            raise InputError(
+                f"the reward function must return a finite number, not {rewards[~np.isfinite(rewards)][0]}"
+            )
+        return rewards
+
+    def observations(self) -> np.ndarray:
+        return self.search.observations.copy()
+
+    def done(self) -> np.ndarray:
+        return self.search.done
+
+    def info(self) -> dict[str, np.ndarray]:
+        (best_cost, best_violation), (cost, violation) = self.search.scores(), self.search.scores("current")
+        return {
+            "evaluations": self.search.evaluations.copy(),
+            "cost": cost.copy(),
+            "violation": violation.copy(),
+            "best_cost": best_cost.copy(),
+            "best_violation": best_violation.copy(),
+            "best_feasible": best_violation == 0,
+        }
+
+    def final_info(self, lane: int) -> dict[str, np.ndarray]:
+        return {"best_design": self.search.designs()[lane].astype(np.int64)}
+
+    def render(self, lane: int, mode: str) -> Any:
+        return (drawing.text if mode == "ansi" else drawing.picture)(self.search.lane(lane))

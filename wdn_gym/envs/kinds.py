@@ -1,0 +1,17 @@
+"""Each kind of environment, as the episodes that it runs and their defaults."""
+
+from typing import Any
+
+from wdn_gym.envs.actions import Control, DiscreteControl, Selection
+from wdn_gym.envs.episodes import Episodes, SearchEpisodes
+
+CONTROL_STEPS = 20
+
+
+def design(source: Any, lanes: int, **options: Any) -> Episodes:
+    return SearchEpisodes(source, lanes, actions=Selection(), **options)
+
+
+def control(source: Any, lanes: int, discrete: bool = False, **options: Any) -> Episodes:
+    defaults = {"heuristics": "guided", "acceptance": "tuned", "steps": None if "repeat" in options else CONTROL_STEPS}
+    return SearchEpisodes(source, lanes, actions=DiscreteControl() if discrete else Control(), **defaults | options)

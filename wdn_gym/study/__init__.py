@@ -1,0 +1,1 @@
+"""Many runs: scheduling, results, statistics and reports."""

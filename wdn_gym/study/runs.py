@@ -1,0 +1,170 @@
+"""Running a method: a lane a seed, and every result scored by EPANET."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wdn_gym.hydraulics.engine import resolve
+from wdn_gym.hydraulics.problem import Problem, load
+from wdn_gym.hydraulics.simd import WIDTH
+from wdn_gym.problem.files import InputError
+from wdn_gym.search.choices import Choice, Hold, Mix
+from wdn_gym.search.core import Search, cores, whole_number
+from wdn_gym.study.method import Method, method_for
+
+DEFAULT_METHOD = "anneal"
+_PULSE = 0.1  # Seconds between looks at the clock, the progress bar and Ctrl-C.
+Watcher = Callable[[float], bool | None]  # Told the share done. It returns True to stop the run early.
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run's best design. `seconds` is its share of the time that it and the lanes beside it took."""
+
+    problem: str
+    method: str
+    seed: int
+    evaluations: int
+    cost: float
+    violation: float
+    feasible: bool
+    evaluations_to_best: int
+    seconds: float
+    design: list[int] = field(repr=False)
+    resilience: float
+    trace: dict[str, Any] = field(repr=False, compare=False)
+
+
+class _Pace:
+    """Cuts long choices into slices, which changes no result, and moves the budget to meet a deadline."""
+
+    def __init__(self, search: Search, seconds: float | None, watcher: Watcher | None) -> None:
+        self.search, self.seconds, self.watcher, self.most = search, seconds, watcher, search.budget
+        self.began = self.looked = time.perf_counter()
+        self.spent, self.slice, self.rate, self.stopped = 1, 4, 0.0, False
+        if seconds is not None:
+            search.set_budget(min(self.most, int(1000 * seconds) + 100))
+
+    def slices(self, choice: Choice) -> Iterator[Choice]:
+        if not isinstance(choice, Hold | Mix) or choice.repeat == 1:
+            yield choice
+            return
+        left = choice.repeat
+        while left > 0:
+            began, size = time.perf_counter(), min(left, self.slice)
+            yield replace(choice, repeat=size)
+            self.slice = max(min(int(size * _PULSE / (time.perf_counter() - began)), 4 * self.slice), 1)
+            left -= size
+
+    def finished(self) -> bool:
+        now, search = time.perf_counter(), self.search
+        if now - self.looked >= _PULSE / 2:
+            spent = int(search.evaluations.max())
+            if self.seconds is not None:
+                rate = (spent - self.spent) / (now - self.looked)
+                self.rate += (rate - self.rate) * (0.2 if self.rate else 1)
+                left = max(self.began + self.seconds - now, 0)
+                search.set_budget(min(self.most, spent + int(self.rate * left)))
+            self.spent, self.looked = spent, now
+            self.stopped = bool(self.watcher and self.watcher(spent / search.budget))
+        return self.stopped or bool(search.done.all())
+
+
+def drive(search: Search, method: Method, seconds: float | None = None, watcher: Watcher | None = None) -> None:
+    """The one loop that every method runs in."""
+    pace = _Pace(search, seconds, watcher)
+    for choice in method.selector(search):
+        for piece in pace.slices(choice):
+            search.step(piece, observe=method.observes)
+            if pace.finished():
+                return
+
+
+def search_for(problem: Problem, method: Method, seeds: Sequence[int], **options: Any) -> Search:
+    parts = {"heuristics": method.heuristics, "acceptance": method.acceptance, "start": method.start}
+    search = Search(problem, len(seeds), **parts, **options)  # type: ignore[arg-type]
+    search.reset(seeds)
+    return search
+
+
+def run_seeds(
+    problem: Problem,
+    method: Method,
+    label: str,
+    seeds: Sequence[int],
+    *,
+    seconds: float | None = None,
+    watcher: Watcher | None = None,
+    **options: Any,
+) -> list[Run]:
+    """`options` go to `Search`. The clock starts once the first designs are solved, and so after compiling."""
+    search = search_for(problem, method, seeds, **options)
+    began, first = time.perf_counter(), search.objective().copy()
+    drive(search, method, seconds, watcher)
+    each = (time.perf_counter() - began) / len(seeds)
+    scores = problem.evaluate_many(search.designs(), "epanet")
+
+    def result(lane: int) -> Run:
+        trace = search.trace(lane)
+        return Run(
+            problem=problem.name,
+            method=label,
+            seed=int(seeds[lane]),
+            evaluations=int(search.evaluations[lane]),
+            cost=round(float(scores["cost"][lane]), 6),
+            violation=float(scores["violation"][lane]),
+            feasible=bool(scores["violation"][lane] == 0),
+            evaluations_to_best=trace.evaluations_to_best,
+            seconds=each,
+            design=search.designs()[lane].tolist(),
+            resilience=float(scores["resilience"][lane]),
+            trace={
+                "curve": [round(cost, 2) if cost < np.inf else None for cost in trace.curve.tolist()],
+                "heuristics": list(search.heuristics),
+                "usage": trace.usage.tolist(),
+                "controls": trace.controls.tolist(),
+                "objective": [float(first[lane]), float(search.objective("leader")[lane])],
+            },
+        )
+
+    return [result(lane) for lane in range(len(seeds))]
+
+
+def best_of(runs: Sequence[Run]) -> Run:
+    return min(runs, key=lambda run: (run.violation, run.cost))
+
+
+def solve(
+    problem: Any,
+    method: str | Path | Method = DEFAULT_METHOD,
+    *,
+    evaluations: int | None = None,
+    seconds: float | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+    engine: str = "auto",
+    watcher: Watcher | None = None,
+) -> Run:
+    """The best design that a method finds. The result's `evaluations` and `seconds` are those of all its runs.
+
+    Each run has `evaluations`, by default the problem's budget, and there is one. With `seconds` the clock
+    bounds them instead, and there are enough runs to use every core.
+    """
+    problem = load(problem)
+    if seconds is not None:
+        if not 0 < seconds < np.inf:
+            raise InputError(f"the time must be above 0, not {seconds}")
+        evaluations = evaluations or 2**60
+    lanes = 1 if runs is None else whole_number("runs", runs, 1)
+    if runs is None and seconds is not None:
+        lanes = cores() * (WIDTH if resolve(problem, engine) == "fast" else 1)
+    first = whole_number("seed", seed, 0)
+    label = "custom" if isinstance(method, Method) else str(method)
+    options = {"budget": evaluations, "engine": engine, "seconds": seconds, "watcher": watcher}
+    results = run_seeds(problem, method_for(method, problem), label, range(first, first + lanes), **options)  # type: ignore[arg-type]
+    totals = {name: sum(getattr(run, name) for run in results) for name in ("evaluations", "seconds")}
+    return replace(best_of(results), **totals)
