@@ -20,6 +20,8 @@ _PUBLIC = {
     "search.acceptance": ("AllMoves", "Improving", "Late", "Threshold", "Anneal", "Penalty"),
     "study.method": ("Method",),
     "study.runs": ("solve", "Run"),
+    "study.front_runs": ("pareto", "Front"),
+    "fronts.for_pymoo": ("PymooProblem",),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = list(_HOMES)

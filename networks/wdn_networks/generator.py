@@ -14,7 +14,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import Delaunay
 
 MIN_NODES, MAX_NODES = 5, 50_000
-_SIZES = np.array([25, 32, 40, 50, 63, 80, 100, 125, 150, 200, 250, 300, 350, 400, 450, 500, 600, 700, 800, 900, 1000, 1200, 1400, 1600, 2000])  # fmt: skip
+_SIZES = np.r_[25, 32, 40, 50, 63, 80, 100, 125, 150:500:50, 500:1000:100, 1000:1601:200, 2000]
 
 
 @dataclass(frozen=True)
@@ -112,13 +112,14 @@ def lay_out(
         raise ValueError(f"loops must be from 0 to 1, not {loops}")
     rng = np.random.default_rng([seed, nodes])
     drawn = 0.65 * rng.uniform() ** 2, int(rng.integers(1, 1 + min(4, 1 + nodes // 20))), rng.uniform() < 0.25
-    loops, sources, expansion = (d if g is None else g for d, g in zip(drawn, (loops, sources, expansion), strict=True))
-    count = nodes - int(sources)
+    loops, sources = drawn[0] if loops is None else loops, sources or drawn[1]
+    expansion = drawn[2] if expansion is None else expansion
+    count = nodes - sources
     position, ends = _streets(rng, count, loops)
     position *= np.exp(rng.uniform(np.log(80), np.log(900))) * min(1.0, (200 / count) ** 0.25)
 
     centre, radius = position.mean(axis=0), np.ptp(position, axis=0).max() / 2
-    bearing = rng.uniform(0, 2 * np.pi) + 2 * np.pi * (np.arange(sources) + rng.uniform(0, 0.5, int(sources))) / sources
+    bearing = rng.uniform(0, 2 * np.pi) + 2 * np.pi * (np.arange(sources) + rng.uniform(0, 0.5, sources)) / sources
     sites = centre + radius * rng.uniform(0.4, 1.1, (len(bearing), 1)) * np.stack([np.cos(bearing), np.sin(bearing)], 1)
     inlets = np.linalg.norm(position - sites[:, None], axis=-1).argmin(axis=1)
     position = np.concatenate([position, position[inlets] + rng.uniform(20, 60, (len(inlets), 2))])

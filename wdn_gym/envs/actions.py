@@ -27,12 +27,6 @@ class Selection:
         return Hold(actions, repeat)
 
 
-def tuned_mix(heuristics: tuple[str, ...]) -> np.ndarray:
-    """The tuned annealer's weights. A heuristic that it does not use gets their median."""
-    usual = float(np.median(list(tuned.MIX.values())))
-    return np.array([tuned.MIX.get(name, usual) for name in heuristics])
-
-
 class Control:
     """The action, in [-1, 1], departs from the tuned annealer, which an action of zeros plays exactly.
 
@@ -52,7 +46,7 @@ class Control:
             raise InputError("the action is out of range: every entry must be from -1 to 1")
         factors = np.exp(given.astype(float) * np.array([2.5] * len(search.heuristics) + [2, 1, 2]))
         search.steer(*factors[:, -3:].T)
-        return Mix(tuned_mix(search.heuristics) * factors[:, :-3], repeat)
+        return Mix(tuned.mix_for(search.heuristics) * factors[:, :-3], repeat)
 
 
 class DiscreteControl(Control):

@@ -72,6 +72,13 @@ def draw_seeds(generators: Sequence[np.random.Generator | None]) -> list[int | N
     return [None if rng is None else int(rng.integers(2**62)) for rng in generators]
 
 
+def pace(repeat: int | None, steps: int | None) -> tuple[int, int | None]:
+    if repeat is not None and steps is not None:
+        raise InputError("give repeat or steps, not both: each decides the other")
+    checked = None if steps is None else whole_number("steps", steps, 1)
+    return 1 if repeat is None else whole_number("repeat", repeat, 1), checked
+
+
 def repeat_for(budget: int, steps: int) -> int:
     """The evaluations an action for which an episode has at most so many steps."""
     return max(math.ceil((budget - 1) / steps), 1)
@@ -94,17 +101,17 @@ class SearchEpisodes:
     ) -> None:
         if not callable(reward) and reward not in ("best", "current"):
             raise InputError(f"reward must be 'best', 'current' or a function, not {reward!r}")
-        if repeat is not None and steps is not None:
-            raise InputError("give repeat or steps, not both: each decides the other")
-        self._repeat = 1 if repeat is None else whole_number("repeat", repeat, 1)
-        self._steps = None if steps is None else whole_number("steps", steps, 1)
+        self._repeat, self._steps = pace(repeat, steps)
         self._source, self._actions, self._reward = source, actions, reward
-        self._options = options | {"engine": engine, "reward": reward if isinstance(reward, str) else "best"}
+        self._options: dict[str, Any] = options | {
+            "engine": engine,
+            "reward": reward if isinstance(reward, str) else "best",
+        }
         first = source if isinstance(source, Problem) else source(np.random.default_rng(0))
         self.search = Search(first, lanes, **self._options)
         self.heuristics, self.features = self.search.heuristics, self.search.features
         self.action_space = actions.space(len(self.heuristics))
-        self.observation_space = spaces.Box(0, 1, (len(self.features),), np.float32)
+        self.observation_space: spaces.Box = spaces.Box(0, 1, (len(self.features),), np.float32)
 
     @property
     def problem(self) -> Problem:

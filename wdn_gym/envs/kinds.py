@@ -13,5 +13,15 @@ def design(source: Any, lanes: int, **options: Any) -> Episodes:
 
 
 def control(source: Any, lanes: int, discrete: bool = False, **options: Any) -> Episodes:
-    defaults = {"heuristics": "guided", "acceptance": "tuned", "steps": None if "repeat" in options else CONTROL_STEPS}
+    defaults: dict[str, Any] = {
+        "heuristics": "guided",
+        "acceptance": "tuned",
+        "steps": None if "repeat" in options else CONTROL_STEPS,
+    }
     return SearchEpisodes(source, lanes, actions=DiscreteControl() if discrete else Control(), **defaults | options)
+
+
+def pareto(source: Any, lanes: int, **options: Any) -> Episodes:
+    from wdn_gym.envs.generations import FrontEpisodes
+
+    return FrontEpisodes(source, lanes, **options)

@@ -18,3 +18,4 @@ def register() -> None:
     _register("Design", "Design", problem="HAN")
     _register("Control", "Control", problem="HAN")
     _register("ControlDiscrete", "Control", problem="HAN", discrete=True)
+    _register("Pareto", "Pareto", problem="HAN")

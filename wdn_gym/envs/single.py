@@ -78,3 +78,15 @@ class ControlEnv(_Env):
     """
 
     _kind = staticmethod(kinds.control)
+
+
+class ParetoEnv(_Env):
+    """Choose, again and again, which heuristic breeds the next generation of a population.
+
+    Actions: the heuristic, held for `repeat` generations. `heuristics` names them.
+    Observations: features of the population in [0, 1]. `features` names them.
+    Reward: the gain in the hypervolume of all the feasible designs found so far.
+    End: terminated when the budget is spent. The first population counts against it.
+    """
+
+    _kind = staticmethod(kinds.pareto)

@@ -94,10 +94,10 @@ class _VectorEnv(VectorEnv):
         self._ended = terminated.copy()
         observations, info = self._gather("observations"), self._info()
         if mode == AutoresetMode.SAME_STEP and terminated.any():
-            last = _ragged({lane: observations[lane] for lane in np.flatnonzero(terminated)}, self.num_envs)
+            last = _ragged({lane: observations[lane] for lane in np.flatnonzero(terminated).tolist()}, self.num_envs)
             final = {name: values & terminated if name[0] == "_" else values for name, values in info.items()}
             self._restart(terminated)
-            ends = {
+            ends: dict[str, Any] = {
                 "final_obs": last,
                 "_final_obs": terminated.copy(),
                 "final_info": final,
@@ -165,3 +165,7 @@ class DesignVectorEnv(_VectorEnv):
 
 class ControlVectorEnv(_VectorEnv):
     _kind = staticmethod(kinds.control)
+
+
+class ParetoVectorEnv(_VectorEnv):
+    _kind = staticmethod(kinds.pareto)

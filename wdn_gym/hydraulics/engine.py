@@ -2,6 +2,7 @@
 
 import logging
 import weakref
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -117,28 +118,41 @@ class Engine:
         model = model_of(self.problem)
         return model.cost[np.arange(designs.shape[-1]), designs].sum(axis=-1) + model.shape[0]["fixed_cost"]
 
-    def score(self, designs: np.ndarray) -> np.ndarray:
-        """Scores shaped [design, SCORES] for checked designs, each solved from a cold start."""
-        worker, scores = self.worker(), np.empty((len(designs), at.SCORES))
-        rows = np.zeros_like(self.blocks.loaded)
+    def _in_blocks(self, designs: np.ndarray) -> Iterator[slice]:
+        """Solve checked designs from a cold start. Yields the span of those that the first block now holds."""
+        worker, rows = self.worker(), np.zeros_like(self.blocks.loaded)
         for first in range(0, len(designs), WIDTH):
             some = designs[first : first + WIDTH]
             rows[: len(some), : some.shape[1]] = some
             evaluate_block(worker, 0, rows, (1 << len(some)) - 1, -1, True)
-            scores[first : first + WIDTH] = self.blocks.scores[0, :, : len(some)].T
-        return scores
+            yield slice(first, first + WIDTH)
+
+    def score(self, designs: np.ndarray) -> np.ndarray:
+        """Scores shaped [design, SCORES]."""
+        scores = np.empty((len(designs) + WIDTH, at.SCORES))
+        for span in self._in_blocks(designs):
+            scores[span] = self.blocks.scores[0].T
+        return scores[: len(designs)]
+
+    def score_and_solve(self, designs: np.ndarray) -> tuple[np.ndarray, Solution]:
+        """The scores, and a solution whose arrays have a first axis of designs."""
+        trial = self.blocks.solutions[0, at.TRIAL].transpose(2, 0, 1)
+        scores, rows = np.empty((len(designs) + WIDTH, at.SCORES)), np.empty((len(designs) + WIDTH, *trial.shape[1:]))
+        for span in self._in_blocks(designs):
+            scores[span], rows[span] = self.blocks.scores[0].T, trial
+        return scores[: len(designs)], self._read(rows[: len(designs)], designs)
 
     def solution(self, lane: int, which: int, design: np.ndarray) -> Solution:
         """One of a lane's solutions, which must be that of `design`."""
+        return self._read(self.blocks.solutions[lane // WIDTH, which, :, :, lane % WIDTH], design)
+
+    def _read(self, rows: np.ndarray, design: np.ndarray) -> Solution:
         model, network = model_of(self.problem), self.problem.network
-        shape, per_foot = model.shape[0], network.units.per_foot
-        rows = self.blocks.solutions[lane // WIDTH, which, :, :, lane % WIDTH]
-        head, top = (rows[:, first : first + shape["nodes"]] * per_foot for first in (0, shape["top_row"]))
-        per_area = model.links["law"][:, PER_AREA] * network.is_pipe
-        options = np.repeat(design, np.diff(model.first_sized))
-        per_area[model.sized["link"]] = model.law[np.arange(len(options)), options, PER_AREA]
-        flow = rows[:, shape["flow_row"] : shape["status_row"]]
-        ground = network.nodes["elevation"]
-        return Solution(
-            head, head - ground, top - ground, flow * PER_CFS[network.units.flow], abs(flow) * per_area * per_foot
-        )
+        shape, per_foot, ground = model.shape[0], network.units.per_foot, network.nodes["elevation"]
+        head, top = (rows[..., first : first + shape["nodes"]] * per_foot for first in (0, shape["top_row"]))
+        per_area = np.tile(model.links["law"][:, PER_AREA] * network.is_pipe, (*design.shape[:-1], 1))
+        options = np.repeat(design, np.diff(model.first_sized), axis=-1)
+        per_area[..., model.sized["link"]] = model.law[np.arange(options.shape[-1]), options, PER_AREA]
+        flow = rows[..., shape["flow_row"] : shape["status_row"]]
+        velocity = abs(flow) * per_area[..., None, :] * per_foot
+        return Solution(head, head - ground, top - ground, flow * PER_CFS[network.units.flow], velocity)

@@ -1,7 +1,7 @@
 """Generated problems: a town from `wdn_networks`, with its limits fitted so that a known design meets them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,15 +46,20 @@ def generate(
 
 @dataclass(frozen=True)
 class RandomProblems:
-    """A distribution of generated problems for an environment to reset from. Sizes are log-uniform."""
+    """A distribution of generated problems for an environment to reset from. Sizes are log-uniform.
+
+    So is the share of its usual budget that a problem gets, from `min_budget_share` to 1.
+    """
 
     min_nodes: int = 20
     max_nodes: int = 500
     seeds: range = range(1_000_000)
+    min_budget_share: float = 1.0
 
     def __call__(self, rng: Any) -> Problem:
         return self.numbered(self.seeds[int(rng.integers(len(self.seeds)))])
 
     def numbered(self, seed: int) -> Problem:
-        share = np.random.default_rng(seed).uniform()
-        return generate(round(self.min_nodes * (self.max_nodes / self.min_nodes) ** share), seed).problem
+        size, effort = np.random.default_rng(seed).uniform(size=2)
+        problem = generate(round(self.min_nodes * (self.max_nodes / self.min_nodes) ** size), seed).problem
+        return replace(problem, budget=max(round(problem.budget * self.min_budget_share**effort), 2))

@@ -12,6 +12,8 @@ from typing import Any
 import numba
 import platformdirs
 
+_config: Any = numba.config
+_njit: Any = numba.njit
 _PACKAGE = Path(__file__).parent.parent
 
 
@@ -52,13 +54,13 @@ def _temporary_root() -> Path:
 
 def _compile(function: Callable, cache: bool = False, **options: bool) -> Any:
     # Kernels allocate nothing, so they do without numba's reference counting, which is slow.
-    folder, theirs = _cache_folder() if cache else None, numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder
+    folder, theirs = _cache_folder() if cache else None, _config.CACHE_DIR
+    _config.CACHE_DIR = folder
     try:
-        jit = numba.njit(cache=bool(folder), error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)
+        jit = _njit(cache=bool(folder), error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)
         compiled = jit(function)
     finally:
-        numba.config.CACHE_DIR = theirs
+        _config.CACHE_DIR = theirs
     # Left alone, numba compiles a function again for each constant that it is called with.
     template = compiled.get_call_template
     compiled.get_call_template = lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named)
@@ -78,3 +80,8 @@ def kernel(function: Callable) -> Any:
 def inline(function: Callable) -> Any:
     """A small function that only other kernels call, compiled into each of them."""
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def direct(function: Any, *example: Any) -> Callable:
+    """An entry's machine code for arguments like these. A call then skips the slow typing of nested tuples."""
+    return function.compile(tuple(map(numba.typeof, example)))

@@ -60,7 +60,8 @@ def reduce(links: np.ndarray, switching: np.ndarray, demand: np.ndarray, nodes: 
         return node < junctions and len(around[node]) == 2 and not any(switches[link] for link in around[node])
 
     core = [node for node in range(nodes) if around[node] and not passes(node)]
-    members, offsets, spans, walked = [], [], [], set()
+    members: list[tuple] = []
+    offsets, spans, walked = [], [], set()
     departures = [(start, link) for start in core for link in around[start] if not switches[link]]
     departures += [(starts[link], link) for link in np.flatnonzero(switching).tolist()]
     for start, link in departures:

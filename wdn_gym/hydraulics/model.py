@@ -162,7 +162,7 @@ def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydrau
         data, first = network.links[link], len(segments)
         setting, start_flow = math.nan, 0.0
         if data["kind"] == Kind.PUMP:
-            setting, start_flow, curve = _pump(network, link, _speeds(problem)[link] or 1.0)
+            setting, start_flow, curve = _pump(network, int(link), _speeds(problem)[link] or 1.0)
             segments += curve
         elif data["kind"] == Kind.PRV and not data["fixed"]:
             ground = network.nodes["elevation"][data["end"]] / per_foot

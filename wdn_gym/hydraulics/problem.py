@@ -18,6 +18,7 @@ from wdn_gym.problem.wntr_models import to_wntr
 if TYPE_CHECKING:
     import wntr
 
+_SCORES = ("violation", "resilience", "todini", "head_excess", "discolouration")
 _one_at_a_time = threading.Lock()
 
 
@@ -46,8 +47,10 @@ class Problem(Specification):
         designs = self.checked(design)[None]
         with _one_at_a_time:
             solver = self._engine(engine)
-            scores = solver.score(designs)[0].tolist()
-            return Evaluation(float(solver.costs(designs)[0]), *scores, solver.solution(0, at.TRIAL, designs[0]))
+            scores = dict(zip(_SCORES, solver.score(designs)[0].tolist(), strict=True))
+            return Evaluation(
+                float(solver.costs(designs)[0]), **scores, solution=solver.solution(0, at.TRIAL, designs[0])
+            )
 
     def evaluate_many(self, designs: Any, engine: str = "epanet") -> dict[str, np.ndarray]:
         """Score a design a row. Returns an array for each of the scores that `evaluate` gives."""
@@ -55,7 +58,7 @@ class Problem(Specification):
         with _one_at_a_time:
             solver = self._engine(engine)
             columns = [solver.costs(designs), *solver.score(designs).T]
-        return dict(zip(Evaluation.__dataclass_fields__, columns, strict=False))
+        return dict(zip(("cost", *_SCORES), columns, strict=True))
 
     def _engine(self, name: str) -> Engine:
         engines, name = self.__dict__.setdefault("_engines", {}), resolve(self, name)

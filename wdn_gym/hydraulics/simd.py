@@ -1,7 +1,7 @@
 """A numba type for one number in each of sixteen lanes, so that kernels read as scalar code.
 
-Each operation is one LLVM vector operation: two AVX-512 instructions where there is that, and narrower ones elsewhere. No
-operation mixes lanes, which is why a lane's result does not depend on its neighbours. A comparison gives a
+Each operation is one LLVM vector operation: two AVX-512 instructions where there is that, and narrower ones elsewhere.
+No operation mixes lanes, which is why a lane's result does not depend on its neighbours. A comparison gives a
 mask, an integer with a bit a lane.
 """
 
@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
+intrinsic: Any = extending.intrinsic  # Its own annotations count the typing context as an argument.
 WIDTH = 16
 CHUNK = 32  # Decisions that `differing` compares at once.
-_REALS, _WHOLES, _FLAGS = (ir.VectorType(kind, WIDTH) for kind in (ir.DoubleType(), ir.IntType(64), ir.IntType(1)))
+_REALS, _FLAGS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 Vec = Any  # In annotations: sixteen lanes' values, or a number that stands for all sixteen.
 
@@ -61,7 +62,7 @@ def _emitter(result: Any, emit: Callable, *kinds: Any) -> tuple:
     return result(*kinds), generate
 
 
-def _unary(emit: Callable) -> Any:
+def unary(emit: Callable) -> Any:
     return intrinsic(lambda _, a: _emitter(_VEC, emit, a))
 
 
@@ -106,35 +107,10 @@ _operator((operator.lt,), _comparison("<"), types.int64)
 _operator((operator.gt,), _comparison(">"), types.int64)
 _operator((operator.eq,), _comparison("=="), types.int64)
 
-splat = _unary(lambda builder, a: a)
-magnitude, floor, root = (_unary(_llvm(name)) for name in ("fabs", "floor", "sqrt"))
+splat = unary(lambda builder, a: a)
+magnitude, root = (unary(_llvm(name)) for name in ("fabs", "sqrt"))
 larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-
-
-def _bits(builder: Any, value: Any) -> Any:
-    return builder.bitcast(value, _WHOLES)
-
-
-@_unary
-def mantissa(builder: Any, value: Any) -> Any:
-    """m in [1, 2), where a positive value is m · 2^e."""
-    fraction = builder.and_(_bits(builder, value), _WHOLES([(1 << 52) - 1] * WIDTH))
-    return builder.bitcast(builder.or_(fraction, _WHOLES([1023 << 52] * WIDTH)), _REALS)
-
-
-@_unary
-def exponent(builder: Any, value: Any) -> Any:
-    """e, where a positive value is m · 2^e. The exponent's bits become the low bits of 2^52."""
-    biased = builder.or_(builder.lshr(_bits(builder, value), _WHOLES([52] * WIDTH)), _WHOLES([1075 << 52] * WIDTH))
-    return builder.fsub(builder.bitcast(biased, _REALS), _REALS([2.0**52 + 1023] * WIDTH))
-
-
-@_unary
-def two_to(builder: Any, whole: Any) -> Any:
-    """2 to a whole power."""
-    biased = _bits(builder, builder.fadd(whole, _REALS([2.0**52 + 1023] * WIDTH)))
-    return builder.bitcast(builder.shl(biased, _WHOLES([52] * WIDTH)), _REALS)
 
 
 @intrinsic
@@ -161,7 +137,7 @@ def load(_: Any, array: Any, row: Any) -> tuple:
     """A row of a contiguous array shaped [row, lane]."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, *values, _REALS), align=8, typ=_REALS)
+        return builder.load(_pointer(context, builder, array, values[0], values[1], _REALS), align=8, typ=_REALS)
 
     return _VEC(array, types.int64), generate
 
@@ -170,7 +146,7 @@ def load(_: Any, array: Any, row: Any) -> tuple:
 def store(_: Any, array: Any, row: Any, value: Any) -> tuple:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         (vector,) = _operands(context, builder, [value], values[2:])
-        builder.store(vector, _pointer(context, builder, array, *values[:2], _REALS), align=8)
+        builder.store(vector, _pointer(context, builder, array, values[0], values[1], _REALS), align=8)
 
     return types.void(array, types.int64, value), generate
 

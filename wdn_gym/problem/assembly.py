@@ -74,7 +74,7 @@ class Assembly:
             columns = (
                 table.diameters,
                 table.unit_costs,
-                table.roughness or [None] * count,
+                list[float | None](table.roughness) or [None] * count,
                 table.names or [""] * count,
             )
             catalog = Catalog(tuple(map(Size, *columns)))
@@ -234,6 +234,6 @@ def _check_supply(network: Network, decisions: Sequence[Decision]) -> None:
     usable = links["open"] | (links["pattern"] > 0) | [name in network.controlled for name in network.link_ids]
     usable[[decision.link for decision in decisions if decision.options[0].action == "none"]] = True
     supplied = reached(len(network.nodes), links[usable], range(network.junctions, len(network.nodes)))
-    for junction in np.flatnonzero(network.has_demand & ~supplied[: network.junctions]):
+    for junction in np.flatnonzero(network.has_demand & ~supplied[: network.junctions]).tolist():
         message = f"junction {shown(network.node_ids[junction])} has demand and no supply: no open link leads to it"
         raise network.document.fault(network.row_of_node(junction), message + " from a reservoir or tank")

@@ -4,10 +4,12 @@ import codecs
 import csv
 import difflib
 import io
+import json
 import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 MAX_FILE_BYTES = 200_000_000
 _MARKS = (
@@ -49,6 +51,20 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise fault(path, None, f"cannot be read: {error.strerror}") from None
+
+
+def read_json(path: Path, version: int) -> dict[str, Any]:
+    """One of our own files, of this format version or an earlier one."""
+    data = read_bytes(path)
+    try:
+        content = json.loads(data)
+        newer = content["version"] > version
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise fault(path, None, "the file is damaged, or is not one of wdn-gym's") from None
+    if newer:
+        message = f"this is format version {content['version']}, and this wdn-gym reads {version}: upgrade it"
+        raise fault(path, None, message)
+    return content
 
 
 def decode(data: bytes) -> tuple[str, str]:

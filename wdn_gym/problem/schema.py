@@ -37,7 +37,7 @@ class CatalogTable(Table):
 
 class DecisionTable(Table):
     action: Literal["size", "duplicate", "clean", "rehabilitate"] = "size"
-    pipes: list[str] = Field(["*"], min_length=1)
+    pipes: list[str] = Field(default=["*"], min_length=1)
     exclude: list[str] = []
     catalog: str | None = None
     catalog_for: dict[str, list[str]] = {}

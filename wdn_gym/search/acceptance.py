@@ -19,7 +19,8 @@ ALL, IMPROVING, LATE, THRESHOLD, ANNEAL, USERS = range(6)
 RULE = np.dtype(
     [
         *((name, "i8") for name in ("kind", "patience", "follow_ups", "retreat")),
-        *((name, "f8") for name in ("margin", "hot", "cooling", "weight", "rise", "per_violation", "bonus")),
+        *((name, "f8") for name in ("margin", "chance", "hot", "cooling")),
+        *((name, "f8") for name in ("weight", "rise", "fall", "per_violation", "bonus")),
         *((name, "?") for name in ("screen", "pool", "reward_current")),
     ],
     align=True,
@@ -44,19 +45,21 @@ class Penalty:
     """objective = cost + weight · best cost · violation − resilience_bonus · resilience.
 
     The violation counts in metres. With a `rise` above 0 the weight adapts: it grows by that share at each
-    evaluation while the current design is infeasible, and shrinks twice as fast while it is feasible; and
+    evaluation while the current design is infeasible, and shrinks `fall` times as fast while it is feasible; and
     until a feasible design is known, violation is all that counts. `per_violation` is a fixed price in money
     for the file's unit of violation, as the papers have it, and replaces the weight.
     """
 
     weight: float = 0.02
     rise: float = 0.0
+    fall: float = 2.0
     per_violation: float | None = None
     resilience_bonus: float = 0.0
 
     def __post_init__(self) -> None:
         priced = self.per_violation is None or 0 < self.per_violation < math.inf
         _require(self, weight=0 < self.weight < math.inf, rise=0 <= self.rise < 1, per_violation=priced)
+        _require(self, fall=0 < self.fall < math.inf, resilience_bonus=math.isfinite(self.resilience_bonus))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,9 +75,13 @@ class AllMoves(Rule):
 
 @dataclass(frozen=True, kw_only=True)
 class Improving(Rule):
-    """Accept a design that is no worse than the current one."""
+    """Accept a design that is no worse than the current one, and any other with probability `chance`."""
 
+    chance: float = 0.0
     kind = IMPROVING
+
+    def __post_init__(self) -> None:
+        _require(self, chance=0 <= self.chance <= 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,11 +156,11 @@ def resolve(acceptance: str | Rule | Acceptance) -> Rule:
 def as_record(rule: Rule, metres: float) -> np.ndarray:
     """`metres` is the length of the file's unit of violation."""
     record, penalty = np.zeros(1, RULE), rule.penalty
-    for name in ("kind", "patience", "follow_ups", "retreat", "margin", "screen"):
+    for name in ("kind", "patience", "follow_ups", "retreat", "margin", "chance", "screen"):
         record[name] = getattr(rule, name, 0)
     hot, cold = (rule.hot, rule.cold) if isinstance(rule, Anneal) else (0.1, 0.1)  # Only noise, for `resize`.
     record["hot"], record["cooling"] = hot, math.log(cold / hot)
-    record["weight"], record["rise"] = penalty.weight * metres, penalty.rise
+    record["weight"], record["rise"], record["fall"] = penalty.weight * metres, penalty.rise, penalty.fall
     record["per_violation"], record["bonus"] = penalty.per_violation or 0, penalty.resilience_bonus
     return record
 
@@ -188,14 +195,16 @@ def draw_limit(rule: np.void, lane: np.void, history: np.ndarray, current: float
         return max(current, history[lane["evaluations"] % len(history)])
     if kind == THRESHOLD and lane["stalls"] >= rule["patience"]:
         return max(current, lane["record"] + rule["margin"] * abs(lane["record"]))
+    if rule["chance"] > 0 and uniform(lane) < rule["chance"]:
+        return math.inf
     return math.inf if kind in (ALL, USERS) else current
 
 
 @inline
 def adapt_weight(rule: np.void, lane: np.void) -> None:
-    """With a boldness of 1, the weight settles where the search is infeasible two thirds of the time."""
+    """The weight settles where the odds of being infeasible are `fall` times the boldness."""
     if rule["rise"] > 0 and lane["best"]["violation"] == 0:
         infeasible = lane["current"]["violation"] > 0
         lane["strayed"] = lane["strayed"] + 1 if infeasible else 0
-        factor = 1 + rule["rise"] if infeasible else 1 / (1 + 2 * rule["rise"] * lane["boldness"])
+        factor = 1 + rule["rise"] if infeasible else 1 / (1 + rule["fall"] * rule["rise"] * lane["boldness"])
         lane["weight"] = min(max(lane["weight"] * factor, LEAST_WEIGHT), MOST_WEIGHT)

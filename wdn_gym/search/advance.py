@@ -1,8 +1,11 @@
 """The compiled loop: propose, solve and settle, a block of lanes at a time."""
 
+import functools
+from collections.abc import Callable
+
 from wdn_gym.hydraulics.block import CURRENT, HELD, RESILIENCE, TRIAL, VIOLATION, copy_solution
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
-from wdn_gym.hydraulics.jit import entry, inline
+from wdn_gym.hydraulics.jit import direct, entry, inline
 from wdn_gym.hydraulics.simd import WIDTH
 from wdn_gym.search import state as at
 from wdn_gym.search.acceptance import USERS
@@ -72,3 +75,8 @@ def advance(worker: Worker, setup: Setup, state: State, first: int, stop: int, o
                 state.lanes[index]["observed_at"] = state.lanes[index]["evaluations"]
                 observe(worker.model, setup.rule[0], setup.traits, state, index)
     return waiting
+
+
+def bound(worker: Worker, setup: Setup, state: State) -> Callable[[int, int, bool], bool]:
+    """`advance`, for one thread of one search."""
+    return functools.partial(direct(advance, worker, setup, state, 0, 0, True), worker, setup, state)

@@ -3,7 +3,7 @@
 import functools
 import os
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -19,7 +19,7 @@ from wdn_gym.search import acceptance as rules
 from wdn_gym.search import heuristics as moves
 from wdn_gym.search import state as at
 from wdn_gym.search import tuned
-from wdn_gym.search.advance import advance
+from wdn_gym.search.advance import bound
 from wdn_gym.search.chance import fill_uniform
 from wdn_gym.search.choices import Chain, Choice, Designs, Greedy, Hold, Mix
 from wdn_gym.search.moves.guide import Guide, build_guide, new_tree
@@ -89,11 +89,12 @@ class Search:
             remembers=getattr(rule, "memory", False),
         )
         self._streams = np.zeros(lanes, [("random", "u8")])
+        self._started = False
         self._generators: list[Any] = [None] * lanes
-        self._setups: dict[int, Setup] = {}
+        self._kernels: dict[int, Callable] = {}
 
     def __getstate__(self) -> dict:
-        return {name: value for name, value in self.__dict__.items() if name != "_live"} | {"_setups": {}}
+        return {name: value for name, value in self.__dict__.items() if name != "_live"} | {"_kernels": {}}
 
     @functools.cached_property
     def _live(self) -> dict[str, np.ndarray]:
@@ -142,9 +143,10 @@ class Search:
         """The cost and violation of the "best", "current" or last "trial" design."""
         return self._live[which]["cost"], self._live[which]["violation"]
 
-    def resilience(self, which: str = "trial") -> np.ndarray:
-        """It is measured only under a penalty with a resilience bonus."""
-        return self._live[which]["resilience"]
+    def measures(self) -> np.ndarray:
+        """The engine's scores of the trial designs. Without a resilience bonus, only the violation is among them."""
+        scores = self._engine.blocks.scores
+        return scores.transpose(0, 2, 1).reshape(-1, scores.shape[1])[: self.lanes]
 
     def designs(self, which: str = "best") -> np.ndarray:
         return self._state.designs[at.DESIGNS[which], : self.lanes, : len(self.problem.decisions)]
@@ -193,13 +195,14 @@ class Search:
             state.designs[at.TRIAL_DESIGN, lane, : len(options)] = first
             state.designs[-at.POOL :, lane, : len(options)] = drawn[1:]
             state.lanes["trial"]["cost"][lane] = self._engine.costs(first)
+        self._started = bool(self._live["budget"].all())
         self._run(1, observe=True)
 
     def step(self, choice: Choice, *, observe: bool = False) -> None:
         """Carry out a choice in every lane that has budget left."""
         live, count = self._live, len(self.heuristics)
         choice = Hold(choice) if isinstance(choice, np.ndarray | list) else choice
-        if not live["budget"].all():
+        if not self._started:
             raise RuntimeError("call reset before step")
         if isinstance(choice, Hold):
             mode, repeat = at.ONE, choice.repeat
@@ -237,6 +240,10 @@ class Search:
         self.budget = whole_number("budget", budget, 1)
         np.maximum(self.evaluations, budget, out=self._live["budget"])
 
+    def stop(self, lanes: Any) -> None:
+        """End these lanes now, for a method with a stopping rule of its own."""
+        self._live["budget"][lanes] = self.evaluations[lanes]
+
     def trace(self, lane: int) -> Trace:
         state, cost, violation = self._state, *(scores[lane] for scores in self.scores())
         curve = state.curve[lane].copy()
@@ -256,41 +263,36 @@ class Search:
         given, count = np.asarray(heuristics), len(self.heuristics)
         if given.dtype.kind not in "iu" or given.ndim != dimensions or len(given) != self.lanes:
             raise InputError(f"expected a heuristic's index for each of {self.lanes} lanes, not {heuristics!r}")
-        if given.min() < least or given.max() >= count:
+        if np.count_nonzero((given < least) | (given >= count)):
             wrong = given[(given < least) | (given >= count)][0]
             raise InputError(f"action {wrong} is out of range: the heuristics are 0 to {count - 1}")
         return given
 
-    def _setup(self, thread: int) -> Setup:
-        if thread not in self._setups:
+    def _advance(self, thread: int) -> Callable[[int, int, bool], bool]:
+        if thread not in self._kernels:
             if self.problem not in _guides:
                 model = model_of(self.problem)
                 expansion = np.mean([d.options[0].action != "lay" for d in self.problem.decisions])
                 _guides[self.problem] = build_guide(model), traits(model, float(expansion))
             guide, fixed = _guides[self.problem]
             codes = [moves.NAMES.index(h) if isinstance(h, str) else moves.USERS for h in self._heuristics]
-            self._setups[thread] = Setup(self._rule, np.array(codes), guide, new_tree(guide), fixed)
-        return self._setups[thread]
+            setup = Setup(self._rule, np.array(codes), guide, new_tree(guide), fixed)
+            self._kernels[thread] = bound(self._engine.worker(thread), setup, self._state)
+        return self._kernels[thread]
 
     def _run(self, repeat: int, observe: bool) -> None:
         blocks = len(self._state.lanes) // WIDTH
         work = repeat * len(self.problem.network.links) * (1 if self.engine == "fast" else 50)
         threads = min(self._threads, blocks) if work * blocks >= _WORTH_A_THREAD else 1
-        shares = [
-            (
-                self._engine.worker(t),
-                self._setup(t),
-                self._state,
-                blocks * t // threads,
-                blocks * (t + 1) // threads,
-                observe,
-            )
-            for t in range(threads)
-        ]
         while True:
-            others = [thread_pool(os.getpid()).submit(advance, *share) for share in shares[1:]]
+            others = [
+                thread_pool(os.getpid()).submit(
+                    self._advance(t), blocks * t // threads, blocks * (t + 1) // threads, observe
+                )
+                for t in range(1, threads)
+            ]
             try:
-                waiting = advance(*shares[0])
+                waiting = self._advance(0)(0, blocks // threads, observe)
             finally:
                 waiting_too = [other.result() for other in others]
             if not (waiting or any(waiting_too)):

@@ -8,6 +8,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, Protocol
 
+from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.hydraulics.problem import Problem
 from wdn_gym.problem.files import InputError, shown, suggestion
 from wdn_gym.search.acceptance import Acceptance, Rule
@@ -16,7 +17,9 @@ from wdn_gym.search.core import Search
 from wdn_gym.search.heuristics import Heuristics
 
 GROUP = "wdn_gym.methods"
+FRONT_GROUP = "wdn_gym.front_methods"
 FOLDERS = "folder"  # The entry point that opens a trained agent.
+_FRONT_PARTS = ("population", "heuristics", "survival", "penalty")
 
 
 class Selector(Protocol):
@@ -39,6 +42,21 @@ class Method:
     start: str = "largest"
     observes: bool = False
     identity: str = ""
+
+
+@dataclass(frozen=True)
+class FrontMethod:
+    """A method for several objectives. `evolve` spends an evolution's budget, and yields after each generation."""
+
+    evolve: Callable[[Evolution], Iterator[None]]
+    population: int = 100
+    heuristics: Any = "all"
+    survival: str = "nsga2"
+    penalty: str = "feasible"
+    identity: str = ""
+
+    def parts(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _FRONT_PARTS}
 
 
 def names(group: str = GROUP) -> list[str]:
@@ -81,3 +99,7 @@ def method_for(spec: str | Path | Method, problem: Problem) -> Method:
     if isinstance(spec, Method):
         return spec
     return build(str(spec), problem, GROUP, ("heuristics", "acceptance", "start"))
+
+
+def front_method_for(spec: str | Path, problem: Problem) -> FrontMethod:
+    return build(str(spec), problem, FRONT_GROUP, _FRONT_PARTS)

@@ -71,7 +71,7 @@ class _Pace:
                 search.set_budget(min(self.most, spent + int(self.rate * left)))
             self.spent, self.looked = spent, now
             self.stopped = bool(self.watcher and self.watcher(spent / search.budget))
-        return self.stopped or bool(search.done.all())
+        return self.stopped or np.count_nonzero(search.done) == search.lanes
 
 
 def drive(search: Search, method: Method, seconds: float | None = None, watcher: Watcher | None = None) -> None:
@@ -166,5 +166,5 @@ def solve(
     label = "custom" if isinstance(method, Method) else str(method)
     options = {"budget": evaluations, "engine": engine, "seconds": seconds, "watcher": watcher}
     results = run_seeds(problem, method_for(method, problem), label, range(first, first + lanes), **options)  # type: ignore[arg-type]
-    totals = {name: sum(getattr(run, name) for run in results) for name in ("evaluations", "seconds")}
+    totals: dict[str, Any] = {name: sum(getattr(run, name) for run in results) for name in ("evaluations", "seconds")}
     return replace(best_of(results), **totals)

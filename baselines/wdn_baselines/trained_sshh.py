@@ -1,0 +1,55 @@
+"""`t-sshh` and `t-sshh-l`: SSHH with transitions trained offline, from Yates and Keedwell (2021).
+
+T-SSHH starts from a model trained on the whole database. T-SSHH-L starts untrained, and at half the budget
+switches to one trained on the LOW set. `offline` trains the matrices. On a benchmark's network, under whatever
+name, a method gets the matrix that left that benchmark out; on any other, the one trained on all twelve.
+"""
+
+import json
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from wdn_baselines import sshh
+from wdn_gym import Chain, InputError, Method, Problem, Search
+
+MATRICES = Path(__file__).with_name("sshh_matrices.json")
+
+
+def signature(problem: Problem) -> str:
+    """What tells one network from another, whatever its name, units and diameters."""
+    network = problem.original
+    lengths = network.links["length"][network.is_pipe & network.links["open"]] / network.units.per_foot
+    return f"{network.junctions} junctions, {lengths.max(initial=0):.3g} ft"
+
+
+def transitions(problem: Problem, subset: str, only: str | None = None) -> np.ndarray:
+    stored = json.loads(MATRICES.read_text())
+    if only is not None and only not in stored["low_of_one"]:
+        raise InputError(f"trained_on must be one of {', '.join(stored['low_of_one'])}, not {only!r}")
+    seen = stored["signatures"].get(signature(problem), "none")
+    return np.array(stored["low_of_one"][only] if only and only != seen else stored[subset][seen])
+
+
+def _select(search: Search, trained: np.ndarray, switch: float) -> Iterator[Chain]:
+    if len(search.heuristics) != len(trained):
+        raise InputError("the trained matrices are for the six heuristics of 'sshh'")
+    return sshh.select(search, trained, switch)
+
+
+def _method(trained: np.ndarray, switch: float) -> Method:
+    return Method(partial(_select, trained=trained, switch=switch), "sshh", sshh.ACCEPTANCE, "random")
+
+
+def t_sshh(problem: Problem) -> Method:
+    return _method(transitions(problem, "all"), 0.0)
+
+
+def t_sshh_l(problem: Problem, switch: float = 0.5, trained_on: str | None = None) -> Method:
+    """`switch=0` is the paper's T-SSHH-L-NS, and `trained_on="TRN"` its transfer from a small problem.
+
+    On TRN itself, the transfer takes the matrix that leaves TRN out.
+    """
+    return _method(transitions(problem, "low", trained_on), float(switch))

@@ -1,0 +1,48 @@
+"""How a broken limit worsens the objectives. A rule gives [design, objective], in their greatest values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wdn_gym.hydraulics.engine import Solution
+from wdn_gym.hydraulics.problem import Problem
+
+NAMES = ("feasible", "mchh", "amalgam")
+
+
+def limits(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The least and greatest pressure, [case, junction], and the greatest velocity, [case, 1]."""
+    least, most = (np.array([getattr(c, name) for c in problem.cases]) for name in ("min_pressure", "max_pressure"))
+    return least, most, np.array([[case.max_velocity] for case in problem.cases])
+
+
+def _breaches(problem: Problem, solved: Solution) -> tuple[np.ndarray, np.ndarray]:
+    (least, most, fastest), junctions = limits(problem), problem.network.junctions
+    low, high = least - solved.pressure[..., :junctions], solved.highest_pressure[..., :junctions] - most
+    return np.maximum(low, high).clip(min=0), (solved.velocity - fastest).clip(min=0)
+
+
+def feasible_first(violation: np.ndarray) -> np.ndarray:
+    """Any feasible design dominates any other, and the rest are ordered by violation."""
+    return np.where(violation > 0, 3 + 30 * np.log1p(violation), 0)[:, None]
+
+
+def mchh(problem: Problem, solved: Solution, violation: np.ndarray) -> np.ndarray:
+    """McClymont et al. add each objective's greatest value once for pressure and once for velocity.
+
+    That leaves no way down among infeasible designs, and on Hanoi nearly all are, so we add log(1 + violation).
+    """
+    broken = sum((breach > 0).any(axis=(1, 2)) * 1 for breach in _breaches(problem, solved))
+    return np.where(violation > 0, np.maximum(broken, 1) + np.log1p(violation), 0)[:, None]
+
+
+def amalgam(problem: Problem, solved: Solution, objectives: Sequence[str]) -> np.ndarray:
+    """Raad et al. add the greatest cost for each 1% of breach, on the scale of the range that the limits allow.
+
+    Where there is no greatest pressure, we take the range as equal to the least pressure, or as 10 if that is less.
+    """
+    (least, most, fastest), (pressure, velocity) = limits(problem), _breaches(problem, solved)
+    with np.errstate(invalid="ignore"):
+        allowed = np.where(np.isfinite(most - least), np.maximum(most - least, 1e-6), np.maximum(least, 10))
+    total = (pressure / allowed).sum(axis=(1, 2)) + (velocity / fastest).sum(axis=(1, 2))
+    return total[:, None] / 0.01 * [name == "cost" or "cost" not in objectives for name in objectives]

@@ -1,0 +1,116 @@
+"""What a study is: its file, format version 1, and the problems that it names. docs/studies.md explains each key."""
+
+import hashlib
+import importlib.resources
+import itertools
+import json
+import re
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from wdn_gym.hydraulics.generated import generate
+from wdn_gym.hydraulics.problem import Problem, load
+from wdn_gym.problem.files import InputError, shown
+from wdn_gym.problem.toml_file import Table, TomlFile
+
+VERSION = 1
+GROUP = "wdn_gym.studies"  # Each entry point names the package that holds a file of its name.
+Statistic = Literal[
+    "best_cost", "mean_cost", "worst_cost", "deviation", "evaluations_to_best", "mean_objective",
+    "best_discolouration", "best_head_excess", "dominance_rank", "hypervolume", "archive_size",
+]  # fmt: skip
+_PRESENTATION = {"title", "notes", "published", "published_p", "quick", "paired_by", "epsilons", "references"}
+
+
+class Study(Table):
+    version: Literal[1] = 1
+    title: str = "Comparison"
+    notes: list[str] = []
+    problems: list[str] = Field(min_length=1)
+    methods: list[str] | dict[str, str] = Field(min_length=1)
+    factors: dict[str, list[bool | int | float | str]] = {}
+    runs: int = Field(40, ge=1, le=10**6)
+    runs_for: dict[str, int] = {}
+    seed: int = Field(0, ge=0, le=2**61)
+    evaluations: int | None = Field(None, ge=2, le=2**61)
+    budget_share: float = Field(1.0, gt=0, le=10**6)
+    engine: Literal["auto", "epanet", "fast"] = "auto"
+    objectives: list[str] = []
+    time_trials: bool = False
+    paired_by: Literal["cost", "objective"] = "cost"
+    epsilons: dict[str, list[float]] = {}
+    references: dict[str, list[float]] = {}
+    published: dict[Statistic, dict[str, dict[str, float]]] = {}
+    published_p: dict[str, list[str]] = {}
+    quick: dict[str, Any] = {}
+
+    @property
+    def specs(self) -> dict[str, str]:
+        """Each method's label and specification. Factors cross every method with all their levels."""
+        given = self.methods if isinstance(self.methods, dict) else {spec: spec for spec in self.methods}
+        levels = ([f":{key}={_text(value)}" for value in values] for key, values in self.factors.items())
+        endings = list(map("".join, itertools.product(*levels)))
+        return {label + ending: spec + ending for label, spec in given.items() for ending in endings}
+
+    def seeds(self, problem: Problem) -> range:
+        return range(self.seed, self.seed + min(self.runs_for.get(problem.name, self.runs), self.runs))
+
+    def budget(self, usual: int) -> int:
+        return max(round((self.evaluations or usual) * self.budget_share), 2)
+
+    def settings(self) -> dict[str, Any]:
+        """All that bears on the results."""
+        return self.model_dump(exclude=_PRESENTATION | {"version"})
+
+
+def _text(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def shipped() -> dict[str, Path]:
+    entries = sorted(entry_points(group=GROUP), key=lambda entry: entry.name)
+    return {e.name: Path(str(importlib.resources.files(e.module) / f"{e.name}.toml")) for e in entries}
+
+
+def study_file(name: str) -> Path:
+    path = shipped().get(name.lower(), Path(name))
+    if not path.suffix and not path.is_file():
+        raise InputError(f"{shown(name)} is no study and no file. The studies are {', '.join(shipped())}.")
+    return path
+
+
+def read_study(path: Path, quick: bool = False) -> Study:
+    """`quick` applies the file's [quick] table or, if it has none, takes 3 runs at a twentieth of the budget."""
+    file = TomlFile.read(path)
+    study = file.parse(Study, VERSION)
+    if "version" not in study.model_fields_set:
+        raise file.fault([], "the key 'version' is missing")
+    if not quick:
+        return study
+    note = "This is the quick version, with fewer and shorter runs: its figures are not comparable with the paper's."
+    smaller = study.quick or {"runs": min(study.runs, 3), "budget_share": study.budget_share / 20}
+    return file.validate(Study, study.model_dump() | smaller | {"notes": [note, *study.notes]})
+
+
+def problem_named(name: str, beside: Path = Path(), **options: Any) -> Problem:
+    """What `load` takes, or "generated:NODES:SEED", with ":new" after it for one that is no expansion."""
+    if found := re.fullmatch(r"generated:(\d{1,9}):(\d{1,18})(:new)?", name):
+        return generate(int(found[1]), int(found[2]), expansion=False if found[3] else None).problem
+    return load(beside / name if Path(name).suffix and (beside / name).exists() else name, **options)
+
+
+def fingerprint(problem: Problem) -> str:
+    """A hash of the figures that make a problem what it is."""
+    network = problem.network
+    figures = [
+        *(network.links[name] for name in ("start", "end", "length", "diameter", "roughness", "open", "setting")),
+        *(network.nodes["elevation"], network.nodes["level"], network.demands["base"], *network.patterns),
+        [x for d in problem.decisions for o in d.options for x in (d.link, o.unit_cost, o.diameter, o.roughness or 0)],
+        *(part for c in problem.cases for part in (c.extra_demand, c.min_pressure, c.max_pressure, [c.max_velocity])),
+        [problem.budget, problem.fixed_cost, network.duration, -1 if problem.moment is None else problem.moment],
+    ]
+    return hashlib.sha256(" ".join(f"{x:.7g}" for part in figures for x in np.ravel(part) * 1.0).encode()).hexdigest()

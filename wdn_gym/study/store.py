@@ -1,0 +1,73 @@
+"""A study's folder, format version 1: `study.json` says what it is, and `runs/` gains a file as each batch ends."""
+
+import hashlib
+import json
+import platform
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from wdn_gym.problem.files import InputError, fault, read_json, write_atomically
+
+VERSION = 1
+Row = dict[str, Any]
+_PACKAGES = ("wdn-gym", "numpy", "numba", "scipy", "wntr", "gymnasium", "pymoo", "moocore")
+_OUTPUTS = ("study.json", "results.csv", "report.html", "failures.csv")
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in _PACKAGES:
+        try:
+            found[name] = version(name)
+        except PackageNotFoundError:
+            continue
+    return found
+
+
+def key_of(row: Row) -> tuple[str, str, int]:
+    return row["problem"], row["method"], row["seed"]
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def open(self, identity: dict[str, Any], force: bool = False) -> None:
+        """Begin a study, or go on with the same one. `force` throws away a different one."""
+        try:
+            self._check(json.loads(json.dumps(identity)))
+        except InputError:
+            if not force:
+                raise
+            for path in (*self.folder.glob("runs/batch-*.json"), *(self.folder / name for name in _OUTPUTS)):
+                path.unlink(missing_ok=True)
+        if not (self.folder / "study.json").exists():
+            record = {"version": VERSION, **identity, "versions": versions()}
+            write_atomically(self.folder / "study.json", json.dumps(record, indent=1))
+
+    def _check(self, identity: dict[str, Any]) -> None:
+        advice = "Choose another folder, or pass --force to replace it"
+        if not (self.folder / "study.json").exists():
+            for name in _OUTPUTS:
+                if (self.folder / name).exists():
+                    raise fault(self.folder, None, f"it holds an earlier {name}. {advice}")
+            return
+        stored = self.record()
+        for part, values in identity.items():
+            for key, value in values.items():
+                if stored.get(part, {}).get(key, value) != value:
+                    what = f"{key} was {stored[part][key]!r}, not {value!r}" if part == "settings" else f"{key} differs"
+                    raise fault(self.folder, None, f"it holds a different study: {what}. {advice}")
+
+    def record(self) -> dict[str, Any]:
+        return read_json(self.folder / "study.json", VERSION)
+
+    def save(self, rows: list[Row]) -> None:
+        name = hashlib.sha256(repr([key_of(row) for row in rows]).encode()).hexdigest()[:20]
+        text = json.dumps({"version": VERSION, "rows": rows}, separators=(",", ":"))
+        write_atomically(self.folder / "runs" / f"batch-{name}.json", text)
+
+    def rows(self) -> dict[tuple[str, str, int], Row]:
+        batches = (read_json(path, VERSION) for path in sorted(self.folder.glob("runs/batch-*.json")))
+        return {key_of(row): row for batch in batches for row in batch["rows"]}
