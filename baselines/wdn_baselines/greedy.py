@@ -15,6 +15,6 @@ def select(search: Search) -> Iterator[Greedy]:
         yield Greedy()
 
 
-def method(problem: Problem, hot: float = 1.0, cold: float = 0.1, weight: float = 0.02) -> Method:
+def method(problem: Problem, hot: float = 1.0, cold: float = 0.03, weight: float = 0.1) -> Method:
     acceptance = Anneal(hot=hot, cold=cold, screen=False, penalty=Penalty(weight=weight))
     return Method(select, acceptance=acceptance, start="random")

@@ -12,7 +12,7 @@ import numpy as np
 
 from wdn_gym import Late, Method, Outcome, Penalty, Problem, Search
 
-LENGTH, WEIGHT = 100, 0.02
+LENGTH, WEIGHT = 100, 0.1
 
 
 def permutation(search: Search, descent: bool) -> Iterator[np.ndarray]:

@@ -31,6 +31,6 @@ def select(search: Search) -> Iterator[np.ndarray]:
         failures = np.where(improved | escaped, 0, failures + 1)
 
 
-def method(problem: Problem, weight: float = 0.02) -> Method:
+def method(problem: Problem, weight: float = 0.1) -> Method:
     acceptance = Threshold(margin=0.05, patience=TOLERANCE + 1, penalty=Penalty(weight=weight))
     return Method(select, acceptance=acceptance, start="random")

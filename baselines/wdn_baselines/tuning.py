@@ -18,11 +18,8 @@ from wdn_gym.search.heuristics import SETS
 from wdn_gym.study.method import method_for
 from wdn_gym.study.runs import run_seeds
 
-_LATE = {"length": (10, 30, 100, 300), "weight": (0.003, 0.02, 0.1)}
 GRIDS: dict[str, dict[str, tuple]] = {
-    "rp-la": _LATE,
-    "rpd-la": _LATE,
-    "rd-la": _LATE,
+    "rp-la": {"length": (10, 30, 100, 300), "weight": (0.003, 0.02, 0.1)},  # rpd-la and rd-la share the result.
     "gr-sa": {"hot": (1, 5), "cold": (0.03, 0.3), "weight": (0.003, 0.02, 0.1)},
     "score-rl": {"weight": (0.001, 0.003, 0.02, 0.1)},
     "markov": {"hot": (0.3, 1, 3), "cold": (0.01, 0.03, 0.1)},

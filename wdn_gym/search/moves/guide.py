@@ -1,7 +1,7 @@
 """The network as guided heuristics see it: arcs, each standing for all the links between two nodes."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from wdn_gym.hydraulics.model import DIAMETER, PIPE, RESISTANCE, ROUGHNESS, Mode
 from wdn_gym.hydraulics.simd import WIDTH
 from wdn_gym.problem.graph import neighbours
 
+wide: Any = np.int64  # Indices are stored narrow. A variable that takes one needs one type throughout a kernel.
 BINS = 8 * WIDTH  # Levels of head that the resizing of a tree tells apart.
 SHUT = 1e30  # The drag of an arc with nothing laid.
 # `drag` is the head lost at a flow of 1, for an arc with no decision. It is 0 for pumps and valves.

@@ -11,7 +11,7 @@ from wdn_gym.hydraulics.jit import inline, kernel
 from wdn_gym.hydraulics.model import FAST_LINK, FAST_MARGIN, HIGH_MARGIN, HIGH_NODE, LOW_MARGIN, LOW_NODE
 from wdn_gym.search.chance import below, either_way, uniform
 from wdn_gym.search.moves.blind import step
-from wdn_gym.search.moves.guide import Guide, Reading, across, flow_along
+from wdn_gym.search.moves.guide import Guide, Reading, across, flow_along, wide
 
 _LONGEST_WALK = 400
 
@@ -23,7 +23,7 @@ def _follow(guide: Guide, reading: Reading, lane: np.void, node: int, upstream: 
     if upstream and node >= len(reading.junctions):
         return chosen
     for at in range(guide.first_at[node], guide.first_at[node + 1]):
-        arc = np.int64(guide.arc_at[at])
+        arc = wide(guide.arc_at[at])
         flow = flow_along(guide, reading, arc) * (1 if (guide.arcs[arc]["end"] == node) == upstream else -1)
         if flow > 1e-6:
             total += flow
@@ -179,7 +179,7 @@ def shift(design: np.ndarray, guide: Guide, reading: Reading, lane: np.void) -> 
     for _ in range(20):
         node = below(lane, len(reading.junctions))
         first = guide.first_at[node]
-        one = np.int64(guide.arc_at[first + below(lane, guide.first_at[node + 1] - first)])
+        one = wide(guide.arc_at[first + below(lane, guide.first_at[node + 1] - first)])
         other = _follow(guide, reading, lane, node, True)
         if other >= 0 and other != one and reading.head[across(guide, one, node)] > reading.head[node]:
             by = either_way(lane)
@@ -196,11 +196,11 @@ def neighbours(design: np.ndarray, guide: Guide, reading: Reading, lane: np.void
         return
     step(design, guide.options, decision, -1)
     arc, by = guide.arc_of_decision[decision], 1
-    node = np.int64(guide.arcs[arc]["start"] if below(lane, 2) else guide.arcs[arc]["end"])
+    node = wide(guide.arcs[arc]["start"] if below(lane, 2) else guide.arcs[arc]["end"])
     left = 1 + below(lane, 2)
     for _ in range(12):
         first = guide.first_at[node]
-        arc = np.int64(guide.arc_at[first + below(lane, guide.first_at[node + 1] - first)])
+        arc = wide(guide.arc_at[first + below(lane, guide.first_at[node + 1] - first)])
         node = across(guide, arc, node)
         if guide.arcs[arc]["decision"] not in (-1, decision) and below(lane, 3):
             step(design, guide.options, guide.arcs[arc]["decision"], by)

@@ -13,7 +13,7 @@ from wdn_gym.hydraulics.jit import inline, kernel
 from wdn_gym.hydraulics.model import LOW_MARGIN, LOW_NODE
 from wdn_gym.hydraulics.simd import WIDTH, load, smaller, splat, store
 from wdn_gym.search.chance import below, uniform
-from wdn_gym.search.moves.guide import BINS, MAX_OFFERS, SHUT, Guide, Reading, Tree, across, flow_along
+from wdn_gym.search.moves.guide import BINS, MAX_OFFERS, SHUT, Guide, Reading, Tree, across, flow_along, wide
 
 _NEVER = 1e200
 _MIDDLE = BINS // 2
@@ -242,7 +242,7 @@ def reroute(design: np.ndarray, guide: Guide, reading: Reading, tree: Tree, lane
     twigs, arc, giver, taker = tree.twigs, -1, -1, -1
     for _ in range(4 * len(twigs)):
         arc = below(lane, len(guide.arcs))
-        taker = np.int64(guide.arcs[arc]["start"] if below(lane, 2) else guide.arcs[arc]["end"])
+        taker = wide(guide.arcs[arc]["start"] if below(lane, 2) else guide.arcs[arc]["end"])
         giver = across(guide, arc, taker)
         if twigs[taker]["parent"] >= 0 and arc != twigs[taker]["arc"] and arc != twigs[giver]["arc"]:
             break
@@ -254,7 +254,7 @@ def reroute(design: np.ndarray, guide: Guide, reading: Reading, tree: Tree, lane
     fork, velocity = taker, 1.0
     while twigs[fork]["mark"] == 0 and twigs[fork]["parent"] >= 0:
         velocity = max(velocity, _usual_velocity(design, guide, twigs[fork]))
-        twigs[fork]["mark"], fork, length = 2, np.int64(twigs[fork]["parent"]), length + 1
+        twigs[fork]["mark"], fork, length = 2, wide(twigs[fork]["parent"]), length + 1
     if length == 0 or twigs[fork]["mark"] == 2 or _drag(design, guide, arc) == 0:
         return
     cut = taker
@@ -269,7 +269,7 @@ def reroute(design: np.ndarray, guide: Guide, reading: Reading, tree: Tree, lane
         twigs[cut]["inflow"]
         - trickle * min(twigs[cut]["inflow"], guide.choices[decision, 0]["area"] * velocity) * uniform(lane) * 0.5
     )
-    for node, by in ((giver, moved), (np.int64(twigs[cut]["parent"]), -moved)):
+    for node, by in ((giver, moved), (wide(twigs[cut]["parent"]), -moved)):
         while node != fork and twigs[node]["parent"] >= 0:
             twig = twigs[node]
             twig["load"], twig["reach"], twig["rise"] = twig["load"] + by, _ANEW, 0.7 * velocity
@@ -281,7 +281,7 @@ def reroute(design: np.ndarray, guide: Guide, reading: Reading, tree: Tree, lane
         old_parent, old_arc, old_flow = twig["parent"], twig["arc"], twig["inflow"]
         twig["parent"], twig["arc"], twig["load"] = parent, arc, carried
         twig["reach"], twig["rise"] = _ANEW, 0.7 * velocity
-        node, parent, arc, carried = np.int64(old_parent), node, np.int64(old_arc), moved - old_flow
+        node, parent, arc, carried = wide(old_parent), node, wide(old_arc), moved - old_flow
     count = _sort(reading, tree)
     _free_district(tree, lane, count, cut, 20.0)
     _optimise(design, guide, reading, tree, lane, count, price, _span(tree, lane, 0.3))
