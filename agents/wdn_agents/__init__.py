@@ -1,0 +1,1 @@
+"""Learned selectors. Running one needs only numpy; training needs the extra [train]."""

@@ -12,6 +12,7 @@ negative and of the positive parts of the unit returns. We take LOW and HIGH as 
 import argparse
 import itertools
 import json
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -119,6 +120,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=40)
     parser.add_argument("--large-runs", type=int, default=16, help="on networks of over 1,000 links")
     given = parser.parse_args()
+    logging.getLogger("hmmlearn").setLevel(logging.ERROR)  # Ten short subsequences are all that the paper trains on.
     problems = [load(name) for name, benchmark in BENCHMARKS.items() if benchmark.lowest_published]
     tallies = {}
     for problem in problems:

@@ -52,9 +52,9 @@ class _Schedule:
         }
         for (name, _), method in self.methods.items():  # Bad settings are refused before anything is written.
             if study.objectives:
-                Evolution(self.problems[name], study.objectives, engine=study.engine, **method.parts())
+                method.evolve(Evolution(self.problems[name], study.objectives, engine=study.engine, **method.parts()))
             else:
-                search_for(self.problems[name], method, [0], engine=study.engine)
+                method.selector(search_for(self.problems[name], method, [0], engine=study.engine))
 
     def identity(self) -> dict[str, Any]:
         return {

@@ -15,10 +15,8 @@ from wdn_gym.search.acceptance import Acceptance, Rule
 from wdn_gym.search.choices import Choice
 from wdn_gym.search.core import Search
 from wdn_gym.search.heuristics import Heuristics
+from wdn_gym.study.plugins import FOLDERS, FRONT_METHODS, METHODS, names
 
-GROUP = "wdn_gym.methods"
-FRONT_GROUP = "wdn_gym.front_methods"
-FOLDERS = "folder"  # The entry point that opens a trained agent.
 _FRONT_PARTS = ("population", "heuristics", "survival", "penalty")
 
 
@@ -59,10 +57,6 @@ class FrontMethod:
         return {name: getattr(self, name) for name in _FRONT_PARTS}
 
 
-def names(group: str = GROUP) -> list[str]:
-    return sorted(entry_points(group=group).names - {FOLDERS})
-
-
 def _value(text: str) -> Any:
     try:
         return json.loads(text)
@@ -98,8 +92,8 @@ def build(spec: str, problem: Problem, group: str, general: tuple[str, ...]) -> 
 def method_for(spec: str | Path | Method, problem: Problem) -> Method:
     if isinstance(spec, Method):
         return spec
-    return build(str(spec), problem, GROUP, ("heuristics", "acceptance", "start"))
+    return build(str(spec), problem, METHODS, ("heuristics", "acceptance", "start"))
 
 
 def front_method_for(spec: str | Path, problem: Problem) -> FrontMethod:
-    return build(str(spec), problem, FRONT_GROUP, _FRONT_PARTS)
+    return build(str(spec), problem, FRONT_METHODS, _FRONT_PARTS)

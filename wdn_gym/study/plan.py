@@ -16,9 +16,9 @@ from wdn_gym.hydraulics.generated import generate
 from wdn_gym.hydraulics.problem import Problem, load
 from wdn_gym.problem.files import InputError, shown
 from wdn_gym.problem.toml_file import Table, TomlFile
+from wdn_gym.study.plugins import STUDIES
 
 VERSION = 1
-GROUP = "wdn_gym.studies"  # Each entry point names the package that holds a file of its name.
 Statistic = Literal[
     "best_cost", "mean_cost", "worst_cost", "deviation", "evaluations_to_best", "mean_objective",
     "best_discolouration", "best_head_excess", "dominance_rank", "hypervolume", "archive_size",
@@ -72,7 +72,8 @@ def _text(value: object) -> str:
 
 
 def shipped() -> dict[str, Path]:
-    entries = sorted(entry_points(group=GROUP), key=lambda entry: entry.name)
+    """Each entry point names the package that holds a file of its name."""
+    entries = sorted(entry_points(group=STUDIES), key=lambda entry: entry.name)
     return {e.name: Path(str(importlib.resources.files(e.module) / f"{e.name}.toml")) for e in entries}
 
 

@@ -12,6 +12,7 @@ from wdn_gym.hydraulics.engine import resolve
 from wdn_gym.hydraulics.problem import Problem, load
 from wdn_gym.hydraulics.simd import WIDTH
 from wdn_gym.problem.files import InputError
+from wdn_gym.search.acceptance import Anneal
 from wdn_gym.search.choices import Choice, Hold, Mix
 from wdn_gym.search.core import Search, cores, whole_number
 from wdn_gym.study.method import Method, method_for
@@ -126,6 +127,7 @@ def run_seeds(
                 "curve": [round(cost, 2) if cost < np.inf else None for cost in trace.curve.tolist()],
                 "heuristics": list(search.heuristics),
                 "usage": trace.usage.tolist(),
+                "anneals": method.acceptance in ("anneal", "tuned") or isinstance(method.acceptance, Anneal),
                 "controls": trace.controls.tolist(),
                 "objective": [float(first[lane]), float(search.objective("leader")[lane])],
             },

@@ -1,0 +1,115 @@
+"""A trained agent: a folder of `agent.json` and `weights.safetensors`, format version 1. It runs in numpy."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import safetensors.numpy
+from pydantic import Field
+
+from wdn_gym.problem.files import InputError, fault, read_bytes, read_json, write_atomically
+from wdn_gym.problem.toml_file import Table, TomlFile
+
+VERSION = 1
+SETTINGS, WEIGHTS = "agent.json", "weights.safetensors"
+ENVIRONMENTS = {
+    "design": "WDN/Design-v0",
+    "control": "WDN/Control-v0",
+    "control-discrete": "WDN/ControlDiscrete-v0",
+    "pareto": "WDN/Pareto-v0",
+}
+
+
+class Card(Table):
+    """`output` says what the last layer gives: logits to sample, values to take the best of, or the action itself."""
+
+    version: Literal[1] = 1
+    environment: str
+    heuristics: list[str]
+    features: list[str]
+    options: dict[str, str | int] = {}
+    repeat: int = Field(default=1, ge=1)
+    steps: int | None = Field(default=None, ge=1)
+    activation: Literal["tanh", "relu"]
+    output: Literal["logits", "values", "action"]
+    training: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Agent:
+    """`layers` are (weight [in, out], bias). They take each feature x as 2·x − 1."""
+
+    card: Card
+    layers: Sequence[tuple[np.ndarray, np.ndarray]]
+
+    def forward(self, observations: np.ndarray) -> np.ndarray:
+        """Each row is multiplied by itself, so that a lane's rounding does not depend on how many there are."""
+        values = 2 * observations[:, None, :].astype(np.float64) - 1
+        for weight, bias in self.layers[:-1]:
+            values = values @ weight + bias
+            values = np.tanh(values) if self.card.activation == "tanh" else np.maximum(values, 0)
+        return (values @ self.layers[-1][0] + self.layers[-1][1])[:, 0]
+
+    def act(self, observations: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """`draws` are uniform random numbers, [lane, 1]."""
+        output = self.forward(observations)
+        if self.card.output != "logits":
+            return output.clip(-1, 1) if self.card.output == "action" else output.argmax(axis=1)
+        summed = np.exp(output - output.max(axis=1, keepdims=True)).cumsum(axis=1)
+        return (summed < draws * summed[:, -1:]).sum(axis=1)
+
+    def require(self, heuristics: Sequence[str], features: Sequence[str], outputs: int) -> None:
+        """Refuse an environment that the agent was not made for."""
+        pairs = ("heuristic", self.card.heuristics, heuristics), ("observation", self.card.features, features)
+        for kind, own, given in pairs:
+            for mine, theirs in itertools.zip_longest(own, given, fillvalue="nothing"):
+                if mine != theirs:
+                    raise InputError(f"the agent was made for the {kind} {mine!r}, where this search has {theirs!r}")
+        if len(self.layers[-1][1]) != outputs:
+            raise InputError(f"the agent has {len(self.layers[-1][1])} outputs, where its environment has {outputs}")
+
+    def _tensors(self) -> bytes:
+        named = {
+            f"{k}.{n}": a for k, pair in enumerate(self.layers) for n, a in zip(("weight", "bias"), pair, strict=True)
+        }
+        return safetensors.numpy.save({name: np.ascontiguousarray(a, np.float32) for name, a in named.items()})
+
+    @property
+    def identity(self) -> str:
+        playing = self.card.model_dump_json(include={"environment", "heuristics", "options", "repeat", "steps"})
+        return hashlib.sha256(
+            playing.encode() + b"".join(a.tobytes() for pair in self.layers for a in pair)
+        ).hexdigest()
+
+    def save(self, folder: Path) -> None:
+        write_atomically(folder / WEIGHTS, self._tensors())
+        write_atomically(folder / SETTINGS, json.dumps(self.card.model_dump(), indent=1) + "\n")
+
+
+def read_tensors(path: Path) -> dict[str, np.ndarray]:
+    data = read_bytes(path)
+    try:
+        return safetensors.numpy.load(data)
+    except (safetensors.SafetensorError, KeyError, ValueError) as error:
+        raise fault(path, None, f"not a readable safetensors file ({error})") from None
+
+
+def load_agent(folder: Path) -> Agent:
+    if not (folder / SETTINGS).exists():
+        raise fault(folder, None, f"this is no agent's folder: it has no {SETTINGS}")
+    card = TomlFile(str(folder / SETTINGS)).validate(Card, read_json(folder / SETTINGS, VERSION))
+    if card.environment not in ENVIRONMENTS.values():
+        raise fault(folder, None, f"the agent was made for {card.environment!r}, which this wdn-gym does not have")
+    tensors, layers, width = read_tensors(folder / WEIGHTS), [], len(card.features)
+    for number in range(max(len(tensors) // 2, 1)):
+        weight, bias = (tensors.get(f"{number}.{name}", np.empty(0)) for name in ("weight", "bias"))
+        if bias.ndim != 1 or weight.shape != (width, len(bias)) or not np.isfinite(weight.sum() + bias.sum()):
+            raise fault(folder, None, f"layer {number} of the weights does not fit the observations in {SETTINGS}")
+        layers.append((weight.astype(np.float64), bias.astype(np.float64)))
+        width = len(bias)
+    return Agent(card, layers)

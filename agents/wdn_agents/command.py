@@ -1,0 +1,49 @@
+"""`wdn-gym train`. It imports nothing heavy until it runs."""
+
+import importlib.util
+from typing import Annotated
+
+import typer
+
+from wdn_gym.cli import options as o
+from wdn_gym.cli.console import check_folder, progress_bar, say
+from wdn_gym.problem.files import InputError
+
+
+def train(
+    problems: Annotated[list[str], typer.Argument(help="Benchmarks, problem files or networks; or 'generated'.")],
+    out: o.Out,
+    algo: Annotated[str, typer.Option(help="ppo or dqn.")] = "ppo",
+    steps: Annotated[int | None, typer.Option(min=1, help="Actions to train on, in all.")] = None,
+    seed: o.Seed = 0,
+    env: Annotated[str | None, typer.Option(help="design (the default), control, or pareto.")] = None,
+    heuristics: Annotated[str | None, typer.Option(help="A set of heuristics, or names with commas.")] = None,
+    acceptance: Annotated[str | None, typer.Option(help="An acceptance rule.")] = None,
+    objectives: o.Objectives = None,
+    evaluations: o.Evaluations = None,
+    repeat: Annotated[int | None, typer.Option(min=1, help="Evaluations, or generations, for an action.")] = None,
+    lanes: Annotated[int | None, typer.Option(min=2, help="Episodes played side by side.")] = None,
+    engine: o.Engine = "auto",
+    catalog: o.Catalog = None,
+    min_pressure: o.MinPressure = None,
+    force: o.Force = False,
+) -> None:
+    """Train a PPO or DQN selector. The same command goes on from the folder's checkpoint."""
+    from wdn_agents.settings import Settings
+
+    env = env or ("pareto" if objectives else "design")
+    if (objectives and env != "pareto") or (acceptance and env == "pareto"):
+        raise InputError("--objectives goes with --env pareto, and --acceptance with the other two")
+    given = {"heuristics": heuristics and o.items(heuristics), "acceptance": acceptance, "objectives": objectives}
+    limits = {"catalog": catalog and str(catalog), "min_pressure": min_pressure}
+    options, limits = ({name: value for name, value in each.items() if value} for each in (given, limits))
+    names = [name for text in problems for name in o.items(text)]
+    settings = Settings(names, algo, env, steps, seed, lanes, evaluations, repeat, engine, options, limits)
+    if not all(map(importlib.util.find_spec, ("stable_baselines3", "tensorboard"))):
+        raise InputError("training needs torch, SB3 and TensorBoard: install wdn-gym with the extra [train]")
+    check_folder(out)
+    from wdn_agents import training
+
+    with progress_bar(f"Training {algo.upper()}") as progress:
+        training.train(settings, out, force=force, progress=progress)
+    say(f"The agent is in {out}. To see how it learned: tensorboard --logdir {out}")

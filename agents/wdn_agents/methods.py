@@ -1,0 +1,77 @@
+"""Agents as methods, which `solve`, `compare` and `pareto` run like any other."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from wdn_agents.agent import ENVIRONMENTS, Agent, load_agent
+from wdn_gym.envs.actions import Actions, Control, DiscreteControl, Selection
+from wdn_gym.envs.episodes import repeat_for
+from wdn_gym.envs.generations import generations_for
+from wdn_gym.fronts import watch
+from wdn_gym.fronts.evolution import Evolution
+from wdn_gym.hydraulics.problem import Problem
+from wdn_gym.problem.files import InputError, fault
+from wdn_gym.search.choices import Choice
+from wdn_gym.search.core import Search
+from wdn_gym.study.method import FrontMethod, Method
+
+PRETRAINED = Path(__file__).with_name("pretrained")
+_ACTIONS: dict[str, Actions] = {
+    ENVIRONMENTS["design"]: Selection(),
+    ENVIRONMENTS["control"]: Control(),
+    ENVIRONMENTS["control-discrete"]: DiscreteControl(),
+}
+
+
+def _select(agent: Agent, search: Search) -> Iterator[Choice]:
+    card, actions = agent.card, _ACTIONS[agent.card.environment]
+    space: Any = actions.space(len(search.heuristics))
+    agent.require(search.heuristics, search.features, space.shape[0] if space.shape else space.n)
+    if (card.output == "action") != bool(space.shape):
+        raise InputError(f"the agent's output, {card.output!r}, does not suit {card.environment}")
+
+    def play() -> Iterator[Choice]:
+        while True:
+            repeat = repeat_for(search.budget, card.steps) if card.steps else card.repeat
+            yield actions.choice(search, agent.act(search.observations, search.uniform(1)), repeat)
+
+    return play()
+
+
+def _evolve(agent: Agent, run: Evolution) -> Iterator[None]:
+    agent.require(run.heuristics, watch.feature_names(run.heuristics), len(run.heuristics))
+
+    def play() -> Iterator[None]:
+        watched, generations = watch.Watched(run), generations_for(run, agent.card.repeat, agent.card.steps)
+        while True:
+            yield
+            watched.step(agent.act(watched.observe()[None], run.rng.random((1, 1))).item(), generations)
+
+    return play()
+
+
+def as_method(agent: Agent) -> Any:
+    parts: dict[str, Any] = {"heuristics": agent.card.heuristics, "identity": agent.identity, **agent.card.options}
+    if agent.card.environment == ENVIRONMENTS["pareto"]:
+        return FrontMethod(partial(_evolve, agent), **parts)
+    return Method(partial(_select, agent), observes=True, **parts)
+
+
+def trained(problem: Problem, folder: Path) -> Method:
+    method = as_method(load_agent(folder))
+    if not isinstance(method, Method):
+        raise fault(folder, None, "this agent was made for WDN/Pareto-v0: use it in pareto, or with --objectives")
+    return method
+
+
+def trained_for_fronts(problem: Problem, folder: Path) -> FrontMethod:
+    method = as_method(load_agent(folder))
+    if not isinstance(method, FrontMethod):
+        raise fault(folder, None, "this agent was made for least cost, not for WDN/Pareto-v0")
+    return method
+
+
+def pretrained(problem: Problem) -> Method:
+    return trained(problem, PRETRAINED)

@@ -1,0 +1,67 @@
+"""Our vector environments as Stable-Baselines3 wants them."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+
+
+class NativeVecEnv(VecEnv):
+    """`gymnasium.make_vec(env_id, num_envs, **options)` under SB3's rules: a lane resets in the step that ends it.
+
+    Every key of the info is given at an episode's end, with "terminal_observation". Other steps' infos are empty
+    unless `every_info` is set, as building them takes longer than the step.
+    """
+
+    def __init__(self, env_id: str, num_envs: int, *, every_info: bool = False, **options: Any) -> None:
+        self.envs = gymnasium.make_vec(env_id, num_envs, "vector_entry_point", autoreset_mode="SameStep", **options)
+        self._every_info, self._actions = every_info, np.empty(0)
+        super().__init__(num_envs, self.envs.single_observation_space, self.envs.single_action_space)
+
+    def reset(self) -> np.ndarray:
+        observations, info = self.envs.reset(seed=self._seeds, options=self._options[0] or None)  # type: ignore[arg-type]
+        self.reset_infos = [_of_lane(info, lane) for lane in range(self.num_envs)]
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict]]:
+        observations, rewards, ended, _, info = self.envs.step(self._actions)
+        infos = [_of_lane(info, lane) if self._every_info else {} for lane in range(self.num_envs)]
+        for lane in np.flatnonzero(ended).tolist():
+            last = {"terminal_observation": info["final_obs"][lane], "TimeLimit.truncated": False}
+            infos[lane], self.reset_infos[lane] = _of_lane(info["final_info"], lane) | last, _of_lane(info, lane)
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_images(self) -> list:
+        return list(self.envs.render() or ())
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list:
+        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        self._all_lanes(indices)
+        setattr(self.envs, attr_name, value)
+
+    def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list:
+        self._all_lanes(indices)
+        return [getattr(self.envs, method_name)(*method_args, **method_kwargs)] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _all_lanes(self, indices: Any) -> None:
+        if len(set(self._get_indices(indices))) < self.num_envs:
+            raise ValueError("the lanes are one object, so they can only be changed all together")
+
+
+def _of_lane(info: dict, lane: int) -> dict:
+    own = (name for name in info if not name.startswith(("_", "final_")) and info[f"_{name}"][lane])
+    return {name: info[name][lane] for name in own}

@@ -1,0 +1,54 @@
+"""What a training run is. The settings are saved with it, and it resumes only with the same ones."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from wdn_agents.agent import ENVIRONMENTS
+from wdn_gym.problem.files import InputError
+
+GENERATED = "generated"
+
+
+@dataclass(frozen=True)
+class Settings:
+    problems: list[str]
+    """Benchmarks or files, or "generated" for a fresh generated network in every episode."""
+    algo: str = "ppo"
+    env: str = "design"
+    """"design" chooses a heuristic, "control" steers the tuned annealer, and "pareto" breeds a population."""
+    steps: int | None = None
+    """Actions to train on, over all lanes."""
+    seed: int = 0
+    lanes: int | None = None
+    evaluations: int | None = None
+    """The budget of an episode. By default it is the problem's."""
+    repeat: int | None = None
+    """Evaluations or generations for an action. By default an episode has a fixed number of actions."""
+    engine: str = "auto"
+    options: dict[str, Any] = field(default_factory=dict)
+    """More keywords for the environment: heuristics and acceptance, or objectives, population and survival."""
+    problem_options: dict[str, Any] = field(default_factory=dict)
+    """Keywords for `wdn_gym.load`."""
+
+    def __post_init__(self) -> None:
+        for name, known in (("algo", ("ppo", "dqn")), ("env", ("design", "control", "pareto"))):
+            if getattr(self, name) not in known:
+                raise InputError(f"{name} must be one of {', '.join(known)}, not {getattr(self, name)!r}")
+        if GENERATED in self.problems and len(self.problems) > 1:
+            raise InputError(f"{GENERATED!r} stands for a whole distribution, and cannot be mixed with other problems")
+
+    @property
+    def environment(self) -> str:
+        return ENVIRONMENTS["control-discrete" if (self.env, self.algo) == ("control", "dqn") else self.env]
+
+    @property
+    def total_steps(self) -> int:
+        return self.steps or {"design": 400_000, "control": 50_000, "pareto": 20_000}[self.env]
+
+    @property
+    def num_envs(self) -> int:
+        return self.lanes or {"design": 64, "control": 64, "pareto": 8}[self.env]
+
+    @property
+    def episode_steps(self) -> int | None:
+        return None if self.repeat else {"design": 100, "control": 20, "pareto": 50}[self.env]

@@ -1,0 +1,144 @@
+"""Training an agent, from settings to a folder."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
+
+from wdn_agents import checkpoint, models
+from wdn_agents.agent import SETTINGS, WEIGHTS, Agent, load_agent
+from wdn_agents.sb3 import NativeVecEnv
+from wdn_agents.scoring import score
+from wdn_agents.settings import GENERATED, Settings
+from wdn_gym.hydraulics.generated import RandomProblems
+from wdn_gym.hydraulics.problem import Problem
+from wdn_gym.hydraulics.simd import WIDTH
+from wdn_gym.problem.files import fault
+from wdn_gym.study.plan import problem_named
+from wdn_gym.study.store import versions
+
+CHECKS = 10  # Evaluations and checkpoints in a run.
+TRAINING = RandomProblems(20, 400, range(1_000_000), min_budget_share=0.03)
+VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), min_budget_share=0.1)
+
+
+def _problems(settings: Settings) -> tuple[Any, list[Problem]]:
+    """What episodes are drawn from, and the problems that the agent is evaluated on."""
+    if settings.problems == [GENERATED]:
+        return TRAINING, [VALIDATION.numbered(seed) for seed in VALIDATION.seeds]
+    problems = [problem_named(name, **settings.problem_options) for name in settings.problems]
+    return problems if len(problems) > 1 else problems[0], problems
+
+
+class _Supervisor(BaseCallback):
+    """Evaluates the agent, saves it, and writes checkpoints."""
+
+    def __init__(
+        self, settings: Settings, folder: Path, problems: list[Problem], envs: Any, progress: Callable
+    ) -> None:
+        super().__init__()
+        self.settings, self.folder, self.problems, self.envs, self.progress = settings, folder, problems, envs, progress
+        self.best, self.checked_at = -float("inf"), 0
+
+    def _on_step(self) -> bool:
+        self.progress(self.num_timesteps / self.settings.total_steps)
+        return True
+
+    def _on_rollout_start(self) -> None:
+        if self.model.num_timesteps - self.checked_at >= self.settings.total_steps / CHECKS:
+            self.check()
+
+    def _agent(self) -> Agent:
+        settings = self.settings
+        options = {name: value for name, value in settings.options.items() if name not in ("heuristics", "objectives")}
+        problems = [Path(name).name for name in settings.problems]
+        record = asdict(settings) | {"problems": problems, "steps": self.model.num_timesteps, "versions": versions()}
+        return models.export(
+            self.model,
+            environment=settings.environment,
+            heuristics=self.envs.heuristics,
+            features=self.envs.features,
+            options=({"acceptance": "tuned"} if settings.env == "control" else {}) | options,
+            repeat=settings.repeat or 1,
+            steps=settings.episode_steps,
+            training={name: value for name, value in record.items() if name != "problem_options"},
+        )
+
+    def check(self) -> None:
+        """On fixed problems the best agent so far is kept. On generated ones the last is: a few say too little."""
+        settings, agent = self.settings, self._agent()
+        options = {name: value for name, value in settings.options.items() if name == "objectives"}
+        runs = max(settings.num_envs // len(self.problems), WIDTH)
+        figures = score(agent, self.problems, runs, budget=settings.evaluations, engine=settings.engine, **options)
+        for name, value in figures.items():
+            self.logger.record(name, value)
+        self.logger.dump(self.model.num_timesteps)
+        if figures["eval/score"] >= self.best or settings.problems == [GENERATED]:
+            self.best = figures["eval/score"]
+            agent.save(self.folder)
+        self.save()
+        self.checked_at = self.model.num_timesteps
+
+    def save(self) -> None:
+        checkpoint.save(self.folder, self.model, {"settings": _fixed(self.settings), "best": self.best})
+
+
+def _fixed(settings: Settings) -> dict[str, Any]:
+    return {name: value for name, value in asdict(settings).items() if name != "steps"}
+
+
+def _earlier(settings: Settings, folder: Path, force: bool) -> tuple[dict, dict] | None:
+    """The checkpoint to go on from, if there is one."""
+    advice = "Choose another folder, or pass --force to start afresh"
+    if force:
+        for path in (
+            *folder.glob("tensorboard/events.out.*"),
+            *(folder / n for n in (SETTINGS, WEIGHTS, checkpoint.NAME)),
+        ):
+            path.unlink(missing_ok=True)
+    if not (folder / checkpoint.NAME).exists():
+        if (folder / SETTINGS).exists():
+            raise fault(folder, None, f"it holds an agent, and no checkpoint to go on from. {advice}")
+        return None
+    notes, tensors = checkpoint.read(folder)
+    for name, value in _fixed(settings).items():
+        if notes["settings"].get(name, value) != value:
+            raise fault(
+                folder, None, f"it was trained with {name}={notes['settings'][name]!r}, not {value!r}. {advice}"
+            )
+    return notes, tensors
+
+
+def train(
+    settings: Settings, folder: Path, *, force: bool = False, progress: Callable[[float], object] = lambda share: None
+) -> Agent:
+    """Train until `settings.steps` in all, going on from the folder's checkpoint. Ctrl-C leaves a checkpoint."""
+    torch.set_num_threads(1)  # The networks are tiny, and the hydraulics want the cores.
+    source, problems = _problems(settings)
+    group = settings.num_envs if isinstance(source, Problem) else min(WIDTH, settings.num_envs)
+    pace = {"repeat": settings.repeat} if settings.repeat else {"steps": settings.episode_steps}
+    options = settings.options | pace | {"budget": settings.evaluations, "engine": settings.engine}
+    envs = NativeVecEnv(settings.environment, settings.num_envs, problem=source, lanes_per_problem=group, **options)
+    earlier, model = _earlier(settings, folder, force), models.build(settings, envs, group)
+    model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
+    supervisor = _Supervisor(settings, folder, problems, envs.envs, progress)
+    supervisor.init_callback(model)
+    if earlier:
+        checkpoint.restore(model, earlier[0]["steps"], earlier[1])
+        supervisor.best, supervisor.checked_at = earlier[0]["best"], model.num_timesteps
+    try:
+        if model.num_timesteps < settings.total_steps:
+            every = 1 if settings.algo == "ppo" else settings.num_envs
+            model.learn(settings.total_steps - model.num_timesteps, supervisor, every, reset_num_timesteps=False)
+        if supervisor.checked_at < model.num_timesteps or not (folder / SETTINGS).exists():
+            supervisor.check()
+    except KeyboardInterrupt:
+        supervisor.save()
+        raise
+    finally:
+        model.logger.close()
+    return load_agent(folder)

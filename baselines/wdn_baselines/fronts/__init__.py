@@ -1,0 +1,1 @@
+"""Methods for several objectives. Each spends the budget of an `Evolution`, and yields after every generation."""

@@ -1,0 +1,102 @@
+"""`sweep`: our own method. Annealing lanes spread along the front, and a local search of the archive fills it in.
+
+Each lane minimises cost − bonus · resilience with the guided heuristics. The bonuses run from next to nothing,
+which finds the cheapest design, to so much that cost hardly counts. Once cold, each lane's bonus swings between
+its neighbours', so that it walks its stretch of the front. A weighted sum misses the front's hollows, and any
+objective other than these two, so the last part of the budget goes on small changes to archived designs.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from wdn_gym import Anneal, InputError, Mix, Penalty, Problem, Search
+from wdn_gym.fronts.evolution import Evolution
+from wdn_gym.fronts.measures import crowding
+from wdn_gym.fronts.objectives import values_of
+from wdn_gym.hydraulics.engine import model_of
+from wdn_gym.search.tuned import mix_for
+from wdn_gym.study.method import FrontMethod
+
+BATCH, POOLED = 256, 16
+# Resizing a tree aims at the least pressure allowed, which is of no use where resilience pays.
+_FREE = {"step_one": 3, "step_some": 2, "change_one": 0.5, "trim": 0.5, "exchange": 0.5, "shift": 1, "neighbours": 3}
+
+
+def _anneal(run: Evolution, lanes: int, budget: int, hot: float, cold: float) -> Iterator[None]:
+    acceptance = Anneal(
+        hot=1, cold=1, follow_ups=2, retreat=1000, penalty=Penalty(rise=0.002, fall=1, resilience_bonus=1)
+    )
+    options = {"engine": run.engine.name, "threads": run.threads}
+    search = Search(run.problem, lanes, heuristics="guided", acceptance=acceptance, budget=budget, **options)  # type: ignore[arg-type]
+    search.reset(run.rng.integers(2**62, size=lanes).tolist())
+    place, dearest = np.linspace(0, 1, lanes), model_of(run.problem).shape[0]["max_cost"]
+    tight = np.clip(1 - 4 * place, 0, 1)[:, None]
+    guided, free = mix_for(search.heuristics), np.array([_FREE.get(name, 0) for name in search.heuristics])
+    mix, found = Mix(tight * guided / guided.sum() + (1 - tight) * free / free.sum()), []
+    for step in range(1, budget + 1):
+        scores = search.measures()
+        values = values_of(run.objectives, search.scores("trial")[0], scores)
+        if (hopeful := (scores[:, 0] == 0) & run.archive.might_take(values)).any():
+            found.append((search.designs("trial")[hopeful], values[hopeful]))
+        if step % POOLED == 0 or step == budget:
+            designs, values = map(np.concatenate, zip(*found, strict=True)) if found else (values[:0], values[:0])
+            run.count(lanes * ((step - 1) % POOLED + 1), designs, values)
+            found.clear()
+            yield
+        if step % POOLED == 1:
+            progress = step / budget
+            cheapest = max(search.scores()[0].min(), 1e-3 * dearest)
+            swing = np.clip(4 * progress - 2, 0, 1) * np.sin(8 * np.pi * progress) / lanes
+            bonus = 0.1 * cheapest * (300 * dearest / cheapest) ** (place + swing)
+            search.set_bonus(bonus * (place > 0))
+            scale = (search.scores("current")[0] + 0.1 * bonus) / np.maximum(search.scores()[0], 1e-4 * dearest)
+            search.steer(hot * (cold / hot) ** min(1.5 * progress, 1) * scale, 1, 1)
+        search.step(mix)
+
+
+def _neighbours(run: Evolution) -> np.ndarray:
+    """Archived designs, the lonelier the likelier, with a few steps or with some of how two near them differ."""
+    rng, archive, decisions = run.rng, run.archive, len(run.problem.decisions)
+    room = crowding(archive.values)
+    room = np.sqrt(np.minimum(room, 2 * room[np.isfinite(room)].max(initial=0.5))) + 1e-9
+    chosen = rng.choice(len(room), BATCH, p=room / room.sum())
+    reach = np.maximum(len(room) / 10, 3) ** rng.random((2, BATCH)) * rng.choice([-1, 1], (2, BATCH))
+    first, second = (np.stack(archive.designs[k]) for k in (chosen + reach.astype(int)).clip(0, len(room) - 1))
+    designs, kind = np.stack(archive.designs[chosen]), rng.random((BATCH, 1))
+    taken = rng.random(designs.shape, np.float32) < rng.random((BATCH, 1)) ** 2
+    designs = designs + taken * np.where(kind < 0.25, first - designs, (first - second) * (kind < 0.5))
+    steps = rng.geometric(0.5, BATCH) - (kind[:, 0] < 0.5)
+    rows = np.repeat(np.arange(BATCH), steps)
+    designs[rows, rng.integers(decisions, size=len(rows))] += rng.choice([-1, 1], len(rows))
+    return run.legal(designs)
+
+
+def _fill(run: Evolution) -> Iterator[None]:
+    """A design is tried once, as long as new ones are to be had."""
+    keys, seen = run.rng.integers(2**63, size=len(run.problem.decisions)), set[int]()
+    while True:
+        designs = _neighbours(run) if len(run.archive.values) else run.latin_hypercube(BATCH)
+        fresh = {key: row for row, key in enumerate((designs @ keys).tolist()) if key not in seen}
+        seen = seen if len(seen) < 10**6 else set()
+        seen.update(fresh)
+        run.evaluate(designs[list(fresh.values())] if len(fresh) >= BATCH // 16 else designs)
+        yield
+
+
+def evolve(run: Evolution, annealing: float, lanes: int, hot: float, cold: float) -> Iterator[None]:
+    budget = int(annealing * min(run.budget, 10**9))
+    lanes = int(np.clip(budget // (30 * len(run.problem.decisions)), 1, lanes))
+    if budget // lanes >= 2:
+        yield from _anneal(run, lanes, budget // lanes, hot, cold)
+    yield from _fill(run)
+
+
+def method(
+    problem: Problem, annealing: float = 0.6, lanes: int = 32, hot: float = 0.3, cold: float = 0.01
+) -> FrontMethod:
+    """`annealing` is the share of the budget that the lanes get."""
+    if not (0 <= annealing <= 1 and lanes >= 1 and hot > 0 and cold > 0):
+        raise InputError("annealing is a share, and lanes, hot and cold are above 0")
+    return FrontMethod(partial(evolve, annealing=annealing, lanes=lanes, hot=hot, cold=cold))

@@ -1,0 +1,41 @@
+import json
+from typing import Annotated
+
+import typer
+
+from wdn_gym.cli import options as o
+from wdn_gym.cli.console import progress_bar, say, show_table, warn
+
+
+def bench(
+    problems: Annotated[str, typer.Option(help="Benchmarks, with commas between them.")] = "NYT,HAN,MOD,BIN,EXN",
+    seconds: Annotated[float, typer.Option(min=0.01, help="For each measurement.")] = 1.0,
+    scaling: Annotated[bool, typer.Option("--scaling", help="Also generated networks of up to 30,000 pipes.")] = False,
+    memory: Annotated[bool, typer.Option("--memory", help="Also memory over a million steps.")] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Time both engines, beside wntr's EpanetSimulator and the tightest loop over EPANET 2.3."""
+    from wdn_gym.hydraulics.problem import load
+    from wdn_gym.study import speed
+    from wdn_networks import DownloadError
+
+    tables: dict[str, dict[str, dict]] = {"speed": {}}
+    with progress_bar("Timing") as progress:
+        for done, name in enumerate(names := o.items(problems)):
+            progress(done / len(names))
+            try:
+                tables["speed"][name] = speed.timings(load(name), seconds)
+            except DownloadError as error:
+                warn(f"Leaving out {name}: {error}")
+        tables |= {"scaling": speed.scaling(seconds)} if scaling else {}
+        tables |= {"memory": speed.memory()} if memory else {}
+    if not speed.has_toolkit():
+        warn("The loop over EPANET 2.3 is left out: install wdn-gym with the extra [bench].")
+    if as_json:
+        say(json.dumps(tables))
+        return
+    for title, columns in tables.items():
+        labels = dict.fromkeys(label for column in columns.values() for label in column)
+        cells = ([f"{c[label]:,.2f}" if label in c else "-" for c in columns.values()] for label in labels)
+        show_table([title.capitalize(), *columns], ([label, *row] for label, row in zip(labels, cells, strict=True)))
+        say("")

@@ -1,0 +1,61 @@
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wdn_gym.cli import options as o
+from wdn_gym.cli.console import check_folder, progress_bar, say, show_table, warn
+
+if TYPE_CHECKING:
+    from wdn_gym.hydraulics.problem import Problem
+    from wdn_gym.study.plan import Study
+
+
+def carry_out(
+    study: "Study", problems: Sequence["Problem"], out: Path, jobs: int, scheduler: str | None, force: bool
+) -> None:
+    from wdn_gym.study.compare import compare as run_study
+    from wdn_gym.study.reports.study import write_study
+
+    check_folder(out)
+    with progress_bar("Running") as progress:
+        results = run_study(study, problems, out, jobs=jobs, scheduler=scheduler, force=force, progress=progress)
+    summary = write_study(out, results)
+    show_table(summary.header, summary.rows, left=2)
+    say(f"Wrote results.csv and report.html in {out}")
+    if results.failures:
+        first = results.failures[0]
+        warn(f"{len(results.failures)} runs failed, and are listed in failures.csv. The same command tries them again.")
+        warn(f"The first is {first['method']} on {first['problem']} with seed {first['seed']}: {first['error']}")
+        raise typer.Exit(1)
+
+
+def compare(
+    problems: Annotated[str, typer.Option(help="Benchmarks or files, with commas between them.")],
+    methods: Annotated[str, typer.Option(help="Methods or agents' folders, with commas between them.")],
+    out: o.Out,
+    runs: Annotated[int, typer.Option(min=1, max=10**6, help="Of each method on each problem.")] = 40,
+    evaluations: o.Evaluations = None,
+    seed: o.Seed = 0,
+    objectives: o.Objectives = None,
+    jobs: o.Jobs = 1,
+    scheduler: o.Scheduler = None,
+    force: o.Force = False,
+    engine: o.Engine = "auto",
+    catalog: o.Catalog = None,
+    min_pressure: o.MinPressure = None,
+) -> None:
+    """Run methods on problems, and report on them. The same command resumes a study that was cut short."""
+    from wdn_gym.cli.problems import open_problem
+    from wdn_gym.fronts.objectives import checked
+    from wdn_gym.problem.toml_file import TomlFile
+    from wdn_gym.study.plan import Study
+
+    loaded = [open_problem(name, catalog, (min_pressure, None, None), None, False) for name in o.items(problems)]
+    settings = {"problems": [problem.name for problem in loaded], "methods": o.items(methods), "runs": runs}
+    settings |= {"evaluations": evaluations, "seed": seed, "engine": engine}
+    study = TomlFile("the options").validate(
+        Study, settings | {"objectives": checked(objectives) if objectives else []}
+    )
+    carry_out(study, loaded, out, jobs, scheduler, force)

@@ -1,0 +1,95 @@
+"""What commands share: speaking to the user, progress, Ctrl-C, and care over the files that they write."""
+
+import contextlib
+import os
+import re
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TextIO
+
+from wdn_gym.problem.files import fault
+
+INTERRUPTED = 130
+
+
+def _print(text: str, stream: TextIO) -> None:
+    """Control characters in users' text must not reach the terminal, nor any character that it cannot show."""
+    plain, encoding = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text), stream.encoding or "utf-8"
+    print(plain.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+def say(text: str) -> None:
+    _print(text, sys.stdout)
+
+
+def warn(text: str) -> None:
+    _print(text, sys.stderr)
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
+    """The first `left` columns are text, and the rest numbers."""
+    cells = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        say("  ".join(c.ljust(widths[k]) if k < left else c.rjust(widths[k]) for k, c in enumerate(row)).rstrip())
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function to tell the share done. It draws only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(escape(label), total=1)
+        yield lambda share: bar.update(task, completed=share)
+
+
+@contextlib.contextmanager
+def stoppable() -> Iterator[threading.Event]:
+    """Within this, a first Ctrl-C only sets the event, so that the work so far can be saved. A second one stops."""
+    asked = threading.Event()
+
+    def handle(*_: object) -> None:
+        if asked.is_set():
+            raise KeyboardInterrupt
+        asked.set()
+
+    before = signal.signal(signal.SIGINT, handle)
+    try:
+        yield asked
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def check_folder(folder: Path) -> None:
+    """Say now, and not after the work, that nothing can be written there."""
+    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise fault(existing, None, "this is a file, not a folder")
+    if not os.access(existing, os.W_OK):
+        raise fault(existing, None, "this folder cannot be written to: choose another with --out")
+
+
+def claim(folder: Path, names: Iterable[str], force: bool, inputs: Iterable[str | Path | None] = ()) -> None:
+    """Refuse to replace an earlier result without `force`, and an input ever."""
+    check_folder(folder)
+    sources = [Path(source) for source in inputs if source and Path(source).exists()]
+    for path in (folder / name for name in names if (folder / name).exists()):
+        if any(map(path.samefile, sources)):
+            raise fault(path, None, "this is one of the inputs, which are never changed: choose another --out")
+        if not force:
+            raise fault(path, None, "this exists already. Choose another --out, or pass --force to replace it")
+
+
+def fresh_folder(name: str) -> Path:
+    """runs/NAME, or runs/NAME-2 and so on if that is taken."""
+    stem = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:80] or "design"
+    return next(path for n in range(1, 10**9) if not (path := Path("runs", stem + f"-{n}" * (n > 1))).exists())

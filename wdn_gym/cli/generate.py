@@ -1,0 +1,29 @@
+from typing import Annotated
+
+import typer
+
+from wdn_gym.cli import options as o
+from wdn_gym.cli.console import claim, say
+
+FILES = ("problem.toml", "network.inp", "feasible-design.txt")
+
+
+def generate(
+    nodes: Annotated[int, typer.Option(help="Junctions and sources.")],
+    out: o.Out,
+    seed: o.Seed = 0,
+    loops: Annotated[float | None, typer.Option(help="Loops for each junction, from 0 to 1.")] = None,
+    sources: Annotated[int | None, typer.Option(help="From 1 to 4.")] = None,
+    expansion: Annotated[bool | None, typer.Option("--expansion/--new", help="Duplicate pipes, or size all.")] = None,
+    force: o.Force = False,
+) -> None:
+    """Generate a town-like problem that has a feasible design. What is not given is drawn from the seed."""
+    from wdn_gym.hydraulics import generated
+    from wdn_gym.problem.files import write_atomically
+
+    claim(out, FILES, force)
+    made = generated.generate(nodes, seed, loops=loops, sources=sources, expansion=expansion)
+    design = " ".join(map(str, made.feasible_design)) + "\n"
+    for name, text in zip(FILES, (made.problem_text, made.network_text, design), strict=True):
+        write_atomically(out / name, text)
+    say(f"Wrote {', '.join(FILES)} in {out}: {len(made.problem.decisions)} decisions")

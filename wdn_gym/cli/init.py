@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wdn_gym.cli import options as o
+from wdn_gym.cli.console import claim, say
+
+
+def init(
+    network: Annotated[Path, typer.Argument(help="An EPANET .inp file.")],
+    out: Annotated[Path | None, typer.Option(help="The file to write. By default, NETWORK.toml beside it.")] = None,
+    catalog: o.Catalog = None,
+    min_pressure: o.MinPressure = None,
+    force: o.Force = False,
+) -> None:
+    """Draft a problem file for a network, with comments on all that it can say."""
+    from wdn_gym.problem.draft import draft
+    from wdn_gym.problem.files import write_atomically
+
+    out = out or network.with_suffix(".toml")
+    out = out if out.suffix.lower() == ".toml" else out / f"{network.stem}.toml"
+    text = draft(network, out.parent, catalog, min_pressure)
+    claim(out.parent, [out.name], force, [network, catalog])
+    write_atomically(out, text)
+    say(f"Wrote {out}. Check its limits{'' if catalog else ' and put in your own prices'}, then: wdn-gym solve {out}")

@@ -1,0 +1,30 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ProblemName = Annotated[
+    str, Argument(help="A benchmark, a problem .toml, or an .inp with --catalog.", metavar="PROBLEM")
+]
+Catalog = Annotated[Path | None, Option("--catalog", "--catalogue", help="Pipe sizes and prices, as CSV or xlsx.")]
+MinPressure = Annotated[str | None, Option(help="Such as 30m, 40psi or 2.5bar; a bare number is in the file's unit.")]
+MaxPressure = Annotated[str | None, Option(help="Written as --min-pressure is.")]
+MaxVelocity = Annotated[str | None, Option(help="Such as 2m/s.")]
+At = Annotated[str | None, Option(help="Judge only this time of the file's duration, such as 18:00.")]
+Peak = Annotated[bool, Option("--peak", help="Judge only the time of the greatest demand.")]
+Engine = Annotated[str, Option(help="auto, fast or epanet. EPANET scores whatever is reported.")]
+Evaluations = Annotated[int | None, Option(min=2, max=2**61, help="For each run. By default, the problem's budget.")]
+Seed = Annotated[int, Option(min=0, max=2**61, help="The first seed.")]
+Out = Annotated[Path, Option(help="The folder to write into.")]
+Force = Annotated[bool, Option("--force", help="Replace earlier results.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
+Objectives = Annotated[str | None, Option(help="Two or more of cost,resilience,todini,head_excess,discolouration.")]
+Jobs = Annotated[int, Option(min=1, max=1024, help="Processes on this machine.")]
+Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]
+
+
+def items(text: str) -> list[str]:
+    """A list written with commas, without repeats."""
+    return list(dict.fromkeys(item.strip() for item in text.split(",") if item.strip()))

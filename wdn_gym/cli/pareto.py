@@ -1,0 +1,56 @@
+from typing import Annotated
+
+import typer
+
+from wdn_gym.cli import options as o
+from wdn_gym.cli.console import INTERRUPTED, claim, progress_bar, say, stoppable, warn
+
+
+def pareto(
+    name: o.ProblemName,
+    out: o.Out,
+    method: Annotated[str | None, typer.Option(help="A method or an agent's folder. By default, the best.")] = None,
+    objectives: o.Objectives = None,
+    evaluations: Annotated[int | None, typer.Option(min=2, help="By default, 10 to 30 budgets.")] = None,
+    seed: o.Seed = 0,
+    export: Annotated[int | None, typer.Option(min=1, help="Only write this point of OUT's front as an .inp.")] = None,
+    force: o.Force = False,
+    engine: o.Engine = "auto",
+    catalog: o.Catalog = None,
+    min_pressure: o.MinPressure = None,
+    max_pressure: o.MaxPressure = None,
+    max_velocity: o.MaxVelocity = None,
+    at: o.At = None,
+    peak: o.Peak = False,
+) -> None:
+    """Find the trade-off between objectives, by default cost and resilience. Writes front.csv and report.html."""
+    from wdn_gym.cli.problems import inputs_of, introduction, open_problem, verdict
+    from wdn_gym.fronts.objectives import DEFAULT, checked
+    from wdn_gym.problem.files import write_atomically
+    from wdn_gym.study import front_runs
+    from wdn_gym.study.reports.front import FILES, read_point, write_front
+
+    problem = open_problem(name, catalog, (min_pressure, max_pressure, max_velocity), at, peak)
+    claim(out, [f"point-{export}.inp"] if export else FILES, force, inputs_of(problem, name, catalog))
+    if export:
+        design = read_point(out / FILES[0], export, problem)
+        write_atomically(out / f"point-{export}.inp", problem.to_inp(design))
+        say(f"{verdict(problem, problem.evaluate(design))}\nWrote point-{export}.inp in {out}")
+        return
+    with stoppable() as stopped:
+        say(introduction(problem) + "\n")
+        with progress_bar("Searching") as progress:
+            front = front_runs.pareto(
+                problem,
+                method or front_runs.DEFAULT_FRONT_METHOD,
+                objectives=checked(objectives or DEFAULT),
+                evaluations=evaluations,
+                seed=seed,
+                engine=engine,
+                watcher=lambda share: progress(share) or stopped.is_set(),
+            )
+        facts = write_front(out, problem, front)
+    say("\n".join([*(f"{label}: {text}" for label, text in facts.items()), f"Wrote {', '.join(FILES)} in {out}"]))
+    if not front.points:
+        warn("No design that was found meets the limits, so the front is empty.")
+    raise typer.Exit(INTERRUPTED if stopped.is_set() else int(not front.points))

@@ -1,0 +1,67 @@
+"""Tables of tests and summaries. Samples are {method: values}, where lower is better."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from wdn_gym.study import statistics
+from wdn_gym.study.reports.page import Block, Chart, Table, lines, p_value
+
+LEVEL = 0.05
+MOST_PAIRED = 30  # Methods, beyond which tables of pairs are too large to read.
+Samples = Mapping[str, np.ndarray]
+
+
+def pairwise(samples: Samples, what: str) -> list[Block]:
+    if not 2 <= len(samples) <= MOST_PAIRED:
+        return []
+    tests = statistics.mann_whitney(samples)
+
+    def cell(lower: bool, p: float) -> str:
+        return f"{'same' if p >= LEVEL else 'better' if lower else 'worse'} ({p_value(p)})"
+
+    rows = [[a, *(cell(*tests[a, b]) if a != b else "" for b in samples)] for a in samples]
+    note = f"The row against the column, with p after Holm's correction. 'Same' means no difference at {LEVEL}."
+    return [Table(f"Mann–Whitney tests of {what}", ["", *samples], rows, note)]
+
+
+def paired(samples: Samples, what: str) -> list[Block]:
+    """The samples hold the same problems and seeds in the same order."""
+    if not 2 <= len(samples) <= MOST_PAIRED:
+        return []
+
+    def cell(differences: np.ndarray) -> str:
+        return f"{statistics.hodges_lehmann(differences):+.4f} ({p_value(statistics.wilcoxon(differences))})"
+
+    rows = [[a, *(cell(samples[a] - samples[b]) if a != b else "" for b in samples)] for a in samples]
+    note = f"The Hodges–Lehmann estimate of the row's {what} less the column's, and the one-tailed p that it is lower."
+    return [Table("Wilcoxon signed-rank tests, paired by problem and seed", ["", *samples], rows, note)]
+
+
+def _percent(value: float, low: float, high: float) -> str:
+    return f"{100 * value:.3f} ({100 * low:.3f} to {100 * high:.3f})"
+
+
+def across(gaps: Mapping[str, list[np.ndarray]], meaning: str) -> list[Block]:
+    """`gaps` has a sample for each problem."""
+    ranks = statistics.mean_ranks(gaps)
+    means = {method: float(np.mean([sample.mean() for sample in strata])) for method, strata in gaps.items()}
+    order = sorted(gaps, key=means.__getitem__)
+    rows = [
+        (
+            method,
+            _percent(*statistics.interquartile_mean(gaps[method])),
+            f"{100 * means[method]:.3f}",
+            _percent(*statistics.mean_difference(gaps[method], gaps[order[0]])) if method != order[0] else "",
+            f"{ranks[method]:.2f}",
+        )
+        for method in order
+    ]
+    header = "Method", "Interquartile mean gap (%)", "Mean gap (%)", f"Less that of {order[0]}", "Mean rank"
+    thresholds = np.geomspace(1e-5, 0.999, 120)
+    profiles = lines(100 * thresholds, ((m, 100 * statistics.profile(gaps[m], thresholds)) for m in gaps))
+    layout = {"xaxis": {"type": "log"}, "showlegend": True}
+    return [
+        Table("Summary", header, rows, f"{meaning} In brackets are 95% bootstrap intervals over each problem's runs."),
+        Chart("Performance profiles", profiles, "Gap (%)", "Runs within the gap (%)", layout=layout),
+    ]
