@@ -18,9 +18,11 @@ class Centred(FlattenExtractor):
 
 
 class Standing(VecEnvWrapper):
-    """Pay only at the end: how an episode's return ranks among those of the lanes that share its problem.
+    """Pay only at the end: how an episode's result stands among those of the lanes beside it.
 
-    Returns differ between networks a hundred times as much as between policies, and a rank leaves that out.
+    Paid for each improvement, an agent learns to descend fast and ends in worse optima. And returns differ far more
+    between networks than between policies. The pay is the result's rank, with equal costs ranked by evaluations to
+    best, plus its standardised saving, so that a rare bad run counts for more than its rank.
     """
 
     def __init__(self, envs: VecEnv, group: int) -> None:
@@ -33,48 +35,46 @@ class Standing(VecEnvWrapper):
     def step_wait(self) -> Any:
         observations, _, ended, infos = self.venv.step_wait()
         rewards = np.zeros(self.num_envs, np.float32)
-        for first in range(0, self.num_envs, self._group):
-            if ended[first]:
-                lanes = slice(first, first + self._group)
-                costs = np.log([info["best_cost"] + 1 for info in infos[lanes]]).round(9)
-                values = costs + [
-                    info["best_violation"] and 50 + np.log1p(info["best_violation"]) for info in infos[lanes]
-                ]
-                rewards[lanes] = np.sign(values - values[:, None]).mean(axis=1)
+        for first in np.flatnonzero(ended[:: self._group]) * self._group:
+            group = infos[first : first + self._group]
+            keys = [(i["best_violation"], float(f"{i['best_cost']:.9g}"), i["evaluations_to_best"]) for i in group]
+            places = np.unique(keys, axis=0, return_inverse=True)[1]
+            costs = np.log([key[1] + 1 for key in keys])
+            costs[[key[0] > 0 for key in keys]] = costs.max()
+            deviations = np.clip((costs.mean() - costs) / (costs.std() + 1e-9), -2, 2) / 2
+            rewards[first : first + self._group] = np.sign(places - places[:, None]).mean(axis=1) / 2 + deviations
         return observations, rewards, ended, infos
 
 
 def build(settings: Settings, envs: VecEnv, group: int) -> Any:
-    """The discount is 1 for PPO, as the return is the episode's whole improvement. DQN needs less to stay stable."""
-    envs = VecMonitor(envs)
-    shaped = Standing(envs, group) if settings.env == "control" else VecNormalize(envs, norm_obs=False, gamma=1.0)
-    network: dict[str, Any] = {"net_arch": [64, 64], "features_extractor_class": Centred}
-    common: dict[str, Any] = {"policy": "MlpPolicy", "env": shaped, "seed": settings.seed % 2**32, "device": "cpu"}
+    """Nothing is discounted: only the end counts. With `repeat`, episodes are too long to credit that way."""
+    envs, ranked = VecMonitor(envs), settings.env != "pareto" and not settings.repeat
     lanes, length = envs.num_envs, settings.episode_steps or 128
+    network: dict[str, Any] = {"net_arch": [64, 64], "features_extractor_class": Centred}
+    common: dict[str, Any] = {"policy": "MlpPolicy", "policy_kwargs": network, "seed": settings.seed % 2**32}
+    common |= {"gamma": 0.99 if settings.repeat else 1.0, "device": "cpu"}
+    common["env"] = Standing(envs, group) if ranked else VecNormalize(envs, norm_obs=False, gamma=common["gamma"])
     if settings.algo == "dqn":
         return DQN(
             **common,
-            policy_kwargs=network,
-            learning_rate=lambda left: 1e-4 + 9e-4 * left,
-            gamma=0.98,
-            n_steps=5,
-            buffer_size=200_000,
+            learning_rate=lambda left: 3e-5 + 1e-3 * left,
+            n_steps=10,
+            buffer_size=400_000,
             learning_starts=min(lanes * length, settings.total_steps // 10),
-            batch_size=256,
+            batch_size=512,
             train_freq=max(128 // lanes, 1),
-            target_update_interval=100 * lanes,
-            exploration_fraction=0.5,
-            exploration_final_eps=0.05,
+            gradient_steps=2,
+            target_update_interval=20 * lanes,
+            exploration_fraction=0.8,
+            exploration_final_eps=0.3,
         )
-    rollout: dict[str, Any] = {"n_steps": max(length, 2), "batch_size": max(lanes * length // 4, 2), "gamma": 1.0}
+    common |= {"n_steps": length, "batch_size": lanes * length // 4, "n_epochs": 3}
     if settings.env != "control":
-        rate = {"learning_rate": lambda left: 2e-4 + 2e-3 * left}
-        return PPO(**common, **rollout, **rate, policy_kwargs=network, gae_lambda=0.9, n_epochs=4, ent_coef=0.003)
+        return PPO(**common, learning_rate=lambda left: 1e-4 + 1e-3 * left, gae_lambda=0.95, ent_coef=0.01)
     # Noise that is drawn once an episode shows what a lasting change of mix or temperature does. Fresh noise at
     # each step would average out.
-    network |= {"log_std_init": -2.5}
-    rate = {"learning_rate": lambda left: 5e-5 + 3e-4 * left}
-    return PPO(**common, **rollout, **rate, policy_kwargs=network, gae_lambda=1.0, n_epochs=3, use_sde=True)
+    network["log_std_init"] = -2.7
+    return PPO(**common, learning_rate=lambda left: 3e-5 + 3e-4 * left, gae_lambda=1.0, use_sde=True)
 
 
 def export(model: Any, **card: Any) -> Agent:

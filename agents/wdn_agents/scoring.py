@@ -20,8 +20,8 @@ def _search(method: Method, problem: Problem, runs: int, **options: Any) -> tupl
     drive(search, method)
     costs, violations = search.scores()
     figures = {"best_cost": costs.mean(), "feasible": (violations == 0).mean()}
-    figures["evaluations_to_best"] = np.mean([search.trace(lane).evaluations_to_best for lane in range(runs)])
-    figures["score"] = -np.log(search.best_value).mean()
+    figures["evaluations_to_best"] = search.evaluations_to_best.mean()
+    figures["score"] = -np.log(search.best_value).mean() - 1e-3 * figures["evaluations_to_best"] / search.budget
     return figures, np.sum([search.trace(lane).usage for lane in range(runs)], axis=(0, 1))
 
 

@@ -43,12 +43,12 @@ class Settings:
 
     @property
     def total_steps(self) -> int:
-        return self.steps or {"design": 400_000, "control": 50_000, "pareto": 20_000}[self.env]
+        return self.steps or {"design": 160_000, "control": 50_000, "pareto": 20_000}[self.env]
 
     @property
     def num_envs(self) -> int:
-        return self.lanes or {"design": 64, "control": 64, "pareto": 8}[self.env]
+        return self.lanes or {"design": 128, "control": 64, "pareto": 8}[self.env]
 
     @property
     def episode_steps(self) -> int | None:
-        return None if self.repeat else {"design": 100, "control": 20, "pareto": 50}[self.env]
+        return None if self.repeat else {"design": 20, "control": 20, "pareto": 50}[self.env]

@@ -22,8 +22,8 @@ from wdn_gym.study.plan import problem_named
 from wdn_gym.study.store import versions
 
 CHECKS = 10  # Evaluations and checkpoints in a run.
-TRAINING = RandomProblems(20, 400, range(1_000_000), min_budget_share=0.03)
-VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), min_budget_share=0.1)
+TRAINING = RandomProblems(20, 300, range(1_000_000), budget_shares=(0.02, 0.5))
+VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.1, 0.1))
 
 
 def _problems(settings: Settings) -> tuple[Any, list[Problem]]:

@@ -1,4 +1,4 @@
-"""`ils`: the iterated local search of De Corte and Sørensen (2016).
+"""`ils`: the iterated local search of De Corte and Sörensen (2016).
 
 From a feasible design, the local search shrinks one pipe after another by one size, and keeps each change that
 stays feasible. A perturbation then enlarges a share of the pipes by one size, and the local search runs again.

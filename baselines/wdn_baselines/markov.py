@@ -52,5 +52,5 @@ def select(search: Search) -> Iterator[np.ndarray]:
         chain.learn(improved / EPISODE)
 
 
-def method(problem: Problem, hot: float = 1.0, cold: float = 0.03) -> Method:
+def method(problem: Problem, hot: float = 1.0, cold: float = 0.01) -> Method:
     return Method(select, acceptance=Anneal(hot=hot, cold=cold, screen=False))

@@ -26,7 +26,7 @@ GRIDS: dict[str, dict[str, tuple]] = {
     "ga": {"population": (50, 100, 200), "eta": (3, 15)},
     "ils": {"least": (1, 3, 5)},
 }
-TRAINING = RandomProblems(20, 400, min_budget_share=0.1)
+TRAINING = RandomProblems(20, 400, budget_shares=(0.1, 1))
 LANES, SPREAD, PHASES = 32, 0.7, 20
 # Logarithms of the heuristics' weights, then of hot, cold and fall.
 START = np.log([*[1.0] * len(SETS["guided"]), 1.0, 0.03, 2.0])
@@ -74,12 +74,12 @@ def evolve(generations: int, checkpoint: Path) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Tune a method on generated networks.")
     parser.add_argument("method", choices=["anneal", *GRIDS])
-    parser.add_argument("--networks", type=int, help="by default 80 for anneal, and 5 for the others")
+    parser.add_argument("--networks", type=int, help="by default 60 for anneal, and 5 for the others")
     parser.add_argument("--runs", type=int, default=16, help="of each setting on each network")
     parser.add_argument("--checkpoint", type=Path, default=Path("runs/tuning.json"))
     given = parser.parse_args()
     if given.method == "anneal":
-        found = evolve(given.networks or 80, given.checkpoint)
+        found = evolve(given.networks or 60, given.checkpoint)
     else:
         found = grid(given.method, given.networks or 5, given.runs)
     print("\n".join(f"{name} {value:.4g}" for name, value in found.items()))

@@ -162,7 +162,8 @@ class SearchEpisodes:
         }
 
     def final_info(self, lane: int) -> dict[str, np.ndarray]:
-        return {"best_design": self.search.designs()[lane].astype(np.int64)}
+        design, spent = self.search.designs()[lane].astype(np.int64), self.search.evaluations_to_best[lane]
+        return {"best_design": design, "evaluations_to_best": spent}
 
     def render(self, lane: int, mode: str) -> Any:
         return (drawing.text if mode == "ansi" else drawing.picture)(self.search.lane(lane))

@@ -133,7 +133,11 @@ class _VectorEnv(VectorEnv):
             finals = {index: group.final_info(lane) for index, (group, lane) in lanes if self._ended[index]}
             for name in next(iter(finals.values())):
                 values = {index: final[name] for index, final in finals.items()}
-                stack = _stacked if name == "best_design" and self._one_problem else _ragged
+                stack = (
+                    _stacked
+                    if name == "evaluations_to_best" or (name == "best_design" and self._one_problem)
+                    else _ragged
+                )
                 info[name], info[f"_{name}"] = stack(values, self.num_envs), self._ended.copy()
         return info
 

@@ -48,13 +48,13 @@ def generate(
 class RandomProblems:
     """A distribution of generated problems for an environment to reset from. Sizes are log-uniform.
 
-    So is the share of its usual budget that a problem gets, from `min_budget_share` to 1.
+    So is the share of its usual budget that a problem gets, between the two `budget_shares`.
     """
 
     min_nodes: int = 20
     max_nodes: int = 500
     seeds: range = range(1_000_000)
-    min_budget_share: float = 1.0
+    budget_shares: tuple[float, float] = (1.0, 1.0)
 
     def __call__(self, rng: Any) -> Problem:
         return self.numbered(self.seeds[int(rng.integers(len(self.seeds)))])
@@ -62,4 +62,5 @@ class RandomProblems:
     def numbered(self, seed: int) -> Problem:
         size, effort = np.random.default_rng(seed).uniform(size=2)
         problem = generate(round(self.min_nodes * (self.max_nodes / self.min_nodes) ** size), seed).problem
-        return replace(problem, budget=max(round(problem.budget * self.min_budget_share**effort), 2))
+        least, most = self.budget_shares
+        return replace(problem, budget=max(round(problem.budget * most * (least / most) ** effort), 2))

@@ -116,6 +116,10 @@ class Search:
         return self._live["evaluations"]
 
     @property
+    def evaluations_to_best(self) -> np.ndarray:
+        return self._live["best_at"]
+
+    @property
     def done(self) -> np.ndarray:
         return self._live["evaluations"] >= self._live["budget"]
 

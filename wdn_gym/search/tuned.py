@@ -7,8 +7,25 @@ import numpy as np
 
 from wdn_gym.search.acceptance import Anneal, Penalty
 
-ACCEPTANCE = Anneal(hot=1.0, cold=0.03, memory=True, follow_ups=2, penalty=Penalty(weight=0.02, rise=0.002))
-MIX = {"step_one": 1.0}
+ACCEPTANCE = Anneal(
+    hot=0.74, cold=0.0037, memory=True, follow_ups=2, retreat=1000, penalty=Penalty(rise=0.002, fall=1.9)
+)
+MIX = {
+    "step_one": 0.51,
+    "step_some": 0.6,
+    "change_one": 0.69,
+    "extreme": 1.31,
+    "trim": 0.53,
+    "repair": 1.27,
+    "slow": 1.19,
+    "exchange": 0.59,
+    "rebalance": 1.55,
+    "shift": 0.9,
+    "neighbours": 1.42,
+    "remove": 0.56,
+    "resize": 1.14,
+    "reroute": 2.13,
+}
 
 
 def mix_for(heuristics: tuple[str, ...]) -> np.ndarray:

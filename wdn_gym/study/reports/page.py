@@ -13,7 +13,8 @@ from wdn_gym.problem.files import write_atomically
 
 _COLOURS = (
     *("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#7f7f7f", "#bcbd22", "#17becf"),
-    *("#aec7e8", "#ffbb78", "#98df8a", "#ff9896", "#c5b0d5", "#000000"),
+    *("#aec7e8", "#ffbb78", "#98df8a", "#ff9896", "#c5b0d5", "#000000", "#393b79", "#637939", "#e7ba52", "#843c39"),
+    *("#7b4173", "#00806b", "#c7c7c7", "#ff00aa"),
 )
 
 

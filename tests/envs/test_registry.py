@@ -1,0 +1,88 @@
+"""What every ID must do."""
+
+import copy
+import pickle
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env, data_equivalence
+from support import needs_shared
+
+import wdn_gym
+from wdn_networks import BENCHMARKS
+
+OTHERS = ["Design", "Control", "ControlDiscrete", "Pareto"]
+NAMES = [*(pytest.param(n, marks=() if b.bundled else needs_shared) for n, b in BENCHMARKS.items()), *OTHERS]
+
+
+def make(name, **options):
+    return gymnasium.make(f"wdn_gym:WDN/{name}-v0", **({"budget": 1500} if name in OTHERS else {}) | options)
+
+
+def play(env, steps=6):
+    env.action_space.seed(1)
+    return [env.step(env.action_space.sample()) for _ in range(steps)]
+
+
+def test_the_registry_holds_these_ids():
+    assert {key for key in gymnasium.registry if key.startswith("WDN/")} == {
+        f"WDN/{n}-v0" for n in (*BENCHMARKS, *OTHERS)
+    }
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", NAMES)
+def test_both_checkers_pass_without_a_warning(name):
+    from stable_baselines3.common.env_checker import check_env as check_for_sb3
+
+    check_env(make(name).unwrapped)
+    check_for_sb3(make(name))
+
+
+@pytest.mark.parametrize("engine", ["epanet", "auto"])
+@pytest.mark.parametrize("name", NAMES)
+def test_a_seed_a_pickle_and_a_copy_give_the_same_episode(name, engine):
+    env, twin = make(name, engine=engine), make(name, engine=engine)
+    twin.reset(seed=9)
+    play(twin)
+    assert data_equivalence((env.reset(seed=4), play(env)), (twin.reset(seed=4), play(twin)), exact=True)
+    copies = pickle.loads(pickle.dumps(env)), copy.deepcopy(env)
+    expected = play(env)
+    assert all(data_equivalence(play(other), expected, exact=True) for other in copies)
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_misuse_raises_a_clear_error(name):
+    env = make(name).unwrapped
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step(env.action_space.sample())
+    env.reset(seed=0)
+    for action in (-1, 1000, 0.5, np.full(17, 2.0), np.full(17, np.nan)):
+        with pytest.raises(wdn_gym.InputError):
+            env.step(action)
+    while not (step := env.step(env.action_space.sample()))[2]:
+        assert not step[3]
+    assert step[4]["evaluations"] == 1500
+    assert env.problem.evaluate(step[4]["best_design"]).cost == pytest.approx(step[4]["best_cost"])
+    with pytest.raises(gymnasium.error.ResetNeeded, match="ended"):
+        env.step(env.action_space.sample())
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_worst_designs_stay_in_bounds(name):
+    options = {} if name in OTHERS else {"acceptance": "all", "reward": "current", "heuristics": ["classic", "guided"]}
+    env = make(name, **options)
+    start = {} if name == "Pareto" else {"design": 0 * env.unwrapped.problem.n_options}
+    assert env.reset(seed=0, options=start)[0] in env.observation_space
+    for observation, reward, _, _, info in play(env, 10 if name in OTHERS else 40):
+        assert observation in env.observation_space
+        assert np.isfinite([reward, *info.values()]).all()
+
+
+def test_spawned_workers_play_the_same_episodes():
+    options = {"vectorization_mode": "async", "vector_kwargs": {"context": "spawn"}}
+    spawned, native = (gymnasium.make_vec("wdn_gym:WDN/NYT-v0", 2, **kind) for kind in (options, {}))
+    assert (spawned.reset(seed=3)[0] == native.reset(seed=3)[0]).all()
+    assert data_equivalence(spawned.step([4, 0])[:4], native.step([4, 0])[:4], exact=True)
+    spawned.close()

@@ -1,0 +1,89 @@
+"""What tests share: small networks, the outside data, and EPANET called through wntr as an independent answer."""
+
+import csv
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+TWELVE = ["TRN", "TLN", "BAK", "NYT", "BLA", "HAN", "GOY", "FOS", "PES", "MOD", "BIN", "EXN"]
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir() and not os.environ.get("CI"), reason="the outside data in ../shared is absent"
+)
+
+HAMLET = """\
+[TITLE]
+Hamlet
+[JUNCTIONS]
+;ID  Elevation  Demand
+J1   12   9   ; the mill
+J2   18   14
+J3   21   6
+[RESERVOIRS]
+SRC  58
+[PIPES]
+M1  SRC  J1  900  200  110  0  Open  ; trunk main
+M2  J1   J2  650  125  110  0  Open
+M3  J1   J3  450  100  110  0  Open
+M4  J3   J2  300  80   110  0  Open
+[OPTIONS]
+Units LPS
+Headloss H-W
+[COORDINATES]
+SRC 0 0
+J1 9 0
+J2 15 2
+J3 12 4
+[END]
+"""
+SIZES = "diameter,unit_cost\n80,20\n100,26\n125,33\n150,42\n200,61\n"
+DAY = "[PATTERNS]\n1 0.5 1.0 1.6 0.8\n[TIMES]\nDuration 18:00\nHydraulic Timestep 1:00\nPattern Timestep 6:00\n"
+
+
+def hamlet(*changes, more=""):
+    """The hamlet's text, with (old, new) replacements and more sections."""
+    text = HAMLET
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    return text.replace("[END]", more + "[END]")
+
+
+def epanet_pressures(inp):
+    """Each node's head less its elevation at each step, from EPANET reading these bytes by itself."""
+    from wntr.epanet.toolkit import ENepanet
+
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "n.inp").write_bytes(inp.replace(b"[END]", b"[OPTIONS]\nAccuracy 0.00001\n[END]"))
+        en = ENepanet()
+        en.ENopen(*(str(Path(folder, name)) for name in ("n.inp", "n.rpt", "n.bin")))
+        en.ENopenH()
+        en.ENinitH(0)
+        steps, nodes = [], range(1, en.ENgetcount(0) + 1)
+        while not steps or en.ENnextH() > 0:
+            en.ENrunH()
+            steps.append([en.ENgetnodevalue(k, 10) - en.ENgetnodevalue(k, 0) for k in nodes])
+        en.ENcloseH()
+        en.ENclose()
+    return np.array(steps)
+
+
+def random_designs(problem, count, seed=0):
+    return np.random.default_rng(seed).integers(problem.n_options, size=(count, len(problem.decisions)))
+
+
+def read_rows(path, without=()):
+    with Path(path).open(newline="", encoding="utf-8") as stream:
+        return [{key: value for key, value in row.items() if key not in without} for row in csv.DictReader(stream)]
+
+
+def start(*arguments, **options):
+    """The command line, in a process of its own."""
+    command = [sys.executable, "-m", "wdn_gym", *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
