@@ -32,7 +32,7 @@ class Card(Table):
     environment: str
     heuristics: list[str]
     features: list[str]
-    options: dict[str, str | int] = {}
+    options: dict[Literal["acceptance", "population", "survival", "penalty"], str | int] = {}
     repeat: int = Field(default=1, ge=1)
     steps: int | None = Field(default=None, ge=1)
     activation: Literal["tanh", "relu"]

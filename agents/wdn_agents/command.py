@@ -35,8 +35,8 @@ def train(
     if (objectives and env != "pareto") or (acceptance and env == "pareto"):
         raise InputError("--objectives goes with --env pareto, and --acceptance with the other two")
     given = {"heuristics": heuristics and o.items(heuristics), "acceptance": acceptance, "objectives": objectives}
-    limits = {"catalog": catalog and str(catalog), "min_pressure": min_pressure}
-    options, limits = ({name: value for name, value in each.items() if value} for each in (given, limits))
+    named = {"catalog": catalog and str(catalog), "min_pressure": min_pressure}
+    options, limits = ({name: value for name, value in each.items() if value} for each in (given, named))
     names = [name for text in problems for name in o.items(text)]
     settings = Settings(names, algo, env, steps, seed, lanes, evaluations, repeat, engine, options, limits)
     if not all(map(importlib.util.find_spec, ("stable_baselines3", "tensorboard"))):

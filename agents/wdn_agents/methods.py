@@ -53,7 +53,7 @@ def _evolve(agent: Agent, run: Evolution) -> Iterator[None]:
 
 
 def as_method(agent: Agent) -> Any:
-    parts: dict[str, Any] = {"heuristics": agent.card.heuristics, "identity": agent.identity, **agent.card.options}
+    parts: dict[Any, Any] = {"heuristics": agent.card.heuristics, "identity": agent.identity, **agent.card.options}
     if agent.card.environment == ENVIRONMENTS["pareto"]:
         return FrontMethod(partial(_evolve, agent), **parts)
     return Method(partial(_select, agent), observes=True, **parts)

@@ -34,14 +34,14 @@ def _fronts(method: Any, problem: Problem, runs: int, **options: Any) -> tuple[d
         rows.append((min(costs), len(run.archive.values) > 0, run.hypervolume(), run.hypervolume()))
         usage.append(run.usage.sum(axis=0))
     names = ("best_cost", "feasible", "hypervolume", "score")
-    return dict(zip(names, np.mean(rows, axis=0), strict=True)), np.sum(usage, axis=0)
+    return dict(zip(names, np.array(rows).mean(axis=0), strict=True)), np.sum(usage, axis=0)
 
 
 def score(agent: Agent, problems: Sequence[Problem], runs: int, **options: Any) -> dict[str, float]:
     """Figures by their TensorBoard names. "eval/score" is what the kept agent is chosen by: higher is better."""
     method = as_method(agent)
     results = [(_search if isinstance(method, Method) else _fronts)(method, p, runs, **options) for p in problems]
-    figures = {f"eval/{name}": np.mean([own[name] for own, _ in results]) for name in results[0][0]}
+    figures: dict[str, Any] = {f"eval/{name}": np.mean([own[name] for own, _ in results]) for name in results[0][0]}
     if len(problems) > 1:
         figures |= {f"eval_best_cost/{p.name}": own["best_cost"] for p, (own, _) in zip(problems, results, strict=True)}
     shares = np.mean([usage / max(usage.sum(), 1) for _, usage in results], axis=0)

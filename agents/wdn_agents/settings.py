@@ -43,7 +43,7 @@ class Settings:
 
     @property
     def total_steps(self) -> int:
-        return self.steps or {"design": 160_000, "control": 50_000, "pareto": 20_000}[self.env]
+        return self.steps or {"design": 240_000, "control": 50_000, "pareto": 20_000}[self.env]
 
     @property
     def num_envs(self) -> int:
@@ -52,3 +52,9 @@ class Settings:
     @property
     def episode_steps(self) -> int | None:
         return None if self.repeat else {"design": 20, "control": 20, "pareto": 50}[self.env]
+
+    @property
+    def playing_steps(self) -> int | None:
+        """Few long actions are easier to learn from. A policy that samples does better choosing more often."""
+        samples = (self.env, self.algo) == ("design", "ppo")
+        return self.episode_steps and self.episode_steps * (10 if samples else 1)

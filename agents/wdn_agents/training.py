@@ -64,7 +64,7 @@ class _Supervisor(BaseCallback):
             features=self.envs.features,
             options=({"acceptance": "tuned"} if settings.env == "control" else {}) | options,
             repeat=settings.repeat or 1,
-            steps=settings.episode_steps,
+            steps=settings.playing_steps,
             training={name: value for name, value in record.items() if name != "problem_options"},
         )
 
@@ -121,7 +121,7 @@ def train(
     source, problems = _problems(settings)
     group = settings.num_envs if isinstance(source, Problem) else min(WIDTH, settings.num_envs)
     pace = {"repeat": settings.repeat} if settings.repeat else {"steps": settings.episode_steps}
-    options = settings.options | pace | {"budget": settings.evaluations, "engine": settings.engine}
+    options: dict[str, Any] = settings.options | pace | {"budget": settings.evaluations, "engine": settings.engine}
     envs = NativeVecEnv(settings.environment, settings.num_envs, problem=source, lanes_per_problem=group, **options)
     earlier, model = _earlier(settings, folder, force), models.build(settings, envs, group)
     model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))

@@ -4,8 +4,9 @@ From a feasible design, the local search shrinks one pipe after another by one s
 stays feasible. A perturbation then enlarges a share of the pipes by one size, and the local search runs again.
 
 The paper stops after `no_improvement` local searches in a row find nothing cheaper. With `restart` we then begin
-again, until the budget is spent. Where the paper is silent: `lowCost` takes the pipes in the file's order at
-first and in a random one after a restart; a perturbation enlarges at least `least` pipes, as 5% of a small network
+again, until the budget is spent, and with the random sort, as the sort by length leads back to the same optima.
+Where the paper is silent: the random sort is drawn anew for each local search; `lowCost` takes the pipes in the
+sorted order; a perturbation enlarges at least `least` pipes, as 5% of a small network
 is none; and if no feasible design is at hand, a change is kept when it adds nothing to the violation.
 """
 
@@ -80,27 +81,29 @@ def _descend(start: Found, order: list[int], remembers: bool) -> Steps:
     return violation, cost, design
 
 
-def plan(problem: Problem, rng: np.random.Generator, settings: Settings) -> Plan:
+def _iterate(problem: Problem, rng: np.random.Generator, settings: Settings) -> Plan:
     top, count = problem.n_options - 1, len(problem.decisions)
-    lengths = np.array([decision.length for decision in problem.decisions])
+    by_length = np.argsort([-decision.length for decision in problem.decisions], kind="stable")
     perturbed = min(max(round(settings.perturbation * count), settings.least), count)
-    remembers, raising = settings.local_search == "memory", np.arange(count)
-    while True:
-        shuffled = rng.permutation(count)
-        order = (
-            shuffled[np.argsort(-lengths[shuffled], kind="stable")] if settings.sort == "length" else shuffled
-        ).tolist()
-        best = current = yield from _descend((yield from _initial(top, raising, settings)), order, remembers)
-        failures = 0
-        while failures < settings.no_improvement:
-            design, pipes = current[2].copy(), rng.choice(count, perturbed, replace=False)
-            design[pipes] = np.minimum(design[pipes] + 1, top[pipes])
-            found = yield from _descend((yield from _evaluate(design)), order, remembers)
-            best, failures = (found, 0) if found[:2] < (best[0], best[1] * (1 - 1e-12)) else (best, failures + 1)
-            current = best if settings.accept == "bestCost" else found
-        if not settings.restart:
-            return
-        raising = rng.permutation(count)
+
+    def order() -> np.ndarray:
+        return by_length if settings.sort == "length" else rng.permutation(count)
+
+    remembers = settings.local_search == "memory"
+    best = current = yield from _descend((yield from _initial(top, order(), settings)), order().tolist(), remembers)
+    failures = 0
+    while failures < settings.no_improvement:
+        design, pipes = current[2].copy(), rng.choice(count, perturbed, replace=False)
+        design[pipes] = np.minimum(design[pipes] + 1, top[pipes])
+        found = yield from _descend((yield from _evaluate(design)), order().tolist(), remembers)
+        best, failures = (found, 0) if found[:2] < (best[0], best[1] * (1 - 1e-12)) else (best, failures + 1)
+        current = best if settings.accept == "bestCost" else found
+
+
+def plan(problem: Problem, rng: np.random.Generator, settings: Settings) -> Plan:
+    yield from _iterate(problem, rng, settings)
+    while settings.restart:
+        yield from _iterate(problem, rng, replace(settings, sort="random"))
 
 
 def method(

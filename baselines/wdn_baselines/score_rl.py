@@ -6,7 +6,8 @@ and every score goes back to 0.5.
 
 The pseudocode leaves out the test on failures, which the text has, and never assigns the current design: we
 follow the text. The text counts an infeasible design as more than one failure without saying how many: we count
-one. Ties are broken at random, the first design is random, and the price of a deficit is tuned on generated networks.
+one. Ties are broken at random, the first design is random, and the price of a deficit adapts, which beat
+every fixed price on generated networks.
 """
 
 from collections.abc import Iterator
@@ -31,6 +32,6 @@ def select(search: Search) -> Iterator[np.ndarray]:
         failures = np.where(improved | escaped, 0, failures + 1)
 
 
-def method(problem: Problem, weight: float = 0.1) -> Method:
-    acceptance = Threshold(margin=0.05, patience=TOLERANCE + 1, penalty=Penalty(weight=weight))
+def method(problem: Problem, weight: float = 0.1, rise: float = 0.002) -> Method:
+    acceptance = Threshold(margin=0.05, patience=TOLERANCE + 1, penalty=Penalty(weight=weight, rise=rise))
     return Method(select, acceptance=acceptance, start="random")

@@ -1,7 +1,8 @@
 """Tuning on generated networks: `python -m wdn_baselines.tuning METHOD`. No benchmark is used.
 
 `anneal` follows an evolution strategy, and prints the constants of `wdn_gym.search.tuned`. For a classic method,
-each setting that its paper leaves open is tried on a grid, and the best is the method's default.
+the settings that its paper leaves open are tried on a grid. The defaults are the best that we found on parts of
+these grids, with `rise` tried last.
 """
 
 import argparse
@@ -18,10 +19,11 @@ from wdn_gym.search.heuristics import SETS
 from wdn_gym.study.method import method_for
 from wdn_gym.study.runs import run_seeds
 
+_PENALTY: dict[str, tuple] = {"weight": (0.003, 0.02, 0.1, 0.5, 2), "rise": (0, 0.002)}
 GRIDS: dict[str, dict[str, tuple]] = {
-    "rp-la": {"length": (10, 30, 100, 300), "weight": (0.003, 0.02, 0.1)},  # rpd-la and rd-la share the result.
-    "gr-sa": {"hot": (1, 5), "cold": (0.03, 0.3), "weight": (0.003, 0.02, 0.1)},
-    "score-rl": {"weight": (0.001, 0.003, 0.02, 0.1)},
+    "rp-la": {"length": (10, 30, 100, 300), **_PENALTY},  # rpd-la and rd-la share the result.
+    "gr-sa": {"hot": (1, 5), "cold": (0.03, 0.3), **_PENALTY},
+    "score-rl": _PENALTY,
     "markov": {"hot": (0.3, 1, 3), "cold": (0.01, 0.03, 0.1)},
     "ga": {"population": (50, 100, 200), "eta": (3, 15)},
     "ils": {"least": (1, 3, 5)},

@@ -29,10 +29,10 @@ def assert_agreement(problem, designs):
 @needs_shared
 @pytest.mark.parametrize("name", TWELVE)
 def test_heads_agree_on_the_designs_that_a_search_visits(name):
-    problem = wdn_gym.load(name)
-    search, visited = wdn_gym.Search(problem, 16, heuristics="guided", budget=1280), []
+    problem, rounds = wdn_gym.load(name), 512 if name == "TRN" else 128
+    search, visited = wdn_gym.Search(problem, 16, heuristics="guided", budget=10 * rounds), []
     search.reset(range(16))
-    for _ in range(128):
+    for _ in range(rounds):
         search.step(wdn_gym.Mix(np.ones(14), 10))
         visited.append(search.designs("trial").astype(int))
     for lane in range(16):  # These solutions began from the last one, and the others begin cold.

@@ -6,7 +6,8 @@ from support import SHARED, TWELVE, needs_shared, read_rows
 
 import wdn_gym
 
-LINE = "[JUNCTIONS]\nA 10 20\nB 5 10\n[RESERVOIRS]\nR 60\n[PIPES]\n1 R A 1000 300 120\n2 A B 500 150 120\n[OPTIONS]\nUnits LPS\n"
+LINE = "[JUNCTIONS]\nA 10 20\nB 5 10\n[RESERVOIRS]\nR 60\n"
+LINE += "[PIPES]\n1 R A 1000 300 120\n2 A B 500 150 120\n[OPTIONS]\nUnits LPS\n"
 
 
 def loss(length, diameter, flow):
@@ -43,10 +44,8 @@ def test_every_objective_matches_arithmetic(own, engine):
 
 
 def test_discolouration_goes_by_the_days_peak_and_head_excess_by_the_hour(own):
-    day = LINE + "[PATTERNS]\n1 0.5 1.1\n[TIMES]\nDuration 23:00\nPattern Timestep 12:00\n"
-    whole, night, peak = (
-        own(day, "d,cost\n150,2\n300,5\n".replace("d,", "size,"), at=at).evaluate([1, 0]) for at in (None, 0, 12)
-    )
+    day = LINE + "[PATTERNS]\n1 0.5 1.1\n[TIMES]\nDuration 24:00\nPattern Timestep 12:00\n"
+    whole, night, peak = (own(day, "size,cost\n150,2\n300,5\n", at=at).evaluate([1, 0]) for at in (None, 0, 12))
     assert whole.discolouration == pytest.approx(peak.discolouration)
     assert whole.discolouration < night.discolouration
     assert whole.head_excess == pytest.approx(12 * night.head_excess + 12 * peak.head_excess)

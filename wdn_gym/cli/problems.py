@@ -15,7 +15,7 @@ def open_problem(
 ) -> Problem:
     if at and peak:
         raise InputError("give --at or --peak, not both")
-    named = dict(zip(("min_pressure", "max_pressure", "max_velocity"), limits, strict=True))
+    named: dict[str, Any] = dict(zip(("min_pressure", "max_pressure", "max_velocity"), limits, strict=True))
     problem = problem_named(name, catalog=catalog, at="peak" if peak else at, **named)
     for warning in problem.warnings:
         warn(f"Warning: {warning}")

@@ -88,6 +88,8 @@ def _check_pipes(document: Document) -> None:
         for what, word in zip(("length", "diameter", "roughness"), row.words[3:6], strict=False):
             if float(word) < 0 or (float(word) == 0 and not (what == "roughness" and may_be_smooth)):
                 raise document.fault(row, f"the {what} of pipe {name} must be above 0, not {word}")
+            if float(word) and not 1e-12 <= float(word) <= 1e12:
+                raise document.fault(row, f"the {what} of pipe {name} cannot be {shown(word)}")
         rest = row.words[6:8]
         if rest and rest[-1].upper().startswith(PIPE_STATUSES):
             rest.pop()

@@ -1,5 +1,6 @@
 """Networks to and from wntr's models."""
 
+import re
 import tempfile
 import warnings
 from pathlib import Path
@@ -39,6 +40,7 @@ def to_wntr(problem: Specification, design: Design) -> Any:
         path = Path(folder, "design.inp")
         en.Project(network.toolkit_text).call("saveinpfile", bytes(path))
         text = path.read_bytes().decode(network.document.narrow_encoding).replace(SPACE_IN_ID, "_")
+        text = re.sub(r"(?ms)^\[REPORT\].*?(?=^\[)", "", text)  # wntr complains of some of its keywords.
         path.write_text(text, encoding="utf-8")
         warnings.filterwarnings("ignore", "Changing the headloss formula")
         model = wntr.network.WaterNetworkModel(str(path))

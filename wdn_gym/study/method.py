@@ -58,10 +58,11 @@ class FrontMethod:
 
 
 def _value(text: str) -> Any:
+    """A number, true or false, a word, or words joined by "+"."""
     try:
         return json.loads(text)
     except ValueError:
-        return text
+        return text.split("+") if "+" in text else text
 
 
 def build(spec: str, problem: Problem, group: str, general: tuple[str, ...]) -> Any:

@@ -2,12 +2,14 @@
 
 import contextlib
 import importlib.util
+import multiprocessing
 import os
 import tempfile
 import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -45,27 +47,22 @@ def _simulator(problem: Problem, seconds: float) -> float:
         return _time(lambda: wntr.sim.EpanetSimulator(model).run_sim(), seconds)
 
 
-def _loop(problem: Problem, seconds: float) -> float:
-    """Set one pipe one size off the largest, solve from the last flows, and read all heads at once."""
+def _tightest(text: bytes, links: list[int], sizes: list[list[float]], seconds: float) -> float:
     from epanet import toolkit as en
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        Path(folder, "net.inp").write_bytes(problem.network.toolkit_text)
+        Path(folder, "net.inp").write_bytes(text)
         project = en.createproject()
         en.open(project, str(Path(folder, "net.inp")), os.devnull, "")
         en.setreport(project, "MESSAGES NO")
         en.setoption(project, en.ACCURACY, 0.001)
-        links = [1 + (d.link if d.twin is None else d.twin) for d in problem.decisions]
-        sizes = [[option.diameter for option in d.options if option.diameter][-2:] for d in problem.decisions]
         for link, size in zip(links, sizes, strict=True):
             en.setlinkvalue(project, link, en.DIAMETER, size[-1])
             if en.getlinktype(project, link) == en.PIPE:
                 en.setlinkvalue(project, link, en.INITSTATUS, 1)
         en.openH(project)
-        heads, order = (
-            en.doubleArray(len(problem.network.nodes)),
-            np.random.default_rng(0).integers(len(links), size=25),
-        )
+        heads = en.doubleArray(en.getcount(project, en.NODECOUNT))
+        order = np.random.default_rng(0).integers(len(links), size=25)
         moves = [(links[k], sizes[k][side]) for side in (0, -1) for k in order]
 
         def work() -> None:
@@ -81,9 +78,20 @@ def _loop(problem: Problem, seconds: float) -> float:
             en.deleteproject(project)
 
 
+def _loop(problem: Problem, seconds: float) -> float:
+    """Move one pipe by one size, solve from the last flows at the usual accuracy, and read all heads at once.
+
+    It runs in a process of its own, because EPANET 2.3's library has the same name as the one that wntr ships.
+    """
+    links = [1 + (d.link if d.twin is None else d.twin) for d in problem.decisions]
+    sizes = [[option.diameter for option in d.options if option.diameter][-2:] for d in problem.decisions]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_tightest, problem.network.toolkit_text, links, sizes, seconds).result()
+
+
 def _steps(problem: Problem, seconds: float, lanes: int, repeat: int, mixed: bool = False, **options: Any) -> float:
     """Whole steps of an environment, with an episode too long to end."""
-    options = {"problem": problem, "repeat": repeat, "budget": 10**9, "engine": "fast", "threads": 1} | options
+    options = {"problem": problem, "repeat": repeat, "budget": 10**9, "engine": "fast", "threads": 1, **options}
     env: Any = (
         gymnasium.make_vec("WDN/Design-v0", lanes, **options)
         if lanes > 1

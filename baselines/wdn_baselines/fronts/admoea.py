@@ -40,7 +40,8 @@ def _archived(run: Evolution, pool: Population) -> Population:
 
 
 def evolve(run: Evolution) -> Iterator[None]:
-    yield run.populate()
+    run.populate()
+    yield
     kinds = len(run.heuristics)
     ages, success, archive, mark, calm = np.zeros(run.size), np.ones(kinds), run.parents[:0], 0.0, 0
     rank, density = grid(run.fitness(run.parents))

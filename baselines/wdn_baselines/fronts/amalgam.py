@@ -62,7 +62,8 @@ def _brood(run: Evolution, heuristic: int, count: int, engineer: Engineer) -> Po
 
 
 def evolve(run: Evolution, variant: str, engineer: Engineer) -> Iterator[None]:
-    yield run.populate()
+    run.populate()
+    yield
     kinds = len(run.heuristics)
     counts = shares(np.ones(kinds), run.size)
     while True:

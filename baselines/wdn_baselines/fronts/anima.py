@@ -22,7 +22,8 @@ VARIATION = 0.2
 def evolve(run: Evolution) -> Iterator[None]:
     rng, options, size = run.rng, run.problem.n_options, run.size
     least, most = np.array([1, 0.6, 0]), np.array([max(len(options) / 2, 1), 1.2, 0.02])
-    yield run.populate()
+    run.populate()
+    yield
     settings = rng.uniform(least, most, (size, 3))
     while True:
         first, second, third = (tournament(run.parents, size, rng) for _ in range(3))

@@ -31,7 +31,8 @@ def _generation(run: Evolution, heuristic: int) -> tuple[np.ndarray, np.ndarray]
 def by_markov_chain(run: Evolution) -> Iterator[None]:
     chain = MarkovChain(len(run.heuristics), run.rng.random((1, 1)))
     run.weights = chain.weights[0]
-    yield run.populate()
+    run.populate()
+    yield
     while True:
         chosen, score = chain.move(run.rng.random((1, 1))).item(), np.zeros(1)
         for _ in range(EPISODE):
@@ -41,7 +42,8 @@ def by_markov_chain(run: Evolution) -> Iterator[None]:
 
 
 def at_random(run: Evolution) -> Iterator[None]:
-    yield run.populate()
+    run.populate()
+    yield
     while True:
         _generation(run, int(run.rng.integers(len(run.heuristics))))
         yield
@@ -50,7 +52,8 @@ def at_random(run: Evolution) -> Iterator[None]:
 def by_tabu_roulette(run: Evolution) -> Iterator[None]:
     count = len(run.heuristics)
     weights, allowed = np.ones((len(run.objectives), count)), np.ones(count, bool)
-    yield run.populate()
+    run.populate()
+    yield
     while True:
         objective = run.rng.integers(len(weights))
         chosen = int(roulette(weights[objective] * allowed, 1 - run.rng.random(1)))

@@ -28,8 +28,15 @@ def _anneal(run: Evolution, lanes: int, budget: int, hot: float, cold: float) ->
     acceptance = Anneal(
         hot=1, cold=1, follow_ups=2, retreat=1000, penalty=Penalty(rise=0.002, fall=1, resilience_bonus=1)
     )
-    options = {"engine": run.engine.name, "threads": run.threads}
-    search = Search(run.problem, lanes, heuristics="guided", acceptance=acceptance, budget=budget, **options)  # type: ignore[arg-type]
+    search = Search(
+        run.problem,
+        lanes,
+        heuristics="guided",
+        acceptance=acceptance,
+        budget=budget,
+        engine=run.engine.name,
+        threads=run.threads,
+    )
     search.reset(run.rng.integers(2**62, size=lanes).tolist())
     place, dearest = np.linspace(0, 1, lanes), model_of(run.problem).shape[0]["max_cost"]
     tight = np.clip(1 - 4 * place, 0, 1)[:, None]
@@ -63,8 +70,8 @@ def _neighbours(run: Evolution) -> np.ndarray:
     room = np.sqrt(np.minimum(room, 2 * room[np.isfinite(room)].max(initial=0.5))) + 1e-9
     chosen = rng.choice(len(room), BATCH, p=room / room.sum())
     reach = np.maximum(len(room) / 10, 3) ** rng.random((2, BATCH)) * rng.choice([-1, 1], (2, BATCH))
-    first, second = (np.stack(archive.designs[k]) for k in (chosen + reach.astype(int)).clip(0, len(room) - 1))
-    designs, kind = np.stack(archive.designs[chosen]), rng.random((BATCH, 1))
+    first, second = (np.array(list(archive.designs[k])) for k in (chosen + reach.astype(int)).clip(0, len(room) - 1))
+    designs, kind = np.array(list(archive.designs[chosen])), rng.random((BATCH, 1))
     taken = rng.random(designs.shape, np.float32) < rng.random((BATCH, 1)) ** 2
     designs = designs + taken * np.where(kind < 0.25, first - designs, (first - second) * (kind < 0.5))
     steps = rng.geometric(0.5, BATCH) - (kind[:, 0] < 0.5)

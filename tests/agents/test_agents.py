@@ -1,0 +1,186 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+import torch
+from stable_baselines3.common.vec_env import DummyVecEnv
+from support import ROOT, read_rows
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import wdn_gym
+from wdn_agents import checkpoint, models
+from wdn_agents.agent import load_agent
+from wdn_agents.methods import PRETRAINED
+from wdn_agents.sb3 import NativeVecEnv
+from wdn_agents.settings import Settings
+
+SHORT = ["--evaluations", 400, "--lanes", 16]
+
+
+def test_the_sb3_vector_equals_sb3s_own():
+    options = {"budget": 30, "repeat": 10, "engine": "fast"}
+    ours = NativeVecEnv("WDN/HAN-v0", 3, every_info=True, **options)
+    theirs = DummyVecEnv([lambda: gymnasium.make("WDN/HAN-v0", **options)] * 3)
+    assert ours.seed(5) == theirs.seed(5)
+    assert (ours.reset() == theirs.reset()).all()
+    for step in range(7):
+        (*arrays, infos), (*expected, wanted) = (envs.step(np.array([step, 4, 7])) for envs in (ours, theirs))
+        np.testing.assert_equal(arrays, expected)
+        np.testing.assert_equal([{"TimeLimit.truncated": False} | info for info in infos], wanted)
+
+
+@pytest.mark.parametrize(
+    ("algo", "env"), [("ppo", "design"), ("dqn", "design"), ("ppo", "control"), ("dqn", "control")]
+)
+def test_the_numpy_agent_acts_as_the_torch_policy(algo, env):
+    settings = Settings(["TLN"], algo, env)
+    envs = NativeVecEnv(settings.environment, 4, problem="TLN")
+    model = models.build(settings, envs, 4)
+    for parameter in model.policy.parameters():
+        torch.nn.init.normal_(parameter, std=0.2)
+    agent = models.export(model, environment=settings.environment, heuristics=[], features=[])
+    observations = np.random.default_rng(0).random((50, len(envs.envs.features)), np.float32)
+    if agent.card.output == "logits":
+        draws = np.linspace(0, 1, 2001)[1:-1, None]
+        shares = np.bincount(agent.act(np.tile(observations[0], (len(draws), 1)), draws), minlength=9) / len(draws)
+        assert shares == pytest.approx(
+            model.policy.get_distribution(torch.tensor(observations)).distribution.probs[0].tolist(), abs=2e-3
+        )
+    else:
+        assert agent.act(observations, None) == pytest.approx(
+            model.predict(observations, deterministic=True)[0], abs=1e-5
+        )
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_an_agent_learns_to_shun_useless_heuristics(cli, algo):
+    heuristics = "step_one,swap,change_all,shuffle"  # From the largest sizes, only the first can do any good.
+    cli(
+        "train",
+        "HAN",
+        "--algo",
+        algo,
+        "--heuristics",
+        heuristics,
+        "--steps",
+        30_000,
+        "--evaluations",
+        100,
+        "--out",
+        "a",
+    )
+    events = EventAccumulator("a/tensorboard").Reload()
+    assert events.Scalars("heuristics/step_one")[-1].value > 0.5
+    assert {"eval/best_cost", "eval/feasible"} <= set(events.Tags()["scalars"])
+    cli(
+        "compare",
+        "--problems",
+        "HAN",
+        "--methods",
+        "a,random:heuristics=" + heuristics.replace(",", "+"),
+        "--evaluations",
+        100,
+        "--out",
+        "c",
+    )
+    costs = np.array([float(row["cost"]) for row in read_rows("c/results.csv")]).reshape(2, 40)
+    assert np.median(costs[0]) < np.percentile(costs[1], 25)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_training_resumes_from_its_checkpoint_and_refuses_other_settings(cli, algo):
+    command = ["train", "TLN", "NYT", "--algo", algo, *SHORT, "--out", "a"]
+    cli(*command, "--steps", 640)
+    notes, tensors = checkpoint.read(Path("a"))
+    cli(*command, "--steps", 640)
+    np.testing.assert_equal(checkpoint.read(Path("a"))[1], tensors)
+    cli(*command, "--steps", 1280)
+    later, more = checkpoint.read(Path("a"))
+    assert (notes["steps"], later["steps"]) == (640, 1280)
+    assert more["optimizer.0.step"] > tensors["optimizer.0.step"] > 0
+    assert "seed=0" in cli(*command, "--seed", 1, code=2).err
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_an_agent_for_fronts_is_trained_and_compared_the_same_way(cli, algo):
+    cli(
+        "train",
+        "TLN",
+        "--env",
+        "pareto",
+        "--algo",
+        algo,
+        "--steps",
+        100,
+        "--lanes",
+        2,
+        "--evaluations",
+        500,
+        "--out",
+        "a",
+    )
+    cli(
+        "compare",
+        "--problems",
+        "TLN",
+        "--methods",
+        "a,mchh,amalgam",
+        "--objectives",
+        "cost,resilience",
+        "--runs",
+        2,
+        "--evaluations",
+        600,
+        "--out",
+        "c",
+    )
+    assert [row["evaluations"] for row in read_rows("c/results.csv")] == ["600"] * 6
+    assert "Pareto" in cli("solve", "TLN", "--method", "a", code=2).err
+
+
+def test_the_script_trains_too():
+    subprocess.run(
+        [sys.executable, ROOT / "agents" / "train.py", "TLN", *map(str, SHORT), "--steps", "1", "--out", "a"],
+        check=True,
+    )
+    assert load_agent(Path("a")).card.environment == "WDN/Design-v0"
+
+
+def test_the_pretrained_agent_is_small_saw_no_benchmark_and_needs_no_torch():
+    assert sum(path.stat().st_size for path in PRETRAINED.iterdir()) < 1_000_000
+    assert load_agent(PRETRAINED).card.training["problems"] == ["generated"]
+    script = "import sys, wdn_gym; sys.modules['torch'] = None; print(wdn_gym.solve('TLN', 'pretrained').cost)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "419000.0\n"
+
+
+@pytest.fixture
+def copy():
+    return shutil.copytree(PRETRAINED, Path("copy"))
+
+
+def test_an_agent_made_for_something_else_is_refused_by_name(copy):
+    with pytest.raises(wdn_gym.InputError, match="heuristic 'step_one', where this search has 'change_one'"):
+        wdn_gym.solve("TLN", "pretrained:heuristics=classic")
+    card = json.loads((copy / "agent.json").read_text())
+    for change, message in [
+        ({"features": ["moon", *card["features"][1:]]}, "observation 'moon'"),
+        ({"features": card["features"][1:]}, "layer 0"),
+        ({"version": 2}, "format version 2"),
+        ({"environment": "WDN/Control-v9"}, "Control-v9"),
+        ({"options": {"selector": "x"}}, "selector"),
+    ]:
+        (copy / "agent.json").write_text(json.dumps(card | change))
+        with pytest.raises(wdn_gym.InputError, match=message):
+            wdn_gym.solve("TLN", copy)
+
+
+def test_a_pickle_in_place_of_weights_is_never_opened(copy):
+    (copy / "weights.safetensors").write_bytes(b"cbuiltins\nopen\n(S'opened'\nS'w'\ntR.")
+    with pytest.raises(wdn_gym.InputError, match="safetensors"):
+        load_agent(copy)
+    assert not Path("opened").exists()

@@ -1,0 +1,135 @@
+import json
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import DAY, HAMLET, epanet_pressures, hamlet, read_rows, start
+
+import wdn_gym
+
+
+def test_list_gives_size_budget_and_lowest_cost(cli):
+    assert re.search(r"HAN +Hanoi +bundled +34 +20,000 +6,081,128", cli("list").out)
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys, wdn_gym.cli; wdn_gym.cli.application(); print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert not loaded & {"numba", "torch", "wntr", "scipy", "pandas", "pydantic", "matplotlib"}
+
+
+def test_evaluate_prints_one_object(cli):
+    found = json.loads(cli("evaluate", "TLN", "--design", "10 6 9 3 9 6 6 0", "--json").out)
+    assert found == {"cost": 419_000, "violation": 0, "feasible": True, "resilience": pytest.approx(0.1535, abs=1e-4)}
+
+
+def test_solve_writes_what_it_reports(cli, files):
+    found = json.loads(cli("solve", *files, "--evaluations", 400, "--out", "o", "--json").out)
+    assert (found["evaluations"], found["feasible"]) == (400, True)
+    assert sum(float(row["cost"]) for row in read_rows("o/schedule.csv")) == found["cost"]
+    assert epanet_pressures(Path("o/design.inp").read_bytes())[0, :3].min() >= 30
+    assert json.loads(cli("evaluate", "o/design.inp", *files[1:], "--json").out)["cost"] == found["cost"]
+    assert files[0].read_text() == HAMLET
+
+
+def test_no_result_and_no_input_is_overwritten(cli, files):
+    cli("solve", *files, "--evaluations", 2, "--out", "o")
+    before = Path("o/design.inp").read_bytes()
+    assert "--force" in cli("solve", *files, "--out", "o", code=2).err
+    assert "inputs" in cli("solve", "o/design.inp", *files[1:], "--out", "o", "--force", code=2).err
+    assert Path("o/design.inp").read_bytes() == before
+    cli("solve", *files, "--evaluations", 400, "--out", "o", "--force")
+    assert Path("o/design.inp").read_bytes() != before
+    for _ in range(2):
+        cli("solve", "TLN", "--evaluations", 9)
+    assert sorted(path.name for path in Path("runs").iterdir()) == ["TLN", "TLN-2"]
+
+
+def test_limits_that_cannot_be_met_exit_with_1_and_name_the_junction(cli, files):
+    said = cli("solve", *files, "--min-pressure", "40m", "--evaluations", 300, "--out", "o", code=1).out
+    short = 40 - epanet_pressures(Path("o/design.inp").read_bytes())[0, 2]
+    assert f"junction J3 is {short:.4g} m short" in said
+    assert "NOT FEASIBLE" in Path("o/report.html").read_text("utf-8")
+
+
+def test_the_output_says_when_designs_are_judged(cli, files):
+    files[0].write_text(hamlet(more=DAY))
+    assert "over the whole 18:00 h" in cli("evaluate", *files).out
+    assert "at 12:00 only" in cli("evaluate", *files, "--peak").out
+
+
+def test_ctrl_c_saves_the_best_so_far():
+    process = start("solve", "BIN", "--evaluations", 10**9, "--out", "o")
+    process.stdout.readline()
+    process.send_signal(signal.SIGINT)
+    assert "best design so far" in process.communicate(timeout=300)[1]
+    assert process.returncode == 130
+    assert len(read_rows("o/schedule.csv")) == 454
+
+
+def test_the_clock_can_bound_a_run(cli):
+    assert json.loads(cli("solve", "TLN", "--time", "0.5s", "--json").out)["feasible"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["evaluate", "HANO"], "Did you mean"),
+        (["evaluate", "missing.inp"], "no such file"),
+        (["evaluate", "TLN", "--design", "1 2"], "8 decisions"),
+        (["evaluate", "TLN", "--design", "1 x"], "'x'"),
+        (["evaluate", "TLN", "--engine", "turbo"], "turbo"),
+        (["solve", "TLN", "--time", "soon"], "soon"),
+        (["solve", "TLN", "--method", "."], "agent.json"),
+        (["compare", "--problems", "TLN", "--methods", ",", "--out", "o"], "methods"),
+        (["compare", "--problems", "TLN", "--methods", "random:acceptance=odd", "--out", "o"], "odd"),
+        (["pareto", "TLN", "--objectives", "cost,beauty", "--out", "o"], "beauty"),
+        (["generate", "--nodes", 1, "--out", "o"], "nodes"),
+        (["reproduce", "nothing", "--out", "o"], "The studies are"),
+        (["train", "TLN", "--algo", "sac", "--out", "o"], "sac"),
+    ],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(cli, arguments, message):
+    assert message in cli(*arguments, code=2).err
+    assert not list(Path().iterdir())
+
+
+def test_init_drafts_a_file_whose_comments_work_too(cli, files):
+    cli("init", *files)
+    assert wdn_gym.load("net.toml").evaluate([4, 2, 1, 0]).cost == 94_050
+    cli("init", "net.inp", code=2)
+    cli("init", "net.inp", "--out", "deep/er.toml")
+    text = re.sub(r"(?m)^# (?=\[\[|(?!file)\w+ = )", "", Path("deep/er.toml").read_text())
+    Path("deep/er.toml").write_text(
+        text.replace('pipes = ["M1"]', 'pipes = ["M2"]', 1).replace('exclude = ["M1"]', 'exclude = ["M1", "M2"]')
+    )
+    problem = wdn_gym.load("deep/er.toml")
+    assert [d.options[-1].action for d in problem.decisions] == ["lay", "lay", "duplicate", "clean"]
+    assert [case.name for case in problem.cases] == ["base", "fire"]
+
+
+def test_generate_writes_a_problem_and_a_design_that_meets_it(cli):
+    cli("generate", "--nodes", 40, "--seed", 2, "--out", "o")
+    assert json.loads(
+        cli("evaluate", "o/problem.toml", "--design", Path("o/feasible-design.txt").read_text(), "--json").out
+    )["feasible"]
+
+
+def test_any_point_of_a_front_exports(cli, files):
+    cli("pareto", *files, "--evaluations", 1000, "--out", "o")
+    second = read_rows("o/front.csv")[1]
+    assert list(second) == ["cost", "resilience", "design"]
+    cli("pareto", *files, "--out", "o", "--export", 2)
+    found = json.loads(cli("evaluate", "o/point-2.inp", *files[1:], "--json").out)
+    assert (found["cost"], found["resilience"]) == pytest.approx((float(second["cost"]), float(second["resilience"])))
+    assert "no point 999" in cli("pareto", *files, "--out", "o", "--export", 999, code=2).err
+
+
+def test_bench_sets_the_engines_beside_both_peers(cli):
+    found = json.loads(cli("bench", "--problems", "NYT", "--seconds", 0.01, "--json").out)["speed"]["NYT"]
+    assert found["ratio: EPANET 2.3 loop / fast"] == found["EPANET 2.3 loop"] / found["fast, 64 lanes"]
+    assert "EpanetSimulator" in found
+    assert not list(Path().iterdir())

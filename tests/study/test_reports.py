@@ -1,0 +1,81 @@
+"""Reports, in a real browser."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import SIZES, hamlet, read_rows
+
+from wdn_gym.study.plan import read_study, shipped
+
+TAG = "<img/src=x/onerror=alert(1)>"
+
+
+def hover(page, chart, trace, point):
+    """Move the mouse onto a point, and return the label that appears."""
+    chart.scroll_into_view_if_needed()
+    box = chart.locator(".scatterlayer .trace").nth(trace).locator(".point").nth(point).bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    return chart.locator(".hovertext").text_content()
+
+
+def test_a_design_report_keeps_text_as_text_and_its_map_zooms(cli, write, browse):
+    title = "</script><script>alert(2)</script>"
+    write("net.inp", hamlet(("Hamlet", title), ("J1", TAG), ("M2", "=1+1")))
+    cli(
+        "solve", "net.inp", "--catalog", write("s.csv", SIZES), "--min-pressure", 30, "--evaluations", 300, "--out", "o"
+    )
+    assert [row["pipe"] for row in read_rows("o/schedule.csv")] == ["M1", "'=1+1", "M3", "M4"]
+    page = browse(Path("o/report.html"))
+    assert (page.locator("h1").inner_text(), page.locator("img").count()) == (f"Design for {title}", 0)
+    assert TAG in page.locator("#s3").inner_text()
+    assert "94,050.00" in page.locator("#s1").inner_text()  # 900·61 + 650·33 + 450·26 + 300·20
+    chart = page.locator(".chart").first
+    assert f"junction {TAG}" in hover(page, chart, -2, 0)
+    span = chart.evaluate(width := "c => c.layout.xaxis.range[1] - c.layout.xaxis.range[0]")
+    page.mouse.wheel(0, -300)
+    page.wait_for_function(f"({width})(document.querySelector('.chart')) < {span}")
+
+
+def test_a_comparison_shows_the_figures_of_its_rows(cli, browse):
+    cli(
+        "compare",
+        "--problems",
+        "HAN,NYT",
+        "--methods",
+        "sshh,pretrained",
+        "--runs",
+        8,
+        "--evaluations",
+        400,
+        "--out",
+        "o",
+    )
+    costs = [
+        float(row["cost"]) for row in read_rows("o/results.csv") if (row["problem"], row["method"]) == ("NYT", "sshh")
+    ]
+    page = browse(Path("o/report.html"))
+    cells = page.locator("#s3 table").first.locator("tr").nth(1).locator("td").all_inner_texts()
+    expected = np.mean(costs), np.std(costs, ddof=1), min(costs), np.median(costs), max(costs)
+    assert cells[:7] == ["sshh", "8", *(f"{value:,.0f}" for value in expected)]
+    assert "worse" in page.locator("#s3 table").nth(1).locator("tr").nth(1).inner_text()
+    assert page.locator("#s3 .chart").count() == 6
+
+
+def test_a_front_can_be_hovered_over(cli, browse):
+    cli("pareto", "TLN", "--method", "mchh", "--evaluations", 2000, "--out", "o")
+    page = browse(Path("o/report.html"))
+    last = read_rows("o/front.csv")[-1]
+    assert f"cost {float(last['cost']):,.0f}" in hover(page, page.locator(".chart").first, -1, -1)
+    assert "Transition weights" in page.inner_text("body")
+
+
+@pytest.mark.parametrize("name", shipped())
+def test_each_paper_reproduces_quickly_beside_its_figures(cli, browse, name):
+    study = read_study(shipped()[name], quick=True)
+    cli("reproduce", name, "--quick", "--out", "o")
+    assert len(read_rows("o/results.csv")) == len(study.problems) * len(study.specs) * study.runs * (
+        1 + study.time_trials
+    )
+    assert read_study(Path("o", f"{name}.toml"), quick=True) == study
+    assert "Published" in browse(Path("o/report.html")).inner_text("body")
