@@ -150,7 +150,8 @@ def test_a_file_over_the_limit_is_refused_unread(write):
 RICH = hamlet(
     more=DAY + "[TANKS]\nT 45 3 0 6 10 0\n"
     "[JUNCTIONS]\nJ4 5 1\nJ5 5 1\n[PIPES]\nM5 T J2 100 100 100\n[CURVES]\nC 5 20\n"
-    "[PUMPS]\nPU J1 J4 HEAD C\n[VALVES]\nV J1 J5 100 PRV 20 0\n[CONTROLS]\nLINK M5 CLOSED AT TIME 3\n[EMITTERS]\nJ2 0.1\n"
+    "[PUMPS]\nPU J1 J4 HEAD C\n[VALVES]\nV J1 J5 100 PRV 20 0\n[CONTROLS]\nLINK M5 CLOSED AT TIME 3\n"
+    "[EMITTERS]\nJ2 0.1\n"
     "[RULES]\nRULE 1\nIF TANK T LEVEL ABOVE 5\nTHEN PUMP PU STATUS IS CLOSED\n[STATUS]\nM4 Open\n[TAGS]\nLINK M1 old\n"
 )
 WORDS = [

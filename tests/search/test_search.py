@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support import hamlet
 
 import wdn_gym
 from wdn_gym import AllMoves, Anneal, Greedy, Hold, Improving, Late, Mix, Outcome, Penalty, Search, Threshold
@@ -152,3 +153,15 @@ def test_a_lane_is_the_same_alone_among_others_and_on_threads(engine):
         return search.designs("current")[seeds.index(37)].tolist(), search.observations[seeds.index(37)].tolist()
 
     assert run([37], 1) == run(list(range(64)), 1) == run(list(range(64)), 3)
+
+
+def test_the_tree_heuristics_end_when_water_goes_round_a_ring(own):
+    ring = "[JUNCTIONS]\nA 5 1\nB 5 1\nC 5 1\n[PIPES]\nR0 SRC A 100 100 110\nR1 B C 50 200 110\nR2 C A 50 200 110\n"
+    ring += "R3 C J2 2000 80 110\n[PUMPS]\nP A B HEAD K\n[CURVES]\nK 100 10\n"
+    problem = own(hamlet(more=ring))
+    search = Search(problem, 16, heuristics=["reroute", "resize"], acceptance="all", budget=200)
+    search.reset(range(16))
+    flow = dict(zip(problem.network.link_ids, search.lane(0).solution.flow[0], strict=True))
+    assert flow["R2"] > flow["R0"] > 0
+    search.step(Mix(np.ones(2), 200))
+    assert search.done.all()

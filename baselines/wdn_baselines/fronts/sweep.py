@@ -3,7 +3,7 @@
 Each lane minimises cost − bonus · resilience with the guided heuristics. The bonuses run from next to nothing,
 which finds the cheapest design, to so much that cost hardly counts. Once cold, each lane's bonus swings between
 its neighbours', so that it walks its stretch of the front. A weighted sum misses the front's hollows, and any
-objective other than these two, so the last part of the budget goes on small changes to archived designs.
+objective other than these two, so the last part of the budget goes on `filling`.
 """
 
 from collections.abc import Iterator
@@ -11,15 +11,15 @@ from functools import partial
 
 import numpy as np
 
+from wdn_baselines.fronts.filling import fill
 from wdn_gym import Anneal, InputError, Mix, Penalty, Problem, Search
 from wdn_gym.fronts.evolution import Evolution
-from wdn_gym.fronts.measures import crowding
 from wdn_gym.fronts.objectives import values_of
 from wdn_gym.hydraulics.engine import model_of
 from wdn_gym.search.tuned import mix_for
 from wdn_gym.study.method import FrontMethod
 
-BATCH, POOLED = 256, 16
+POOLED = 16  # Steps whose designs go to the archive together.
 # Resizing a tree aims at the least pressure allowed, which is of no use where resilience pays.
 _FREE = {"step_one": 3, "step_some": 2, "change_one": 0.5, "trim": 0.5, "exchange": 0.5, "shift": 1, "neighbours": 3}
 
@@ -63,45 +63,16 @@ def _anneal(run: Evolution, lanes: int, budget: int, hot: float, cold: float) ->
         search.step(mix)
 
 
-def _neighbours(run: Evolution) -> np.ndarray:
-    """Archived designs, the lonelier the likelier, with a few steps or with some of how two near them differ."""
-    rng, archive, decisions = run.rng, run.archive, len(run.problem.decisions)
-    room = crowding(archive.values)
-    room = np.sqrt(np.minimum(room, 2 * room[np.isfinite(room)].max(initial=0.5))) + 1e-9
-    chosen = rng.choice(len(room), BATCH, p=room / room.sum())
-    reach = np.maximum(len(room) / 10, 3) ** rng.random((2, BATCH)) * rng.choice([-1, 1], (2, BATCH))
-    first, second = (np.array(list(archive.designs[k])) for k in (chosen + reach.astype(int)).clip(0, len(room) - 1))
-    designs, kind = np.array(list(archive.designs[chosen])), rng.random((BATCH, 1))
-    taken = rng.random(designs.shape, np.float32) < rng.random((BATCH, 1)) ** 2
-    designs = designs + taken * np.where(kind < 0.25, first - designs, (first - second) * (kind < 0.5))
-    steps = rng.geometric(0.5, BATCH) - (kind[:, 0] < 0.5)
-    rows = np.repeat(np.arange(BATCH), steps)
-    designs[rows, rng.integers(decisions, size=len(rows))] += rng.choice([-1, 1], len(rows))
-    return run.legal(designs)
-
-
-def _fill(run: Evolution) -> Iterator[None]:
-    """A design is tried once, as long as new ones are to be had."""
-    keys, seen = run.rng.integers(2**63, size=len(run.problem.decisions)), set[int]()
-    while True:
-        designs = _neighbours(run) if len(run.archive.values) else run.latin_hypercube(BATCH)
-        fresh = {key: row for row, key in enumerate((designs @ keys).tolist()) if key not in seen}
-        seen = seen if len(seen) < 10**6 else set()
-        seen.update(fresh)
-        run.evaluate(designs[list(fresh.values())] if len(fresh) >= BATCH // 16 else designs)
-        yield
-
-
 def evolve(run: Evolution, annealing: float, lanes: int, hot: float, cold: float) -> Iterator[None]:
     budget = int(annealing * min(run.budget, 10**9))
     lanes = int(np.clip(budget // (30 * len(run.problem.decisions)), 1, lanes))
     if budget // lanes >= 2:
         yield from _anneal(run, lanes, budget // lanes, hot, cold)
-    yield from _fill(run)
+    yield from fill(run)
 
 
 def method(
-    problem: Problem, annealing: float = 0.6, lanes: int = 32, hot: float = 0.3, cold: float = 0.01
+    problem: Problem, annealing: float = 0.4, lanes: int = 32, hot: float = 0.7, cold: float = 0.03
 ) -> FrontMethod:
     """`annealing` is the share of the budget that the lanes get."""
     if not (0 <= annealing <= 1 and lanes >= 1 and hot > 0 and cold > 0):

@@ -251,6 +251,8 @@ def reroute(design: np.ndarray, guide: Guide, reading: Reading, tree: Tree, lane
     node, length = giver, 0
     while node >= 0 and twigs[node]["mark"] == 0:
         twigs[node]["mark"], node = 1, twigs[node]["parent"]
+    if node >= 0:  # The giver is fed from a ring of flow, which has no source to walk up to.
+        return
     fork, velocity = taker, 1.0
     while twigs[fork]["mark"] == 0 and twigs[fork]["parent"] >= 0:
         velocity = max(velocity, _usual_velocity(design, guide, twigs[fork]))

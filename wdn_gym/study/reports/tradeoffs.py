@@ -9,12 +9,12 @@ from wdn_gym.fronts.objectives import checked, signs
 from wdn_gym.study.compare import CONVERGENCE, Results
 from wdn_gym.study.front_runs import MARKS
 from wdn_gym.study.reports import choices, significance
-from wdn_gym.study.reports.front import best_known, scatter
+from wdn_gym.study.reports.front import against, best_known, scatter
 from wdn_gym.study.reports.page import Block, Chart, Table, band, colour, number
 from wdn_gym.study.store import Row, key_of
 
 MEASURES = ("points", "hypervolume", "dominance_rank", "archive_size")
-COLUMNS = ("problem", "method", "seed", "evaluations", *MEASURES, "seconds")
+COLUMNS = ("problem", "method", "seed", "evaluations", *MEASURES, "undominated", "seconds")
 CELLS = 100  # Along each objective's range, where the study gives no ε.
 
 
@@ -56,10 +56,12 @@ class Tradeoffs:
             own = [k for k, row in enumerate(rows) if row["method"].endswith(CONVERGENCE) == trial]
             for k, rank in zip(own, measures.dominance_ranks([fronts[k] for k in own]) if own else (), strict=True):
                 size = len(measures.epsilon_archive(fronts[k], epsilons))
+                more = {
+                    "values": fronts[k],
+                    "undominated": "" if known is None else against(fronts[k], known, self.objectives)[1],
+                }
                 found = len(fronts[k]), round(self._ratio(name, fronts[k]), 9), int(rank), size
-                measured[rows[k]["method"]].append(
-                    rows[k] | dict(zip(MEASURES, found, strict=True)) | {"values": fronts[k]}
-                )
+                measured[rows[k]["method"]].append(rows[k] | dict(zip(MEASURES, found, strict=True)) | more)
         return measured
 
     def _figures(self, rows: Sequence[Row]) -> dict[str, float]:

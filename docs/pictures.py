@@ -1,0 +1,45 @@
+"""Draw the README's two pictures of BIN: `python docs/pictures.py STUDY_FOLDER...`, with studies that ran on it."""
+
+import csv
+import sys
+from pathlib import Path
+
+import gymnasium
+import matplotlib.pyplot as plt
+import numpy as np
+
+from wdn_gym.search.state import SHARES
+from wdn_gym.study.store import Store
+
+DOCS = Path(__file__).parent
+METHODS = ("sshh", "ils", "random", "anneal", "pretrained")
+
+
+def convergence(folders: list[str]) -> None:
+    rows = [row for folder in folders for row in Store(Path(folder)).rows().values() if row["problem"] == "BIN"]
+    figure, axes = plt.subplots(figsize=(6.4, 4.8), layout="constrained")
+    for method in METHODS:
+        curves = np.array([[cost or 1e9 for cost in row["trace"]["curve"]] for row in rows if row["method"] == method])
+        low, middle, high = np.percentile(curves / 1e6, [25, 50, 75], axis=0)
+        axes.plot(SHARES * 100_000, middle, label=method)
+        axes.fill_between(SHARES * 100_000, low, high, alpha=0.15)
+    axes.axhline(1.9205, color="black", linestyle=":", label="lowest published")
+    axes.set(
+        xscale="log", xlim=(100, 1e5), ylim=(1.85, 3.2), xlabel="Evaluations", ylabel="Best feasible cost (€ million)"
+    )
+    axes.set_title("BIN: the median of 40 runs, within the quartiles")
+    axes.legend(loc="lower left")
+    figure.savefig(DOCS / "convergence.png")
+
+
+def best_design() -> None:
+    rows = csv.DictReader((DOCS.parent / "runs/published/best-designs.csv").read_text().splitlines())
+    design = next(row["design"] for row in rows if row["problem"] == "BIN")
+    env = gymnasium.make("wdn_gym:WDN/BIN-v0", render_mode="rgb_array")
+    env.reset(options={"design": list(map(int, design.split()))})
+    plt.imsave(DOCS / "map.png", env.render()[58:])  # Without the caption.
+
+
+if __name__ == "__main__":
+    convergence(sys.argv[1:])
+    best_design()

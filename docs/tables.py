@@ -1,0 +1,166 @@
+"""Fill the tables of the README and docs/results.md from runs/published: `python docs/tables.py`."""
+
+import csv
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from wdn_gym.study import statistics
+from wdn_networks import BENCHMARKS
+
+ROOT = Path(__file__).parent.parent
+PUBLISHED = ROOT / "runs" / "published"
+PAGES = (ROOT / "README.md", ROOT / "docs" / "results.md")
+LOWEST = {name: b.lowest_published for name, b in BENCHMARKS.items() if b.lowest_published}
+STANDARD = ("ours", "learned", "classic", "ga", "classic-EXN")
+Groups = dict[str, dict[str, list[dict]]]
+
+
+def read(*studies: str) -> Groups:
+    """Rows by problem and method."""
+    groups: Groups = defaultdict(lambda: defaultdict(list))
+    for study in studies:
+        for row in csv.DictReader((PUBLISHED / study / "results.csv").read_text().splitlines()):
+            numbers = {key: float(row[key]) for key in row.keys() - {"problem", "method", "feasible", "design"}}
+            groups[row["problem"]][row["method"]].append(row | numbers | {"feasible": row.get("feasible") == "True"})
+    return groups
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def costs(rows: list[dict]) -> np.ndarray:
+    return np.array([row["cost"] if row["feasible"] else np.inf for row in rows])
+
+
+def money(cost: float) -> str:
+    return f"{cost:,.0f}" if np.isfinite(cost) else "infeasible"
+
+
+def mean(rows: list[dict], column: str) -> float:
+    return float(np.mean([row[column] for row in rows]))
+
+
+def headline() -> str:
+    groups, methods = read(*STANDARD), ("sshh", "anneal", "pretrained")
+    rows = (
+        [name, money(lowest), *(money(np.median(costs(groups[name][m]))) if groups[name][m] else "" for m in methods)]
+        for name, lowest in LOWEST.items()
+    )
+    return table(["Problem", "Lowest published", *(f"`{method}`" for method in methods)], rows)
+
+
+def comparison(summary: np.ufunc) -> str:
+    groups = read(*STANDARD)
+
+    def cell(name: str, method: str) -> str:
+        gap = 100 * (summary(costs(groups[name][method])) / LOWEST[name] - 1) if groups[name][method] else None
+        return "" if gap is None else f"{round(gap, 2) + 0:.2f}" if np.isfinite(gap) else "∞"
+
+    return table(["Method", *LOWEST], ([f"`{m}`", *(cell(name, m) for name in LOWEST)] for m in list(groups["HAN"])))
+
+
+def learning() -> str:
+    settings = {
+        "Standard budgets": read("ours", "held-out"),
+        "A tenth of them": read("tenth"),
+        "A tenth, at equal time": read("tenth", "tenth-equal-time"),
+    }
+    rows = []
+    for label, groups in settings.items():
+        rival = "anneal-longer" if "equal" in label else "anneal"
+        pairs = {name: {m: own[m] for m in ("pretrained", rival)} for name, own in groups.items()}
+        gaps = [statistics.gaps(pair) for pair in pairs.values()]
+        difference = statistics.mean_difference(*([own[m] for own in gaps] for m in ("pretrained", rival)))
+        tests = {
+            name: statistics.mann_whitney(statistics.standings(p))["pretrained", rival] for name, p in pairs.items()
+        }
+        better, worse = ([n for n, (lower, p) in tests.items() if p < 0.05 and lower == way] for way in (True, False))
+        ratio = np.mean([mean(pair["pretrained"], "seconds") / mean(pair[rival], "seconds") for pair in pairs.values()])
+        interval = "{:+.3f} ({:+.3f} to {:+.3f})".format(*np.multiply(difference, 100))
+        names = (", ".join(re.sub(r"-\d{7}", "", name) for name in some) or "none" for some in (better, worse))
+        rows.append([label, interval, *names, f"{ratio:.2f}"])
+    return table(["Budget", "Mean gap less `anneal`'s (%)", "Better on", "Worse on", "Time ratio"], rows)
+
+
+def selectors() -> str:
+    rows = []
+    for name, own in read("selectors-NYT", "selectors-HAN").items():
+        speeds = {m: np.array([row["evaluations_to_best"] for row in runs]) for m, runs in own.items()}
+        for method, runs in own.items():
+            samples = ({m: each[m] for m in {method, "random"}} for each in (statistics.standings(own), speeds))
+            tests = [statistics.mann_whitney(sample).get((method, "random")) for sample in samples]
+            cost, speed = (f"{'lower' if t[0] else 'higher'}, p = {t[1]:.2g}" if t else "" for t in tests)
+            figures = money(costs(runs).mean()), money(np.median(costs(runs))), (costs(runs) < LOWEST[name] + 1).sum()
+            rows.append([f"{name} `{method}`", *figures, cost, money(speeds[method].mean()), speed])
+    return table(["", "Mean", "Median", "At the optimum", "Cost", "Evaluations to best", "Evaluations"], rows)
+
+
+def ablation() -> str:
+    gaps, cells = [statistics.gaps(own) for own in read("ablation").values()], defaultdict(dict)
+    for label in gaps[0]:
+        selector, _, setting = label.partition(" / ")
+        cells[selector][setting] = f"{100 * np.mean([own[label].mean() for own in gaps]):.2f}"
+    return table(["Selector", *cells["random"]], ([f"`{name}`", *own.values()] for name, own in cells.items()))
+
+
+def best_designs() -> str:
+    rows = csv.DictReader((PUBLISHED / "best-designs.csv").read_text().splitlines())
+    cells = (
+        [r["problem"], money(LOWEST[r["problem"]]), money(float(r["cost"])), money(int(r["evaluations"]))] for r in rows
+    )
+    return table(["Problem", "Lowest published", "Ours", "Evaluations in its run"], cells)
+
+
+def fronts() -> str:
+    runs = {name: own["sweep"][0] for name, own in read("fronts").items()}
+    rows = (
+        [
+            name,
+            money(r["evaluations"]),
+            f"{r['hypervolume']:.4f}",
+            *(money(r[key]) for key in ("points", "undominated", "seconds")),
+        ]
+        for name, r in runs.items()
+    )
+    return table(["Problem", "Evaluations", "Hypervolume", "Points", "Not dominated", "Seconds"], rows)
+
+
+def front_methods() -> str:
+    groups = read("front-methods")
+    rows = ([f"`{m}`", *(f"{mean(own[m], 'hypervolume'):.3f}" for own in groups.values())] for m in groups["HAN"])
+    return table(["Method", *groups], rows)
+
+
+def bench(part: str) -> str:
+    columns = json.loads((PUBLISHED / "bench.json").read_text())[part]
+
+    def figure(value: float) -> str:
+        return money(value) if value >= 100 else f"{value:.3g}"
+
+    return table(["", *columns], ([k, *(figure(c[k]) for c in columns.values())] for k in next(iter(columns.values()))))
+
+
+TABLES = {
+    **{f.__name__: f for f in (headline, learning, selectors, ablation, best_designs, fronts, front_methods)},
+    **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},
+    **{"speed": lambda: bench("speed"), "scaling": lambda: bench("scaling")},
+}
+
+
+def filled(text: str) -> str:
+    """A table stands between the comments <!-- NAME --> and <!-- end -->."""
+    return re.sub(
+        r"(?s)<!-- (\w+) -->.*?<!-- end -->", lambda m: f"<!-- {m[1]} -->\n{TABLES[m[1]]()}\n<!-- end -->", text
+    )
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        page.write_text(filled(page.read_text("utf-8")), "utf-8")

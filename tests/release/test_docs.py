@@ -1,0 +1,98 @@
+"""The manual is true: its examples run, its commands parse, its links lead somewhere, and its tables are the data's."""
+
+import re
+import runpy
+import shlex
+import tomllib
+
+import gymnasium
+import pytest
+import typer
+from support import HAMLET, ROOT, SIZES, needs_shared, read_rows
+
+import wdn_gym
+from wdn_gym.cli import application
+from wdn_gym.study.plan import read_study
+from wdn_gym.study.plugins import FRONT_METHODS, METHODS, names
+
+PAGES = {page.name: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PUBLISHED = ROOT / "runs" / "published"
+
+
+def blocks(language):
+    found = ((name, re.findall(rf"(?s)```{language}\n(.*?)```", text)) for name, text in PAGES.items())
+    return [pytest.param(block, id=f"{name}-{number}") for name, own in found for number, block in enumerate(own)]
+
+
+@pytest.fixture
+def town(write):
+    write("town.inp", HAMLET)
+    write("pipes.csv", SIZES)
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_an_example_runs(town, code):
+    exec(code, {"__name__": "example"})
+
+
+@pytest.mark.parametrize("script", blocks("sh"))
+def test_the_commands_take_their_options(script):
+    commands = typer.main.get_command(application()).commands
+    for _, name, *arguments in (
+        shlex.split(line, comments=True) for line in script.splitlines() if line.startswith("wdn-gym")
+    ):
+        assert commands[name].make_context(name, arguments).args == []
+
+
+def test_the_example_files_load(town, write, own):
+    problem = wdn_gym.load(write("p.toml", re.search(r"(?s)```toml\n(.*?)```", PAGES["problem-files.md"])[1]))
+    assert [decision.options[-1].action for decision in problem.decisions] == ["duplicate", "lay", "lay", "lay"]
+    option = own(sizes=re.search(r"(?s)```csv\n(.*?)```", PAGES["your-network.md"])[1]).decisions[0].options[0]
+    assert (option.name, option.diameter, option.unit_cost, option.roughness) == ("PE 110", 96.8, 27.5, 140)
+    entry = tomllib.loads(re.search(r"(?s)```toml\n(.*?)```", PAGES["extending.md"])[1])
+    assert list(entry["project"]["entry-points"]) == [METHODS]
+
+
+def test_the_plain_ppo_learns(capsys):
+    runpy.run_path(ROOT / "examples" / "ppo.py")["main"](6)
+    costs = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()]
+    assert costs[-1] < 0.95 * costs[0]
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    folder = ROOT if name == "README.md" else ROOT / "docs"
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", PAGES[name]):
+        assert (folder / path).exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", (folder / path).read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
+
+
+def test_every_public_name_method_and_feature_is_described():
+    assert all(f"`{name}`" in PAGES["api.md"] and getattr(wdn_gym, name) for name in wdn_gym.__all__)
+    assert all(f"`{name}`" in PAGES["methods.md"] for name in names(METHODS))
+    assert all(f"`{name}`" in PAGES["fronts.md"] for name in names(FRONT_METHODS))
+    for kind in ("Design", "Control", "Pareto"):
+        env = gymnasium.make(f"WDN/{kind}-v0").unwrapped
+        for name in (*env.heuristics, *(re.sub(r".*\.", "H.", feature) for feature in env.features)):
+            assert f"`{name}`" in PAGES["environments.md"]
+
+
+def test_the_tables_are_those_of_the_published_rows():
+    filled = runpy.run_path(ROOT / "docs" / "tables.py")["filled"]
+    for name in ("README.md", "results.md"):
+        assert filled(PAGES[name]) == PAGES[name]
+    for path in PUBLISHED.glob("*/study.toml"):
+        assert {row["method"] for row in read_rows(path.with_name("results.csv"))} == set(read_study(path).specs)
+
+
+@needs_shared
+def test_epanet_certifies_the_best_designs():
+    marks = {"FOS": 28_013, "PES": 1_808_462, "MOD": 2_518_105, "BIN": 1_920_500, "EXN": 15_563_200}
+    rows = {row["problem"]: row for row in read_rows(PUBLISHED / "best-designs.csv")}
+    for name, mark in marks.items():
+        result = wdn_gym.load(name).evaluate(list(map(int, rows[name]["design"].split())))
+        assert result.feasible
+        assert result.cost == pytest.approx(float(rows[name]["cost"]))
+        assert result.cost < mark
