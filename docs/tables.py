@@ -16,7 +16,7 @@ ROOT = Path(__file__).parent.parent
 PUBLISHED = ROOT / "runs" / "published"
 PAGES = (ROOT / "README.md", ROOT / "docs" / "results.md")
 LOWEST = {name: b.lowest_published for name, b in BENCHMARKS.items() if b.lowest_published}
-STANDARD = ("ours", "learned", "classic", "ga", "classic-EXN")
+STANDARD = ("ours", "learned", "classic", "ga")
 Groups = dict[str, dict[str, list[dict]]]
 
 
@@ -119,7 +119,7 @@ def best_designs() -> str:
 
 
 def fronts() -> str:
-    runs = {name: own["sweep"][0] for name, own in read("fronts").items()}
+    runs = {name: own["sweep"][0] for name, own in read("fronts", "fronts-EXN").items()}
     rows = (
         [
             name,

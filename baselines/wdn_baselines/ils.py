@@ -4,7 +4,7 @@ From a feasible design, the local search shrinks one pipe after another by one s
 stays feasible. A perturbation then enlarges a share of the pipes by one size, and the local search runs again.
 
 The paper stops after `no_improvement` local searches in a row find nothing cheaper. With `restart` we then begin
-again, until the budget is spent, and with the random sort, as the sort by length leads back to the same optima.
+again, until the budget is spent, from a random design and with the random sort, as its own lead to the same optima.
 Where the paper is silent: the random sort is drawn anew for each local search; `lowCost` takes the pipes in the
 sorted order; a perturbation enlarges at least `least` pipes, as 5% of a small network
 is none; and if no feasible design is at hand, a change is kept when it adds nothing to the violation.
@@ -51,8 +51,8 @@ def _evaluate(design: np.ndarray) -> Steps:
     return violation, cost, design
 
 
-def _initial(top: np.ndarray, order: np.ndarray, settings: Settings) -> Steps:
-    design = top.copy() if settings.initial == "highestCost" else np.zeros_like(top)
+def _initial(top: np.ndarray, order: np.ndarray, design: np.ndarray) -> Steps:
+    """Enlarge one pipe after another by one size, until the design is feasible."""
     found = yield from _evaluate(design)
     while found[0] > 0 and (design < top).any():
         for pipe in order[design[order] < top[order]].tolist():
@@ -81,7 +81,7 @@ def _descend(start: Found, order: list[int], remembers: bool) -> Steps:
     return violation, cost, design
 
 
-def _iterate(problem: Problem, rng: np.random.Generator, settings: Settings) -> Plan:
+def _iterate(problem: Problem, rng: np.random.Generator, settings: Settings, first: np.ndarray) -> Plan:
     top, count = problem.n_options - 1, len(problem.decisions)
     by_length = np.argsort([-decision.length for decision in problem.decisions], kind="stable")
     perturbed = min(max(round(settings.perturbation * count), settings.least), count)
@@ -90,7 +90,7 @@ def _iterate(problem: Problem, rng: np.random.Generator, settings: Settings) -> 
         return by_length if settings.sort == "length" else rng.permutation(count)
 
     remembers = settings.local_search == "memory"
-    best = current = yield from _descend((yield from _initial(top, order(), settings)), order().tolist(), remembers)
+    best = current = yield from _descend((yield from _initial(top, order(), first)), order().tolist(), remembers)
     failures = 0
     while failures < settings.no_improvement:
         design, pipes = current[2].copy(), rng.choice(count, perturbed, replace=False)
@@ -101,9 +101,9 @@ def _iterate(problem: Problem, rng: np.random.Generator, settings: Settings) -> 
 
 
 def plan(problem: Problem, rng: np.random.Generator, settings: Settings) -> Plan:
-    yield from _iterate(problem, rng, settings)
+    yield from _iterate(problem, rng, settings, (problem.n_options - 1) * (settings.initial == "highestCost"))
     while settings.restart:
-        yield from _iterate(problem, rng, replace(settings, sort="random"))
+        yield from _iterate(problem, rng, replace(settings, sort="random"), rng.integers(problem.n_options))
 
 
 def method(

@@ -70,8 +70,38 @@ def test_ctrl_c_saves_the_best_so_far():
     assert len(read_rows("o/schedule.csv")) == 454
 
 
-def test_the_clock_can_bound_a_run(cli):
-    assert json.loads(cli("solve", "TLN", "--time", "0.5s", "--json").out)["feasible"]
+@pytest.mark.parametrize("engine", ["fast", "epanet"])
+def test_the_clock_can_bound_a_run(cli, engine):
+    assert json.loads(cli("solve", "TLN", "--time", "0.5s", "--engine", engine, "--json").out)["feasible"]
+
+
+@pytest.mark.parametrize("engine", ["fast", "epanet"])
+def test_several_runs_give_the_best_of_their_seeds(engine):
+    alone = [wdn_gym.solve("HAN", evaluations=200, seed=seed, engine=engine).cost for seed in (4, 5, 6)]
+    together = wdn_gym.solve("HAN", evaluations=200, seed=4, runs=3, engine=engine)
+    assert (together.cost, together.evaluations) == (min(alone), 600)
+
+
+def test_a_study_and_a_front_with_nothing_feasible_are_still_reported(cli, files):
+    impossible = [*files, "--min-pressure", "99m", "--evaluations", 200]
+    cli("pareto", *impossible, "--out", "front", code=1)
+    cli("compare", "--problems", *impossible, "--methods", "anneal,ils", "--runs", 2, "--out", "costs")
+    cli(
+        "compare",
+        "--problems",
+        *impossible,
+        "--methods",
+        "sweep,mchh",
+        "--objectives",
+        "cost,todini",
+        "--runs",
+        2,
+        "--out",
+        "fronts",
+    )
+    assert read_rows("front/front.csv") == []
+    assert {row["feasible"] for row in read_rows("costs/results.csv")} == {"False"}
+    assert {row["points"] for row in read_rows("fronts/results.csv")} == {"0"}
 
 
 @pytest.mark.parametrize(

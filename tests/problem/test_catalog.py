@@ -17,6 +17,7 @@ FORMS = {
     "columns swapped": "cost\tsize\n27.5\t100\n1040\t150\n",
     "currency": 'Diameter,Cost per m\n100,$27.50\n150,"$1,040.00"\n',
     "other units": "diameter (m),cost (per km)\n0.1,27500\n0.15,1040000\n",
+    "row of units": "diameter,cost\n-,$/m\n100,27.5\n150,1040\n",
     "utf-16": "diameter\tcost\n100\t27.5\n150\t1040\n".encode("utf-16"),
     "code page": "Diameter;Cost £\n100;27,5\n150;1040\n".encode("cp1252"),
     "excel's hint": "sep=;\ndiameter;cost\n100;27,5\n150;1040\n",

@@ -36,7 +36,7 @@ def gated(problem):
 
 def flaky(problem, fatal=False):
     def select(search):
-        if (search.uniform(1) < 0.3).any():
+        if (search.uniform(1) < 0.7).any():
             os._exit(9) if fatal else 1 / 0
         yield from round_robin(search)
     return Method(select)

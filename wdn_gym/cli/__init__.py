@@ -40,6 +40,7 @@ def application() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 when done, 1 when nothing feasible was found or a run failed, 2 on bad input, 130 on Ctrl-C."""
     logging.basicConfig(format="%(message)s")
+    logging.getLogger("wdn_gym").setLevel(logging.INFO)
     try:
         application()(arguments, prog_name="wdn-gym")
     except BrokenPipeError:

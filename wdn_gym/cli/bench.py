@@ -12,6 +12,7 @@ def bench(
     seconds: Annotated[float, typer.Option(min=0.01, help="For each measurement.")] = 1.0,
     scaling: Annotated[bool, typer.Option("--scaling", help="Also generated networks of up to 30,000 pipes.")] = False,
     memory: Annotated[bool, typer.Option("--memory", help="Also memory over a million steps.")] = False,
+    fronts: Annotated[bool, typer.Option("--fronts", help="Also pareto on MOD, beside pymoo.")] = False,
     as_json: o.Json = False,
 ) -> None:
     """Time both engines, beside wntr's EpanetSimulator and the tightest loop over EPANET 2.3."""
@@ -29,6 +30,7 @@ def bench(
                 warn(f"Leaving out {name}: {error}")
         tables |= {"scaling": speed.scaling(seconds)} if scaling else {}
         tables |= {"memory": speed.memory()} if memory else {}
+        tables |= {"fronts": speed.fronts()} if fronts else {}
     if not speed.has_toolkit():
         warn("The loop over EPANET 2.3 is left out: install wdn-gym with the extra [bench].")
     if as_json:

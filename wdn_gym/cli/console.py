@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -90,6 +91,8 @@ def claim(folder: Path, names: Iterable[str], force: bool, inputs: Iterable[str 
 
 
 def fresh_folder(name: str) -> Path:
-    """runs/NAME, or runs/NAME-2 and so on if that is taken."""
+    """runs/NAME, or runs/NAME-2 and so on if that is taken. From a read-only folder, a temporary one."""
     stem = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:80] or "design"
+    if not os.access("runs" if Path("runs").exists() else ".", os.W_OK) or Path("runs").is_file():
+        return Path(tempfile.mkdtemp(prefix=f"wdn-gym-{stem}-"))
     return next(path for n in range(1, 10**9) if not (path := Path("runs", stem + f"-{n}" * (n > 1))).exists())

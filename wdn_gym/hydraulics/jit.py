@@ -3,6 +3,7 @@
 import functools
 import getpass
 import hashlib
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -34,6 +35,8 @@ def _cache_folder() -> str | None:
         except (OSError, KeyError):
             continue
         if os.access(folder, os.W_OK):
+            if not any(folder.rglob("*.nbc")):
+                logging.getLogger("wdn_gym").info("The first run compiles the solver, which takes a minute or two.")
             return str(folder)
     return None
 

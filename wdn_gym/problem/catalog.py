@@ -217,7 +217,7 @@ def _catalog(path: Path, header: list[Cell], columns: dict[str, int], table: Tab
         if mark and len(cells) > len(header) and _looks_numeric(cells[-1]):
             raise fault(path, line, f"{shown(str(cells[-1]))} has no heading: does a number hold a bare comma?")
     headings = {role: [header[columns[role]]] for role in ("diameter", "cost")}
-    if rows and _unit_in(rows[0][1]["diameter"]) and not re.search(r"\d", str(rows[0][1]["diameter"])):
+    if rows and not any(re.search(r"\d", str(rows[0][1][role])) for role in headings):
         units_row = rows.pop(0)[1]
         headings = {role: [*heading, units_row[role]] for role, heading in headings.items()}
     if not rows or len(rows) > MAX_SIZES:

@@ -196,7 +196,7 @@ class Search:
             state.lanes["random"][lane], self._streams["random"][lane] = rng.integers(2**64, size=2, dtype="u8")
             drawn = rng.integers(options, size=(1 + at.POOL, len(options)))
             first = given[lane] if given is not None else drawn[0] if self._start == "random" else options - 1
-            state.designs[at.TRIAL_DESIGN, lane, : len(options)] = first
+            state.designs[[at.TRIAL_DESIGN, at.BEST_DESIGN], lane, : len(options)] = first
             state.designs[-at.POOL :, lane, : len(options)] = drawn[1:]
             state.lanes["trial"]["cost"][lane] = self._engine.costs(first)
         self._started = bool(self._live["budget"].all())

@@ -42,6 +42,7 @@ def _count(model: Model, state: State, index: int) -> None:
         if lane["best"]["violation"] == 0:
             lane["gaining"] += math.log(lane["best_value"] / value)
         copy_point(lane["best"], trial)
+        copy_design(state.designs[at.FORMER_DESIGN, index], state.designs[at.BEST_DESIGN, index])
         copy_design(state.designs[at.BEST_DESIGN, index], state.designs[at.TRIAL_DESIGN, index])
         lane["best_value"], lane["best_at"] = value, lane["evaluations"]
         state.records[index, lane["heuristic"]]["bests"] += lane["evaluations"] > 1

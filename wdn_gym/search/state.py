@@ -53,13 +53,19 @@ LANE = np.dtype(
 )
 RECORD = np.dtype([("accepted", "f8"), ("improved", "f8"), ("used_at", "i8"), ("bests", "i8")])
 REMEMBERED = np.dtype([("tag", "u4"), ("violation", "f4")])
-CURRENT_DESIGN, TRIAL_DESIGN, HELD_DESIGN, BEST_DESIGN = range(4)
-DESIGNS = {"current": CURRENT_DESIGN, "trial": TRIAL_DESIGN, "held": HELD_DESIGN, "best": BEST_DESIGN}
+CURRENT_DESIGN, TRIAL_DESIGN, HELD_DESIGN, FORMER_DESIGN, BEST_DESIGN = range(5)  # The former was best before.
+DESIGNS = {
+    "current": CURRENT_DESIGN,
+    "trial": TRIAL_DESIGN,
+    "held": HELD_DESIGN,
+    "former": FORMER_DESIGN,
+    "best": BEST_DESIGN,
+}
 
 
 class State(NamedTuple):
     lanes: np.ndarray  # LANE
-    designs: np.ndarray  # [current, trial, held, best and the pool; lane; decision]
+    designs: np.ndarray  # [current, trial, held, former, best and the pool; lane; decision]
     records: np.ndarray  # RECORD [lane, heuristic]
     weights: np.ndarray  # [lane, heuristic]: a mix, summed from the left
     chains: np.ndarray  # [lane, MAX_CHAIN + 1, (heuristic, size)], ended by -1

@@ -97,8 +97,6 @@ def compare(
     progress: Callable[[float], object] = lambda share: None,
 ) -> Results:
     """Carry out the runs that the folder lacks. One that fails is not saved, so the next call tries it again."""
-    if study.time_trials and not study.objectives:
-        raise InputError("time_trials needs objectives")
     schedule = _Schedule(study, problems, folder)
     store, endings = schedule.store, [CONVERGENCE, ""] if study.time_trials else [""]
     store.open(schedule.identity(), force)

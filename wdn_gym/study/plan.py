@@ -7,10 +7,10 @@ import json
 import re
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from wdn_gym.hydraulics.generated import generate
 from wdn_gym.hydraulics.problem import Problem, load
@@ -47,6 +47,18 @@ class Study(Table):
     published: dict[Statistic, dict[str, dict[str, float]]] = {}
     published_p: dict[str, list[str]] = {}
     quick: dict[str, Any] = {}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.time_trials and not self.objectives) or (self.factors and self.objectives):
+            raise ValueError("time_trials needs objectives, and factors goes without them")
+        if any(len(point) != len(self.objectives) for point in (*self.epsilons.values(), *self.references.values())):
+            raise ValueError("epsilons and references need a value for each objective")
+        if any(value <= 0 for values in (*self.epsilons.values(), self.runs_for.values()) for value in values):
+            raise ValueError("epsilons and runs_for must be above 0")
+        if not all(self.factors.values()):
+            raise ValueError("each of the factors needs a level")
+        return self
 
     @property
     def specs(self) -> dict[str, str]:

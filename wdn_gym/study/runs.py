@@ -1,8 +1,10 @@
 """Running a method: a lane a seed, and every result scored by EPANET."""
 
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from wdn_gym.hydraulics.simd import WIDTH
 from wdn_gym.problem.files import InputError
 from wdn_gym.search.acceptance import Anneal
 from wdn_gym.search.choices import Choice, Hold, Mix
-from wdn_gym.search.core import Search, cores, whole_number
+from wdn_gym.search.core import Search, cores, thread_pool, whole_number
 from wdn_gym.study.method import Method, method_for
 
 DEFAULT_METHOD = "anneal"
@@ -92,6 +94,22 @@ def search_for(problem: Problem, method: Method, seeds: Sequence[int], **options
     return search
 
 
+def certified(search: Search) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Each lane's design, with EPANET's scores.
+
+    The engines can disagree on a design within a tenth of a millimetre of a limit. The best before it then stands in.
+    """
+    problem, designs = search.problem, search.designs().copy()
+    scores = problem.evaluate_many(designs, "epanet")
+    for lane in np.flatnonzero((search.scores()[1] == 0) & (scores["violation"] > 0)):
+        former = problem.evaluate_many(search.designs("former")[[lane]], "epanet")
+        if former["violation"][0] == 0:
+            designs[lane] = search.designs("former")[lane]
+            for name, values in scores.items():
+                values[lane] = former[name][0]
+    return designs, scores
+
+
 def run_seeds(
     problem: Problem,
     method: Method,
@@ -107,7 +125,7 @@ def run_seeds(
     began, first = time.perf_counter(), search.objective().copy()
     drive(search, method, seconds, watcher)
     each = (time.perf_counter() - began) / len(seeds)
-    scores = problem.evaluate_many(search.designs(), "epanet")
+    designs, scores = certified(search)
 
     def result(lane: int) -> Run:
         trace = search.trace(lane)
@@ -121,7 +139,7 @@ def run_seeds(
             feasible=bool(scores["violation"][lane] == 0),
             evaluations_to_best=trace.evaluations_to_best,
             seconds=each,
-            design=search.designs()[lane].tolist(),
+            design=designs[lane].tolist(),
             resilience=float(scores["resilience"][lane]),
             trace={
                 "curve": [round(cost, 2) if cost < np.inf else None for cost in trace.curve.tolist()],
@@ -161,12 +179,18 @@ def solve(
         if not 0 < seconds < np.inf:
             raise InputError(f"the time must be above 0, not {seconds}")
         evaluations = evaluations or 2**60
-    lanes = 1 if runs is None else whole_number("runs", runs, 1)
+    count, fast = 1 if runs is None else whole_number("runs", runs, 1), resolve(problem, engine) == "fast"
     if runs is None and seconds is not None:
-        lanes = cores() * (WIDTH if resolve(problem, engine) == "fast" else 1)
-    first = whole_number("seed", seed, 0)
-    label = "custom" if isinstance(method, Method) else str(method)
-    options = {"budget": evaluations, "engine": engine, "seconds": seconds, "watcher": watcher}
-    results = run_seeds(problem, method_for(method, problem), label, range(first, first + lanes), **options)  # type: ignore[arg-type]
-    totals: dict[str, Any] = {name: sum(getattr(run, name) for run in results) for name in ("evaluations", "seconds")}
-    return replace(best_of(results), **totals)
+        count = cores() * (WIDTH if fast else 1)
+    first, label = whole_number("seed", seed, 0), "custom" if isinstance(method, Method) else str(method)
+    options: dict[str, Any] = {"budget": evaluations, "engine": engine, "seconds": seconds, "watcher": watcher}
+    work = partial(run_seeds, problem, method_for(method, problem), label, **options)
+    # A search gives a thread whole blocks of lanes. EPANET gains nothing from those, so it gets a search a thread.
+    searches = 1 if fast else min(cores(), count)
+    seeds = [range(first + k, first + count, searches) for k in range(searches)]
+    parts = list(
+        (map if searches == 1 else thread_pool(os.getpid()).map)(partial(work, threads=None if fast else 1), seeds)
+    )
+    results = [run for part in parts for run in part]
+    took = max(sum(run.seconds for run in part) for part in parts)
+    return replace(best_of(results), evaluations=sum(run.evaluations for run in results), seconds=took)

@@ -148,3 +148,22 @@ def memory(steps: int = 1_000_000) -> dict[str, dict[str, float]]:
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
             found[f"{step:,} steps"] = {"MB resident": peak / (1e6 if os.uname().sysname == "Darwin" else 1e3)}
     return found
+
+
+def fronts() -> dict[str, dict[str, float]]:
+    """Short runs stand in for the two million evaluations of a whole one."""
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.optimize import minimize
+
+    from wdn_gym.fronts.for_pymoo import PymooProblem
+    from wdn_gym.study.front_runs import pareto
+
+    pareto("MOD", evaluations=1000)
+    began = time.perf_counter()
+    ours = pareto("MOD", evaluations=500_000).evaluations
+    middle = time.perf_counter()
+    theirs = minimize(
+        PymooProblem("MOD", engine="epanet"), NSGA2(), ("n_eval", 10_000), seed=0
+    ).algorithm.evaluator.n_eval
+    each = (middle - began) / ours * 1e6, (time.perf_counter() - middle) / theirs * 1e6
+    return {"MOD": {"pareto": each[0], "pymoo's NSGA-II over EPANET": each[1], "ratio": each[1] / each[0]}}
