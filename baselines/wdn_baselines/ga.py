@@ -1,7 +1,7 @@
 """`ga`: pymoo's genetic algorithm, as the outside peer.
 
 It is set up as pymoo's documentation advises for integers: simulated binary crossover and polynomial mutation,
-both rounded. Feasible designs come first. The population and the mutation were tuned on generated networks.
+both rounded. Feasible designs come first. It is not tuned, though `tuning` has a grid for it.
 """
 
 from functools import partial
