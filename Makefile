@@ -5,7 +5,7 @@ DEMO := runs/demo
 .PHONY: demo test lint setup
 
 demo: setup  # Train an agent on NYT and Hanoi, and compare it with the baselines.
-	$(BIN)/wdn-gym train NYT HAN --algo ppo --steps 150000 --out $(DEMO)/ppo
+	$(BIN)/wdn-gym train NYT HAN --algo ppo --steps 80000 --out $(DEMO)/ppo
 	$(BIN)/wdn-gym compare --problems NYT,HAN --runs 40 --out $(DEMO)/comparison --force \
 		--methods random,rp-la,rpd-la,gr-sa,score-rl,markov,sshh,$(DEMO)/ppo,anneal,pretrained
 	@echo "Open $(DEMO)/comparison/report.html, and run: $(BIN)/tensorboard --logdir $(DEMO)/ppo"
