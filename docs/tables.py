@@ -113,9 +113,9 @@ def ablation() -> str:
 def best_designs() -> str:
     rows = csv.DictReader((PUBLISHED / "best-designs.csv").read_text().splitlines())
     cells = (
-        [r["problem"], money(LOWEST[r["problem"]]), money(float(r["cost"])), money(int(r["evaluations"]))] for r in rows
+        [r["problem"], money(LOWEST[r["problem"]]), money(float(r["cost"])), money(float(r["best_run"]))] for r in rows
     )
-    return table(["Problem", "Lowest published", "Ours", "Evaluations in its run"], cells)
+    return table(["Problem", "Lowest published", "Ours", "Our best single run"], cells)
 
 
 def fronts() -> str:

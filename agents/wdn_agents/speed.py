@@ -2,9 +2,9 @@
 
 import time
 
+import gymnasium
 import torch
-from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from wdn_agents import models
 from wdn_agents.sb3 import NativeVecEnv
@@ -22,5 +22,5 @@ def steps_a_second(envs: VecEnv, steps: int = 160_000) -> float:
 if __name__ == "__main__":
     torch.set_num_threads(1)
     ours = steps_a_second(NativeVecEnv("WDN/HAN-v0", SETTINGS.num_envs, engine="fast"))
-    cart = steps_a_second(make_vec_env("CartPole-v1", SETTINGS.num_envs))
+    cart = steps_a_second(DummyVecEnv([lambda: gymnasium.make("CartPole-v1")] * SETTINGS.num_envs))
     print(f"HAN {ours:,.0f} steps a second, CartPole {cart:,.0f}, ratio {ours / cart:.2f}")

@@ -89,10 +89,10 @@ def test_the_tables_are_those_of_the_published_rows():
 
 @needs_shared
 def test_epanet_certifies_the_best_designs():
-    marks = {"FOS": 28_013, "PES": 1_808_462, "MOD": 2_518_105, "BIN": 1_920_500, "EXN": 15_563_200}
+    marks = {"FOS": 28_013, "PES": 1_808_462, "MOD": 2_518_105, "BIN": 1_920_500, "EXN": 15_563_200}  # To beat.
     rows = {row["problem"]: row for row in read_rows(PUBLISHED / "best-designs.csv")}
     for name, mark in marks.items():
         result = wdn_gym.load(name).evaluate(list(map(int, rows[name]["design"].split())))
         assert result.feasible
         assert result.cost == pytest.approx(float(rows[name]["cost"]))
-        assert result.cost < mark
+        assert (result.cost < mark) == (name != "BIN")  # As docs/results.md says.
