@@ -28,7 +28,7 @@ def convergence(folders: list[str]) -> None:
         xscale="log", xlim=(100, 1e5), ylim=(1.85, 3.2), xlabel="Evaluations", ylabel="Best feasible cost (€ million)"
     )
     axes.set_title("BIN: the median of 40 runs, within the quartiles")
-    axes.legend(loc="lower left")
+    axes.legend(loc="upper left", bbox_to_anchor=(0.27, 1))
     figure.savefig(DOCS / "convergence.png")
 
 

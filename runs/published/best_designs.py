@@ -46,5 +46,5 @@ if __name__ == "__main__":
         design = recombined(
             problem, np.array([run["design"].split() for run in own[: 8 if name == "EXN" else 60]], int)
         )
-        rows.append([name, round(problem.evaluate(design).cost, 2), own[0]["cost"], " ".join(map(str, design))])
+        rows.append([name, round(problem.evaluate(design).cost, 3), own[0]["cost"], " ".join(map(str, design))])
     (HERE / "best-designs.csv").write_text(csv_text(["problem", "cost", "best_run", "design"], rows))
