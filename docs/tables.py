@@ -16,7 +16,7 @@ ROOT = Path(__file__).parent.parent
 PUBLISHED = ROOT / "runs" / "published"
 PAGES = (ROOT / "README.md", ROOT / "docs" / "results.md")
 LOWEST = {name: b.lowest_published for name, b in BENCHMARKS.items() if b.lowest_published}
-STANDARD = ("ours", "learned", "classic", "ga")
+STANDARD = ("ours", "learned", "classic", "classic-EXN", "ga")
 Groups = dict[str, dict[str, list[dict]]]
 
 
