@@ -95,9 +95,8 @@ class FrontEpisodes:
 
     def final_info(self, lane: int) -> dict[str, np.ndarray]:
         run = self._runs[lane]
-        designs = np.array(run.archive.designs.tolist(), np.int64).reshape(-1, len(self.problem.decisions))
         front = run.archive.values * signs(run.objectives)
-        return {"best_design": self._cheapest(run), "front": front, "front_designs": designs}
+        return {"best_design": self._cheapest(run), "front": front, "front_designs": run.archived_designs()}
 
     def render(self, lane: int, mode: str) -> Any:
         run = self._runs[lane]

@@ -63,6 +63,10 @@ class Evolution:
         self.evaluations += evaluations
         self.archived = self.archive.add(designs, values)
 
+    def archived_designs(self) -> np.ndarray:
+        """A row for each of the archive's points."""
+        return np.array(self.archive.designs.tolist(), np.int64).reshape(-1, len(self.problem.decisions))
+
     def legal(self, designs: Any) -> np.ndarray:
         return self.problem.checked(np.clip(np.round(designs), 0, self.problem.n_options - 1), dimensions=2)
 

@@ -44,7 +44,7 @@ def front_budget(problem: Problem) -> int:
 
 def certified(run: Evolution) -> tuple[np.ndarray, np.ndarray]:
     """The archive's points and designs by EPANET's figures, rounded as they are written."""
-    designs = np.array(run.archive.designs.tolist(), np.int64).reshape(-1, len(run.problem.decisions))
+    designs = run.archived_designs()
     scores = run.problem.evaluate_many(designs, "epanet")
     points = np.column_stack([scores[name].round(6 if name == "cost" else 9) for name in run.objectives])
     feasible = np.flatnonzero(scores["violation"] == 0)
