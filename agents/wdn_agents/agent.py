@@ -12,8 +12,9 @@ import numpy as np
 import safetensors.numpy
 from pydantic import Field
 
-from wdn_gym.problem.files import InputError, fault, read_bytes, read_json, write_atomically
-from wdn_gym.problem.toml_file import Table, TomlFile
+from wdn_gym.errors import InputError, fault
+from wdn_gym.files import read_bytes, read_json, write_atomically
+from wdn_gym.toml_file import Table, TomlFile
 
 VERSION = 1
 SETTINGS, WEIGHTS = "agent.json", "weights.safetensors"

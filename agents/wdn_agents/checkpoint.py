@@ -12,7 +12,8 @@ import safetensors.numpy
 import torch
 
 from wdn_agents.agent import read_tensors
-from wdn_gym.problem.files import fault, write_atomically
+from wdn_gym.errors import fault
+from wdn_gym.files import write_atomically
 
 VERSION = 1
 NAME = "checkpoint.safetensors"

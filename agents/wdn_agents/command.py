@@ -7,7 +7,7 @@ import typer
 
 from wdn_gym.cli import options as o
 from wdn_gym.cli.console import check_folder, progress_bar, say
-from wdn_gym.problem.files import InputError
+from wdn_gym.errors import InputError
 
 
 def train(
@@ -20,7 +20,7 @@ def train(
     heuristics: Annotated[str | None, typer.Option(help="A set of heuristics, or names with commas.")] = None,
     acceptance: Annotated[str | None, typer.Option(help="An acceptance rule.")] = None,
     objectives: o.Objectives = None,
-    evaluations: o.Evaluations = None,
+    budget: o.Budget = None,
     repeat: Annotated[int | None, typer.Option(min=1, help="Evaluations, or generations, for an action.")] = None,
     lanes: Annotated[int | None, typer.Option(min=2, help="Episodes played side by side.")] = None,
     engine: o.Engine = "auto",
@@ -38,7 +38,7 @@ def train(
     named = {"catalog": catalog and str(catalog), "min_pressure": min_pressure}
     options, limits = ({name: value for name, value in each.items() if value} for each in (given, named))
     names = [name for text in problems for name in o.items(text)]
-    settings = Settings(names, algo, env, steps, seed, lanes, evaluations, repeat, engine, options, limits)
+    settings = Settings(names, algo, env, steps, seed, lanes, budget, repeat, engine, options, limits)
     if not all(map(importlib.util.find_spec, ("stable_baselines3", "tensorboard"))):
         raise InputError("training needs torch, SB3 and TensorBoard: install wdn-gym with the extra [train]")
     check_folder(out)

@@ -9,13 +9,13 @@ from wdn_agents.agent import ENVIRONMENTS, Agent, load_agent
 from wdn_gym.envs.actions import Actions, Control, DiscreteControl, Selection
 from wdn_gym.envs.episodes import repeat_for
 from wdn_gym.envs.generations import generations_for
+from wdn_gym.errors import InputError, fault
 from wdn_gym.fronts import watch
 from wdn_gym.fronts.evolution import Evolution
-from wdn_gym.hydraulics.problem import Problem
-from wdn_gym.problem.files import InputError, fault
+from wdn_gym.problems.problem import Problem
 from wdn_gym.search.choices import Choice
 from wdn_gym.search.core import Search
-from wdn_gym.study.method import FrontMethod, Method
+from wdn_gym.solving.method import FrontMethod, Method
 
 PRETRAINED = Path(__file__).with_name("pretrained")
 _ACTIONS: dict[str, Actions] = {

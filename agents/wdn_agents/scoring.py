@@ -8,9 +8,9 @@ import numpy as np
 from wdn_agents.agent import Agent
 from wdn_agents.methods import as_method
 from wdn_gym.fronts.evolution import Evolution
-from wdn_gym.hydraulics.problem import Problem
-from wdn_gym.study.method import Method
-from wdn_gym.study.runs import drive, search_for
+from wdn_gym.problems.problem import Problem
+from wdn_gym.solving.method import Method
+from wdn_gym.solving.runs import drive, search_for
 
 FIRST_SEED = 2**40
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from wdn_agents.agent import ENVIRONMENTS
-from wdn_gym.problem.files import InputError
+from wdn_gym.errors import InputError
 
 GENERATED = "generated"
 

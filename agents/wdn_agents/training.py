@@ -14,11 +14,11 @@ from wdn_agents.agent import SETTINGS, WEIGHTS, Agent, load_agent
 from wdn_agents.sb3 import NativeVecEnv
 from wdn_agents.scoring import score
 from wdn_agents.settings import GENERATED, Settings
-from wdn_gym.hydraulics.generated import RandomProblems
-from wdn_gym.hydraulics.problem import Problem
-from wdn_gym.hydraulics.simd import WIDTH
-from wdn_gym.problem.files import fault
-from wdn_gym.study.plan import problem_named
+from wdn_gym.compiled.simd import WIDTH
+from wdn_gym.errors import fault
+from wdn_gym.problems.generated import RandomProblems
+from wdn_gym.problems.loading import problem_named
+from wdn_gym.problems.problem import Problem
 from wdn_gym.study.store import versions
 
 CHECKS = 10  # Evaluations and checkpoints in a run.

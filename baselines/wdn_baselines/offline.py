@@ -22,7 +22,7 @@ from wdn_baselines import sshh
 from wdn_baselines.markov import roulette
 from wdn_baselines.trained_sshh import MATRICES, signature
 from wdn_gym import Improving, Problem, Search, load
-from wdn_gym.problem.files import write_atomically
+from wdn_gym.files import write_atomically
 from wdn_networks import BENCHMARKS
 
 NAMES = ("M0", "S1", "M2", "R3", "S4", "C5")

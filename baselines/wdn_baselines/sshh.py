@@ -15,7 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wdn_gym import Chain, Method, Outcome, Penalty, Problem, Search, Threshold
-from wdn_gym.hydraulics.jit import entry, inline
+from wdn_gym.compiled.jit import entry, inline
 from wdn_gym.search.state import MAX_CHAIN
 
 PENALTY = Penalty(per_violation=5e6, resilience_bonus=25_000)

@@ -14,10 +14,10 @@ import numpy as np
 from scipy.stats import rankdata
 
 from wdn_gym import Anneal, Mix, Penalty, RandomProblems, Search
-from wdn_gym.problem.files import write_atomically
+from wdn_gym.files import write_atomically
 from wdn_gym.search.heuristics import SETS
-from wdn_gym.study.method import method_for
-from wdn_gym.study.runs import run_seeds
+from wdn_gym.solving.method import method_for
+from wdn_gym.solving.runs import run_seeds
 
 _PENALTY: dict[str, tuple] = {"weight": (0.003, 0.02, 0.1, 0.5, 2), "rise": (0, 0.002)}
 GRIDS: dict[str, dict[str, tuple]] = {

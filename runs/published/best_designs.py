@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 import wdn_gym
-from wdn_gym.problem.files import csv_text
+from wdn_gym.files import csv_text
 
 HERE = Path(__file__).parent
 

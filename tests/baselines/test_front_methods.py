@@ -7,8 +7,8 @@ from wdn_baselines.fronts.greedy import Engineer
 from wdn_gym.fronts import measures
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.hydraulics.engine import Engine
+from wdn_gym.solving.plugins import FRONT_METHODS, names
 from wdn_gym.study.plan import read_study, shipped
-from wdn_gym.study.plugins import FRONT_METHODS, names
 
 SPECS = sorted(
     {*names(FRONT_METHODS), *(s for n in ("amalgam", "mchh") for s in read_study(shipped()[n]).specs.values())}

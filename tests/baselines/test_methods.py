@@ -9,9 +9,9 @@ from support import TWELVE, needs_shared
 import wdn_gym
 from wdn_baselines import ils, markov, offline, permutation, score_rl, sshh, trained_sshh
 from wdn_gym import Outcome
-from wdn_gym.study.method import method_for
-from wdn_gym.study.plugins import METHODS, names
-from wdn_gym.study.runs import run_seeds
+from wdn_gym.solving.method import method_for
+from wdn_gym.solving.plugins import METHODS, names
+from wdn_gym.solving.runs import run_seeds
 
 
 def runs(name, spec, seeds, **options):

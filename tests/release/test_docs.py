@@ -12,8 +12,8 @@ from support import HAMLET, ROOT, SIZES, needs_shared, read_rows
 
 import wdn_gym
 from wdn_gym.cli import application
+from wdn_gym.solving.plugins import FRONT_METHODS, METHODS, names
 from wdn_gym.study.plan import read_study
-from wdn_gym.study.plugins import FRONT_METHODS, METHODS, names
 
 PAGES = {page.name: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 PUBLISHED = ROOT / "runs" / "published"

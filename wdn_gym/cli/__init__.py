@@ -10,7 +10,7 @@ import typer
 
 from wdn_gym.cli import bench, compare, evaluate, generate, init, listing, pareto, reproduce, solve
 from wdn_gym.cli.console import warn
-from wdn_gym.problem.files import InputError
+from wdn_gym.errors import InputError
 
 
 def _show_version(asked: bool) -> None:

@@ -16,8 +16,8 @@ def bench(
     as_json: o.Json = False,
 ) -> None:
     """Time both engines, beside wntr's EpanetSimulator and the tightest loop over EPANET 2.3."""
-    from wdn_gym.hydraulics.problem import load
-    from wdn_gym.study import speed
+    from wdn_gym import speed
+    from wdn_gym.problems.loading import load
     from wdn_networks import DownloadError
 
     tables: dict[str, dict[str, dict]] = {"speed": {}}

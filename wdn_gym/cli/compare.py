@@ -8,7 +8,7 @@ from wdn_gym.cli import options as o
 from wdn_gym.cli.console import check_folder, progress_bar, say, show_table, warn
 
 if TYPE_CHECKING:
-    from wdn_gym.hydraulics.problem import Problem
+    from wdn_gym.problems.problem import Problem
     from wdn_gym.study.plan import Study
 
 
@@ -36,7 +36,7 @@ def compare(
     methods: Annotated[str, typer.Option(help="Methods or agents' folders, with commas between them.")],
     out: o.Out,
     runs: Annotated[int, typer.Option(min=1, max=10**6, help="Of each method on each problem.")] = 40,
-    evaluations: o.Evaluations = None,
+    budget: o.Budget = None,
     seed: o.Seed = 0,
     objectives: o.Objectives = None,
     jobs: o.Jobs = 1,
@@ -49,12 +49,12 @@ def compare(
     """Run methods on problems, and report on them. The same command resumes a study that was cut short."""
     from wdn_gym.cli.problems import open_problem
     from wdn_gym.fronts.objectives import checked
-    from wdn_gym.problem.toml_file import TomlFile
     from wdn_gym.study.plan import Study
+    from wdn_gym.toml_file import TomlFile
 
     loaded = [open_problem(name, catalog, (min_pressure, None, None), None, False) for name in o.items(problems)]
     settings = {"problems": [problem.name for problem in loaded], "methods": o.items(methods), "runs": runs}
-    settings |= {"evaluations": evaluations, "seed": seed, "engine": engine}
+    settings |= {"budget": budget, "seed": seed, "engine": engine}
     study = TomlFile("the options").validate(
         Study, settings | {"objectives": checked(objectives) if objectives else []}
     )

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
-from wdn_gym.problem.files import fault
+from wdn_gym.errors import fault
 
 INTERRUPTED = 130
 

@@ -5,7 +5,7 @@ import typer
 
 from wdn_gym.cli import options as o
 from wdn_gym.cli.console import say
-from wdn_gym.problem.files import InputError, shown
+from wdn_gym.errors import InputError, shown
 
 
 def parse_design(text: str) -> list[int]:

@@ -18,8 +18,8 @@ def generate(
     force: o.Force = False,
 ) -> None:
     """Generate a town-like problem that has a feasible design. What is not given is drawn from the seed."""
-    from wdn_gym.hydraulics import generated
-    from wdn_gym.problem.files import write_atomically
+    from wdn_gym.files import write_atomically
+    from wdn_gym.problems import generated
 
     claim(out, FILES, force)
     made = generated.generate(nodes, seed, loops=loops, sources=sources, expansion=expansion)

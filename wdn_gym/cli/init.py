@@ -15,8 +15,8 @@ def init(
     force: o.Force = False,
 ) -> None:
     """Draft a problem file for a network, with comments on all that it can say."""
-    from wdn_gym.problem.draft import draft
-    from wdn_gym.problem.files import write_atomically
+    from wdn_gym.files import write_atomically
+    from wdn_gym.inputs.draft import draft
 
     out = out or network.with_suffix(".toml")
     out = out if out.suffix.lower() == ".toml" else out / f"{network.stem}.toml"

@@ -6,7 +6,7 @@ from wdn_networks import BENCHMARKS
 
 def listing() -> None:
     """List the benchmarks, the methods and the studies."""
-    from wdn_gym.study.plugins import FRONT_METHODS, METHODS, STUDIES, names
+    from wdn_gym.solving.plugins import FRONT_METHODS, METHODS, STUDIES, names
 
     rows = []
     for name, benchmark in BENCHMARKS.items():

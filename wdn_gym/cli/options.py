@@ -15,7 +15,13 @@ MaxVelocity = Annotated[str | None, Option(help="Such as 2m/s.")]
 At = Annotated[str | None, Option(help="Judge only this time of the file's duration, such as 18:00.")]
 Peak = Annotated[bool, Option("--peak", help="Judge only the time of the greatest demand.")]
 Engine = Annotated[str, Option(help="auto, fast or epanet. EPANET scores whatever is reported.")]
-Evaluations = Annotated[int | None, Option(min=2, max=2**61, help="For each run. By default, the problem's budget.")]
+_BUDGET = "--budget", "--evaluations"
+Budget = Annotated[
+    int | None, Option(*_BUDGET, min=2, max=2**61, help="Evaluations for each run. By default, the problem's.")
+]
+FrontBudget = Annotated[
+    int | None, Option(*_BUDGET, min=2, help="Evaluations. By default, 10 to 30 times the problem's.")
+]
 Seed = Annotated[int, Option(min=0, max=2**61, help="The first seed.")]
 Out = Annotated[Path, Option(help="The folder to write into.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier results.")]

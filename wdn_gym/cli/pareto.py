@@ -11,7 +11,7 @@ def pareto(
     out: o.Out,
     method: Annotated[str | None, typer.Option(help="A method or an agent's folder. By default, the best.")] = None,
     objectives: o.Objectives = None,
-    evaluations: Annotated[int | None, typer.Option(min=2, help="By default, 10 to 30 budgets.")] = None,
+    budget: o.FrontBudget = None,
     seed: o.Seed = 0,
     export: Annotated[int | None, typer.Option(min=1, help="Only write this point of OUT's front as an .inp.")] = None,
     force: o.Force = False,
@@ -25,10 +25,10 @@ def pareto(
 ) -> None:
     """Find the trade-off between objectives, by default cost and resilience. Writes front.csv and report.html."""
     from wdn_gym.cli.problems import inputs_of, introduction, open_problem, verdict
+    from wdn_gym.files import write_atomically
     from wdn_gym.fronts.objectives import DEFAULT, checked
-    from wdn_gym.problem.files import write_atomically
-    from wdn_gym.study import front_runs
-    from wdn_gym.study.reports.front import FILES, read_point, write_front
+    from wdn_gym.reports.front import FILES, read_point, write_front
+    from wdn_gym.solving import solve as solving
 
     problem = open_problem(name, catalog, (min_pressure, max_pressure, max_velocity), at, peak)
     claim(out, [f"point-{export}.inp"] if export else FILES, force, inputs_of(problem, name, catalog))
@@ -40,11 +40,11 @@ def pareto(
     with stoppable() as stopped:
         say(introduction(problem) + "\n")
         with progress_bar("Searching") as progress:
-            front = front_runs.pareto(
+            front = solving.pareto(
                 problem,
-                method or front_runs.DEFAULT_FRONT_METHOD,
+                method or solving.DEFAULT_FRONT_METHOD,
                 objectives=checked(objectives or DEFAULT),
-                evaluations=evaluations,
+                budget=budget,
                 seed=seed,
                 engine=engine,
                 watcher=lambda share: progress(share) or stopped.is_set(),

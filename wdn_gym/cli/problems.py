@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from wdn_gym.cli.console import warn
-from wdn_gym.hydraulics.problem import Evaluation, Problem
-from wdn_gym.problem.files import InputError
-from wdn_gym.study.outcome import breaches, money, understood
-from wdn_gym.study.plan import problem_named
+from wdn_gym.errors import InputError
+from wdn_gym.problems.loading import problem_named
+from wdn_gym.problems.problem import Evaluation, Problem
+from wdn_gym.reports.findings import breaches, money, understood
 
 
 def open_problem(

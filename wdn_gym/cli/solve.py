@@ -11,7 +11,7 @@ from wdn_gym.cli.console import INTERRUPTED, claim, fresh_folder, progress_bar, 
 def solve(
     name: o.ProblemName,
     method: Annotated[str | None, typer.Option(help="A method or an agent's folder. By default, the best.")] = None,
-    evaluations: o.Evaluations = None,
+    budget: o.Budget = None,
     time: Annotated[str | None, typer.Option(help="Search for this long, such as 60s, on all cores.")] = None,
     runs: Annotated[int | None, typer.Option(min=1, max=4096, help="Keep the best of so many runs.")] = None,
     seed: o.Seed = 0,
@@ -28,9 +28,9 @@ def solve(
 ) -> None:
     """Find a cheap design that meets the limits. Writes design.inp, schedule.csv and report.html."""
     from wdn_gym.cli.problems import inputs_of, introduction, open_problem, scores, verdict
-    from wdn_gym.problem.units import seconds
-    from wdn_gym.study import runs as running
-    from wdn_gym.study.reports.design import FILES, write_design
+    from wdn_gym.inputs.units import seconds
+    from wdn_gym.reports.design import FILES, write_design
+    from wdn_gym.solving import solve as solving
 
     problem = open_problem(name, catalog, (min_pressure, max_pressure, max_velocity), at, peak)
     out, tell = out or fresh_folder(problem.name), warn if as_json else say
@@ -38,10 +38,10 @@ def solve(
     with stoppable() as stopped:
         tell(introduction(problem) + "\n")
         with progress_bar("Searching") as progress:
-            run = running.solve(
+            run = solving.solve(
                 problem,
-                method or running.DEFAULT_METHOD,
-                evaluations=evaluations,
+                method or solving.DEFAULT_METHOD,
+                budget=budget,
                 seconds=None if time is None else seconds(time, bare=1),
                 runs=runs,
                 seed=seed,

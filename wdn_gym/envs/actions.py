@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from gymnasium import spaces
 
-from wdn_gym.problem.files import InputError
+from wdn_gym.errors import InputError
 from wdn_gym.search import tuned
 from wdn_gym.search.choices import Hold, Mix
 from wdn_gym.search.core import Search

@@ -9,9 +9,10 @@ from gymnasium import spaces
 
 from wdn_gym.envs import drawing
 from wdn_gym.envs.actions import Actions
-from wdn_gym.hydraulics.problem import Problem, load
-from wdn_gym.problem.files import InputError
-from wdn_gym.search.core import Search, whole_number
+from wdn_gym.errors import InputError, whole_number
+from wdn_gym.problems.loading import load
+from wdn_gym.problems.problem import Problem
+from wdn_gym.search.core import Search
 from wdn_gym.search.view import Lane
 
 RENDER_MODES = ["rgb_array", "ansi"]

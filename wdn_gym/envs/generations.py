@@ -9,11 +9,11 @@ from gymnasium import spaces
 
 from wdn_gym.envs import drawing
 from wdn_gym.envs.episodes import Distribution, draw_seeds, pace
+from wdn_gym.errors import InputError
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.objectives import signs
 from wdn_gym.fronts.watch import Watched, feature_names
-from wdn_gym.hydraulics.problem import Problem
-from wdn_gym.problem.files import InputError
+from wdn_gym.problems.problem import Problem
 
 
 def generations_for(run: Evolution, repeat: int, steps: int | None) -> int:

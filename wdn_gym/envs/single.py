@@ -8,8 +8,8 @@ from gymnasium.error import ResetNeeded
 
 from wdn_gym.envs import kinds
 from wdn_gym.envs.episodes import RENDER_MODES, Episodes, source_of
-from wdn_gym.hydraulics.problem import Problem
-from wdn_gym.problem.files import InputError
+from wdn_gym.errors import InputError
+from wdn_gym.problems.problem import Problem
 
 
 def checked_render_mode(mode: str | None) -> str | None:

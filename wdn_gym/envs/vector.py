@@ -1,6 +1,5 @@
 """The native vector environments: many lanes, stepped by one call of compiled code."""
 
-import os
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -10,12 +9,12 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from wdn_gym.compiled.threads import cores, thread_pool
 from wdn_gym.envs import kinds
 from wdn_gym.envs.episodes import RENDER_MODES, Episodes, source_of
 from wdn_gym.envs.single import checked_render_mode
-from wdn_gym.hydraulics.problem import Problem
-from wdn_gym.problem.files import InputError
-from wdn_gym.search.core import cores, thread_pool, whole_number
+from wdn_gym.errors import InputError, whole_number
+from wdn_gym.problems.problem import Problem
 
 
 class _VectorEnv(VectorEnv):
@@ -85,7 +84,7 @@ class _VectorEnv(VectorEnv):
             raise ResetNeeded("a lane has no episode under way: call reset before step")
         if actions.shape[:1] != (self.num_envs,):
             raise InputError(f"{self.num_envs} lanes need as many actions, not the shape {actions.shape}")
-        each = thread_pool(os.getpid()).map if self._threaded else map
+        each = thread_pool().map if self._threaded else map
         rewards = np.concatenate(list(each(lambda group, span: group.step(actions[span]), self.groups, self._spans)))
         if due.any():
             rewards[due] = 0

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
+from wdn_gym.errors import InputError, suggestion
 from wdn_gym.fronts.population import Population
-from wdn_gym.problem.files import InputError, suggestion
 
 Rng = np.random.Generator
 

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from wdn_gym.errors import InputError, whole_number
 from wdn_gym.fronts import breeders, penalties
 from wdn_gym.fronts import objectives as goals
 from wdn_gym.fronts.archive import Archive
 from wdn_gym.fronts.measures import hypervolume
 from wdn_gym.fronts.population import SURVIVALS, Population
 from wdn_gym.hydraulics.engine import Engine, model_of
-from wdn_gym.hydraulics.problem import Problem
-from wdn_gym.problem.files import InputError
-from wdn_gym.search.core import whole_number
+from wdn_gym.problems.problem import Problem
 from wdn_gym.search.state import PHASES
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wdn_gym.problem.files import InputError, shown, suggestion
+from wdn_gym.errors import InputError, shown, suggestion
 
 NAMES = ("cost", "resilience", "todini", "head_excess", "discolouration")  # As an engine's scores, with cost first.
 DEFAULT = ("cost", "resilience")

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.simd import CHUNK, Vec, differing, load, lowest_bit, splat, store, where
 from wdn_gym.hydraulics.headloss import darcy_weisbach, hazen_williams
-from wdn_gym.hydraulics.jit import inline
 from wdn_gym.hydraulics.model import LAW, MINOR, RESISTANCE, REYNOLDS, ROUGHNESS, Model
-from wdn_gym.hydraulics.simd import CHUNK, Vec, differing, load, lowest_bit, splat, store, where
 
 # Each lane keeps three solutions: of the design last solved, of the one that it starts from, and a spare.
 TRIAL, CURRENT, HELD = range(SOLUTIONS := 3)

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from wdn_gym.compiled.simd import WIDTH, aligned
+from wdn_gym.errors import InputError
 from wdn_gym.hydraulics import block as at
 from wdn_gym.hydraulics.epanet import open_session
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
@@ -23,10 +25,8 @@ from wdn_gym.hydraulics.model import (
     padded,
 )
 from wdn_gym.hydraulics.newton import new_scratch
-from wdn_gym.hydraulics.simd import WIDTH, aligned
-from wdn_gym.problem.files import InputError
-from wdn_gym.problem.specification import Specification
-from wdn_gym.problem.units import PER_CFS
+from wdn_gym.inputs.specification import Specification
+from wdn_gym.inputs.units import PER_CFS
 
 ENGINES = ("auto", "epanet", "fast")
 _log = logging.getLogger("wdn_gym")

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.jit import inline, kernel
+from wdn_gym.compiled.simd import aligned, call
 from wdn_gym.hydraulics.block import SCORES
-from wdn_gym.hydraulics.jit import inline, kernel
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.hydraulics.scores import begin_measures, end_measures, measure
-from wdn_gym.hydraulics.simd import aligned, call
-from wdn_gym.problem import toolkit as en
-from wdn_gym.problem.specification import Specification
-from wdn_gym.problem.units import PER_CFS
+from wdn_gym.inputs import toolkit as en
+from wdn_gym.inputs.specification import Specification
+from wdn_gym.inputs.units import PER_CFS
 
 # Accuracies and trials, tightest first. The last is EPANET's default, for networks that reach no better.
 LADDER = ((1e-7, 30.0), (1e-5, 60.0), (1e-3, 300.0))

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.jit import entry, inline
+from wdn_gym.compiled.simd import WIDTH, load, splat, store, where
 from wdn_gym.hydraulics import epanet, newton
 from wdn_gym.hydraulics.block import CURRENT, FALLBACKS, ITERATIONS, SCORES, TRIAL, VIOLATION, Blocks, set_laws
-from wdn_gym.hydraulics.jit import entry, inline
 from wdn_gym.hydraulics.model import Hydraulics, Model
 from wdn_gym.hydraulics.scores import begin_measures, end_measures, measure, violation
-from wdn_gym.hydraulics.simd import WIDTH, load, splat, store, where
 
 UNSOLVABLE = 1e100  # The violation of a design for which no solution converges.
 

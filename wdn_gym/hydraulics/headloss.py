@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from wdn_gym.hydraulics.jit import inline
-from wdn_gym.hydraulics.powers import logarithm, power_function
-from wdn_gym.hydraulics.simd import Vec, larger, magnitude, where
+from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.powers import logarithm, power_function
+from wdn_gym.compiled.simd import Vec, larger, magnitude, where
 
 HAZEN_WILLIAMS = 1.852
 WATER_VISCOSITY = 1.1e-5  # ft²/s

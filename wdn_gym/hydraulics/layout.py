@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_gym.problem.graph import neighbours
+from wdn_gym.inputs.graph import neighbours
 
 _U = "u4"
 # A link walked from the node `near` to the node `far`. `sign` is 1 where that is the link's own direction.

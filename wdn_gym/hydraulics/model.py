@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.simd import CHUNK
 from wdn_gym.hydraulics import headloss
 from wdn_gym.hydraulics.layout import Layout, reduce
-from wdn_gym.hydraulics.simd import CHUNK
-from wdn_gym.problem.graph import neighbours, reached
-from wdn_gym.problem.network import Kind, Network
-from wdn_gym.problem.specification import Specification
-from wdn_gym.problem.units import FOOT, METRES, PER_CFS
+from wdn_gym.inputs.graph import neighbours, reached
+from wdn_gym.inputs.network import Kind, Network
+from wdn_gym.inputs.specification import Specification
+from wdn_gym.inputs.units import FOOT, METRES, PER_CFS
 
 # A link's law. A diameter of 0 means closed.
 RESISTANCE, MINOR, ROUGHNESS, REYNOLDS, DIAMETER, PER_AREA = range(LAW := 6)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.jit import inline, kernel
+from wdn_gym.compiled.simd import Vec, aligned, keep_rolled, larger, load, magnitude, smaller, splat, store, where
 from wdn_gym.hydraulics.block import law_of, loss_in
 from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
-from wdn_gym.hydraulics.jit import inline, kernel
 from wdn_gym.hydraulics.layout import Layout
 from wdn_gym.hydraulics.model import DIAMETER, PIPE, PRV, PUMP, Hydraulics
-from wdn_gym.hydraulics.simd import Vec, aligned, keep_rolled, larger, load, magnitude, smaller, splat, store, where
 from wdn_gym.hydraulics.switches import ACTIVE, CLOSED, OPEN, UNSOLVED, next_status, opening_flow, pump_loss
 
 # Feet. It bounds the sum over all links of the head loss that the last step leaves unbalanced.

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from wdn_gym.compiled.jit import inline, kernel
+from wdn_gym.compiled.simd import Vec, larger, load, magnitude, smaller, splat, store, where
 from wdn_gym.hydraulics.block import DISCOLOURATION, HEAD_EXCESS, RESILIENCE, TODINI, law_of
-from wdn_gym.hydraulics.jit import inline, kernel
 from wdn_gym.hydraulics.model import DIAMETER, FAST_LINK, HIGH_NODE, LOW_NODE, PER_AREA, PUMP, Model
-from wdn_gym.hydraulics.simd import Vec, larger, load, magnitude, smaller, splat, store, where
-from wdn_gym.problem.units import FOOT
+from wdn_gym.inputs.units import FOOT
 
 ROUNDING = 1e-6  # Feet. A valve set exactly to a limit meets it, whichever way the last bits fall.
 # A pump counts with the power that it draws, as in the GOY benchmark: EPANET's kilowatts at its default

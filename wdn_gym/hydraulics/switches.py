@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
+from wdn_gym.compiled.jit import inline, kernel
+from wdn_gym.compiled.simd import WIDTH, Vec, lane_of, magnitude, root, smaller, splat, where
 from wdn_gym.hydraulics.block import law_of
-from wdn_gym.hydraulics.jit import inline, kernel
 from wdn_gym.hydraulics.model import CHECK_VALVE, DIAMETER, MINOR, PRV, PUMP, RESISTANCE
-from wdn_gym.hydraulics.simd import WIDTH, Vec, lane_of, magnitude, root, smaller, splat, where
 
 UNSOLVED, CLOSED, OPEN, ACTIVE = 0.0, 1.0, 2.0, 3.0
 _HEAD_TOLERANCE, _FLOW_TOLERANCE = 0.0005, 0.0001

@@ -10,8 +10,8 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from wdn_gym.hydraulics.jit import inline
-from wdn_gym.problem.files import InputError, suggestion
+from wdn_gym.compiled.jit import inline
+from wdn_gym.errors import InputError, suggestion
 from wdn_gym.search.chance import uniform
 from wdn_gym.search.view import Lane, Point
 

@@ -3,10 +3,10 @@
 import functools
 from collections.abc import Callable
 
+from wdn_gym.compiled.jit import direct, entry, inline
+from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.hydraulics.block import CURRENT, HELD, RESILIENCE, TRIAL, VIOLATION, copy_solution
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
-from wdn_gym.hydraulics.jit import direct, entry, inline
-from wdn_gym.hydraulics.simd import WIDTH
 from wdn_gym.search import state as at
 from wdn_gym.search.acceptance import USERS
 from wdn_gym.search.observe import observe

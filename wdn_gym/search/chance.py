@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wdn_gym.hydraulics.jit import entry, inline
+from wdn_gym.compiled.jit import entry, inline
 
 _GOLDEN, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 

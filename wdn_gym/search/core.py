@@ -1,20 +1,19 @@
 """The search: lanes of one problem, advanced together by one choice at a time."""
 
 import functools
-import os
 import weakref
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
+from wdn_gym.compiled.simd import WIDTH
+from wdn_gym.compiled.threads import cores, thread_pool
+from wdn_gym.errors import InputError, whole_number
 from wdn_gym.hydraulics.block import CURRENT
 from wdn_gym.hydraulics.engine import Engine, model_of
-from wdn_gym.hydraulics.problem import Problem
-from wdn_gym.hydraulics.simd import WIDTH
-from wdn_gym.problem.files import InputError
-from wdn_gym.problem.units import METRES
+from wdn_gym.inputs.units import METRES
+from wdn_gym.problems.problem import Problem
 from wdn_gym.search import acceptance as rules
 from wdn_gym.search import heuristics as moves
 from wdn_gym.search import state as at
@@ -29,22 +28,6 @@ from wdn_gym.search.view import Lane, Point, Trace
 
 _WORTH_A_THREAD = 20_000  # Links times evaluations, in a block.
 _guides: weakref.WeakKeyDictionary[Problem, tuple[Guide, np.ndarray]] = weakref.WeakKeyDictionary()
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@functools.cache
-def thread_pool(process: int) -> ThreadPoolExecutor:
-    """One for each process, as threads do not survive a fork."""
-    return ThreadPoolExecutor(thread_name_prefix="wdn-gym")
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value < 2**62:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
 
 
 class Search:
@@ -290,9 +273,7 @@ class Search:
         threads = min(self._threads, blocks) if work * blocks >= _WORTH_A_THREAD else 1
         while True:
             others = [
-                thread_pool(os.getpid()).submit(
-                    self._advance(t), blocks * t // threads, blocks * (t + 1) // threads, observe
-                )
+                thread_pool().submit(self._advance(t), blocks * t // threads, blocks * (t + 1) // threads, observe)
                 for t in range(1, threads)
             ]
             try:

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from wdn_gym.hydraulics.jit import inline, kernel
-from wdn_gym.problem.files import InputError, suggestion
+from wdn_gym.compiled.jit import inline, kernel
+from wdn_gym.errors import InputError, suggestion
 from wdn_gym.search.chance import below
 from wdn_gym.search.moves import blind, local, tree
 from wdn_gym.search.moves.guide import Guide, Reading, Tree

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wdn_gym.hydraulics.jit import inline, kernel
+from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.search import state as at
 from wdn_gym.search.acceptance import scale_of

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.simd import CHUNK, WIDTH, differing, lowest_bit
 from wdn_gym.hydraulics.block import CURRENT, TRIAL
-from wdn_gym.hydraulics.jit import inline
 from wdn_gym.hydraulics.model import FAST_MARGIN, LOW_MARGIN, Model
-from wdn_gym.hydraulics.simd import CHUNK, WIDTH, differing, lowest_bit
 from wdn_gym.search import state as at
 from wdn_gym.search.acceptance import draw_limit, objective, price_of, scale_of
 from wdn_gym.search.chance import scramble, uniform

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wdn_gym.hydraulics.jit import inline
+from wdn_gym.compiled.jit import inline
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.search import state as at
 from wdn_gym.search.acceptance import adapt_weight, objective, price_of

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from wdn_gym.hydraulics.engine import Solution
-from wdn_gym.hydraulics.problem import Problem
+from wdn_gym.problems.problem import Problem
 
 
 @dataclass(frozen=True)

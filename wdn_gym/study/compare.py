@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from wdn_gym.errors import InputError
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.hydraulics.engine import resolve
-from wdn_gym.hydraulics.problem import Problem
-from wdn_gym.problem.files import InputError
+from wdn_gym.problems.fingerprint import fingerprint
+from wdn_gym.problems.problem import Problem
+from wdn_gym.solving.front_runs import front_budget, run_fronts
+from wdn_gym.solving.method import front_method_for, method_for
+from wdn_gym.solving.runs import Row, Watcher, run_seeds, search_for
 from wdn_gym.study import workers
-from wdn_gym.study.front_runs import front_budget, run_fronts
-from wdn_gym.study.method import front_method_for, method_for
-from wdn_gym.study.plan import Study, fingerprint
-from wdn_gym.study.runs import Watcher, run_seeds, search_for
-from wdn_gym.study.store import Row, Store
+from wdn_gym.study.plan import Study
+from wdn_gym.study.store import Store
 from wdn_gym.study.workers import Batch
 
 CONVERGENCE = " (to convergence)"  # Ends the label of a run that sets the limit of the time trials.

@@ -1,22 +1,18 @@
-"""What a study is: its file, format version 1, and the problems that it names. docs/studies.md explains each key."""
+"""What a study is: its file, format version 1. docs/studies.md explains each key."""
 
-import hashlib
 import importlib.resources
 import itertools
 import json
-import re
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from wdn_gym.hydraulics.generated import generate
-from wdn_gym.hydraulics.problem import Problem, load
-from wdn_gym.problem.files import InputError, shown
-from wdn_gym.problem.toml_file import Table, TomlFile
-from wdn_gym.study.plugins import STUDIES
+from wdn_gym.errors import InputError, shown
+from wdn_gym.problems.problem import Problem
+from wdn_gym.solving.plugins import STUDIES
+from wdn_gym.toml_file import BUDGET_KEYS, Table, TomlFile
 
 VERSION = 1
 Statistic = Literal[
@@ -36,7 +32,7 @@ class Study(Table):
     runs: int = Field(40, ge=1, le=10**6)
     runs_for: dict[str, int] = {}
     seed: int = Field(0, ge=0, le=2**61)
-    evaluations: int | None = Field(None, ge=2, le=2**61)
+    evaluations: int | None = Field(None, ge=2, le=2**61, validation_alias=BUDGET_KEYS)
     budget_share: float = Field(1.0, gt=0, le=10**6)
     engine: Literal["auto", "epanet", "fast"] = "auto"
     objectives: list[str] = []
@@ -106,24 +102,5 @@ def read_study(path: Path, quick: bool = False) -> Study:
         return study
     note = "This is the quick version, with fewer and shorter runs: its figures are not comparable with the paper's."
     smaller = study.quick or {"runs": min(study.runs, 3), "budget_share": study.budget_share / 20}
-    return file.validate(Study, study.model_dump() | smaller | {"notes": [note, *study.notes]})
-
-
-def problem_named(name: str, beside: Path = Path(), **options: Any) -> Problem:
-    """What `load` takes, or "generated:NODES:SEED", with ":new" after it for one that is no expansion."""
-    if found := re.fullmatch(r"generated:(\d{1,9}):(\d{1,18})(:new)?", name):
-        return generate(int(found[1]), int(found[2]), expansion=False if found[3] else None).problem
-    return load(beside / name if Path(name).suffix and (beside / name).exists() else name, **options)
-
-
-def fingerprint(problem: Problem) -> str:
-    """A hash of the figures that make a problem what it is."""
-    network = problem.network
-    figures = [
-        *(network.links[name] for name in ("start", "end", "length", "diameter", "roughness", "open", "setting")),
-        *(network.nodes["elevation"], network.nodes["level"], network.demands["base"], *network.patterns),
-        [x for d in problem.decisions for o in d.options for x in (d.link, o.unit_cost, o.diameter, o.roughness or 0)],
-        *(part for c in problem.cases for part in (c.extra_demand, c.min_pressure, c.max_pressure, [c.max_velocity])),
-        [problem.budget, problem.fixed_cost, network.duration, -1 if problem.moment is None else problem.moment],
-    ]
-    return hashlib.sha256(" ".join(f"{x:.7g}" for part in figures for x in np.ravel(part) * 1.0).encode()).hexdigest()
+    kept = study.model_dump(exclude={"evaluations"} if "budget" in smaller else None)
+    return file.validate(Study, kept | smaller | {"notes": [note, *study.notes]})

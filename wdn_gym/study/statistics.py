@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import stats
 
-from wdn_gym.study.store import Row
+from wdn_gym.solving.runs import Row
 
 WORST_GAP = 1.0  # What an infeasible run counts as, and the most that any does.
 RESAMPLES = 2000

@@ -7,10 +7,11 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from wdn_gym.problem.files import InputError, fault, read_json, write_atomically
+from wdn_gym.errors import InputError, fault
+from wdn_gym.files import read_json, write_atomically
+from wdn_gym.solving.runs import Row
 
 VERSION = 1
-Row = dict[str, Any]
 _PACKAGES = ("wdn-gym", "numpy", "numba", "scipy", "wntr", "gymnasium", "pymoo", "moocore")
 _OUTPUTS = ("study.json", "results.csv", "report.html", "failures.csv")
 

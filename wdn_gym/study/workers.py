@@ -15,10 +15,9 @@ from typing import Any
 
 import cloudpickle
 
-from wdn_gym.hydraulics.problem import Problem
-from wdn_gym.problem.files import InputError
-from wdn_gym.study.runs import Watcher
-from wdn_gym.study.store import Row
+from wdn_gym.errors import InputError
+from wdn_gym.problems.problem import Problem
+from wdn_gym.solving.runs import Row, Watcher
 
 
 @dataclass(frozen=True)

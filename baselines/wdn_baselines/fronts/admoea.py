@@ -17,7 +17,7 @@ from wdn_gym import Problem
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.measures import dominates, epsilon_archive, nondominated
 from wdn_gym.fronts.population import Population
-from wdn_gym.study.method import FrontMethod
+from wdn_gym.solving.method import FrontMethod
 
 CELLS, AGE, PATIENCE, GAIN = 200, 5, 50, 0.0005
 HEURISTICS = ("sbx", "differential", "pumda")

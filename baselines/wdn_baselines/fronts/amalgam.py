@@ -19,7 +19,7 @@ from wdn_baselines.fronts.greedy import Engineer
 from wdn_gym import InputError, Problem
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.population import Population, ranks
-from wdn_gym.study.method import FrontMethod
+from wdn_gym.solving.method import FrontMethod
 
 POPULATION, LEAST = 64, 5
 SUB_ALGORITHMS = {"n": "sbx", "d": "differential", "u": "umda", "p": "pumda", "g": "greedy"}

@@ -14,7 +14,7 @@ from wdn_baselines.fronts.amalgam import POPULATION, distinct
 from wdn_gym import Problem
 from wdn_gym.fronts.breeders import blend, mutate_triangular, tournament
 from wdn_gym.fronts.evolution import Evolution
-from wdn_gym.study.method import FrontMethod
+from wdn_gym.solving.method import FrontMethod
 
 VARIATION = 0.2
 

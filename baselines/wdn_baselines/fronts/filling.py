@@ -7,7 +7,7 @@ import numpy as np
 from wdn_gym import Problem
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.measures import crowding
-from wdn_gym.problem.graph import neighbours
+from wdn_gym.inputs.graph import neighbours
 
 BATCH, REACH = 256, 64
 

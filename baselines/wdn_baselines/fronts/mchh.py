@@ -18,7 +18,7 @@ from wdn_baselines.markov import EPISODE, MarkovChain, roulette
 from wdn_gym import Problem
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.measures import dominates
-from wdn_gym.study.method import FrontMethod
+from wdn_gym.solving.method import FrontMethod
 
 
 def _generation(run: Evolution, heuristic: int) -> tuple[np.ndarray, np.ndarray]:

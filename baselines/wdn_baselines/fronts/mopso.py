@@ -14,7 +14,7 @@ from wdn_baselines.fronts.amalgam import POPULATION, repeated
 from wdn_gym import Problem
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.measures import crowding, nondominated
-from wdn_gym.study.method import FrontMethod
+from wdn_gym.solving.method import FrontMethod
 
 INERTIA, LEARNING = 0.75, 2.0
 

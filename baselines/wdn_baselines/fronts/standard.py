@@ -14,7 +14,7 @@ from wdn_baselines.fronts.amalgam import POPULATION, distinct
 from wdn_gym import InputError, Problem
 from wdn_gym.fronts import breeders
 from wdn_gym.fronts.evolution import Evolution
-from wdn_gym.study.method import FrontMethod
+from wdn_gym.solving.method import FrontMethod
 
 
 def _algorithm(run: Evolution, name: str, paper: str) -> Any:

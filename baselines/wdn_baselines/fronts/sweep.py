@@ -17,7 +17,7 @@ from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.objectives import values_of
 from wdn_gym.hydraulics.engine import model_of
 from wdn_gym.search.tuned import mix_for
-from wdn_gym.study.method import FrontMethod
+from wdn_gym.solving.method import FrontMethod
 
 POOLED = 16  # Steps whose designs go to the archive together.
 # Resizing a tree aims at the least pressure allowed, which is of no use where resilience pays.

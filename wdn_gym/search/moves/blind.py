@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from wdn_gym.hydraulics.jit import inline, kernel
+from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.search.chance import below, either_way
 
 

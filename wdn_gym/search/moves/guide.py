@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.hydraulics.headloss import HAZEN_WILLIAMS
-from wdn_gym.hydraulics.jit import inline
 from wdn_gym.hydraulics.model import DIAMETER, PIPE, RESISTANCE, ROUGHNESS, Model
-from wdn_gym.hydraulics.simd import WIDTH
-from wdn_gym.problem.graph import neighbours
+from wdn_gym.inputs.graph import neighbours
 
 wide: Any = np.int64  # Indices are stored narrow. A variable that takes one needs one type throughout a kernel.
 BINS = 8 * WIDTH  # Levels of head that the resizing of a tree tells apart.

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from wdn_gym.hydraulics.jit import inline, kernel
+from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.hydraulics.model import FAST_LINK, FAST_MARGIN, HIGH_MARGIN, HIGH_NODE, LOW_MARGIN, LOW_NODE
 from wdn_gym.search.chance import below, either_way, uniform
 from wdn_gym.search.moves.blind import step

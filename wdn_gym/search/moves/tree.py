@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from wdn_gym.hydraulics.jit import inline, kernel
+from wdn_gym.compiled.jit import inline, kernel
+from wdn_gym.compiled.simd import WIDTH, load, smaller, splat, store
 from wdn_gym.hydraulics.model import LOW_MARGIN, LOW_NODE
-from wdn_gym.hydraulics.simd import WIDTH, load, smaller, splat, store
 from wdn_gym.search.chance import below, uniform
 from wdn_gym.search.moves.guide import BINS, MAX_OFFERS, SHUT, Guide, Reading, Tree, across, flow_along, wide
 

@@ -1,1 +1,1 @@
-"""Reports: each is one HTML file that works offline, with the CSV files that go beside it."""
+"""A study's report, and its results.csv."""

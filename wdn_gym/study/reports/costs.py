@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wdn_gym.reports import choices
+from wdn_gym.reports.network_map import network_map
+from wdn_gym.reports.page import Block, Chart, Table, band, colour, number, p_value
 from wdn_gym.search.state import SHARES
+from wdn_gym.solving.runs import Row
 from wdn_gym.study import statistics
 from wdn_gym.study.compare import Results
-from wdn_gym.study.reports import choices, significance
-from wdn_gym.study.reports.network_map import network_map
-from wdn_gym.study.reports.page import Block, Chart, Table, band, colour, number, p_value
-from wdn_gym.study.store import Row
+from wdn_gym.study.reports import significance
 
 COLUMNS = (
     "problem",

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from wdn_gym.reports.page import Block, Chart, Table, lines, p_value
 from wdn_gym.study import statistics
-from wdn_gym.study.reports.page import Block, Chart, Table, lines, p_value
 
 LEVEL = 0.05
 MOST_PAIRED = 30  # Methods, beyond which tables of pairs are too large to read.

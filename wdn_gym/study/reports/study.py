@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from wdn_gym.problem.files import csv_text, write_atomically
+from wdn_gym.files import csv_text, write_atomically
+from wdn_gym.reports.page import Block, Table, Text, facts, number, write_page
 from wdn_gym.study.compare import Results
 from wdn_gym.study.reports.costs import Costs
-from wdn_gym.study.reports.page import Block, Table, Text, facts, number, write_page
 from wdn_gym.study.reports.tradeoffs import Tradeoffs
 
 CLOSE = 0.01

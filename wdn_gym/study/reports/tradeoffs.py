@@ -6,12 +6,14 @@ import numpy as np
 
 from wdn_gym.fronts import measures
 from wdn_gym.fronts.objectives import checked, signs
+from wdn_gym.reports import choices
+from wdn_gym.reports.front import against, best_known, scatter
+from wdn_gym.reports.page import Block, Chart, Table, band, colour, number
+from wdn_gym.solving.front_runs import MARKS
+from wdn_gym.solving.runs import Row
 from wdn_gym.study.compare import CONVERGENCE, Results
-from wdn_gym.study.front_runs import MARKS
-from wdn_gym.study.reports import choices, significance
-from wdn_gym.study.reports.front import against, best_known, scatter
-from wdn_gym.study.reports.page import Block, Chart, Table, band, colour, number
-from wdn_gym.study.store import Row, key_of
+from wdn_gym.study.reports import significance
+from wdn_gym.study.store import key_of
 
 MEASURES = ("points", "hypervolume", "dominance_rank", "archive_size")
 COLUMNS = ("problem", "method", "seed", "evaluations", *MEASURES, "undominated", "seconds")

@@ -1,0 +1,1 @@
+"""What kernels are written with: compiling and caching, sixteen-lane vectors, and threads."""

@@ -1,0 +1,91 @@
+"""How kernels are compiled and where the machine code is kept."""
+
+import functools
+import getpass
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+_config: Any = numba.config
+_njit: Any = numba.njit
+_PACKAGE = Path(__file__).parent.parent
+_KERNEL_FOLDERS = ("compiled", "hydraulics", "search")
+
+
+@functools.cache
+def _cache_folder() -> str | None:
+    """A writable folder named after the kernels' source.
+
+    Numba notices a change only in a function's own file, and ours inline one another across files.
+    """
+    sources = sorted(path for folder in _KERNEL_FOLDERS for path in (_PACKAGE / folder).rglob("*.py"))
+    marks = (b"wdn_gym.compiled", b"numba", b"NamedTuple")  # The last finds the arrays' layouts.
+    kernels = (text for text in map(Path.read_bytes, sources) if any(mark in text for mark in marks))
+    digest = hashlib.sha256(b"".join(kernels)).hexdigest()[:16]
+    for root in (_chosen_root, _temporary_root):
+        try:
+            folder = root() / "kernels" / digest
+            folder.mkdir(parents=True, exist_ok=True)
+        except (OSError, KeyError):
+            continue
+        if os.access(folder, os.W_OK):
+            if not any(folder.rglob("*.nbc")):
+                logging.getLogger("wdn_gym").info("The first run compiles the solver, which takes a minute or two.")
+            return str(folder)
+    return None
+
+
+def _chosen_root() -> Path:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("wdn-gym"))
+
+
+def _temporary_root() -> Path:
+    """For a home that is read-only. Cached code is run, so the folder must be ours alone."""
+    root = Path(tempfile.gettempdir(), f"wdn-gym-{os.getuid() if hasattr(os, 'getuid') else getpass.getuser()}")
+    root.mkdir(mode=0o700, exist_ok=True)
+    status = root.lstat()
+    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o077):
+        raise PermissionError(root)
+    return root
+
+
+def _compile(function: Callable, cache: bool = False, **options: bool) -> Any:
+    # Kernels allocate nothing, so they do without numba's reference counting, which is slow.
+    folder, theirs = _cache_folder() if cache else None, _config.CACHE_DIR
+    _config.CACHE_DIR = folder
+    try:
+        jit = _njit(cache=bool(folder), error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)
+        compiled = jit(function)
+    finally:
+        _config.CACHE_DIR = theirs
+    # Left alone, numba compiles a function again for each constant that it is called with.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named)
+    return compiled
+
+
+def entry(function: Callable) -> Any:
+    """A kernel that Python calls. It is cached, and runs without the GIL."""
+    return _compile(function, cache=True, nogil=True)
+
+
+def kernel(function: Callable) -> Any:
+    """A function that only other kernels call."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def inline(function: Callable) -> Any:
+    """A small function that only other kernels call, compiled into each of them."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def direct(function: Any, *example: Any) -> Callable:
+    """An entry's machine code for arguments like these. A call then skips the slow typing of nested tuples."""
+    return function.compile(tuple(map(numba.typeof, example)))

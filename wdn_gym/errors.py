@@ -1,0 +1,43 @@
+"""The error for bad input, and the checks and wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+
+class InputError(ValueError):
+    """Something that the user supplied cannot be used. The message names the cause."""
+
+
+def fault(source: object, line: int | None, message: str) -> InputError:
+    """An error that names the file and, where one is to blame, the line."""
+    return InputError(f"{source}, line {line}: {message}" if line else f"{source}: {message}")
+
+
+def shown(text: str) -> str:
+    """Users' text as an error message quotes it: short, and free of control characters."""
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence offering the nearest known word, or nothing."""
+    by_lower = {name.lower(): name for name in known}
+    near = difflib.get_close_matches(word.lower()[:100], by_lower, n=1)
+    return f" Did you mean {by_lower[near[0]]!r}?" if near else ""
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    is_whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
+    if not is_whole or not least <= int(value) < 2**62:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def given_budget(budget: int | None, evaluations: int | None) -> int | None:
+    """The budget of a call that takes it under either name."""
+    if budget is None:
+        return evaluations
+    if evaluations is not None and evaluations != budget:
+        raise InputError(f"budget and evaluations are two names for one number, but are {budget!r} and {evaluations!r}")
+    return budget

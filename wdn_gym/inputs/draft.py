@@ -1,0 +1,96 @@
+"""A first problem file for a network, for its engineer to edit."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from wdn_gym.inputs.catalog import read_catalog
+from wdn_gym.inputs.inp import read_document
+from wdn_gym.inputs.network import read_network
+from wdn_gym.inputs.units import clock
+
+_TEMPLATE = """\
+# A design problem for wdn-gym. Remove the # before what you need.
+version = 1
+network = {network}  # Paths count from this file's folder.
+# currency = "EUR"
+# budget = 100000  # Evaluations in a run.
+{period}
+[limits]
+min_pressure = {min_pressure}  # In m, ft, psi, kPa or bar. A bare number is in the network's unit, {pressure}.
+# max_pressure = "80 m"
+# max_velocity = "2 m/s"
+# min_pressure_at = {{ {junction} = "20 m" }}  # Limits of a junction's own. There is also max_pressure_at.
+# only_where_demand = true  # Hold only the junctions with demand to the minimum.
+# exempt = [{junction}]
+
+[catalogs.standard]
+{catalog}
+
+# Pipes go by ID, by a pattern such as "P1*", or by tag as "tag:NAME". The network has {pipes:,} pipes{tags}.
+[[decisions]]
+action = "size"  # Lay each of these pipes anew, in a size from the catalogue.
+pipes = ["*"]
+# exclude = [{pipe}]
+
+# A pipe belongs to one group only, so exclude it above before you name it here.
+# [[decisions]]
+# action = "duplicate"  # Keep the pipe, and lay another beside it or not.
+# pipes = [{pipe}]
+
+# [[decisions]]
+# action = "clean"  # Leave the pipe or clean it. "rehabilitate" may also duplicate it.
+# pipes = [{pipe}]
+# clean_unit_cost = 40  # For each {length}.
+# cleaned_roughness = {roughness}
+
+# A load case, which is judged as well as the network's own demands.
+# [[cases]]
+# name = "fire"
+# extra_demand = {{ {junction} = 25 }}  # In {flow}.
+# min_pressure = "14 m"
+"""
+
+
+def _quoted(value: object) -> str:
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()
+
+
+def _relative(path: Path, folder: Path) -> str:
+    return _quoted(Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix())
+
+
+def draft(path: Path, folder: Path, catalog: Path | None, min_pressure: str | None) -> str:
+    """The text of a file that will lie in `folder`."""
+    network = read_network(read_document(path))
+    units, pipes = network.units, np.flatnonzero(network.is_pipe)
+    units.head(min_pressure or 0)
+    if catalog is None:
+        sizes = [80, 100, 150, 200, 250, 300, 400, 500, 600] if units.metric else [4, 6, 8, 10, 12, 16, 20, 24]
+        prices = [round(1.1 * (size / 25.4) ** 1.5 if units.metric else 0.34 * size**1.5, 1) for size in sizes]
+        table = (
+            '# file = "pipes.csv"  # A CSV or xlsx file can take the place of the lines below.\n'
+            f'diameter_unit = "{units.diameter}"\nlength_unit = "{units.length}"\ndiameters = {sizes}\n'
+            f"unit_costs = {prices}  # MADE-UP PRICES: put in your own."
+        )
+    else:
+        read_catalog(catalog)
+        table = f"file = {_relative(catalog, folder)}"
+    period = f'# at = "peak"  # Judge one moment, "peak" or a time, and not all {clock(network.duration)} h.\n'
+    tags = sorted(set(network.tagged("LINK").values()))[:10]
+    return _TEMPLATE.format(
+        network=_relative(path, folder),
+        period=period if network.duration else "",
+        min_pressure=_quoted(min_pressure or ("30 m" if units.metric else "40 psi")),
+        catalog=table,
+        junction=_quoted(network.node_ids[0]),
+        pipe=_quoted(network.link_ids[pipes[0]] if len(pipes) else "P1"),
+        pipes=len(pipes),
+        tags=f", and the tags {', '.join(map(_quoted, tags))}" if tags else "",
+        roughness={"D-W": 0.1, "C-M": 0.011}.get(network.headloss, 120),
+        pressure=units.pressure,
+        length=units.length,
+        flow=units.flow,
+    )

@@ -1,0 +1,118 @@
+"""Checks that name the line and the culprit, and keep from EPANET what could crash it."""
+
+from wdn_gym.errors import shown, suggestion
+from wdn_gym.inputs.inp import Document, Row, is_number
+
+NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
+LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
+PIPE_STATUSES = ("OPEN", "CLOSED", "CV")
+_VALVES = ("PRV", "PSV", "PBV", "FCV", "TCV", "GPV")
+_MAX_ID_BYTES = 31
+# For each section: how many words a row needs, and which of them are numbers.
+_COLUMNS = {
+    "JUNCTIONS": (1, {1: "elevation", 2: "demand"}),
+    "RESERVOIRS": (2, {1: "head"}),
+    "TANKS": (2, {1: "elevation", 3: "minimum level", 4: "maximum level", 5: "diameter", 6: "volume"}),
+    "PIPES": (3, {3: "length", 4: "diameter", 5: "roughness"}),
+    "PUMPS": (4, {}),
+    "VALVES": (5, {3: "diameter", 6: "minor loss"}),
+    "DEMANDS": (2, {1: "demand"}),
+    "EMITTERS": (2, {1: "coefficient"}),
+    "STATUS": (2, {}),
+    "PATTERNS": (1, dict.fromkeys(range(1, 40), "multiplier")),
+    "CURVES": (3, {1: "x value", 2: "y value"}),
+    "CONTROLS": (6, {}),
+    "RULES": (1, {}),
+    "TIMES": (2, {}),
+}
+
+
+def check(document: Document) -> None:
+    for section, (least, numbers) in _COLUMNS.items():
+        for row in document.rows(section):
+            _check_row(document, section, row, least, numbers)
+    nodes = _unique(document, NODE_SECTIONS, "node")
+    links = _unique(document, LINK_SECTIONS, "link")
+    if not document.rows("JUNCTIONS") or not document.rows("PIPES"):
+        raise document.fault(None, "no junctions or no pipes were found: is this an EPANET .inp file?")
+    if not document.rows("RESERVOIRS", "TANKS"):
+        raise document.fault(None, "the network has no reservoir or tank to supply it")
+    for row in links.values():
+        for end in row.words[1:3]:
+            if end not in nodes:
+                raise document.fault(row, f"link {shown(row.words[0])} names the unknown node {shown(end)}")
+        if row.words[1] == row.words[2]:
+            raise document.fault(row, f"link {shown(row.words[0])} starts and ends at the same node")
+    for row in document.rows("DEMANDS", "EMITTERS"):
+        if row.words[0] not in nodes and not row.keyword(0).startswith("MULT"):
+            raise document.fault(row, f"unknown node {shown(row.words[0])}")
+    for row in document.rows("STATUS"):
+        if len(row.words) == 2 and row.words[0] not in links:
+            raise document.fault(row, f"unknown link {shown(row.words[0])}")
+    for row in document.rows("TIMES", "CONTROLS", "RULES"):
+        timed = any(word.upper().startswith(("TIME", "CLOCK")) for word in row.words)
+        for word in row.words:  # A fourth field overruns EPANET's stack.
+            if word.count(":") > 2 and (timed or not (word in nodes or word in links)):
+                raise document.fault(row, f"{shown(word)} is not a time such as 18:30:00")
+    _check_pipes(document)
+    _check_features(document)
+
+
+def _check_row(document: Document, section: str, row: Row, least: int, numbers: dict[int, str]) -> None:
+    if len(row.words) < least:
+        raise document.fault(row, f"{shown(' '.join(row.words))} is too short for a row of [{section}]")
+    for place, word in enumerate(row.words):
+        if place in numbers and not is_number(word):
+            what = f"the {numbers[place]} of {shown(row.words[0])}"
+            raise document.fault(row, f"{what} must be a number, not {shown(word)}")
+        if not word or len(word.encode(document.narrow_encoding)) > 64:
+            raise document.fault(row, f"the word {shown(word)} is empty or too long")
+    name = row.words[0].encode(document.narrow_encoding)
+    if len(name) > _MAX_ID_BYTES:
+        raise document.fault(row, f"the ID {shown(row.words[0])} is over EPANET's {_MAX_ID_BYTES} bytes")
+
+
+def _unique(document: Document, sections: tuple[str, ...], kind: str) -> dict[str, Row]:
+    seen: dict[str, Row] = {}
+    for row in sorted(document.rows(*sections), key=lambda row: row.line):
+        first = seen.setdefault(row.words[0], row)
+        if first is not row:
+            raise document.fault(row, f"the {kind} ID {shown(row.words[0])} repeats line {first.line}")
+    return seen
+
+
+def _check_pipes(document: Document) -> None:
+    may_be_smooth = any(row.keyword(1).startswith("D-W") for row in document.rows("OPTIONS"))
+    for row in document.rows("PIPES"):
+        name = shown(row.words[0])
+        for what, word in zip(("length", "diameter", "roughness"), row.words[3:6], strict=False):
+            if float(word) < 0 or (float(word) == 0 and not (what == "roughness" and may_be_smooth)):
+                raise document.fault(row, f"the {what} of pipe {name} must be above 0, not {word}")
+            if float(word) and not 1e-12 <= float(word) <= 1e12:
+                raise document.fault(row, f"the {what} of pipe {name} cannot be {shown(word)}")
+        rest = row.words[6:8]
+        if rest and rest[-1].upper().startswith(PIPE_STATUSES):
+            rest.pop()
+        if len(rest) == 2:
+            raise document.fault(row, f"pipe {name} must be Open, Closed or CV, not {shown(rest[1])}")
+        if rest and not (is_number(rest[0]) and float(rest[0]) >= 0):
+            raise document.fault(row, f"the minor loss of pipe {name} must be 0 or more, not {shown(rest[0])}")
+
+
+def _check_features(document: Document) -> None:
+    """Refuse what EPANET 2.3 added and the 2.2 toolkit would get wrong."""
+    for row in document.rows("LEAKAGE"):
+        if any(not is_number(word) or float(word) != 0 for word in row.words[1:]):
+            raise document.fault(row, f"[LEAKAGE] of pipe {shown(row.words[0])} cannot be honoured")
+    for row in document.rows("VALVES"):
+        name, kind = shown(row.words[0]), row.keyword(4)
+        if kind.startswith("PCV"):
+            raise document.fault(row, f"valve {name} is a positional valve (PCV), which cannot be honoured")
+        if not kind.startswith(_VALVES):
+            raise document.fault(row, f"valve {name} has the unknown type {shown(kind)}.{suggestion(kind, _VALVES)}")
+        if not kind.startswith("GPV") and len(row.words) > 5 and not is_number(row.words[5]):
+            raise document.fault(row, f"the setting of valve {name} must be a number, not {shown(row.words[5])}")
+    emitters = any(float(row.words[1]) > 0 for row in document.rows("EMITTERS"))
+    for row in document.rows("OPTIONS"):
+        if emitters and "BACKFLOW" in (row.keyword(0), row.keyword(1)) and row.keyword(-1) == "NO":
+            raise document.fault(row, "emitters with BACKFLOW ALLOWED NO cannot be honoured")

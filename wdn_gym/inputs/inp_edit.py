@@ -1,0 +1,95 @@
+"""Changes to a user's .inp file that leave every other byte as it was."""
+
+import itertools
+import re
+
+from wdn_gym.inputs.inp import WORD, Document, Row, parse_document
+from wdn_gym.inputs.inp_checks import LINK_SECTIONS, PIPE_STATUSES
+from wdn_gym.inputs.inp_tidy import PIPE_DEFAULTS
+from wdn_gym.inputs.specification import Design, Specification
+
+_DIAMETER, _ROUGHNESS, _MINOR_LOSS, _STATUS = 4, 5, 6, 7
+
+
+class Editor:
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._lines = list(document.lines)
+        self._pipes = {row.words[0]: row for row in document.rows("PIPES")}
+        self._statuses = {row.words[0]: row for row in document.rows("STATUS") if len(row.words) == 2}
+        self._taken = {row.words[0] for row in document.rows(*LINK_SECTIONS)}
+        self._added: list[str] = []
+        self._newline = next(iter(re.findall(r"\r\n|\r|\n", self._lines[0])), "\n")
+
+    def resize(self, pipe: str, diameter: float | None, roughness: float | None) -> None:
+        row = self._pipes[pipe]
+        for place, value in ((_DIAMETER, diameter), (_ROUGHNESS, roughness)):
+            if value is not None and (place >= len(row.words) or float(row.words[place]) != value):
+                self._put(row, place, f"{value:.12g}")
+
+    def set_open(self, pipe: str, is_open: bool) -> None:
+        word, row = "Open" if is_open else "Closed", self._pipes[pipe]
+        if pipe in self._statuses:
+            row, place = self._statuses[pipe], 1
+        else:
+            place = _MINOR_LOSS if row.keyword(_MINOR_LOSS).startswith(PIPE_STATUSES) else _STATUS
+        if (row.keyword(place) or "OPEN") != word.upper():
+            self._put(row, place, word)
+
+    def duplicate(self, pipe: str, name: str = "", diameter: float = 0.0, roughness: float | None = None) -> str:
+        """Add a pipe beside another, closed unless it has a diameter, and return its ID."""
+        words = self._pipes[pipe].words
+        words = [*words, *PIPE_DEFAULTS[len(words) :]]
+        name = name or self._free_id(pipe)
+        ends = [f'"{word}"' if " " in word else word for word in words[1:3]]
+        sizes = [f"{diameter:.12g}" if diameter else words[4], f"{roughness:.12g}" if roughness else words[5]]
+        self._added.append(" ".join([name, *ends, words[3], *sizes, "0", "Open" if diameter else "Closed"]))
+        return name
+
+    def _free_id(self, pipe: str) -> str:
+        stem = pipe.replace(" ", "_").encode()[:22].decode(errors="ignore")
+        names = (f"{stem}_dup{number if number > 1 else ''}" for number in itertools.count(1))
+        name = next(name for name in names if name not in self._taken)
+        self._taken.add(name)
+        return name
+
+    def _put(self, row: Row, place: int, word: str) -> None:
+        line = self._lines[row.line - 1]
+        spans = [match.span() for match in WORD.finditer(line.partition(";")[0])]
+        if place < len(spans):
+            start, end = spans[place]
+        else:
+            start = end = spans[-1][1]
+            skipped = (*PIPE_DEFAULTS, "0")[len(spans) : place]
+            word = " ".join(["", *skipped, word])
+        self._lines[row.line - 1] = line[:start] + word + line[end:]
+
+    def text(self) -> str:
+        last = self._document.rows("PIPES")[-1].line
+        before, after = "".join(self._lines[:last]), "".join(self._lines[last:])
+        if self._added and not before.endswith(("\r", "\n")):
+            before += self._newline
+        return before + "".join(line + self._newline for line in self._added) + after
+
+    def document(self) -> Document:
+        return parse_document(self.text(), self._document.encoding, self._document.source)
+
+
+def design_document(problem: Specification, design: Design) -> Document:
+    """The user's own file with only the decisions changed."""
+    editor = Editor(problem.original.document)
+    for decision, option in problem.chosen(design):
+        if option.action == "duplicate" and decision.twin is not None:
+            twin = problem.network.link_ids[decision.twin]
+            editor.duplicate(decision.pipe, twin, option.diameter, option.roughness)
+        elif option.action in ("lay", "clean"):
+            editor.resize(decision.pipe, option.diameter or None, option.roughness)
+        if decision.options[0].action == "none":
+            editor.set_open(decision.pipe, option.action == "lay")
+    return editor.document()
+
+
+def design_file(problem: Specification, design: Design) -> bytes:
+    """The bytes of design.inp. UTF-16 becomes UTF-8 and a byte-order mark goes, as EPANET reads neither."""
+    document = design_document(problem, design)
+    return "".join(document.lines).encode(document.narrow_encoding)

@@ -1,0 +1,87 @@
+"""The problem file, format version 1. docs/problem-files.md explains each key."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from wdn_gym.inputs.catalog import MAX_SIZES
+from wdn_gym.toml_file import BUDGET_KEYS, Table
+
+VERSION = 1
+Quantity = float | str
+Price = Annotated[float, Field(ge=0, le=1e15)]
+Roughness = Annotated[float, Field(gt=0, le=1e6)]
+Flow = Annotated[float, Field(ge=-1e12, le=1e12)]
+
+
+class CatalogTable(Table):
+    file: str | None = None
+    diameters: list[float] = Field([], max_length=MAX_SIZES)
+    unit_costs: list[float] = []
+    roughness: list[float] = []
+    names: list[str] = []
+    diameter_unit: Literal["mm", "cm", "m", "in", "ft"] | None = None
+    length_unit: Literal["m", "km", "ft"] | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.file is None) == (not self.diameters):
+            raise ValueError("the catalogue is empty or given twice: give either file, or diameters and unit_costs")
+        count = len(self.diameters)
+        if len(self.unit_costs) != count or {len(self.roughness), len(self.names)} - {0, count}:
+            raise ValueError("unit_costs, roughness and names need one entry for each of the diameters")
+        if self.diameters != sorted(self.diameters):
+            raise ValueError("diameters must be listed smallest first")
+        return self
+
+
+class DecisionTable(Table):
+    action: Literal["size", "duplicate", "clean", "rehabilitate"] = "size"
+    pipes: list[str] = Field(default=["*"], min_length=1)
+    exclude: list[str] = []
+    catalog: str | None = None
+    catalog_for: dict[str, list[str]] = {}
+    clean_unit_cost: Price | None = None
+    cleaned_roughness: Roughness | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        cleans = self.action in ("clean", "rehabilitate")
+        if {self.clean_unit_cost is not None, self.cleaned_roughness is not None} != {cleans}:
+            raise ValueError("clean_unit_cost and cleaned_roughness go with the actions clean and rehabilitate")
+        return self
+
+
+class PressureTable(Table):
+    min_pressure: Quantity | None = None
+    max_pressure: Quantity | None = None
+    min_pressure_at: dict[str, Quantity] = {}
+    max_pressure_at: dict[str, Quantity] = {}
+    max_velocity: Quantity | None = None
+
+
+class LimitsTable(PressureTable):
+    only_where_demand: bool = False
+    exempt: list[str] = []
+
+
+class CaseTable(PressureTable):
+    name: str = ""
+    demand: dict[str, Flow] = {}
+    extra_demand: dict[str, Flow] = {}
+
+
+class ProblemFile(Table):
+    version: Literal[1]
+    network: str
+    name: str = ""
+    title: str = ""
+    currency: str = ""
+    budget: int | None = Field(None, ge=2, le=10**15, validation_alias=BUDGET_KEYS)
+    fixed_cost: Price = 0.0
+    at: Quantity | None = None
+    base_case: bool = True
+    limits: LimitsTable
+    catalogs: dict[str, CatalogTable] = {}
+    decisions: list[DecisionTable] = Field(default_factory=lambda: [DecisionTable()], min_length=1)
+    cases: list[CaseTable] = Field([], max_length=1000)

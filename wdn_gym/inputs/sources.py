@@ -1,0 +1,56 @@
+"""Where problems come from: benchmarks, problem files, and networks with a catalogue."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import wdn_networks
+from wdn_gym.errors import InputError, shown, suggestion
+from wdn_gym.inputs.assembly import Assembly, Spec
+from wdn_gym.inputs.inp import parse_document, read_document
+from wdn_gym.inputs.network import read_network
+from wdn_gym.inputs.schema import VERSION, ProblemFile
+from wdn_gym.inputs.wntr_models import from_wntr
+from wdn_gym.toml_file import TomlFile
+
+
+def read_problem(
+    kind: type[Spec], source: Any, catalog: str | Path | None, limits: dict[str, Any], at: float | str | None
+) -> Spec:
+    given = TomlFile("the arguments")
+    is_path = isinstance(source, str | os.PathLike)
+    benchmark = wdn_networks.find(source) if isinstance(source, str) else None
+    path = benchmark.problem_file if benchmark else Path(source if is_path else "network.inp")
+    if path.suffix.lower() == ".toml":
+        file = TomlFile.read(path)
+        table = file.parse(ProblemFile, VERSION)
+        settings = table.model_dump()
+        network_file = benchmark.network_file() if benchmark else path.parent / table.network.replace("\\", "/")
+        document = read_document(network_file)
+    elif is_path and not path.suffix and not path.exists():
+        names = [name for b in wdn_networks.BENCHMARKS.values() for name in (b.name, *b.aliases)]
+        raise InputError(f"{shown(str(source))} is no benchmark and no file.{suggestion(str(source), names)}")
+    else:
+        file, settings = given, {"version": VERSION, "network": str(path), "limits": {}}
+        document = read_document(path) if is_path else from_wntr(source)
+        if catalog is None or "min_pressure" not in limits:
+            raise InputError(f"{document.source} needs a catalogue and a minimum pressure (--catalog, --min-pressure)")
+    if catalog is not None:
+        settings["catalogs"] = {
+            name: {"file": os.fspath(catalog) if file is given else str(Path(catalog).absolute())}
+            for name in settings.get("catalogs") or ["standard"]
+        }
+    settings["limits"] |= limits
+    settings |= {} if at is None else {"at": at}
+    assembly = Assembly(
+        file, given.validate(ProblemFile, settings), read_network(document), Path() if file is given else path.parent
+    )
+    return assembly.build(kind, path.stem)
+
+
+def problem_from_text(kind: type[Spec], problem: str, network: str) -> Spec:
+    """A problem from the texts of its two files."""
+    file = TomlFile("the problem", problem)
+    table = file.parse(ProblemFile, VERSION)
+    document = parse_document(network, "utf-8", table.network)
+    return Assembly(file, table, read_network(document), Path()).build(kind, "network")

@@ -1,0 +1,128 @@
+"""What a design problem asks: the decisions to take, and the limits to meet in each load case."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from wdn_gym.errors import InputError
+from wdn_gym.inputs.network import Network
+from wdn_gym.inputs.units import clock
+
+Design = Sequence[int] | np.ndarray
+
+
+@dataclass(frozen=True, slots=True)
+class Option:
+    """One choice for a pipe. `action` is "lay", "none", "leave", "clean" or "duplicate".
+
+    `diameter` and `roughness` are those of the pipe laid or cleaned; a roughness of None is the file's.
+    """
+
+    action: str
+    unit_cost: float = 0.0
+    diameter: float = 0.0
+    roughness: float | None = None
+    name: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """The options for one pipe, from the least capacity to the most. `twin` is its possible duplicate's link."""
+
+    pipe: str
+    link: int
+    length: float
+    options: tuple[Option, ...]
+    twin: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A load case. The arrays have an entry a junction, and pressures are heads above the ground."""
+
+    name: str
+    extra_demand: np.ndarray
+    min_pressure: np.ndarray
+    max_pressure: np.ndarray
+    max_velocity: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Specification:
+    """`network` holds every possible duplicate, closed; `original` is the user's file as it stands."""
+
+    name: str
+    title: str
+    currency: str
+    budget: int
+    fixed_cost: float
+    original: Network
+    network: Network
+    decisions: tuple[Decision, ...]
+    cases: tuple[Case, ...]
+    moment: int | None
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name}: {len(self.decisions)} decisions>"
+
+    @cached_property
+    def n_options(self) -> np.ndarray:
+        """How many options each decision has."""
+        return np.array([len(decision.options) for decision in self.decisions])
+
+    @property
+    def steady(self) -> bool:
+        """Whether one solution a load case judges a design."""
+        return self.moment is not None and (self.moment == 0 or not self.network.has_memory)
+
+    @property
+    def period(self) -> str:
+        """When designs are judged, in words."""
+        if self.moment is None:
+            return f"over the whole {clock(self.network.duration)} h, each junction and pipe at its worst time"
+        return f"at {clock(self.moment)} only" if self.network.duration else "in steady state"
+
+    def checked(self, designs: Any, dimensions: int = 1) -> np.ndarray:
+        """A design, or with two dimensions a design a row, as integers that each name an option."""
+        try:
+            given = np.asarray(designs)
+            whole = given.dtype.kind in "iu" or (given.dtype.kind == "f" and (given == given.round()).all())
+        except ValueError:
+            whole = False
+        if not whole:
+            raise InputError("a design is a list of whole numbers: an option index for each decision")
+        if given.ndim != dimensions or given.shape[-1] != len(self.decisions):
+            got = given.shape[-1] if given.ndim == dimensions else f"the shape {given.shape}"
+            raise InputError(f"{self.name} has {len(self.decisions)} decisions, but the design has {got}")
+        wrong = (given < 0) | (given >= self.n_options)
+        if wrong.any():
+            place = tuple(np.argwhere(wrong)[0])
+            decision = self.decisions[place[-1]]
+            raise InputError(
+                f"pipe {decision.pipe!r} (decision {place[-1]}) has the options 0 to "
+                f"{len(decision.options) - 1}, not {given[place]}"
+            )
+        return given.astype(np.int64)
+
+    def chosen(self, design: Design) -> list[tuple[Decision, Option]]:
+        return [(d, d.options[k]) for d, k in zip(self.decisions, self.checked(design), strict=True)]
+
+    def as_built(self) -> Self:
+        """This problem with one option a decision: what the file has.
+
+        A diameter between two of the catalogue's is priced in proportion, and one beyond it as the nearest.
+        """
+
+        def existing(decision: Decision) -> Decision:
+            link, option = self.network.links[decision.link], decision.options[0]
+            laid = [option for option in decision.options if option.action == "lay"]
+            if laid and (link["open"] or option.action != "none"):
+                price = np.interp(link["diameter"], [o.diameter for o in laid], [o.unit_cost for o in laid])
+                option = Option("lay", float(price), round(float(link["diameter"]), 9))
+            return replace(decision, options=(option,))
+
+        return replace(self, decisions=tuple(map(existing, self.decisions)))

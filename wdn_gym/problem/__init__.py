@@ -1,1 +1,0 @@
-"""Networks, catalogues and limits, and the files that hold them."""

@@ -1,0 +1,20 @@
+"""Telling problems apart by what they ask, whatever their names."""
+
+import hashlib
+
+import numpy as np
+
+from wdn_gym.problems.problem import Problem
+
+
+def fingerprint(problem: Problem) -> str:
+    """A hash of the figures that make a problem what it is."""
+    network = problem.network
+    figures = [
+        *(network.links[name] for name in ("start", "end", "length", "diameter", "roughness", "open", "setting")),
+        *(network.nodes["elevation"], network.nodes["level"], network.demands["base"], *network.patterns),
+        [x for d in problem.decisions for o in d.options for x in (d.link, o.unit_cost, o.diameter, o.roughness or 0)],
+        *(part for c in problem.cases for part in (c.extra_demand, c.min_pressure, c.max_pressure, [c.max_velocity])),
+        [problem.budget, problem.fixed_cost, network.duration, -1 if problem.moment is None else problem.moment],
+    ]
+    return hashlib.sha256(" ".join(f"{x:.7g}" for part in figures for x in np.ravel(part) * 1.0).encode()).hexdigest()

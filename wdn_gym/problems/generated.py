@@ -1,0 +1,66 @@
+"""Generated problems: a town from `wdn_networks`, with its limits fitted so that a known design meets them."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from wdn_gym.errors import InputError
+from wdn_gym.inputs.sources import problem_from_text
+from wdn_gym.problems.problem import Problem
+
+
+@dataclass(frozen=True)
+class Generated:
+    problem: Problem
+    feasible_design: np.ndarray
+    problem_text: str
+    network_text: str
+
+
+def generate(
+    nodes: int, seed: int = 0, *, loops: float | None = None, sources: int | None = None, expansion: bool | None = None
+) -> Generated:
+    """A town-like problem with so many nodes. What is left as None is drawn from the seed.
+
+    `loops` is the number of loops for each junction, from 0 (branched) to 1. An expansion problem duplicates
+    old pipes; the other kind sizes all its pipes anew.
+    """
+    from wdn_networks.generator import lay_out
+
+    try:
+        town = lay_out(nodes, seed, loops, sources, expansion)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    draft = problem_from_text(Problem, town.problem(), town.network())
+    design = np.searchsorted(town.sizes, town.diameter)
+    if town.duplicable is not None:
+        design = 1 + design[town.duplicable]
+    solution = draft.evaluate(design).solution
+    lift = math.ceil(100 * (town.min_pressure - solution.pressure[0, : len(town.demand)].min()) + 50) / 100
+    fastest = math.ceil(10 * solution.velocity.max() + 0.2) / 10 if town.limits_velocity else None
+    texts = town.problem(fastest), town.network(lift)  # Raising all sources alike changes no flow.
+    return Generated(problem_from_text(Problem, *texts), design, *texts)
+
+
+@dataclass(frozen=True)
+class RandomProblems:
+    """A distribution of generated problems for an environment to reset from. Sizes are log-uniform.
+
+    So is the share of its usual budget that a problem gets, between the two `budget_shares`.
+    """
+
+    min_nodes: int = 20
+    max_nodes: int = 500
+    seeds: range = range(1_000_000)
+    budget_shares: tuple[float, float] = (1.0, 1.0)
+
+    def __call__(self, rng: Any) -> Problem:
+        return self.numbered(self.seeds[int(rng.integers(len(self.seeds)))])
+
+    def numbered(self, seed: int) -> Problem:
+        size, effort = np.random.default_rng(seed).uniform(size=2)
+        problem = generate(round(self.min_nodes * (self.max_nodes / self.min_nodes) ** size), seed).problem
+        least, most = self.budget_shares
+        return replace(problem, budget=max(round(problem.budget * most * (least / most) ** effort), 2))

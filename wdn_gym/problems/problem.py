@@ -1,0 +1,77 @@
+"""A problem that can evaluate designs."""
+
+import threading
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wdn_gym.hydraulics import block as at
+from wdn_gym.hydraulics.engine import Engine, Solution, resolve
+from wdn_gym.inputs.inp_edit import design_file
+from wdn_gym.inputs.specification import Design, Specification
+from wdn_gym.inputs.wntr_models import to_wntr
+
+if TYPE_CHECKING:
+    import wntr
+
+_SCORES = ("violation", "resilience", "todini", "head_excess", "discolouration")
+_one_at_a_time = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A design's scores. `violation` and `head_excess` are in the network file's unit of length."""
+
+    cost: float
+    violation: float
+    resilience: float
+    todini: float
+    head_excess: float
+    discolouration: float
+    solution: Solution = field(repr=False, compare=False)
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+
+class Problem(Specification):
+    """A network, the decisions to take on it and the limits to meet. Get one from `wdn_gym.load`."""
+
+    def evaluate(self, design: Design, engine: str = "epanet") -> Evaluation:
+        """Score a design: one option index for each decision."""
+        designs = self.checked(design)[None]
+        with _one_at_a_time:
+            solver = self._engine(engine)
+            scores = dict(zip(_SCORES, solver.score(designs)[0].tolist(), strict=True))
+            return Evaluation(
+                float(solver.costs(designs)[0]), **scores, solution=solver.solution(0, at.TRIAL, designs[0])
+            )
+
+    def evaluate_many(self, designs: Any, engine: str = "epanet") -> dict[str, np.ndarray]:
+        """Score a design a row. Returns an array for each of the scores that `evaluate` gives."""
+        designs = self.checked(designs, dimensions=2)
+        with _one_at_a_time:
+            solver = self._engine(engine)
+            columns = [solver.costs(designs), *solver.score(designs).T]
+        return dict(zip(("cost", *_SCORES), columns, strict=True))
+
+    def _engine(self, name: str) -> Engine:
+        engines, name = self.__dict__.setdefault("_engines", {}), resolve(self, name)
+        if name not in engines:
+            engines[name] = Engine(self, name)
+        return engines[name]
+
+    def __getstate__(self) -> dict:
+        return {name: value for name, value in self.__dict__.items() if name != "_engines"}
+
+    def __deepcopy__(self, memo: dict) -> "Problem":
+        return self  # Nothing in it changes.
+
+    def to_inp(self, design: Design) -> bytes:
+        """The network's own file with only the decisions changed."""
+        return design_file(self, design)
+
+    def to_wntr(self, design: Design) -> "wntr.network.WaterNetworkModel":
+        return to_wntr(self, design)

@@ -1,0 +1,61 @@
+"""A zoomable map of a design's sizes and pressures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wdn_gym.inputs import geometry
+from wdn_gym.inputs.specification import Design
+from wdn_gym.problems.problem import Evaluation, Problem
+from wdn_gym.reports.findings import margins
+from wdn_gym.reports.page import Chart, label
+
+
+def _strokes(paths: Sequence[np.ndarray], **style: Any) -> dict[str, Any]:
+    x, y = np.concatenate([part for path in paths for part in (path, [(np.nan, np.nan)])]).T
+    return {"x": x, "y": y, "mode": "lines", "hoverinfo": "skip", **style}
+
+
+def _dots(points: np.ndarray, texts: Sequence[str], **style: Any) -> dict[str, Any]:
+    return {"x": points[:, 0], "y": points[:, 1], "mode": "markers", "text": texts, "hoverinfo": "text", **style}
+
+
+def network_map(title: str, problem: Problem, design: Design, result: Evaluation, note: str = "") -> Chart:
+    network, units, count = problem.network, problem.network.units, problem.network.junctions
+    placed, laid = geometry.positions(network), geometry.laid(problem, design)
+    paths, sizes = geometry.paths(network, placed), sorted(set(laid.values()))
+    left_out = {d.link if option.action == "none" else d.twin for d, option in problem.chosen(design)}
+    kept = [k for k in range(len(paths)) if k not in laid and k not in left_out]
+    traces = (
+        [_strokes([paths[k] for k in kept], name="unchanged", line={"color": "#c4c9d0", "width": 1})] if kept else []
+    )
+    for place, size in enumerate(sizes):
+        share = place / max(len(sizes) - 1, 1)
+        line = {"width": 1.5 + 6 * share, "color": f"hsl(212, 70%, {68 - 48 * share:.0f}%)"}
+        own = [paths[link] for link, diameter in laid.items() if diameter == size]
+        traces.append(_strokes(own, name=f"{size:g} {units.diameter}", line=line))
+    speed = result.solution.velocity.max(axis=0)
+    middles = np.array([(paths[k][(len(paths[k]) - 1) // 2] + paths[k][len(paths[k]) // 2]) / 2 for k in laid])
+    texts = [
+        f"pipe {label(network.link_ids[k])}<br>{d:g} {units.diameter}, {speed[k]:.2f} {units.length}/s"
+        for k, d in laid.items()
+    ]
+    traces.append(_dots(middles.reshape(-1, 2), texts, marker={"opacity": 0}, showlegend=False))
+
+    pressure, names = result.solution.pressure.min(axis=0)[:count], list(map(label, network.node_ids))
+    texts = [f"junction {name}<br>{value:.2f} {units.length}" for name, value in zip(names, pressure, strict=False)]
+    bar = {"title": {"text": f"Pressure ({units.length})"}, "x": 0, "xanchor": "right", "thickness": 12}
+    size = float(np.clip(120 / count**0.5, 4, 11))
+    marker = {"color": pressure.clip(min=-50), "colorscale": "Viridis", "size": size, "colorbar": bar}
+    traces.append(_dots(placed[:count], texts, marker=marker, showlegend=False))
+    marker = {"symbol": "square", "size": 13, "color": "#1d2530"}
+    traces.append(_dots(placed[count:], [f"source {name}" for name in names[count:]], marker=marker, name="source"))
+    if broken := [
+        network.node_index[m.junction] for m in margins(problem, result) if m.spare < 0 and not result.feasible
+    ]:
+        marker = {"symbol": "circle-open", "size": size + 7, "color": "#d62728", "line": {"width": 2}}
+        traces.append(_dots(placed[broken], [texts[k] for k in broken], marker=marker, name="breaks a limit"))
+    layout = {"xaxis": {"visible": False}, "yaxis": {"visible": False, "scaleanchor": "x"}, "dragmode": "pan"}
+    how = "Scroll to zoom, drag to pan, and hover for figures. Pressures are each junction's lowest."
+    return Chart(title, traces, note=f"{note} {how}".strip(), layout=layout, height=560)

@@ -1,0 +1,1 @@
+"""Methods, and running one on a problem: `solve` and `pareto`."""

@@ -1,0 +1,152 @@
+"""Running a method: a lane a seed, and every result scored by EPANET."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from wdn_gym.problems.problem import Problem
+from wdn_gym.search.acceptance import Anneal
+from wdn_gym.search.choices import Choice, Hold, Mix
+from wdn_gym.search.core import Search
+from wdn_gym.solving.method import Method
+
+_PULSE = 0.1  # Seconds between looks at the clock, the progress bar and Ctrl-C.
+Row = dict[str, Any]  # A `Run` or a `Front`, as a study stores it.
+Watcher = Callable[[float], bool | None]  # Told the share done. It returns True to stop the run early.
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run's best design. `seconds` is its share of the time that it and the lanes beside it took."""
+
+    problem: str
+    method: str
+    seed: int
+    evaluations: int
+    cost: float
+    violation: float
+    feasible: bool
+    evaluations_to_best: int
+    seconds: float
+    design: list[int] = field(repr=False)
+    resilience: float
+    trace: dict[str, Any] = field(repr=False, compare=False)
+
+
+class _Pace:
+    """Cuts long choices into slices, which changes no result, and moves the budget to meet a deadline."""
+
+    def __init__(self, search: Search, seconds: float | None, watcher: Watcher | None) -> None:
+        self.search, self.seconds, self.watcher, self.most = search, seconds, watcher, search.budget
+        self.began = self.looked = time.perf_counter()
+        self.spent, self.slice, self.rate, self.stopped = 1, 4, 0.0, False
+        if seconds is not None:
+            search.set_budget(min(self.most, int(1000 * seconds) + 100))
+
+    def slices(self, choice: Choice) -> Iterator[Choice]:
+        if not isinstance(choice, Hold | Mix) or choice.repeat == 1:
+            yield choice
+            return
+        left = choice.repeat
+        while left > 0:
+            began, size = time.perf_counter(), min(left, self.slice)
+            yield replace(choice, repeat=size)
+            self.slice = max(min(int(size * _PULSE / (time.perf_counter() - began)), 4 * self.slice), 1)
+            left -= size
+
+    def finished(self) -> bool:
+        now, search = time.perf_counter(), self.search
+        if now - self.looked >= _PULSE / 2:
+            spent = int(search.evaluations.max())
+            if self.seconds is not None:
+                rate = (spent - self.spent) / (now - self.looked)
+                self.rate += (rate - self.rate) * (0.2 if self.rate else 1)
+                left = max(self.began + self.seconds - now, 0)
+                search.set_budget(min(self.most, spent + int(self.rate * left)))
+            self.spent, self.looked = spent, now
+            self.stopped = bool(self.watcher and self.watcher(spent / search.budget))
+        return self.stopped or np.count_nonzero(search.done) == search.lanes
+
+
+def drive(search: Search, method: Method, seconds: float | None = None, watcher: Watcher | None = None) -> None:
+    """The one loop that every method runs in."""
+    pace = _Pace(search, seconds, watcher)
+    for choice in method.selector(search):
+        for piece in pace.slices(choice):
+            search.step(piece, observe=method.observes)
+            if pace.finished():
+                return
+
+
+def search_for(problem: Problem, method: Method, seeds: Sequence[int], **options: Any) -> Search:
+    parts = {"heuristics": method.heuristics, "acceptance": method.acceptance, "start": method.start}
+    search = Search(problem, len(seeds), **parts, **options)  # type: ignore[arg-type]
+    search.reset(seeds)
+    return search
+
+
+def certified(search: Search) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Each lane's design, with EPANET's scores.
+
+    The engines can disagree on a design within a tenth of a millimetre of a limit. The best before it then stands in.
+    """
+    problem, designs = search.problem, search.designs().copy()
+    scores = problem.evaluate_many(designs, "epanet")
+    for lane in np.flatnonzero((search.scores()[1] == 0) & (scores["violation"] > 0)):
+        former = problem.evaluate_many(search.designs("former")[[lane]], "epanet")
+        if former["violation"][0] == 0:
+            designs[lane] = search.designs("former")[lane]
+            for name, values in scores.items():
+                values[lane] = former[name][0]
+    return designs, scores
+
+
+def run_seeds(
+    problem: Problem,
+    method: Method,
+    label: str,
+    seeds: Sequence[int],
+    *,
+    seconds: float | None = None,
+    watcher: Watcher | None = None,
+    **options: Any,
+) -> list[Run]:
+    """`options` go to `Search`. The clock starts once the first designs are solved, and so after compiling."""
+    search = search_for(problem, method, seeds, **options)
+    began, first = time.perf_counter(), search.objective().copy()
+    drive(search, method, seconds, watcher)
+    each = (time.perf_counter() - began) / len(seeds)
+    designs, scores = certified(search)
+
+    def result(lane: int) -> Run:
+        trace = search.trace(lane)
+        return Run(
+            problem=problem.name,
+            method=label,
+            seed=int(seeds[lane]),
+            evaluations=int(search.evaluations[lane]),
+            cost=round(float(scores["cost"][lane]), 6),
+            violation=float(scores["violation"][lane]),
+            feasible=bool(scores["violation"][lane] == 0),
+            evaluations_to_best=trace.evaluations_to_best,
+            seconds=each,
+            design=designs[lane].tolist(),
+            resilience=float(scores["resilience"][lane]),
+            trace={
+                "curve": [round(cost, 2) if cost < np.inf else None for cost in trace.curve.tolist()],
+                "heuristics": list(search.heuristics),
+                "usage": trace.usage.tolist(),
+                "anneals": method.acceptance in ("anneal", "tuned") or isinstance(method.acceptance, Anneal),
+                "controls": trace.controls.tolist(),
+                "objective": [float(first[lane]), float(search.objective("leader")[lane])],
+            },
+        )
+
+    return [result(lane) for lane in range(len(seeds))]
+
+
+def best_of(runs: Sequence[Run]) -> Run:
+    return min(runs, key=lambda run: (run.violation, run.cost))

@@ -1,0 +1,169 @@
+"""The measurements behind `wdn-gym bench`. Times are microseconds for an evaluation."""
+
+import contextlib
+import importlib.util
+import multiprocessing
+import os
+import tempfile
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from wdn_gym.compiled.threads import cores
+from wdn_gym.problems.generated import generate
+from wdn_gym.problems.problem import Problem
+from wdn_gym.search.heuristics import STEP_ONE
+
+LANES, REPEAT = 64, 50
+SIMULATOR, LOOP, STEP, FAST = "EpanetSimulator", "EPANET 2.3 loop", "epanet engine, one step", "fast, 64 lanes"
+
+
+def has_toolkit() -> bool:
+    return importlib.util.find_spec("epanet") is not None
+
+
+def _time(work: Callable[[], object], seconds: float, evaluations: int = 1) -> float:
+    """After a first call to warm up."""
+    work()
+    began, calls = time.perf_counter(), 0
+    while not calls or time.perf_counter() - began < seconds:
+        work()
+        calls += 1
+    return (time.perf_counter() - began) / calls / evaluations * 1e6
+
+
+def _simulator(problem: Problem, seconds: float) -> float:
+    import wntr
+
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings(action="ignore"):
+        model = problem.to_wntr(problem.n_options - 1)
+        return _time(lambda: wntr.sim.EpanetSimulator(model).run_sim(), seconds)
+
+
+def _tightest(text: bytes, links: list[int], sizes: list[list[float]], seconds: float) -> float:
+    from epanet import toolkit as en
+
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        Path(folder, "net.inp").write_bytes(text)
+        project = en.createproject()
+        en.open(project, str(Path(folder, "net.inp")), os.devnull, "")
+        en.setreport(project, "MESSAGES NO")
+        en.setoption(project, en.ACCURACY, 0.001)
+        for link, size in zip(links, sizes, strict=True):
+            en.setlinkvalue(project, link, en.DIAMETER, size[-1])
+            if en.getlinktype(project, link) == en.PIPE:
+                en.setlinkvalue(project, link, en.INITSTATUS, 1)
+        en.openH(project)
+        heads = en.doubleArray(en.getcount(project, en.NODECOUNT))
+        order = np.random.default_rng(0).integers(len(links), size=25)
+        moves = [(links[k], sizes[k][side]) for side in (0, -1) for k in order]
+
+        def work() -> None:
+            for link, diameter in moves:
+                en.setlinkvalue(project, link, en.DIAMETER, diameter)
+                en.initH(project, 0)
+                en.runH(project)
+                en.getnodevalues(project, en.HEAD, heads)
+
+        try:
+            return _time(work, seconds, len(moves))
+        finally:
+            en.deleteproject(project)
+
+
+def _loop(problem: Problem, seconds: float) -> float:
+    """Move one pipe by one size, solve from the last flows at the usual accuracy, and read all heads at once.
+
+    It runs in a process of its own, because EPANET 2.3's library has the same name as the one that wntr ships.
+    """
+    links = [1 + (d.link if d.twin is None else d.twin) for d in problem.decisions]
+    sizes = [[option.diameter for option in d.options if option.diameter][-2:] for d in problem.decisions]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_tightest, problem.network.toolkit_text, links, sizes, seconds).result()
+
+
+def _steps(problem: Problem, seconds: float, lanes: int, repeat: int, mixed: bool = False, **options: Any) -> float:
+    """Whole steps of an environment, with an episode too long to end."""
+    options = {"problem": problem, "repeat": repeat, "budget": 10**9, "engine": "fast", "threads": 1, **options}
+    env: Any = (
+        gymnasium.make_vec("WDN/Design-v0", lanes, **options)
+        if lanes > 1
+        else gymnasium.make("WDN/Design-v0", **options)
+    )
+    env.reset(seed=0)
+    rng, fixed = np.random.default_rng(0), np.full(lanes, STEP_ONE) if lanes > 1 else STEP_ONE
+    return _time(lambda: env.step(rng.integers(9, size=lanes) if mixed else fixed), seconds, lanes * repeat)
+
+
+def timings(problem: Problem, seconds: float) -> dict[str, float]:
+    found = {SIMULATOR: _simulator(problem, seconds)} | ({LOOP: _loop(problem, seconds)} if has_toolkit() else {})
+    found[STEP] = _steps(problem, seconds, 1, 1, engine="epanet")
+    found["epanet engine, repeat=50"] = _steps(problem, seconds, 1, REPEAT, engine="epanet")
+    found[FAST] = _steps(problem, seconds, LANES, REPEAT)
+    found["fast, uniform mix"] = _steps(problem, seconds, LANES, REPEAT, mixed=True)
+    found["fast, repeat=1"] = _steps(problem, seconds, LANES, 1)
+    found["fast, one lane"] = _steps(problem, seconds, 1, REPEAT)
+    found["fast, one lane, repeat=1"] = _steps(problem, seconds, 1, 1)
+    found["fast, two threads"] = _steps(problem, seconds, LANES, REPEAT, threads=min(2, cores()))
+    found["ratio: EpanetSimulator / epanet engine"] = found[SIMULATOR] / found[STEP]
+    return found | ({"ratio: EPANET 2.3 loop / fast": found[LOOP] / found[FAST]} if LOOP in found else {})
+
+
+def scaling(seconds: float) -> dict[str, dict[str, float]]:
+    found = {}
+    for nodes in (250, 2_500, 25_000):
+        problem = generate(nodes, loops=0.2, sources=2, expansion=False).problem
+        pipes, took = len(problem.decisions), _steps(problem, seconds, 16, 10)
+        tracemalloc.start()
+        gymnasium.make_vec("WDN/Design-v0", 16, problem=problem, engine="fast").reset(seed=0)
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        found[f"{pipes:,} pipes"] = {
+            "µs an evaluation": took,
+            "ns a pipe": 1e3 * took / pipes,
+            "MB for 16 lanes": size / 1e6,
+        }
+    return found
+
+
+def memory(steps: int = 1_000_000) -> dict[str, dict[str, float]]:
+    """The most that the process has held, while one environment of the EPANET engine steps on NYT."""
+    import resource
+
+    with contextlib.suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")  # Linux then forgets the peak so far.
+    env, found = gymnasium.make("WDN/NYT-v0"), {}
+    env.reset(seed=0)
+    for step in range(1, steps + 1):
+        if env.step(step % 9)[2]:
+            env.reset()
+        if step in (steps // 10, steps // 2, steps):
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+            found[f"{step:,} steps"] = {"MB resident": peak / (1e6 if os.uname().sysname == "Darwin" else 1e3)}
+    return found
+
+
+def fronts() -> dict[str, dict[str, float]]:
+    """Short runs stand in for the two million evaluations of a whole one."""
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.optimize import minimize
+
+    from wdn_gym.fronts.for_pymoo import PymooProblem
+    from wdn_gym.solving.solve import pareto
+
+    pareto("MOD", evaluations=1000)
+    began = time.perf_counter()
+    ours = pareto("MOD", evaluations=500_000).evaluations
+    middle = time.perf_counter()
+    theirs = minimize(
+        PymooProblem("MOD", engine="epanet"), NSGA2(), ("n_eval", 10_000), seed=0
+    ).algorithm.evaluator.n_eval
+    each = (middle - began) / ours * 1e6, (time.perf_counter() - middle) / theirs * 1e6
+    return {"MOD": {"pareto": each[0], "pymoo's NSGA-II over EPANET": each[1], "ratio": each[1] / each[0]}}
