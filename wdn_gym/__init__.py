@@ -15,9 +15,10 @@ _PUBLIC = {
     "problems.generated": ("RandomProblems", "generate"),
     "problems.loading": ("load",),
     "problems.problem": ("Evaluation", "Problem"),
-    "search.acceptance": ("AllMoves", "Anneal", "Improving", "Late", "Penalty", "Threshold"),
+    "search.acceptance": ("AllMoves", "Anneal", "Improving", "Late", "Threshold"),
     "search.choices": ("Chain", "Designs", "Greedy", "Hold", "Mix"),
     "search.core": ("Search",),
+    "search.penalty": ("Penalty",),
     "search.state": ("Outcome",),
     "search.view": ("Lane", "Point"),
     "solving.front_runs": ("Front",),
@@ -39,7 +40,6 @@ if TYPE_CHECKING:  # Editors and type checkers see the same names as plain impor
     from wdn_gym.search.acceptance import Anneal as Anneal
     from wdn_gym.search.acceptance import Improving as Improving
     from wdn_gym.search.acceptance import Late as Late
-    from wdn_gym.search.acceptance import Penalty as Penalty
     from wdn_gym.search.acceptance import Threshold as Threshold
     from wdn_gym.search.choices import Chain as Chain
     from wdn_gym.search.choices import Designs as Designs
@@ -47,6 +47,7 @@ if TYPE_CHECKING:  # Editors and type checkers see the same names as plain impor
     from wdn_gym.search.choices import Hold as Hold
     from wdn_gym.search.choices import Mix as Mix
     from wdn_gym.search.core import Search as Search
+    from wdn_gym.search.penalty import Penalty as Penalty
     from wdn_gym.search.state import Outcome as Outcome
     from wdn_gym.search.view import Lane as Lane
     from wdn_gym.search.view import Point as Point

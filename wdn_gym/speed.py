@@ -19,9 +19,10 @@ import numpy as np
 from wdn_gym.compiled.threads import cores
 from wdn_gym.problems.generated import generate
 from wdn_gym.problems.problem import Problem
-from wdn_gym.search.heuristics import STEP_ONE
+from wdn_gym.search.heuristics import SETS
 
 LANES, REPEAT = 64, 50
+STEP_ONE = SETS["classic"].index("step_one")
 SIMULATOR, LOOP, STEP, FAST = "EpanetSimulator", "EPANET 2.3 loop", "epanet engine, one step", "fast, 64 lanes"
 
 

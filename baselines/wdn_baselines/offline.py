@@ -130,7 +130,7 @@ def main() -> None:
             totals = tally(*dbgen(problem, range(FIRST_SEED, FIRST_SEED + runs)))
             write_atomically(path, json.dumps(totals.tolist()))
         tallies[problem.name] = np.array(json.loads(path.read_text()))
-    trained = train(tallies) | {"signatures": {signature(problem): problem.name for problem in problems}}
+    trained: dict = train(tallies) | {"signatures": {signature(problem): problem.name for problem in problems}}
     write_atomically(given.folder / MATRICES.name, json.dumps(trained) + "\n")
     for name, found in trained["orders"].items():
         print(name, "HIGH", *found["high"], " LOW", *found["low"], " footrule {} ({:.4f})".format(*found["footrule"]))

@@ -56,9 +56,10 @@ def _temporary_root() -> Path:
     return root
 
 
-def _compile(function: Callable, cache: bool = False, **options: bool) -> Any:
+def _compile(function: Callable, cache: bool = False, **options: bool | str) -> Any:
     # Kernels allocate nothing, so they do without numba's reference counting, which is slow.
-    folder, theirs = _cache_folder() if cache else None, _config.CACHE_DIR
+    folder = _cache_folder() if cache else None
+    theirs = _config.CACHE_DIR
     _config.CACHE_DIR = folder
     try:
         jit = _njit(cache=bool(folder), error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)
@@ -84,6 +85,15 @@ def kernel(function: Callable) -> Any:
 def inline(function: Callable) -> Any:
     """A small function that only other kernels call, compiled into each of them."""
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def expanded(function: Callable) -> Any:
+    """As `inline`, but numba itself puts the body in place of the call.
+
+    That is for a function that returns records in a tuple, which a call cannot do. It is also for a thin one above
+    large kernels, as each function that is compiled by itself has all that it calls optimised again.
+    """
+    return _compile(function, no_cpython_wrapper=True, inline="always")
 
 
 def direct(function: Any, *example: Any) -> Callable:

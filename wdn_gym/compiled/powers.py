@@ -14,7 +14,8 @@ from numba.core import cgutils
 
 from wdn_gym.compiled.simd import WIDTH, unary
 
-_SINGLES, _BITS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
+_SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(32), WIDTH)
 _FUSED = ["contract"]
 
 

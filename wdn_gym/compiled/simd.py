@@ -18,8 +18,10 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 intrinsic: Any = extending.intrinsic  # Its own annotations count the typing context as an argument.
 WIDTH = 16
 CHUNK = 32  # Decisions that `differing` compares at once.
-_REALS, _FLAGS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
-_I32, _I64 = ir.IntType(32), ir.IntType(64)
+_REALS = ir.VectorType(ir.DoubleType(), WIDTH)
+_FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
+_I32 = ir.IntType(32)
+_I64 = ir.IntType(64)
 Vec = Any  # In annotations: sixteen lanes' values, or a number that stands for all sixteen.
 
 
@@ -120,6 +122,16 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> tuple:
         return builder.select(flags, *_operands(context, builder, signature.args[1:], values[1:]))
 
     return _VEC(types.int64, a, b), generate
+
+
+@intrinsic
+def has(_: Any, mask: Any, slot: Any) -> tuple:
+    """Whether a lane is in a mask."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.trunc(builder.lshr(*values), ir.IntType(1))
+
+    return types.boolean(types.int64, types.int64), generate
 
 
 @intrinsic

@@ -10,6 +10,8 @@ from wdn_gym.search import tuned
 from wdn_gym.search.choices import Hold, Mix
 from wdn_gym.search.core import Search
 
+_LEVELS = np.array([-0.5, 0.0, 0.5])  # Lower, unchanged and higher, as entries of a continuous action.
+
 
 class Actions(Protocol):
     def space(self, heuristics: int) -> spaces.Space: ...
@@ -39,13 +41,15 @@ class Control:
         return spaces.Box(-1, 1, (heuristics + 3,), np.float32)
 
     def choice(self, search: Search, actions: Any, repeat: int) -> Mix:
-        given, shape = np.asarray(actions), (search.lanes, len(search.heuristics) + 3)
+        given = np.asarray(actions)
+        shape = (search.lanes, len(search.heuristics) + 3)
         if given.shape != shape or given.dtype.kind not in "fiu":
             raise InputError(f"an action is {shape[1]} numbers, but this has the shape {given.shape[1:]}")
         if not (np.abs(given) <= 1 + 1e-6).all():
             raise InputError("the action is out of range: every entry must be from -1 to 1")
         factors = np.exp(given.astype(float) * np.array([2.5] * len(search.heuristics) + [2, 1, 2]))
-        search.steer(*factors[:, -3:].T)
+        temperature_factor, weight_factor, infeasible_odds = factors[:, -3:].T
+        search.steer(temperature_factor, weight_factor, infeasible_odds)
         return Mix(tuned.mix_for(search.heuristics) * factors[:, :-3], repeat)
 
 
@@ -59,9 +63,11 @@ class DiscreteControl(Control):
         return spaces.Discrete(9 * (heuristics + 1))
 
     def choice(self, search: Search, actions: Any, repeat: int) -> Mix:
-        given, count = np.asarray(actions), len(search.heuristics)
+        given = np.asarray(actions)
+        count = len(search.heuristics)
         if given.dtype.kind not in "iu" or given.ndim != 1 or given.min() < 0 or given.max() >= 9 * (count + 1):
             raise InputError(f"action {actions} is out of range: the actions are 0 to {9 * (count + 1) - 1}")
-        heat, penalty = given // 3 % 3 - 1, given % 3 - 1
-        favoured = 0.8 * np.eye(count + 1)[given // 9, 1:]
-        return super().choice(search, np.column_stack([favoured, heat / 2, penalty / 2, -penalty / 2]), repeat)
+        favourite, temperature, penalty = np.unravel_index(given, (count + 1, 3, 3))
+        weights = 0.8 * np.eye(count + 1)[favourite, 1:]
+        departures = np.column_stack([weights, _LEVELS[temperature], _LEVELS[penalty], -_LEVELS[penalty]])
+        return super().choice(search, departures, repeat)

@@ -24,7 +24,8 @@ def _headline(lane: Lane) -> str:
 
 
 def text(lane: Lane) -> str:
-    network, margins = lane.problem.network, _margins(lane)
+    network = lane.problem.network
+    margins = _margins(lane)
     heights = lane.current.design * (len(_BARS) - 1) // np.maximum(lane.problem.n_options - 1, 1)
     worst = f"least margin {margins.min():.2f} {network.units.length} at junction {network.node_ids[margins.argmin()]}"
     return f"{_headline(lane)}\n{worst}\n{''.join(_BARS[height] for height in heights)}\n"
@@ -46,15 +47,19 @@ def picture(lane: Lane) -> np.ndarray:
     """Laid pipes are blue and as wide as they are large. Junctions short of pressure are red."""
     from matplotlib.collections import LineCollection
 
-    network, axes = lane.problem.network, blank_axes()
-    placed, laid = geometry.positions(network), geometry.laid(lane.problem, lane.current.design)
-    lines, largest = geometry.paths(network, placed), max(laid.values(), default=1.0)
+    network = lane.problem.network
+    axes = blank_axes()
+    placed = geometry.positions(network)
+    laid = geometry.laid(lane.problem, lane.current.design)
+    lines = geometry.paths(network, placed)
+    largest = max(laid.values(), default=1.0)
     widths = [0.5 + 5 * diameter / largest for diameter in laid.values()]
     axes.add_collection(
         LineCollection([lines[k] for k in np.flatnonzero(network.links["open"])], colors="0.7", linewidths=0.8)
     )
     axes.add_collection(LineCollection([lines[k] for k in laid], colors="#2a6fbb", linewidths=widths))
-    colours, size = np.where(_margins(lane) < 0, "#d62728", "#333333"), min(30, 1500 / len(placed))
+    colours = np.where(_margins(lane) < 0, "#d62728", "#333333")
+    size = min(30, 1500 / len(placed))
     axes.scatter(*placed[: network.junctions].T, c=colours, s=size, zorder=3)
     axes.scatter(*placed[network.junctions :].T, c="#17becf", marker="s", s=60, zorder=3)
     axes.set_title(_headline(lane), fontsize=10, parse_math=False)

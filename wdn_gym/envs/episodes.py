@@ -103,14 +103,17 @@ class SearchEpisodes:
         if not callable(reward) and reward not in ("best", "current"):
             raise InputError(f"reward must be 'best', 'current' or a function, not {reward!r}")
         self._repeat, self._steps = pace(repeat, steps)
-        self._source, self._actions, self._reward = source, actions, reward
+        self._source = source
+        self._actions = actions
+        self._reward = reward
         self._options: dict[str, Any] = options | {
             "engine": engine,
             "reward": reward if isinstance(reward, str) else "best",
         }
         first = source if isinstance(source, Problem) else source(np.random.default_rng(0))
         self.search = Search(first, lanes, **self._options)
-        self.heuristics, self.features = self.search.heuristics, self.search.features
+        self.heuristics = self.search.heuristics
+        self.features = self.search.features
         self.action_space = actions.space(len(self.heuristics))
         self.observation_space: spaces.Box = spaces.Box(0, 1, (len(self.features),), np.float32)
 
@@ -152,7 +155,8 @@ class SearchEpisodes:
         return self.search.done
 
     def info(self) -> dict[str, np.ndarray]:
-        (best_cost, best_violation), (cost, violation) = self.search.scores(), self.search.scores("current")
+        best_cost, best_violation = self.search.scores("best")
+        cost, violation = self.search.scores("current")
         return {
             "evaluations": self.search.evaluations.copy(),
             "cost": cost.copy(),
@@ -163,7 +167,8 @@ class SearchEpisodes:
         }
 
     def final_info(self, lane: int) -> dict[str, np.ndarray]:
-        design, spent = self.search.designs()[lane].astype(np.int64), self.search.evaluations_to_best[lane]
+        design = self.search.designs()[lane].astype(np.int64)
+        spent = self.search.evaluations_to_best[lane]
         return {"best_design": design, "evaluations_to_best": spent}
 
     def render(self, lane: int, mode: str) -> Any:

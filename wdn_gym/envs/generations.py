@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from wdn_gym.envs import drawing
 from wdn_gym.envs.episodes import Distribution, draw_seeds, pace
-from wdn_gym.errors import InputError
+from wdn_gym.errors import InputError, given_budget
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.objectives import signs
 from wdn_gym.fronts.watch import Watched, feature_names
@@ -31,10 +31,13 @@ class FrontEpisodes:
         repeat: int | None = None,
         steps: int | None = None,
         engine: str = "auto",
+        budget: int | None = None,
+        evaluations: int | None = None,
         **options: Any,
     ) -> None:
-        self._source, self._pace = source, pace(repeat, steps)
-        self._options: dict[str, Any] = options | {"engine": engine}
+        self._source = source
+        self._pace = pace(repeat, steps)
+        self._options: dict[str, Any] = options | {"engine": engine, "budget": given_budget(budget, evaluations)}
         self._runs = self._new(source if isinstance(source, Problem) else source(np.random.default_rng(0)), lanes)
         self._lanes: dict[int, Watched] = {}
         self.heuristics = self._runs[0].heuristics
@@ -63,7 +66,8 @@ class FrontEpisodes:
                 self._lanes[lane] = Watched(self._runs[lane])
 
     def step(self, actions: Any) -> np.ndarray:
-        given, count = np.asarray(actions), len(self.heuristics)
+        given = np.asarray(actions)
+        count = len(self.heuristics)
         if given.dtype.kind not in "iu" or given.ndim != 1 or given.min() < 0 or given.max() >= count:
             raise InputError(f"action {actions} is out of range: the heuristics are 0 to {count - 1}")
         generations = generations_for(self._runs[0], *self._pace)

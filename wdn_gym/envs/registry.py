@@ -8,7 +8,8 @@ from wdn_networks import BENCHMARKS
 
 
 def _register(name: str, kind: str, **defaults: Any) -> None:
-    entry, vector = f"wdn_gym.envs.single:{kind}Env", f"wdn_gym.envs.vector:{kind}VectorEnv"
+    entry = f"wdn_gym.envs.single:{kind}Env"
+    vector = f"wdn_gym.envs.vector:{kind}VectorEnv"
     gymnasium.register(f"WDN/{name}-v0", entry, vector_entry_point=vector, kwargs=defaults)
 
 

@@ -25,9 +25,12 @@ class _Env(gymnasium.Env):
     def __init__(self, problem: Any, *, render_mode: str | None = None, **options: Any) -> None:
         self.render_mode = checked_render_mode(render_mode)
         self._episodes: Episodes = self._kind(source_of(problem), 1, **options)
-        self.action_space, self.observation_space = (self._episodes.action_space, self._episodes.observation_space)
-        self.heuristics, self.features = self._episodes.heuristics, self._episodes.features
-        self._started = self._ended = False
+        self.action_space = self._episodes.action_space
+        self.observation_space = self._episodes.observation_space
+        self.heuristics = self._episodes.heuristics
+        self.features = self._episodes.features
+        self._started = False
+        self._ended = False
 
     @property
     def problem(self) -> Problem:
@@ -37,7 +40,8 @@ class _Env(gymnasium.Env):
         """`options={"design": ...}` starts from a design of your own."""
         super().reset(seed=seed)
         self._episodes.reset([self.np_random], (options or {}).get("design"))
-        self._started, self._ended = True, False
+        self._started = True
+        self._ended = False
         return self._episodes.observations()[0], self._info()
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict]:

@@ -38,7 +38,8 @@ class _VectorEnv(VectorEnv):
         threads: int | None = None,
         **options: Any,
     ) -> None:
-        self.num_envs, self.render_mode = (whole_number("num_envs", num_envs, 1), checked_render_mode(render_mode))
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        self.render_mode = checked_render_mode(render_mode)
         self.metadata = self.metadata | {"autoreset_mode": AutoresetMode(autoreset_mode)}
         source = source_of(problem)
         self._one_problem = isinstance(source, Problem)
@@ -48,8 +49,10 @@ class _VectorEnv(VectorEnv):
         options["threads"] = threads if len(self._spans) == 1 else 1
         self.groups: list[Episodes] = [self._kind(source, span.stop - span.start, **options) for span in self._spans]
         first = self.groups[0]
-        self.heuristics, self.features = first.heuristics, first.features
-        self.single_action_space, self.single_observation_space = first.action_space, first.observation_space
+        self.heuristics = first.heuristics
+        self.features = first.features
+        self.single_action_space = first.action_space
+        self.single_observation_space = first.observation_space
         self.action_space = batch_space(first.action_space, num_envs)
         self.observation_space = batch_space(first.observation_space, num_envs)
         self._generators: list[np.random.Generator] = []
@@ -59,14 +62,9 @@ class _VectorEnv(VectorEnv):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict | None = None
     ) -> tuple[np.ndarray, dict]:
         """The options are "design", to start from, and "reset_mask", the lanes to reset."""
-        options, count = options or {}, self.num_envs
-        seeds = (
-            [None] * count
-            if seed is None
-            else range(seed, seed + count)
-            if isinstance(seed, int | np.integer)
-            else seed
-        )
+        options = options or {}
+        count = self.num_envs
+        seeds = _lane_seeds(seed, count)
         mask = np.asarray(options.get("reset_mask", np.ones(count)), bool)
         if len(seeds) != count or mask.shape != (count,) or not (self._generators or mask.all()):
             raise InputError(f"reset needs a seed, or one for each of the {count} lanes, and starts with all of them")
@@ -79,19 +77,22 @@ class _VectorEnv(VectorEnv):
         return self._gather("observations"), self._info()
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict]:
-        mode, actions, due = self.metadata["autoreset_mode"], np.asarray(actions), self._ended
-        if not self._generators or (mode == AutoresetMode.DISABLED and due.any()):
+        mode = self.metadata["autoreset_mode"]
+        actions = np.asarray(actions)
+        to_restart = self._ended
+        if not self._generators or (mode == AutoresetMode.DISABLED and to_restart.any()):
             raise ResetNeeded("a lane has no episode under way: call reset before step")
         if actions.shape[:1] != (self.num_envs,):
             raise InputError(f"{self.num_envs} lanes need as many actions, not the shape {actions.shape}")
         each = thread_pool().map if self._threaded else map
         rewards = np.concatenate(list(each(lambda group, span: group.step(actions[span]), self.groups, self._spans)))
-        if due.any():
-            rewards[due] = 0
-            self._restart(due)
+        if to_restart.any():
+            rewards[to_restart] = 0
+            self._restart(to_restart)
         terminated = self._gather("done")
         self._ended = terminated.copy()
-        observations, info = self._gather("observations"), self._info()
+        observations = self._gather("observations")
+        info = self._info()
         if mode == AutoresetMode.SAME_STEP and terminated.any():
             last = _ragged({lane: observations[lane] for lane in np.flatnonzero(terminated).tolist()}, self.num_envs)
             final = {name: values & terminated if name[0] == "_" else values for name, values in info.items()}
@@ -102,7 +103,8 @@ class _VectorEnv(VectorEnv):
                 "final_info": final,
                 "_final_info": terminated.copy(),
             }
-            observations, info = self._gather("observations"), self._info() | ends
+            observations = self._gather("observations")
+            info = self._info() | ends
         return observations, rewards, terminated, np.zeros(self.num_envs, bool), info
 
     def _restart(self, mask: np.ndarray, design: Any = None) -> None:
@@ -132,12 +134,10 @@ class _VectorEnv(VectorEnv):
             finals = {index: group.final_info(lane) for index, (group, lane) in lanes if self._ended[index]}
             for name in next(iter(finals.values())):
                 values = {index: final[name] for index, final in finals.items()}
-                stack = (
-                    _stacked
-                    if name == "evaluations_to_best" or (name == "best_design" and self._one_problem)
-                    else _ragged
-                )
-                info[name], info[f"_{name}"] = stack(values, self.num_envs), self._ended.copy()
+                alike = name == "evaluations_to_best" or (name == "best_design" and self._one_problem)
+                stack = _stacked if alike else _ragged
+                info[name] = stack(values, self.num_envs)
+                info[f"_{name}"] = self._ended.copy()
         return info
 
     def render(self) -> Any:
@@ -146,6 +146,14 @@ class _VectorEnv(VectorEnv):
         return (
             tuple(group.render(lane, self.render_mode) for group, lane in self._lanes()) if self.render_mode else None
         )
+
+
+def _lane_seeds(seed: int | Sequence[int | None] | None, lanes: int) -> Sequence[int | None]:
+    if seed is None:
+        return [None] * lanes
+    if isinstance(seed, int | np.integer):
+        return range(seed, seed + lanes)
+    return seed
 
 
 def _ragged(values: dict[int, np.ndarray], lanes: int) -> np.ndarray:

@@ -96,7 +96,10 @@ BREEDERS: dict[str, Breeder] = {
     **{f"gaussian_{sigma:g}": partial(gaussian, sigma=sigma) for sigma in (1, 0.01, 0.075, 0.75)},
     **{breeder.__name__: breeder for breeder in (uniform_crossover, resample, sbx, differential, umda, pumda)},
 }
-SETS = {"mchh": tuple(BREEDERS)[:6], "amalgam": tuple(BREEDERS)[6:], "all": tuple(BREEDERS)}
+# A released set never changes, in its members or their order: they are an environment's actions.
+_MCHH = ("gaussian_1", "gaussian_0.01", "gaussian_0.075", "gaussian_0.75", "uniform_crossover", "resample")
+_AMALGAM = ("sbx", "differential", "umda", "pumda")
+SETS = {"mchh": _MCHH, "amalgam": _AMALGAM, "all": _MCHH + _AMALGAM}
 
 
 def resolve(heuristics: str | Sequence[str | Breeder]) -> dict[str, Breeder]:

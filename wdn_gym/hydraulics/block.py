@@ -31,7 +31,8 @@ def law_of(link: np.void, laws: np.ndarray, term: int) -> Vec:
 @inline
 def loss_in(link: np.void, laws: np.ndarray, flow: Vec, darcy: bool) -> tuple[Vec, Vec, Vec]:
     """The head lost in an open pipe or valve, its slope, and its bend."""
-    resistance, minor = law_of(link, laws, RESISTANCE), law_of(link, laws, MINOR)
+    resistance = law_of(link, laws, RESISTANCE)
+    minor = law_of(link, laws, MINOR)
     if darcy:
         return darcy_weisbach(flow, resistance, minor, law_of(link, laws, ROUGHNESS), law_of(link, laws, REYNOLDS))
     return hazen_williams(flow, resistance, minor)
@@ -44,7 +45,8 @@ def set_laws(model: Model, laws: np.ndarray, slot: int, loaded: np.ndarray, desi
         while changed:
             decision = chunk * CHUNK + lowest_bit(changed)
             changed &= changed - 1
-            option = loaded[decision] = design[decision]
+            option = design[decision]
+            loaded[decision] = option
             for row in range(model.first_sized[decision], model.first_sized[decision + 1]):
                 for term in range(LAW):
                     laws[row * LAW + term, slot] = model.law[row, option, term]
@@ -54,6 +56,7 @@ def set_laws(model: Model, laws: np.ndarray, slot: int, loaded: np.ndarray, desi
 def copy_solution(solutions: np.ndarray, source: int, target: int, mask: int) -> None:
     """Copy one of a block's solutions over another, in the lanes of the mask."""
     if mask:
-        old, new = solutions[target], solutions[source]
+        old = solutions[target]
+        new = solutions[source]
         for row in range(old.shape[0] * old.shape[1]):
             store(old, row, where(mask, load(new, row), load(old, row)))

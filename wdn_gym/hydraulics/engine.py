@@ -1,6 +1,7 @@
 """An engine: the arrays and EPANET projects with which some lanes of one problem are evaluated."""
 
 import logging
+import math
 import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -55,7 +56,8 @@ def model_of(problem: Specification) -> Model:
 
 
 def _hydraulics_of(problem: Specification, fast: bool) -> Hydraulics:
-    model, built = model_of(problem), _built[problem]
+    model = model_of(problem)
+    built = _built[problem]
     if fast not in built:
         built[fast] = build_hydraulics(problem, model, fast)
     return built[fast]
@@ -75,7 +77,8 @@ def resolve(problem: Specification, engine: str) -> str:
     reason = f"the fast engine does not cover {built['beyond']}, which {problem.name} has"
     if engine == "fast":
         raise InputError(f"{reason}: use the engine 'auto' or 'epanet'")
-    if built.setdefault("said", marker := object()) is marker:
+    marker = object()
+    if built.setdefault("said", marker) is marker:  # True in only one thread, and only once.
         _log.warning("Using EPANET: %s.", reason)
     return "epanet"
 
@@ -84,8 +87,10 @@ class Engine:
     """Lanes come in blocks of sixteen. A thread works on whole blocks, through a worker of its own."""
 
     def __init__(self, problem: Specification, engine: str, lanes: int = WIDTH) -> None:
-        self.problem, self.name = problem, resolve(problem, engine)
-        model, blocks = model_of(problem), -(-lanes // WIDTH)
+        self.problem = problem
+        self.name = resolve(problem, engine)
+        model = model_of(problem)
+        blocks = math.ceil(lanes / WIDTH)
         shape = model.shape[0]
         loaded = np.zeros((blocks * WIDTH, padded(len(problem.decisions))), np.int16)
         self.blocks = at.Blocks(
@@ -103,7 +108,8 @@ class Engine:
 
     def worker(self, thread: int = 0) -> Worker:
         if thread not in self._workers:
-            fast, model = self.name == "fast", model_of(self.problem)
+            fast = self.name == "fast"
+            model = model_of(self.problem)
             net = _hydraulics_of(self.problem, fast)
             project, session = open_session(self.problem, model)
             self._workers[thread] = (project, Worker(model, net, self.blocks, new_scratch(net.layout), session, fast))
@@ -120,7 +126,8 @@ class Engine:
 
     def _in_blocks(self, designs: np.ndarray) -> Iterator[slice]:
         """Solve checked designs from a cold start. Yields the span of those that the first block now holds."""
-        worker, rows = self.worker(), np.zeros_like(self.blocks.loaded)
+        worker = self.worker()
+        rows = np.zeros_like(self.blocks.loaded)
         for first in range(0, len(designs), WIDTH):
             some = designs[first : first + WIDTH]
             rows[: len(some), : some.shape[1]] = some
@@ -137,9 +144,11 @@ class Engine:
     def score_and_solve(self, designs: np.ndarray) -> tuple[np.ndarray, Solution]:
         """The scores, and a solution whose arrays have a first axis of designs."""
         trial = self.blocks.solutions[0, at.TRIAL].transpose(2, 0, 1)
-        scores, rows = np.empty((len(designs) + WIDTH, at.SCORES)), np.empty((len(designs) + WIDTH, *trial.shape[1:]))
+        scores = np.empty((len(designs) + WIDTH, at.SCORES))
+        rows = np.empty((len(designs) + WIDTH, *trial.shape[1:]))
         for span in self._in_blocks(designs):
-            scores[span], rows[span] = self.blocks.scores[0].T, trial
+            scores[span] = self.blocks.scores[0].T
+            rows[span] = trial
         return scores[: len(designs)], self._read(rows[: len(designs)], designs)
 
     def solution(self, lane: int, which: int, design: np.ndarray) -> Solution:
@@ -147,10 +156,14 @@ class Engine:
         return self._read(self.blocks.solutions[lane // WIDTH, which, :, :, lane % WIDTH], design)
 
     def _read(self, rows: np.ndarray, design: np.ndarray) -> Solution:
-        model, network = model_of(self.problem), self.problem.network
-        shape, per_foot, ground = model.shape[0], network.units.per_foot, network.nodes["elevation"]
-        head, top = (rows[..., first : first + shape["nodes"]] * per_foot for first in (0, shape["top_row"]))
-        per_area = np.tile(model.links["law"][:, PER_AREA] * network.is_pipe, (*design.shape[:-1], 1))
+        model = model_of(self.problem)
+        network = self.problem.network
+        shape = model.shape[0]
+        per_foot = network.units.per_foot
+        ground = network.nodes["elevation"]
+        head = rows[..., : shape["nodes"]] * per_foot
+        top = rows[..., shape["top_row"] : shape["flow_row"]] * per_foot
+        per_area = np.tile(np.where(network.is_pipe, model.links["law"][:, PER_AREA], 0.0), (*design.shape[:-1], 1))
         options = np.repeat(design, np.diff(model.first_sized), axis=-1)
         per_area[..., model.sized["link"]] = model.law[np.arange(options.shape[-1]), options, PER_AREA]
         flow = rows[..., shape["flow_row"] : shape["status_row"]]

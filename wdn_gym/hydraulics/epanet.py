@@ -85,7 +85,8 @@ def _set_design(model: Model, session: Session, design: np.ndarray) -> None:
             continue
         session.design[decision] = option
         for row in range(model.first_sized[decision], model.first_sized[decision + 1]):
-            sized, diameter = model.sized[row], model.size[row, option, 0]
+            sized = model.sized[row]
+            diameter = model.size[row, option, 0]
             link = sized["link"] + 1
             if sized["closable"]:
                 _call(session, SET_LINK, (link, en.INITIAL_STATUS, 1.0 if diameter > 0 else 0.0))
@@ -97,24 +98,26 @@ def _set_design(model: Model, session: Session, design: np.ndarray) -> None:
 
 
 @inline
-def _set_demands(session: Session, case: int, share: float) -> None:
+def _set_extra_demands(session: Session, case: int, drawn: bool) -> None:
     for k in range(len(session.extra_at)):
-        _call(
-            session, SET_DEMAND, (session.extra_at[k, 0], session.extra_at[k, 1], share * session.extra_demand[case, k])
-        )
+        demand = session.extra_demand[case, k] if drawn else 0.0
+        _call(session, SET_DEMAND, (session.extra_at[k, 0], session.extra_at[k, 1], demand))
 
 
 @inline
 def _read(model: Model, session: Session, solution: np.ndarray, slot: int, first: bool) -> None:
     """Read this moment, and keep each node's lowest and highest head and each link's greatest flow."""
     shape = model.shape[0]
-    top_row, flow_row = shape["top_row"], shape["flow_row"]
+    top_row = shape["top_row"]
+    flow_row = shape["flow_row"]
     for node in range(shape["nodes"]):
-        head = session.now[node, slot] = _get(session, GET_NODE, node, en.HEAD) / shape["per_foot"]
+        head = _get(session, GET_NODE, node, en.HEAD) / shape["per_foot"]
+        session.now[node, slot] = head
         solution[node, slot] = head if first else min(head, solution[node, slot])
         solution[top_row + node, slot] = head if first else max(head, solution[top_row + node, slot])
     for link in range(len(model.links)):
-        flow = session.now[flow_row + link, slot] = _get(session, GET_LINK, link, en.FLOW) / shape["per_cfs"]
+        flow = _get(session, GET_LINK, link, en.FLOW) / shape["per_cfs"]
+        session.now[flow_row + link, slot] = flow
         if first or abs(flow) > abs(solution[flow_row + link, slot]):
             solution[flow_row + link, slot] = flow
 
@@ -126,18 +129,21 @@ def _run(
     """Run one load case through the period that is judged. Returns whether every solution converged."""
     shape = model.shape[0]
     whole = shape["moment"] < 0
-    end = 0 if shape["steady"] else shape["duration"] if whole else shape["moment"]
+    end = shape["duration"] if whole else shape["moment"]
+    if shape["steady"]:
+        end = 0
     time = 0
     _call(session, INIT, (en.COLD_START,))
     while True:
-        _set_demands(session, case, 1.0 if time >= shape["onset"] else 0.0)
+        _set_extra_demands(session, case, time >= shape["onset"])
         code = _call(session, RUN, (session.time,))
         if code == en.NOT_CONVERGED or code >= en.FIRST_ERROR:
             return False
         _read(model, session, solution, slot, time == 0 or not whole)
-        for j in range(shape["junctions"] if measured else 0):
-            session.junctions[j]["required"] = model.junctions[case, j]["required"]
-            session.junctions[j]["demand"] = _get(session, GET_NODE, j, en.DEMAND) / shape["per_cfs"]
+        if measured:
+            for j in range(shape["junctions"]):
+                session.junctions[j]["required"] = model.junctions[case, j]["required"]
+                session.junctions[j]["demand"] = _get(session, GET_NODE, j, en.DEMAND) / shape["per_cfs"]
         if time < end and _call(session, NEXT, (session.time,)) >= en.FIRST_ERROR:
             return False
         last = time >= end or session.time[0] <= 0 or time + session.time[0] > end

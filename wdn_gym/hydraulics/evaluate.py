@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_gym.compiled.jit import entry, inline
-from wdn_gym.compiled.simd import WIDTH, load, splat, store, where
+from wdn_gym.compiled.simd import WIDTH, has, load, lowest_bit, splat, store, where
 from wdn_gym.hydraulics import epanet, newton
 from wdn_gym.hydraulics.block import CURRENT, FALLBACKS, ITERATIONS, SCORES, TRIAL, VIOLATION, Blocks, set_laws
 from wdn_gym.hydraulics.model import Hydraulics, Model
@@ -41,20 +41,24 @@ def evaluate_block(worker: Worker, block: int, designs: np.ndarray, lanes: int, 
     The fast engine starts from each lane's current solution, except in the cold lanes. Unless `measured`,
     the violation is the only score.
     """
-    model, blocks, session = worker.model, worker.blocks, worker.session
-    laws, scores, trial = blocks.laws[block], blocks.scores[block], blocks.solutions[block, TRIAL]
+    model = worker.model
+    blocks = worker.blocks
+    session = worker.session
+    laws = blocks.laws[block]
+    scores = blocks.scores[block]
+    trial = blocks.solutions[block, TRIAL]
     for slot in range(WIDTH):
-        if lanes >> slot & 1:
+        if has(lanes, slot):
             set_laws(model, laws, slot, blocks.loaded[block * WIDTH + slot], designs[block * WIDTH + slot])
-    left = lanes
+    for_epanet = lanes
     if worker.fast:
-        left = 0
+        for_epanet = 0
         for case in range(len(trial)):
             old = blocks.solutions[block, CURRENT, case]
             failed, iterations = newton.solve(
                 worker.net, model.links, model.shape[0], laws, worker.scratch, old, trial[case], case, lanes, cold
             )
-            left |= failed
+            for_epanet |= failed
             blocks.counts[block, ITERATIONS] += iterations
         if measured:
             begin_measures(session.tally, session.peak_loss)
@@ -62,12 +66,14 @@ def evaluate_block(worker: Worker, block: int, designs: np.ndarray, lanes: int, 
                 measure(model, laws, trial[case], model.junctions[case], True, session.tally, session.peak_loss)
             end_measures(model, laws, session.tally, session.peak_loss, scores, lanes)
     unsolved = 0
-    for slot in range(WIDTH if left else 0):
-        if left >> slot & 1:
-            blocks.counts[block, FALLBACKS] += worker.fast
-            _discard(trial, scores, slot)
-            if not epanet.solve(model, session, laws, designs[block * WIDTH + slot], trial, scores, slot, measured):
-                unsolved |= 1 << slot
+    while for_epanet:
+        slot = lowest_bit(for_epanet)
+        for_epanet &= for_epanet - 1
+        if worker.fast:
+            blocks.counts[block, FALLBACKS] += 1
+        _discard(trial, scores, slot)
+        if not epanet.solve(model, session, laws, designs[block * WIDTH + slot], trial, scores, slot, measured):
+            unsolved |= 1 << slot
     total = splat(0)
     for case in range(len(trial)):
         total += violation(model, laws, trial[case], case)

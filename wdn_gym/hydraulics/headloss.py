@@ -11,11 +11,13 @@ from wdn_gym.compiled.simd import Vec, larger, magnitude, where
 HAZEN_WILLIAMS = 1.852
 WATER_VISCOSITY = 1.1e-5  # ft²/s
 CLOSED_RESISTANCE = 1e8  # A closed link leaks in proportion to the head across it.
-_LAMINAR, _TURBULENT = (500 * math.pi, 1000 * math.pi)  # Reynolds 2000 and 4000, as flow / (viscosity · diameter)
+_LAMINAR = 500 * math.pi  # Reynolds 2000 and 4000, as flow / (viscosity · diameter)
+_TURBULENT = 1000 * math.pi
 _SWAMEE_JAIN = 5.74 * (math.pi / 4) ** 0.9
 _LOG_SCALE = -2 / math.log(10)
 _DUNLOP = -1.5634601348517065795 * 5.74 / 4000**0.9
-_power_hw, _power_dw = power_function(HAZEN_WILLIAMS - 2), power_function(-0.9)
+_power_hw = power_function(HAZEN_WILLIAMS - 2)
+_power_dw = power_function(-0.9)
 
 
 def coefficients(formula: str, length: np.ndarray, diameter: np.ndarray, roughness: np.ndarray) -> np.ndarray:
@@ -52,10 +54,14 @@ def darcy_weisbach(flow: Vec, resistance: Vec, minor: Vec, roughness: Vec, reyno
     bend = f
     slow = w < _TURBULENT
     if slow:
-        fb, r = (2 + _DUNLOP * inverse) * f, w * (1 / _LAMINAR)
-        x1, x2 = 7 * f - fb, 0.128 - 17 * f + 2.5 * fb
-        x3, x4 = 13 * f - 0.128 - 2 * fb, 0.032 - 3 * f + 0.5 * fb
-        laminar, poiseuille = w < _LAMINAR, 16 * math.pi / w
+        fb = (2 + _DUNLOP * inverse) * f
+        r = w * (1 / _LAMINAR)
+        x1 = 7 * f - fb
+        x2 = 0.128 - 17 * f + 2.5 * fb
+        x3 = 13 * f - 0.128 - 2 * fb
+        x4 = 0.032 - 3 * f + 0.5 * fb
+        laminar = w < _LAMINAR
+        poiseuille = 16 * math.pi / w
         f = where(slow, where(laminar, poiseuille, x1 + r * (x2 + r * (x3 + r * x4))), f)
         slope = where(slow, where(laminar, 0 - poiseuille, r * (x2 + r * (2 * x3 + r * 3 * x4))), slope)
         bend = where(slow, 3 * bend, bend)

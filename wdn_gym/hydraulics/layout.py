@@ -40,12 +40,14 @@ def reduce(links: np.ndarray, switching: np.ndarray, demand: np.ndarray, nodes: 
     drawn = np.zeros((nodes, len(demand)))
     drawn[:junctions] = demand.T
     around = [dict(pairs) for pairs in neighbours(nodes, links)]
-    starts, switches = links["start"].tolist(), switching.tolist()
+    starts = links["start"].tolist()
+    switches = switching.tolist()
 
     def step(link: int, near: int, far: int) -> tuple:
         return link, near, far, 1.0 if starts[link] == near else -1.0
 
-    branches, branch_flow = [], []
+    branches = []
+    branch_flow = []
     leaves = list(range(junctions))
     for leaf in leaves:
         if len(around[leaf]) == 1 and not switches[next(iter(around[leaf]))]:
@@ -54,20 +56,25 @@ def reduce(links: np.ndarray, switching: np.ndarray, demand: np.ndarray, nodes: 
             branches.append(step(link, parent, leaf))
             branch_flow.append(drawn[leaf].copy())
             drawn[parent] += drawn[leaf]
-            leaves += [parent] if parent < junctions else []
+            if parent < junctions:
+                leaves.append(parent)
 
     def passes(node: int) -> bool:
         return node < junctions and len(around[node]) == 2 and not any(switches[link] for link in around[node])
 
     core = [node for node in range(nodes) if around[node] and not passes(node)]
     members: list[tuple] = []
-    offsets, spans, walked = [], [], set()
+    offsets = []
+    spans = []
+    walked = set()
     departures = [(start, link) for start in core for link in around[start] if not switches[link]]
     departures += [(starts[link], link) for link in np.flatnonzero(switching).tolist()]
     for start, link in departures:
         if link in walked:
             continue
-        first, near, offset = len(members), start, np.zeros(len(demand))
+        first = len(members)
+        near = start
+        offset = np.zeros(len(demand))
         while True:
             far = around[near][link]
             walked.add(link)
@@ -76,7 +83,8 @@ def reduce(links: np.ndarray, switching: np.ndarray, demand: np.ndarray, nodes: 
             if not passes(far):
                 break
             offset = offset - drawn[far]
-            near, link = far, next(other for other in around[far] if other != link)
+            near = far
+            link = next(other for other in around[far] if other != link)
         drawn[far] -= offset
         spans.append((first, len(members), start, far))
 

@@ -10,7 +10,7 @@ from wdn_gym.hydraulics import headloss
 from wdn_gym.hydraulics.layout import Layout, reduce
 from wdn_gym.inputs.graph import neighbours, reached
 from wdn_gym.inputs.network import Kind, Network
-from wdn_gym.inputs.specification import Specification
+from wdn_gym.inputs.specification import Option, Specification
 from wdn_gym.inputs.units import FOOT, METRES, PER_CFS
 
 # A link's law. A diameter of 0 means closed.
@@ -65,13 +65,14 @@ class Model(NamedTuple):
 
 def padded(decisions: int) -> int:
     """The length of a design's row, which is compared in whole chunks."""
-    return -(-decisions // CHUNK) * CHUNK
+    return math.ceil(decisions / CHUNK) * CHUNK
 
 
 def beyond_fast(problem: Specification) -> str | None:
     """What the network has that the fast engine does not cover, if anything."""
     network = problem.network
-    links, nodes = network.links, network.nodes
+    links = network.links
+    nodes = network.nodes
     for kind in (Kind.PSV, Kind.PBV, Kind.FCV, Kind.GPV):
         for link in np.flatnonzero(links["kind"] == kind):
             return f"the {kind.name} valve {network.link_ids[link]!r}"
@@ -89,13 +90,15 @@ def beyond_fast(problem: Specification) -> str | None:
 
 
 def build_model(problem: Specification) -> Model:
-    network, per_foot = problem.network, problem.network.units.per_foot
+    network = problem.network
+    per_foot = problem.network.units.per_foot
     sized, size = _sized(problem)
     links = np.zeros(len(network.links), LINK)
     for name in ("start", "end", "kind"):
         links[name] = network.links[name]
     running = _speeds(problem) > 0  # A pump has no diameter: any but 0 marks it as open.
-    bore = np.where(links["kind"] == PUMP, running * 100.0, network.links["diameter"] * network.links["open"])
+    bore = np.where(network.links["open"], network.links["diameter"], 0.0)
+    bore = np.where(links["kind"] == PUMP, np.where(running, 100.0, 0.0), bore)
     links["law"] = _laws(network, network.links, np.stack([bore, network.links["roughness"]], axis=-1))
     links["sized"] = -1
     links["sized"][sized["link"]] = np.arange(len(sized))
@@ -106,7 +109,8 @@ def build_model(problem: Specification) -> Model:
     around = neighbours(len(network.nodes), network.links)
 
     shape = np.zeros(1, SHAPE)
-    nodes, moment = len(network.nodes), problem.moment
+    nodes = len(network.nodes)
+    moment = problem.moment
     top_row = 0 if problem.steady else nodes
     status_row = top_row + nodes + len(links)
     held = junctions["min_head"][np.isfinite(junctions["min_head"])]
@@ -143,7 +147,7 @@ def build_model(problem: Specification) -> Model:
         link_at=np.array([link for pairs in around for link, _ in pairs], "u4"),
         n_options=problem.n_options,
         cost=cost,
-        first_sized=np.cumsum([0, *(1 + (decision.twin is not None) for decision in problem.decisions)]),
+        first_sized=np.cumsum([0, *(1 if decision.twin is None else 2 for decision in problem.decisions)]),
         sized=sized,
         law=law,
         size=size,
@@ -152,15 +156,19 @@ def build_model(problem: Specification) -> Model:
 
 def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydraulics:
     """For the EPANET engine, the same arrays with nothing in them."""
-    network, per_foot = problem.network, problem.network.units.per_foot
+    network = problem.network
+    per_foot = problem.network.units.per_foot
     kept = slice(None if fast else 0)
     switching = _switching(model.links, model.sized)[kept]
-    layout = reduce(network.links[kept], switching, model.junctions["demand"][:, kept], len(network.nodes) * fast)
+    nodes = len(network.nodes) if fast else 0
+    layout = reduce(network.links[kept], switching, model.junctions["demand"][:, kept], nodes)
     switches: list[tuple] = []
     segments: list[tuple] = []
     for link in np.flatnonzero(switching):
-        data, first = network.links[link], len(segments)
-        setting, start_flow = math.nan, 0.0
+        data = network.links[link]
+        first = len(segments)
+        setting = math.nan
+        start_flow = 0.0
         if data["kind"] == Kind.PUMP:
             setting, start_flow, curve = _pump(network, int(link), _speeds(problem)[link] or 1.0)
             segments += curve
@@ -175,7 +183,7 @@ def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydrau
 def _speeds(problem: Specification) -> np.ndarray:
     links = problem.network.links
     scheduled = problem.network.factors_at(problem.moment or 0)[links["pattern"]]
-    return np.where(links["pattern"] > 0, scheduled, links["setting"] * links["open"])
+    return np.where(links["pattern"] > 0, scheduled, np.where(links["open"], links["setting"], 0.0))
 
 
 def _switching(links: np.ndarray, sized: np.ndarray) -> np.ndarray:
@@ -186,20 +194,28 @@ def _switching(links: np.ndarray, sized: np.ndarray) -> np.ndarray:
 
 def _sized(problem: Specification) -> tuple[np.ndarray, np.ndarray]:
     """The links that decisions set, and the diameter and roughness that each option gives them."""
-    links, most = problem.network.links, int(problem.n_options.max())
-    rows, sizes = [], []
+    links = problem.network.links
+    most = int(problem.n_options.max())
+    rows = []
+    sizes = []
     for decision in problem.decisions:
         options = decision.options + decision.options[-1:] * (most - len(decision.options))
         diameter, roughness, minor_loss = links[["diameter", "roughness", "minor_loss"]][decision.link].item()
         rows.append((decision.link, minor_loss, options[0].action == "none"))
-        own = {"leave": diameter, "clean": diameter, "duplicate": diameter}
-        sizes.append(
-            [(own.get(o.action, o.diameter), (o.action != "duplicate" and o.roughness) or roughness) for o in options]
-        )
+        sizes.append([_size_under(option, diameter, roughness) for option in options])
         if decision.twin is not None:
             rows.append((decision.twin, 0.0, True))
             sizes.append([(o.diameter, o.roughness or roughness) for o in options])
     return np.array(rows, SIZED), np.array(sizes)
+
+
+def _size_under(option: Option, diameter: float, roughness: float) -> tuple[float, float]:
+    """What an option makes of a pipe's own diameter and roughness."""
+    if option.action == "duplicate":
+        return diameter, roughness
+    if option.action in ("leave", "clean"):
+        return diameter, option.roughness or roughness
+    return option.diameter, option.roughness or roughness
 
 
 def _laws(network: Network, links: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -210,14 +226,13 @@ def _laws(network: Network, links: np.ndarray, size: np.ndarray) -> np.ndarray:
     roughness = np.where(pipe, size[..., 1], 1.0)
     throttled = (links["kind"] == Kind.TCV) & ~links["fixed"]
     law = np.zeros((*diameter.shape, LAW))
-    law[..., RESISTANCE] = pipe * headloss.coefficients(
-        network.headloss, links["length"] / units.per_foot, diameter, roughness
-    )
+    resistance = headloss.coefficients(network.headloss, links["length"] / units.per_foot, diameter, roughness)
+    law[..., RESISTANCE] = np.where(pipe, resistance, 0.0)
     law[..., MINOR] = 0.02517 * np.where(throttled, links["setting"], links["minor_loss"]) / diameter**4
     law[..., ROUGHNESS] = roughness / (1000 * units.per_foot) / (3.7 * diameter)
     law[..., REYNOLDS] = 1 / (network.viscosity * headloss.WATER_VISCOSITY * diameter)
-    law[..., DIAMETER] = diameter * is_open
-    law[..., PER_AREA] = is_open * 4 / (np.pi * diameter**2)
+    law[..., DIAMETER] = np.where(is_open, diameter, 0.0)
+    law[..., PER_AREA] = np.where(is_open, 4 / (np.pi * diameter**2), 0.0)
     return law
 
 
@@ -231,7 +246,8 @@ def _costs(problem: Specification) -> tuple[np.ndarray, float]:
 
 
 def _junctions(problem: Specification) -> np.ndarray:
-    network, units = problem.network, problem.network.units
+    network = problem.network
+    units = problem.network.units
     ground = network.nodes["elevation"][: network.junctions]
     junctions = np.zeros((len(problem.cases), network.junctions), JUNCTION)
     for row, case in zip(junctions, problem.cases, strict=True):

@@ -1,8 +1,8 @@
 """The fast engine: EPANET's gradient method (Todini and Pilati) on the reduced network, sixteen lanes at once.
 
-Each chain's head loss h is made linear about its flow Q, as Q' = y + p·(H_start − H_end) with p = 1 / h'(Q).
-Continuity at the nodes is then a weighted Laplacian in the heads. A lane that has converged keeps its flows,
-so further iterations for its neighbours' sake give it the same answer again.
+Each chain's head loss h is made linear about its flow Q, as Q' = base + conductance · (H_start − H_end), where
+the conductance is 1 / h'(Q). Continuity at the nodes is then a weighted Laplacian in the heads. A lane that has
+converged keeps its flows, so further iterations for its neighbours' sake give it the same answer again.
 """
 
 import math
@@ -25,7 +25,7 @@ _LEAST_SLOPE = 1e-7
 _HOLD = 1e6  # The conductance with which an active PRV holds its outlet.
 _EAGER_CHECKS = 6  # After this many iterations, statuses change only once the flows have settled.
 FLOW, CONDUCTANCE, BEND, BASE = range(_PER_CHAIN := 4)
-CHANGE = BASE  # The change of flow takes the place of y, so that large networks stay in the cache.
+CHANGE = BASE  # The change of flow takes the base's place, so that large networks stay in the cache.
 
 
 class Scratch(NamedTuple):
@@ -50,25 +50,25 @@ def _add(array: np.ndarray, row: int, value: Vec) -> None:
 
 
 @inline
-def _stamp(chain: np.void, scratch: Scratch, head: np.ndarray, p: Vec, y: Vec) -> None:
-    """Enter a chain's line Q = y + p·(H_start − H_end) in the system."""
+def _stamp(chain: np.void, scratch: Scratch, head: np.ndarray, conductance: Vec, base: Vec) -> None:
+    """Enter a chain's line Q = base + conductance·(H_start − H_end) in the system."""
     sources = len(scratch.ground) - 1
     if chain["upper"] == sources:
-        _add(scratch.ground, chain["lower"], p)
-        _add(scratch.inflow, chain["lower"], y + p * load(head, chain["start"]))
+        _add(scratch.ground, chain["lower"], conductance)
+        _add(scratch.inflow, chain["lower"], base + conductance * load(head, chain["start"]))
     elif chain["lower"] == sources:
-        _add(scratch.ground, chain["upper"], p)
-        _add(scratch.inflow, chain["upper"], p * load(head, chain["end"]) - y)
+        _add(scratch.ground, chain["upper"], conductance)
+        _add(scratch.inflow, chain["upper"], conductance * load(head, chain["end"]) - base)
     else:
-        _add(scratch.entry, chain["entry"], p)
-        _add(scratch.inflow, chain["lower"], y)
-        _add(scratch.inflow, chain["upper"], 0 - y)
+        _add(scratch.entry, chain["entry"], conductance)
+        _add(scratch.inflow, chain["lower"], base)
+        _add(scratch.inflow, chain["upper"], 0 - base)
 
 
 @inline
-def _keep(scratch: Scratch, c: int, p: Vec, y: Vec, bend: Vec) -> None:
-    store(scratch.chain, _PER_CHAIN * c + CONDUCTANCE, p)
-    store(scratch.chain, _PER_CHAIN * c + BASE, y)
+def _keep(scratch: Scratch, c: int, conductance: Vec, base: Vec, bend: Vec) -> None:
+    store(scratch.chain, _PER_CHAIN * c + CONDUCTANCE, conductance)
+    store(scratch.chain, _PER_CHAIN * c + BASE, base)
     store(scratch.chain, _PER_CHAIN * c + BEND, bend)
 
 
@@ -78,17 +78,22 @@ def _linearise_chains(
 ) -> None:
     offsets = layout.member_offset[case]
     for c in range(layout.plain_chains):
-        chain, flow = layout.chains[c], load(scratch.chain, _PER_CHAIN * c + FLOW)
-        loss, slope, bend = splat(0), splat(_LEAST_SLOPE), splat(0)
+        chain = layout.chains[c]
+        flow = load(scratch.chain, _PER_CHAIN * c + FLOW)
+        loss = splat(0)
+        slope = splat(_LEAST_SLOPE)
+        bend = splat(0)
         for m in range(chain["first"], chain["stop"]):
-            h, g, b = loss_in(links[layout.members[m]["link"]], laws, flow + offsets[m], darcy)
+            own_loss, own_slope, own_bend = loss_in(links[layout.members[m]["link"]], laws, flow + offsets[m], darcy)
             if m + 1 < chain["stop"]:
-                store(scratch.member, 2 * (m - c), h)
-                store(scratch.member, 2 * (m - c) + 1, g)
-            loss, slope, bend = loss + h, slope + g, bend + b
-        p = 1.0 / slope
-        _keep(scratch, c, p, flow - p * loss, bend)
-        _stamp(chain, scratch, head, p, flow - p * loss)
+                store(scratch.member, 2 * (m - c), own_loss)
+                store(scratch.member, 2 * (m - c) + 1, own_slope)
+            loss += own_loss
+            slope += own_slope
+            bend += own_bend
+        conductance = 1.0 / slope
+        _keep(scratch, c, conductance, flow - conductance * loss, bend)
+        _stamp(chain, scratch, head, conductance, flow - conductance * loss)
 
 
 @inline
@@ -103,25 +108,32 @@ def _linearise_switches(
 ) -> None:
     layout = net.layout
     for s in range(len(net.switches)):
-        c, switch, status = layout.plain_chains + s, net.switches[s], load(statuses, s)
-        chain, flow = layout.chains[c], load(scratch.chain, _PER_CHAIN * c + FLOW)
+        c = layout.plain_chains + s
+        switch = net.switches[s]
+        status = load(statuses, s)
+        chain = layout.chains[c]
+        flow = load(scratch.chain, _PER_CHAIN * c + FLOW)
         link = links[layout.members[chain["first"]]["link"]]
-        p, y, bend = splat(1 / CLOSED_RESISTANCE), splat(0), splat(0)
+        conductance = splat(1 / CLOSED_RESISTANCE)
+        base = splat(0)
+        bend = splat(0)
         is_open = status == OPEN
         if is_open:
             if link["kind"] == PUMP:
                 loss, slope = pump_loss(net.segments[switch["first"] : switch["stop"]], flow)
             else:
                 loss, slope, bend = loss_in(link, laws, flow, darcy)
-            p = where(is_open, 1.0 / larger(slope, _LEAST_SLOPE), p)
-            y, bend = where(is_open, flow - p * loss, 0), where(is_open, bend, 0)
+            conductance = where(is_open, 1.0 / larger(slope, _LEAST_SLOPE), conductance)
+            base = where(is_open, flow - conductance * loss, 0)
+            bend = where(is_open, bend, 0)
         active = status == ACTIVE
         if active:
-            p, y = where(active, 0, p), where(active, flow, y)
+            conductance = where(active, 0, conductance)
+            base = where(active, flow, base)
             _add(scratch.ground, chain["lower"], where(active, _HOLD, 0))
             _add(scratch.inflow, chain["lower"], where(active, _HOLD * switch["setting"], 0))
-        _keep(scratch, c, p, y, bend)
-        _stamp(chain, scratch, head, p, y)
+        _keep(scratch, c, conductance, base, bend)
+        _stamp(chain, scratch, head, conductance, base)
 
 
 @inline
@@ -130,16 +142,20 @@ def _eliminate(layout: Layout, scratch: Scratch, head: np.ndarray) -> Vec:
 
     A pivot is the sum of a row's conductances, never a difference, so closed links cost no precision.
     """
-    entry, ground, inflow = scratch.entry, scratch.ground, scratch.inflow
+    entry = scratch.entry
+    ground = scratch.ground
+    inflow = scratch.inflow
     update = np.uint64(0)
     for i in range(len(layout.rows)):
-        first, stop = layout.rows[i]["first"], layout.rows[i]["stop"]
+        first = layout.rows[i]["first"]
+        stop = layout.rows[i]["stop"]
         pivot = load(ground, i)
         for e in range(first, stop):
             keep_rolled()
             pivot += load(entry, e)
         inverse = 1.0 / pivot
-        leak, fed = load(ground, i) * inverse, load(inflow, i) * inverse
+        leak = load(ground, i) * inverse
+        fed = load(inflow, i) * inverse
         store(inflow, i, fed)
         for e in range(first, stop):
             weight = load(entry, e)
@@ -153,7 +169,8 @@ def _eliminate(layout: Layout, scratch: Scratch, head: np.ndarray) -> Vec:
                 update += np.uint64(1)
     lowest = splat(math.inf)
     for i in range(len(layout.rows) - 1, -1, -1):
-        row, value = layout.rows[i], load(inflow, i)
+        row = layout.rows[i]
+        value = load(inflow, i)
         for e in range(row["first"], row["stop"]):
             keep_rolled()
             value += load(entry, e) * load(inflow, layout.entry_row[e])
@@ -166,17 +183,22 @@ def _eliminate(layout: Layout, scratch: Scratch, head: np.ndarray) -> Vec:
 @inline
 def _changes(net: Hydraulics, links: np.ndarray, scratch: Scratch, head: np.ndarray, statuses: np.ndarray) -> Vec:
     """Find each chain's change of flow, and return the head loss that the step leaves unbalanced."""
-    layout, error = net.layout, splat(0)
+    layout = net.layout
+    error = splat(0)
     for c in range(len(layout.chains)):
-        chain, at = layout.chains[c], _PER_CHAIN * c
-        flow, p = load(scratch.chain, at + FLOW), load(scratch.chain, at + CONDUCTANCE)
-        upper, lower = load(head, chain["start"]), load(head, chain["end"])
-        change = load(scratch.chain, at + BASE) + p * (upper - lower) - flow
+        chain = layout.chains[c]
+        at = _PER_CHAIN * c
+        flow = load(scratch.chain, at + FLOW)
+        conductance = load(scratch.chain, at + CONDUCTANCE)
+        upper = load(head, chain["start"])
+        lower = load(head, chain["end"])
+        change = load(scratch.chain, at + BASE) + conductance * (upper - lower) - flow
         if c >= layout.plain_chains:
-            s, kind = c - layout.plain_chains, links[layout.members[chain["first"]]["link"]]["kind"]
+            s = c - layout.plain_chains
+            kind = links[layout.members[chain["first"]]["link"]]["kind"]
             setting = net.switches[s]["setting"]
             if kind == PUMP:
-                error += where(load(statuses, s) == OPEN, magnitude(change) / p, 0)
+                error += where(load(statuses, s) == OPEN, magnitude(change) / conductance, 0)
                 if setting == math.inf:  # At constant power, the flow must stay above 0.
                     change = where((change < 0 - flow) & (load(statuses, s) == OPEN), -0.5 * flow, change)
             elif kind == PRV:
@@ -201,14 +223,18 @@ def _switch(
     darcy: bool,
 ) -> int:
     """Let valves and pumps open or close in the lanes of the mask. Returns the lanes in which any did."""
-    layout, switched = net.layout, 0
+    layout = net.layout
+    switched = 0
     for s in range(len(net.switches)):
-        chain, at = layout.chains[layout.plain_chains + s], _PER_CHAIN * (layout.plain_chains + s)
+        chain = layout.chains[layout.plain_chains + s]
+        at = _PER_CHAIN * (layout.plain_chains + s)
         link = links[layout.members[chain["first"]]["link"]]
         if link["kind"] == PIPE:
             continue
-        status, flow = load(statuses, s), load(scratch.chain, at + FLOW)
-        upper, lower = load(head, chain["start"]), load(head, chain["end"])
+        status = load(statuses, s)
+        flow = load(scratch.chain, at + FLOW)
+        upper = load(head, chain["start"])
+        lower = load(head, chain["end"])
         wanted = next_status(link, net.switches[s], status, flow + load(scratch.chain, at + CHANGE), upper, lower)
         changed = mask & ~(wanted == status) & (law_of(link, laws, DIAMETER) > 0)
         if changed:
@@ -238,14 +264,17 @@ def _start(
     for c in range(len(layout.chains)):
         chain = layout.chains[c]
         step = layout.members[chain["first"]]
-        link, flow = links[step["link"]], load(old, shape["flow_row"] + step["link"]) * step["sign"]
+        link = links[step["link"]]
+        flow = load(old, shape["flow_row"] + step["link"]) * step["sign"]
         if cold:
             diameter = law_of(link, laws, DIAMETER)
             flow = where(cold, (math.pi / 4) * diameter * diameter, flow)
         if c >= layout.plain_chains:
             s = c - layout.plain_chains
-            switch, status = net.switches[s], where(cold, UNSOLVED, load(old, shape["status_row"] + s))
-            laid, fresh = law_of(link, laws, DIAMETER) > 0, status == UNSOLVED
+            switch = net.switches[s]
+            status = where(cold, UNSOLVED, load(old, shape["status_row"] + s))
+            laid = law_of(link, laws, DIAMETER) > 0
+            fresh = status == UNSOLVED
             opened = 0
             if link["kind"] == PIPE:
                 opened = laid & (status == CLOSED)
@@ -264,11 +293,15 @@ def _spread(
     layout: Layout, links: np.ndarray, shape: np.void, laws: np.ndarray, scratch: Scratch, new: np.ndarray, case: int
 ) -> None:
     """From the reduced network's solution to every link's flow and every node's head."""
-    flow_row, darcy = shape["flow_row"], shape["darcy"]
-    offsets, branch_flow = layout.member_offset[case], layout.branch_flow[case]
+    flow_row = shape["flow_row"]
+    darcy = shape["darcy"]
+    offsets = layout.member_offset[case]
+    branch_flow = layout.branch_flow[case]
     for c in range(len(layout.chains)):
-        chain, change = layout.chains[c], load(scratch.chain, _PER_CHAIN * c + CHANGE)
-        flow, level = load(scratch.chain, _PER_CHAIN * c + FLOW) + change, load(new, chain["start"])
+        chain = layout.chains[c]
+        change = load(scratch.chain, _PER_CHAIN * c + CHANGE)
+        flow = load(scratch.chain, _PER_CHAIN * c + FLOW) + change
+        level = load(new, chain["start"])
         for m in range(chain["first"], chain["stop"]):
             step = layout.members[m]
             store(new, flow_row + step["link"], (flow + offsets[m]) * step["sign"])
@@ -296,7 +329,9 @@ def solve(
     cold: int,
 ) -> tuple[int, int]:
     """Solve one load case in the lanes of a mask. Returns those that did not converge, and the iterations."""
-    layout, darcy, statuses = net.layout, shape["darcy"], new[shape["status_row"] :]
+    layout = net.layout
+    darcy = shape["darcy"]
+    statuses = new[shape["status_row"] :]
     _start(net, links, shape, laws, scratch, old, new, cold)
     iteration = 0
     while lanes and iteration < MAX_ITERATIONS:
@@ -311,11 +346,12 @@ def solve(
         depth = larger(shape["hopeless_head"] - _eliminate(layout, scratch, new), 0)
         settled = lanes & (_changes(net, links, scratch, new, statuses) < TOLERANCE + 1e-5 * depth)
         checked = lanes if iteration <= _EAGER_CHECKS else settled
-        lanes &= ~settled | _switch(net, links, laws, scratch, new, statuses, checked, darcy)
+        switched = _switch(net, links, laws, scratch, new, statuses, checked, darcy)
+        converged = settled & ~switched
+        lanes &= ~converged
         if lanes:
             for c in range(len(layout.chains)):
-                _add(
-                    scratch.chain, _PER_CHAIN * c + FLOW, where(lanes, load(scratch.chain, _PER_CHAIN * c + CHANGE), 0)
-                )
+                change = load(scratch.chain, _PER_CHAIN * c + CHANGE)
+                _add(scratch.chain, _PER_CHAIN * c + FLOW, where(lanes, change, 0))
     _spread(layout, links, shape, laws, scratch, new, case)
     return lanes, iteration

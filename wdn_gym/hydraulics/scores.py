@@ -17,13 +17,17 @@ DRAWN_POWER = 0.7457 / 8.814 / 0.75 / (9.81 * 0.028317 * FOOT)
 EXCESS_MARGIN = 5 / FOOT  # McClymont et al. count head above 35 m where 30 m is required.
 # The cohesive transport model, C = C_max − k·τ. k is the paper's. It gives no C_max: ours makes a pipe
 # self-cleaning at 1.12 Pa.
-TURBIDITY_PER_PASCAL, MAX_TURBIDITY = 2.0, 2.24
+TURBIDITY_PER_PASCAL = 2.0
+MAX_TURBIDITY = 2.24
 WATER_WEIGHT = 1000 * 9.81  # N/m³
 
 
 @inline
 def _tally(total: Vec, least: Vec, culprit: Vec, margin: Vec, index: int) -> tuple[Vec, Vec, Vec]:
-    return (total - where(margin < -ROUNDING, margin, 0), smaller(margin, least), where(margin < least, index, culprit))
+    """Take one margin into the violation, the least margin, and the junction or pipe that has it."""
+    total -= where(margin < -ROUNDING, margin, 0)
+    culprit = where(margin < least, index, culprit)
+    return total, smaller(margin, least), culprit
 
 
 @inline
@@ -35,21 +39,30 @@ def _record(solution: np.ndarray, row: int, culprit: Vec, least: Vec) -> None:
 @inline
 def violation(model: Model, laws: np.ndarray, solution: np.ndarray, case: int) -> Vec:
     """The sum of shortfalls and excesses of head, and of excess velocity. Fills in the solution's summary."""
-    shape, junctions = model.shape[0], model.junctions[case]
-    summary, top_row, flow_row = shape["summary_row"], shape["top_row"], shape["flow_row"]
-    total, least, culprit = splat(0), splat(math.inf), splat(0)
+    shape = model.shape[0]
+    junctions = model.junctions[case]
+    summary = shape["summary_row"]
+    top_row = shape["top_row"]
+    flow_row = shape["flow_row"]
+    total = splat(0)
+    least = splat(math.inf)
+    culprit = splat(0)
     for j in range(len(junctions)):
         total, least, culprit = _tally(total, least, culprit, load(solution, j) - junctions[j]["min_head"], j)
     _record(solution, summary + LOW_NODE, culprit, least)
     least = splat(math.inf)
-    for j in range(len(junctions) if shape["capped"] else 0):
-        margin = junctions[j]["max_head"] - load(solution, top_row + j)
-        total, least, culprit = _tally(total, least, culprit, margin, j)
+    if shape["capped"]:
+        for j in range(len(junctions)):
+            margin = junctions[j]["max_head"] - load(solution, top_row + j)
+            total, least, culprit = _tally(total, least, culprit, margin, j)
     _record(solution, summary + HIGH_NODE, culprit, least)
-    least, limit, culprit = splat(math.inf), model.max_velocity[case], splat(0)
-    for k in range(shape["pipes"] if limit < math.inf else 0):
-        speed = magnitude(load(solution, flow_row + k)) * law_of(model.links[k], laws, PER_AREA)
-        total, least, culprit = _tally(total, least, culprit, limit - speed, k)
+    least = splat(math.inf)
+    limit = model.max_velocity[case]
+    culprit = splat(0)
+    if limit < math.inf:
+        for k in range(shape["pipes"]):
+            velocity = magnitude(load(solution, flow_row + k)) * law_of(model.links[k], laws, PER_AREA)
+            total, least, culprit = _tally(total, least, culprit, limit - velocity, k)
     _record(solution, summary + FAST_LINK, culprit, least)
     return total * shape["per_foot"]
 
@@ -66,11 +79,15 @@ def begin_measures(tally: np.ndarray, peak_loss: np.ndarray) -> None:
 @inline
 def _uniformity(model: Model, laws: np.ndarray, junction: int, pipes: int) -> Vec:
     """The mean diameter of the pipes laid at a junction, over the largest."""
-    total, count, widest = splat(0), splat(0), splat(0)
+    total = splat(0)
+    count = splat(0)
+    widest = splat(0)
     for at in range(model.first_at[junction], model.first_at[junction + 1]):
         if model.link_at[at] < pipes:
             diameter = law_of(model.links[model.link_at[at]], laws, DIAMETER)
-            total, count, widest = (total + diameter, count + where(diameter > 0, 1, 0), larger(widest, diameter))
+            total += diameter
+            count += where(diameter > 0, 1, 0)
+            widest = larger(widest, diameter)
     return where(count > 0, total / (count * widest), 1)
 
 
@@ -91,9 +108,14 @@ def measure(
     demand is a source.
     """
     shape = model.shape[0]
-    weighted, plain, power, excess = splat(0), splat(0), splat(0), splat(0)
+    weighted = splat(0)
+    plain = splat(0)
+    power = splat(0)
+    excess = splat(0)
     for j in range(len(junctions)):
-        demand, required, head = junctions[j]["demand"], junctions[j]["required"], load(solution, j)
+        demand = junctions[j]["demand"]
+        required = junctions[j]["required"]
+        head = load(solution, j)
         if demand > 0:
             plain += demand * (head - required)
             weighted += demand * (head - required) * _uniformity(model, laws, j, shape["pipes"])
@@ -102,8 +124,10 @@ def measure(
         else:
             power -= demand * head
     for k in range(len(model.links)):
-        link, flow = model.links[k], load(solution, shape["flow_row"] + k)
-        upper, lower = load(solution, link["start"]), load(solution, link["end"])
+        link = model.links[k]
+        flow = load(solution, shape["flow_row"] + k)
+        upper = load(solution, link["start"])
+        lower = load(solution, link["end"])
         store(peak_loss, k, larger(load(peak_loss, k), where(flow == 0, 0, magnitude(upper - lower))))
         if link["start"] >= len(junctions):
             power += flow * upper
@@ -114,7 +138,8 @@ def measure(
     scale = where(magnitude(power) > 1e-12, 1.0 / power, 0)
     store(tally, RESILIENCE, smaller(weighted * scale, load(tally, RESILIENCE)))
     store(tally, TODINI, smaller(plain * scale, load(tally, TODINI)))
-    store(tally, HEAD_EXCESS, load(tally, HEAD_EXCESS) + excess * (shape["per_foot"] * hourly))
+    if hourly:
+        store(tally, HEAD_EXCESS, load(tally, HEAD_EXCESS) + excess * shape["per_foot"])
 
 
 @kernel

@@ -12,22 +12,28 @@ from wdn_gym.compiled.simd import WIDTH, Vec, lane_of, magnitude, root, smaller,
 from wdn_gym.hydraulics.block import law_of
 from wdn_gym.hydraulics.model import CHECK_VALVE, DIAMETER, MINOR, PRV, PUMP, RESISTANCE
 
-UNSOLVED, CLOSED, OPEN, ACTIVE = 0.0, 1.0, 2.0, 3.0
-_HEAD_TOLERANCE, _FLOW_TOLERANCE = 0.0005, 0.0001
+UNSOLVED = 0.0
+CLOSED = 1.0
+OPEN = 2.0
+ACTIVE = 3.0
+_HEAD_TOLERANCE = 0.0005
+_FLOW_TOLERANCE = 0.0001
 
 
 @kernel
 def pump_loss(segments: np.ndarray, flow: Vec) -> tuple[Vec, Vec]:
     """A running pump's head loss, which is negative, and its slope."""
-    loss, slope = splat(0), splat(0)
+    loss = splat(0)
+    slope = splat(0)
     for slot in range(WIDTH):
-        q = lane_of(flow, slot)
-        size, k = max(abs(q), 1e-6), 0
+        own_flow = lane_of(flow, slot)
+        size = max(abs(own_flow), 1e-6)
+        k = 0
         while size > segments[k]["until"]:
             k += 1
         segment = segments[k]
         secant = segment["slope"] * size ** (segment["power"] - 1)
-        loss = where(1 << slot, secant * q - segment["level"], loss)
+        loss = where(1 << slot, secant * own_flow - segment["level"], loss)
         slope = where(1 << slot, secant * segment["power"], slope)
     return loss, slope
 
@@ -46,14 +52,16 @@ def opening_flow(link: np.void, laws: np.ndarray, switch: np.void, drop: Vec, da
 @inline
 def next_status(link: np.void, switch: np.void, status: Vec, flow: Vec, upper: Vec, lower: Vec) -> Vec:
     """The status that the heads at a link's two ends, and its flow, call for."""
-    backward, drop = flow < -_FLOW_TOLERANCE, upper - lower
+    backward = flow < -_FLOW_TOLERANCE
+    drop = upper - lower
     if link["kind"] == CHECK_VALVE:
         return where(backward | (drop < -_HEAD_TOLERANCE), CLOSED, where(drop > _HEAD_TOLERANCE, OPEN, status))
     if link["kind"] == PUMP:
         return where(0 - drop > switch["setting"] + _HEAD_TOLERANCE, CLOSED, OPEN)
     if link["kind"] != PRV or math.isnan(switch["setting"]):
         return status
-    above, below = switch["setting"] + _HEAD_TOLERANCE, switch["setting"] - _HEAD_TOLERANCE
+    above = switch["setting"] + _HEAD_TOLERANCE
+    below = switch["setting"] - _HEAD_TOLERANCE
     if_active = where(upper - link["law"][MINOR] * flow * flow < below, OPEN, ACTIVE)
     if_open = where(lower < above, OPEN, ACTIVE)
     reopens = (upper < below) & (drop > _HEAD_TOLERANCE)

@@ -58,7 +58,8 @@ class Problem(Specification):
         return dict(zip(("cost", *_SCORES), columns, strict=True))
 
     def _engine(self, name: str) -> Engine:
-        engines, name = self.__dict__.setdefault("_engines", {}), resolve(self, name)
+        engines = self.__dict__.setdefault("_engines", {})
+        name = resolve(self, name)
         if name not in engines:
             engines[name] = Engine(self, name)
         return engines[name]

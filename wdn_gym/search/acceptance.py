@@ -1,31 +1,43 @@
-"""Acceptance rules, and the penalties that turn a violation into money.
+"""Acceptance rules: their settings, their kernels, and the table that joins the two.
 
 Every built-in rule comes down to a limit, drawn before the move: the new design is accepted if its objective,
 cost plus penalty, is no higher.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.records import record
+from wdn_gym.compiled.switch import switch
 from wdn_gym.errors import InputError, suggestion
 from wdn_gym.search.chance import uniform
+from wdn_gym.search.penalty import Penalty, require
 from wdn_gym.search.view import Lane, Point
 
-ALL, IMPROVING, LATE, THRESHOLD, ANNEAL, USERS = range(6)
-RULE = np.dtype(
-    [
-        *((name, "i8") for name in ("kind", "patience", "follow_ups", "retreat")),
-        *((name, "f8") for name in ("margin", "chance", "hot", "cooling")),
-        *((name, "f8") for name in ("weight", "rise", "fall", "per_violation", "bonus")),
-        *((name, "?") for name in ("screen", "pool", "reward_current")),
-    ],
-    align=True,
+# A rule's settings, as kernels read them. Those that it does not have are 0.
+RULE = record(
+    row="i8",  # In the table.
+    asks_user="?",
+    chance="f8",
+    margin="f8",
+    patience="i8",
+    hot="f8",
+    cooling="f8",  # The logarithm of cold / hot.
+    screen="?",
+    follow_ups="i8",
+    retreat="i8",
+    weight="f8",  # From here on they are the penalty's.
+    rise="f8",
+    fall="f8",
+    per_violation="f8",
+    bonus="f8",
 )
-LEAST_WEIGHT, MOST_WEIGHT = 1e-7, 100.0
+_IDLE_TEMPERATURE = 0.1  # A rule that does not anneal still has one, which is the noise in `resize`.
 
 
 class Acceptance(Protocol):
@@ -34,43 +46,14 @@ class Acceptance(Protocol):
     def __call__(self, trial: Point, lane: Lane, rng: np.random.Generator, /) -> bool: ...
 
 
-def _require(rule: object, **conditions: bool) -> None:
-    for name, holds in conditions.items():
-        if not holds:
-            raise InputError(f"{type(rule).__name__} cannot have {name}={getattr(rule, name)!r}")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Penalty:
-    """objective = cost + weight · best cost · violation − resilience_bonus · resilience.
-
-    The violation counts in metres. With a `rise` above 0 the weight adapts: it grows by that share at each
-    evaluation while the current design is infeasible, and shrinks `fall` times as fast while it is feasible; and
-    until a feasible design is known, violation is all that counts. `per_violation` is a fixed price in money
-    for the file's unit of violation, as the papers have it, and replaces the weight.
-    """
-
-    weight: float = 0.02
-    rise: float = 0.0
-    fall: float = 2.0
-    per_violation: float | None = None
-    resilience_bonus: float = 0.0
-
-    def __post_init__(self) -> None:
-        priced = self.per_violation is None or 0 < self.per_violation < math.inf
-        _require(self, weight=0 < self.weight < math.inf, rise=0 <= self.rise < 1, per_violation=priced)
-        _require(self, fall=0 < self.fall < math.inf, resilience_bonus=math.isfinite(self.resilience_bonus))
-
-
 @dataclass(frozen=True, kw_only=True)
 class Rule:
     penalty: Penalty = field(default_factory=Penalty)
-    kind: ClassVar[int] = USERS
 
 
 @dataclass(frozen=True, kw_only=True)
 class AllMoves(Rule):
-    kind = ALL
+    """Accept every design."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,10 +61,9 @@ class Improving(Rule):
     """Accept a design that is no worse than the current one, and any other with probability `chance`."""
 
     chance: float = 0.0
-    kind = IMPROVING
 
     def __post_init__(self) -> None:
-        _require(self, chance=0 <= self.chance <= 1)
+        require(self, chance=0 <= self.chance <= 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,10 +71,9 @@ class Late(Rule):
     """Accept a design that is no worse than the current one, now or `length` evaluations ago."""
 
     length: int = 100
-    kind = LATE
 
     def __post_init__(self) -> None:
-        _require(self, length=1 <= self.length <= 10**7)
+        require(self, length=1 <= self.length <= 10**7)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,10 +82,9 @@ class Threshold(Rule):
 
     margin: float = 0.05
     patience: int = 0
-    kind = THRESHOLD
 
     def __post_init__(self) -> None:
-        _require(self, margin=self.margin >= 0, patience=self.patience >= 0)
+        require(self, margin=self.margin >= 0, patience=self.patience >= 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,10 +105,9 @@ class Anneal(Rule):
     follow_ups: int = 0
     retreat: int = 0
     penalty: Penalty = field(default_factory=lambda: Penalty(rise=0.002))
-    kind = ANNEAL
 
     def __post_init__(self) -> None:
-        _require(
+        require(
             self,
             hot=0 < self.hot < math.inf,
             cold=0 < self.cold < math.inf,
@@ -137,74 +116,91 @@ class Anneal(Rule):
         )
 
 
-RULES = {"all": AllMoves, "improving": Improving, "late": Late, "threshold": Threshold, "anneal": Anneal}
+class LimitParts(NamedTuple):
+    """What a rule's kernel can ask for, by naming a parameter so."""
+
+    current: float  # The current design's objective.
+    rule: np.void
+    acceptance: np.void
+    history: np.ndarray
+    evaluations: int
+    random: np.void
+
+
+@inline
+def _no_limit() -> float:
+    return math.inf
+
+
+@inline
+def _improving_limit(current: float, rule: np.void, random: np.void) -> float:
+    if rule["chance"] > 0 and uniform(random) < rule["chance"]:
+        return math.inf
+    return current
+
+
+@inline
+def _late_limit(current: float, history: np.ndarray, evaluations: int) -> float:
+    return max(current, history[evaluations % len(history)])
+
+
+@inline
+def _threshold_limit(current: float, rule: np.void, acceptance: np.void) -> float:
+    if acceptance["stalls"] < rule["patience"]:
+        return current
+    return max(current, acceptance["record"] + rule["margin"] * abs(acceptance["record"]))
+
+
+@inline
+def _anneal_limit(current: float, acceptance: np.void, random: np.void) -> float:
+    return current - acceptance["temperature"] * math.log(uniform(random))
+
+
+@dataclass(frozen=True)
+class RuleRow:
+    name: str
+    settings: type[Rule]
+    limit: Callable[..., float]
+
+
+TABLE = (
+    RuleRow("all", AllMoves, _no_limit),
+    RuleRow("improving", Improving, _improving_limit),
+    RuleRow("late", Late, _late_limit),
+    RuleRow("threshold", Threshold, _threshold_limit),
+    RuleRow("anneal", Anneal, _anneal_limit),
+)
+draw_limit = switch([row.limit for row in TABLE], LimitParts)
 
 
 def resolve(acceptance: str | Rule | Acceptance) -> Rule:
+    """The settings that a name stands for. A user's own rule has only a penalty, and sets no limit in advance."""
     if isinstance(acceptance, Rule):
         return acceptance
     if callable(acceptance):
-        return Rule(penalty=getattr(acceptance, "penalty", Penalty()))
-    if not isinstance(acceptance, str) or acceptance not in RULES:
-        hint = suggestion(str(acceptance), RULES)
-        raise InputError(
-            f"acceptance must be one of {', '.join(RULES)}, tuned or a function, not {acceptance!r}.{hint}"
-        )
-    return RULES[acceptance]()
+        return AllMoves(penalty=getattr(acceptance, "penalty", Penalty()))
+    for row in TABLE:
+        if row.name == acceptance:
+            return row.settings()
+    names = [row.name for row in TABLE]
+    hint = suggestion(str(acceptance), names)
+    raise InputError(f"acceptance must be one of {', '.join(names)}, tuned or a function, not {acceptance!r}.{hint}")
 
 
-def as_record(rule: Rule, metres: float) -> np.ndarray:
+def as_record(rule: Rule, metres: float, asks_user: bool) -> np.ndarray:
     """`metres` is the length of the file's unit of violation."""
-    record, penalty = np.zeros(1, RULE), rule.penalty
-    for name in ("kind", "patience", "follow_ups", "retreat", "margin", "chance", "screen"):
-        record[name] = getattr(rule, name, 0)
-    hot, cold = (rule.hot, rule.cold) if isinstance(rule, Anneal) else (0.1, 0.1)  # Only noise, for `resize`.
-    record["hot"], record["cooling"] = hot, math.log(cold / hot)
-    record["weight"], record["rise"], record["fall"] = penalty.weight * metres, penalty.rise, penalty.fall
-    record["per_violation"], record["bonus"] = penalty.per_violation or 0, penalty.resilience_bonus
-    return record
-
-
-@inline
-def scale_of(lane: np.void, max_cost: float) -> float:
-    """The money that temperatures and weights are reckoned in: the best cost, if that is not nothing."""
-    return max(lane["best"]["cost"], 1e-4 * max_cost)
-
-
-@inline
-def price_of(rule: np.void, lane: np.void, max_cost: float) -> float:
-    """What a unit of violation now costs."""
-    if rule["per_violation"] > 0:
-        return rule["per_violation"]
-    if rule["rise"] > 0 and lane["best"]["violation"] > 0:
-        return MOST_WEIGHT * max_cost
-    return lane["weight"] * scale_of(lane, max_cost)
-
-
-@inline
-def objective(lane: np.void, point: np.void) -> float:
-    return point["cost"] + lane["price"] * point["violation"] - lane["bonus"] * point["resilience"]
-
-
-@inline
-def draw_limit(rule: np.void, lane: np.void, history: np.ndarray, current: float) -> float:
-    kind = rule["kind"]
-    if kind == ANNEAL:
-        return current - lane["temperature"] * math.log(uniform(lane))
-    if kind == LATE:
-        return max(current, history[lane["evaluations"] % len(history)])
-    if kind == THRESHOLD and lane["stalls"] >= rule["patience"]:
-        return max(current, lane["record"] + rule["margin"] * abs(lane["record"]))
-    if rule["chance"] > 0 and uniform(lane) < rule["chance"]:
-        return math.inf
-    return math.inf if kind in (ALL, USERS) else current
-
-
-@inline
-def adapt_weight(rule: np.void, lane: np.void) -> None:
-    """The weight settles where the odds of being infeasible are `fall` times the boldness."""
-    if rule["rise"] > 0 and lane["best"]["violation"] == 0:
-        infeasible = lane["current"]["violation"] > 0
-        lane["strayed"] = lane["strayed"] + 1 if infeasible else 0
-        factor = 1 + rule["rise"] if infeasible else 1 / (1 + rule["fall"] * rule["rise"] * lane["boldness"])
-        lane["weight"] = min(max(lane["weight"] * factor, LEAST_WEIGHT), MOST_WEIGHT)
+    settings = np.zeros(1, RULE)
+    settings["row"] = next(number for number, row in enumerate(TABLE) if isinstance(rule, row.settings))
+    settings["asks_user"] = asks_user
+    for name in ("chance", "margin", "patience", "screen", "follow_ups", "retreat"):
+        settings[name] = getattr(rule, name, 0)
+    settings["hot"] = _IDLE_TEMPERATURE
+    if isinstance(rule, Anneal):
+        settings["hot"] = rule.hot
+        settings["cooling"] = math.log(rule.cold / rule.hot)
+    settings["weight"] = rule.penalty.weight * metres
+    settings["rise"] = rule.penalty.rise
+    settings["fall"] = rule.penalty.fall
+    settings["per_violation"] = rule.penalty.per_violation or 0
+    settings["bonus"] = rule.penalty.resilience_bonus
+    return settings

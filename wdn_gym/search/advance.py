@@ -1,82 +1,116 @@
-"""The compiled loop: propose, solve and settle, a block of lanes at a time."""
+"""The compiled loop: propose, solve and settle, a block of lanes at a time. A mask has a bit for each of them."""
 
-import functools
-from collections.abc import Callable
+from typing import NamedTuple
 
-from wdn_gym.compiled.jit import direct, entry, inline
-from wdn_gym.compiled.simd import WIDTH
+import numpy as np
+
+from wdn_gym.compiled.jit import entry, inline
+from wdn_gym.compiled.simd import WIDTH, has
 from wdn_gym.hydraulics.block import CURRENT, HELD, RESILIENCE, TRIAL, VIOLATION, copy_solution
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
-from wdn_gym.search import state as at
-from wdn_gym.search.acceptance import USERS
-from wdn_gym.search.observe import observe
-from wdn_gym.search.propose import Setup, propose
-from wdn_gym.search.settle import HOLD_TRIAL, TAKE_HELD, TAKE_TRIAL, settle, start
-from wdn_gym.search.state import State
+from wdn_gym.search.draft import Kit
+from wdn_gym.search.observe import current_value, observe, pay
+from wdn_gym.search.propose import propose
+from wdn_gym.search.settle import HOLD_TRIAL, TAKE_HELD, TAKE_TRIAL, settle
+from wdn_gym.search.state import Stage, State
+
+
+class Setup(NamedTuple):
+    """What a search was made with, for one thread."""
+
+    rule: np.ndarray  # RULE, one record
+    kit: Kit
+    columns: np.ndarray  # COLUMN
+    pools: bool  # Whether any heuristic uses the pool.
+    rewards_current: bool
 
 
 @inline
-def _solve(worker: Worker, setup: Setup, state: State, block: int, lanes: int, cold: int) -> None:
-    rule, scores = setup.rule[0], worker.blocks.scores[block]
-    evaluate_block(worker, block, state.designs[at.TRIAL_DESIGN], lanes, cold, rule["bonus"] != 0)
+def _take_scores(rule: np.void, scores: np.ndarray, lanes: np.ndarray, solved: int) -> None:
     for slot in range(WIDTH):
-        if lanes >> slot & 1:
-            lane = state.lanes[block * WIDTH + slot]
-            lane["trial"]["violation"], lane["trial"]["resilience"] = (
-                scores[VIOLATION, slot],
-                scores[RESILIENCE, slot],
-            )
-            if not cold >> slot & 1:
-                lane["stage"] = at.ASK_VERDICT if rule["kind"] == USERS else at.SOLVED
+        if has(solved, slot):
+            lanes[slot]["points"]["trial"]["violation"] = scores[VIOLATION, slot]
+            lanes[slot]["points"]["trial"]["resilience"] = scores[RESILIENCE, slot]
+            progress = lanes[slot]["progress"]
+            asks = rule["asks_user"] and progress["stage"] != Stage.NEW
+            progress["stage"] = Stage.ASK_VERDICT if asks else Stage.SOLVED
 
 
 @inline
-def _settle(worker: Worker, setup: Setup, state: State, block: int, cold: int) -> None:
-    taken = holding = taken_held = 0
+def _settle_block(
+    rule: np.void, state: State, solutions: np.ndarray, offset: int, max_cost: float, pools: bool
+) -> None:
+    take_trial = 0
+    hold_trial = 0
+    take_held = 0
     for slot in range(WIDTH):
-        index, moves = block * WIDTH + slot, 0
-        if cold >> slot & 1:
-            moves = start(worker.model, setup.rule[0], state, index)
-        elif state.lanes[index]["stage"] == at.SOLVED:
-            moves = settle(worker.model, setup.rule[0], state, index)
-        taken |= (moves & TAKE_TRIAL > 0) << slot
-        holding |= (moves & HOLD_TRIAL > 0) << slot
-        taken_held |= (moves & TAKE_HELD > 0) << slot
-    solutions = worker.blocks.solutions[block]
-    copy_solution(solutions, TRIAL, CURRENT, taken)
-    copy_solution(solutions, TRIAL, HELD, holding)
-    copy_solution(solutions, HELD, CURRENT, taken_held)
+        if state.lanes[offset + slot]["progress"]["stage"] == Stage.SOLVED:
+            flags = settle(rule, state, offset + slot, max_cost, pools)
+            if flags & TAKE_TRIAL:
+                take_trial |= 1 << slot
+            if flags & HOLD_TRIAL:
+                hold_trial |= 1 << slot
+            if flags & TAKE_HELD:
+                take_held |= 1 << slot
+    copy_solution(solutions, TRIAL, CURRENT, take_trial)
+    copy_solution(solutions, TRIAL, HELD, hold_trial)
+    copy_solution(solutions, HELD, CURRENT, take_held)
+
+
+@inline
+def _observe_block(
+    shape: np.void, options: np.ndarray, columns: np.ndarray, state: State, offset: int, rewards_current: bool
+) -> None:
+    """Observe and pay the lanes that have made an evaluation since they last were."""
+    for index in range(offset, offset + WIDTH):
+        lane = state.lanes[index]
+        progress = lane["progress"]
+        if lane["reward"]["observed_at"] != progress["evaluations"]:
+            lane["reward"]["observed_at"] = progress["evaluations"]
+            design = state.designs.current[index]
+            observe(shape, options, columns, lane, design, state.logs.track_records[index], state.observations[index])
+            value = current_value(shape, lane["points"]["current"]) if rewards_current else progress["best_value"]
+            pay(lane["reward"], value)
 
 
 @entry
 def advance(worker: Worker, setup: Setup, state: State, first: int, stop: int, observed: bool) -> bool:
     """Spend each lane's `to_do` evaluations, in some blocks. Returns whether a lane waits for Python."""
+    model = worker.model
+    shape = model.shape[0]
+    rule = setup.rule[0]
     waiting = False
     for block in range(first, stop):
+        offset = block * WIDTH
+        lanes = state.lanes[offset : offset + WIDTH]
+        solutions = worker.blocks.solutions[block]
         while True:
-            ready = cold = asking = solved = 0
+            ready = 0
+            cold = 0
+            asking = False
+            solved = False
             for slot in range(WIDTH):
-                lane = state.lanes[block * WIDTH + slot]
-                if lane["to_do"] > 0:
-                    if lane["stage"] in (at.IDLE, at.MOVED):
-                        propose(worker.model, worker.blocks.solutions[block], setup, state, block * WIDTH + slot)
-                    ready |= (lane["stage"] in (at.READY, at.NEW)) << slot
-                    cold |= (lane["stage"] == at.NEW) << slot
-                    asking |= lane["stage"] in (at.ASK_MOVE, at.ASK_VERDICT)
-                    solved |= lane["stage"] == at.SOLVED
-            if asking or not (ready or solved):
+                progress = lanes[slot]["progress"]
+                if progress["to_do"] <= 0:
+                    continue
+                if progress["stage"] == Stage.IDLE or progress["stage"] == Stage.MOVED:
+                    progress["stage"] = propose(model, rule, setup.kit, solutions, state, offset + slot)
+                if progress["stage"] == Stage.READY:
+                    ready |= 1 << slot
+                elif progress["stage"] == Stage.NEW:
+                    cold |= 1 << slot
+                elif progress["stage"] == Stage.SOLVED:
+                    solved = True
+                else:
+                    asking = True
+            if asking or not (ready or cold or solved):
                 break
-            if not solved:
-                _solve(worker, setup, state, block, ready, cold)
-            _settle(worker, setup, state, block, 0 if solved else cold)
-        waiting |= asking > 0
-        for index in range(block * WIDTH, (block + 1) * WIDTH if observed and not asking else 0):
-            if state.lanes[index]["observed_at"] != state.lanes[index]["evaluations"]:
-                state.lanes[index]["observed_at"] = state.lanes[index]["evaluations"]
-                observe(worker.model, setup.rule[0], setup.traits, state, index)
+            if not solved:  # Trials that the user's rule has judged are settled before their solutions are lost.
+                evaluate_block(worker, block, state.designs.trial, ready | cold, cold, rule["bonus"] != 0)
+                _take_scores(rule, worker.blocks.scores[block], lanes, ready | cold)
+            _settle_block(rule, state, solutions, offset, shape["max_cost"], setup.pools)
+        if asking:
+            waiting = True
+        elif observed:
+            _observe_block(shape, model.n_options, setup.columns, state, offset, setup.rewards_current)
     return waiting
-
-
-def bound(worker: Worker, setup: Setup, state: State) -> Callable[[int, int, bool], bool]:
-    """`advance`, for one thread of one search."""
-    return functools.partial(direct(advance, worker, setup, state, 0, 0, True), worker, setup, state)

@@ -1,10 +1,12 @@
-"""Random numbers from a lane's own generator, SplitMix64 (Steele, Lea and Flood)."""
+"""Random numbers from a lane's own generator, SplitMix64 (Steele, Lea and Flood). `random` is a RANDOM record."""
 
 import numpy as np
 
 from wdn_gym.compiled.jit import entry, inline
 
-_GOLDEN, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND = np.uint64(0x94D049BB133111EB)
 
 
 @inline
@@ -15,25 +17,25 @@ def scramble(bits: np.uint64) -> np.uint64:
 
 
 @inline
-def _bits(lane: np.void) -> np.uint64:
-    lane["random"] += _GOLDEN
-    return scramble(lane["random"])
+def _bits(random: np.void) -> np.uint64:
+    random["state"] += _GOLDEN
+    return scramble(random["state"])
 
 
 @inline
-def uniform(lane: np.void) -> float:
+def uniform(random: np.void) -> float:
     """Strictly between 0 and 1."""
-    return (np.int64(_bits(lane) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return (np.int64(_bits(random) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @inline
-def below(lane: np.void, stop: int) -> int:
-    return np.int64(((_bits(lane) >> np.uint64(32)) * np.uint64(stop)) >> np.uint64(32))  # type: ignore[return-value]
+def below(random: np.void, stop: int) -> int:
+    return np.int64(((_bits(random) >> np.uint64(32)) * np.uint64(stop)) >> np.uint64(32))  # type: ignore[return-value]
 
 
 @inline
-def either_way(lane: np.void) -> int:
-    return 2 * below(lane, 2) - 1
+def either_way(random: np.void) -> int:
+    return 2 * below(random, 2) - 1
 
 
 @entry

@@ -1,33 +1,39 @@
 """The search: lanes of one problem, advanced together by one choice at a time."""
 
 import functools
-import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from wdn_gym.compiled.simd import WIDTH
-from wdn_gym.compiled.threads import cores, thread_pool
-from wdn_gym.errors import InputError, whole_number
+from wdn_gym.compiled.records import fields_of
+from wdn_gym.compiled.threads import cores
+from wdn_gym.errors import InputError, given_budget, whole_number
 from wdn_gym.hydraulics.block import CURRENT
-from wdn_gym.hydraulics.engine import Engine, model_of
+from wdn_gym.hydraulics.engine import Engine
 from wdn_gym.inputs.units import METRES
 from wdn_gym.problems.problem import Problem
 from wdn_gym.search import acceptance as rules
 from wdn_gym.search import heuristics as moves
-from wdn_gym.search import state as at
 from wdn_gym.search import tuned
-from wdn_gym.search.advance import bound
 from wdn_gym.search.chance import fill_uniform
-from wdn_gym.search.choices import Chain, Choice, Designs, Greedy, Hold, Mix
-from wdn_gym.search.moves.guide import Guide, build_guide, new_tree
-from wdn_gym.search.observe import feature_names, traits
-from wdn_gym.search.propose import Setup
+from wdn_gym.search.choices import (
+    Chain,
+    Choice,
+    Designs,
+    Greedy,
+    Hold,
+    Mix,
+    checked_chains,
+    checked_indices,
+    summed_weights,
+)
+from wdn_gym.search.driver import Driver
+from wdn_gym.search.features import VERSION_0
+from wdn_gym.search.observe import ObservationLayout
+from wdn_gym.search.penalty import LEAST_WEIGHT, MOST_WEIGHT
+from wdn_gym.search.state import POOL, RANDOM, Mode, Stage, clear_lane, new_state
 from wdn_gym.search.view import Lane, Point, Trace
-
-_WORTH_A_THREAD = 20_000  # Links times evaluations, in a block.
-_guides: weakref.WeakKeyDictionary[Problem, tuple[Guide, np.ndarray]] = weakref.WeakKeyDictionary()
 
 
 class Search:
@@ -50,40 +56,53 @@ class Search:
         start: str = "largest",
         threads: int | None = None,
         reward: str = "best",
+        evaluations: int | None = None,
     ) -> None:
+        """`evaluations` is another name for `budget`."""
         if start not in ("largest", "random"):
             raise InputError(f"start must be 'largest' or 'random', not {start!r}")
-        self.problem, self.lanes = problem, whole_number("the number of lanes", lanes, 1)
+        self.problem = problem
+        self.lanes = whole_number("the number of lanes", lanes, 1)
+        budget = given_budget(budget, evaluations)
         self.budget = problem.budget if budget is None else whole_number("budget", budget, 2)
         self._heuristics = moves.resolve(heuristics)
         self.heuristics = tuple(map(moves.name_of, self._heuristics))
-        self.features = feature_names(self.heuristics)
-        self._engine, self._start, self._acceptance = Engine(problem, engine, lanes), start, acceptance
-        self._threads = cores() if threads is None else whole_number("threads", threads, 1)
+        layout = ObservationLayout(VERSION_0, self.heuristics, problem)
+        self.features = layout.names
+        self._engine = Engine(problem, engine, lanes)
+        self._start = start
+        self._acceptance = acceptance
         rule = tuned.ACCEPTANCE if acceptance == "tuned" else rules.resolve(acceptance)
-        self._rule = rules.as_record(rule, METRES[problem.network.units.length])
-        self._rule["pool"] = "crossover" in self._heuristics
-        self._rule["reward_current"] = reward == "current"
-        self._state = at.new_state(
+        asks_user = callable(acceptance) and not isinstance(acceptance, rules.Rule)
+        self._rule = rules.as_record(rule, METRES[problem.network.units.length], asks_user)
+        self._state = new_state(
             self._engine.blocks.loaded.shape,
             heuristics=len(self.heuristics),
             features=len(self.features),
             history=getattr(rule, "length", 0),
             remembers=getattr(rule, "memory", False),
         )
-        self._streams = np.zeros(lanes, [("random", "u8")])
-        self._started = False
+        self._state.observations[:] = layout.template
+        self._driver = Driver(
+            self._engine,
+            self._state,
+            self._rule,
+            moves.as_records(self._heuristics),
+            layout.columns,
+            rewards_current=reward == "current",
+            threads=cores() if threads is None else whole_number("threads", threads, 1),
+        )
+        self._streams = np.zeros(lanes, RANDOM)
         self._generators: list[Any] = [None] * lanes
-        self._kernels: dict[int, Callable] = {}
+        self._started = False
 
     def __getstate__(self) -> dict:
-        return {name: value for name, value in self.__dict__.items() if name != "_live"} | {"_kernels": {}}
+        return {name: value for name, value in self.__dict__.items() if name != "_live"}
 
     @functools.cached_property
-    def _live(self) -> dict[str, np.ndarray]:
+    def _live(self) -> Any:
         """Views of the lanes' fields, made once because a step has microseconds."""
-        lanes = self._state.lanes[: self.lanes]
-        return {name: lanes[name] for name in at.LANE.names or ()}
+        return fields_of(self._state.lanes[: self.lanes])
 
     @property
     def engine(self) -> str:
@@ -96,20 +115,20 @@ class Search:
 
     @property
     def evaluations(self) -> np.ndarray:
-        return self._live["evaluations"]
+        return self._live.progress.evaluations
 
     @property
     def evaluations_to_best(self) -> np.ndarray:
-        return self._live["best_at"]
+        return self._live.progress.best_at
 
     @property
     def done(self) -> np.ndarray:
-        return self._live["evaluations"] >= self._live["budget"]
+        return self._live.progress.evaluations >= self._live.progress.budget
 
     @property
     def outcome(self) -> np.ndarray:
         """The `Outcome` of each lane's last evaluation."""
-        return self._live["outcome"]
+        return self._live.acceptance.outcome
 
     @property
     def observations(self) -> np.ndarray:
@@ -119,16 +138,17 @@ class Search:
     @property
     def rewards(self) -> np.ndarray:
         """The fall in the logarithm of cost plus a fixed penalty, between the last two observations."""
-        return self._live["reward"]
+        return self._live.reward.last
 
     @property
     def best_value(self) -> np.ndarray:
         """The best design's cost plus that penalty, which is above any feasible cost."""
-        return self._live["best_value"]
+        return self._live.progress.best_value
 
     def scores(self, which: str = "best") -> tuple[np.ndarray, np.ndarray]:
         """The cost and violation of the "best", "current" or last "trial" design."""
-        return self._live[which]["cost"], self._live[which]["violation"]
+        point = getattr(self._live.points, which)
+        return point.cost, point.violation
 
     def measures(self) -> np.ndarray:
         """The engine's scores of the trial designs. Without a resilience bonus, only the violation is among them."""
@@ -136,12 +156,13 @@ class Search:
         return scores.transpose(0, 2, 1).reshape(-1, scores.shape[1])[: self.lanes]
 
     def designs(self, which: str = "best") -> np.ndarray:
-        return self._state.designs[at.DESIGNS[which], : self.lanes, : len(self.problem.decisions)]
+        return getattr(self._state.designs, which)[: self.lanes, : len(self.problem.decisions)]
 
     def objective(self, which: str = "current") -> np.ndarray:
         """Cost plus the penalty that the last evaluation was judged with."""
-        point = self._live[which]
-        return point["cost"] + self._live["price"] * point["violation"] - self._live["bonus"] * point["resilience"]
+        point = getattr(self._live.points, which)
+        penalty = self._live.penalty
+        return point.cost + penalty.price * point.violation - penalty.bonus * point.resilience
 
     def uniform(self, count: int) -> np.ndarray:
         """Random numbers in (0, 1) for a selector, shaped [lane, count], from each lane's own stream."""
@@ -155,10 +176,10 @@ class Search:
         return self._generators[lane]
 
     def lane(self, index: int) -> Lane:
-        current, record = self._point("current", index), self._state.lanes[index]
+        current = self._point("current", index)
         solution = functools.partial(self._engine.solution, index, CURRENT, current.design)
-        best, evaluations, budget = self._point("best", index), record["evaluations"], record["budget"]
-        return Lane(self.problem, current, best, int(evaluations), int(budget), solution)
+        budget = int(self._live.progress.budget[index])
+        return Lane(self.problem, current, self._point("best", index), int(self.evaluations[index]), budget, solution)
 
     def _point(self, which: str, index: int) -> Point:
         cost, violation = (float(scores[index]) for scores in self.scores(which))
@@ -169,140 +190,129 @@ class Search:
         """Start the lanes afresh from their seeds, and from `designs` if given. A seed of None leaves a lane be."""
         if len(seeds) != self.lanes:
             raise InputError(f"{self.lanes} lanes need as many seeds, not {len(seeds)}")
-        options, state = self.problem.n_options, self._state
         given = None if designs is None else self.problem.checked(designs, dimensions=2)
         for lane, seed in enumerate(seeds):
-            if seed is None:
-                continue
-            rng = self._generators[lane] = np.random.default_rng(whole_number("a seed", seed, 0))
-            at.clear_lane(state, lane, self.budget, self._rule[0])
-            state.lanes["random"][lane], self._streams["random"][lane] = rng.integers(2**64, size=2, dtype="u8")
-            drawn = rng.integers(options, size=(1 + at.POOL, len(options)))
-            first = given[lane] if given is not None else drawn[0] if self._start == "random" else options - 1
-            state.designs[[at.TRIAL_DESIGN, at.BEST_DESIGN], lane, : len(options)] = first
-            state.designs[-at.POOL :, lane, : len(options)] = drawn[1:]
-            state.lanes["trial"]["cost"][lane] = self._engine.costs(first)
-        self._started = bool(self._live["budget"].all())
+            if seed is not None:
+                self._reset_lane(lane, whole_number("a seed", seed, 0), None if given is None else given[lane])
+        self._started = bool(self._live.progress.budget.all())
         self._run(1, observe=True)
+
+    def _reset_lane(self, lane: int, seed: int, first: np.ndarray | None) -> None:
+        options = self.problem.n_options
+        rng = np.random.default_rng(seed)
+        self._generators[lane] = rng
+        clear_lane(self._state, lane, self.budget, self._rule[0])
+        self._live.random.state[lane], self._streams["state"][lane] = rng.integers(2**64, size=2, dtype="u8")
+        drawn = rng.integers(options, size=(1 + POOL, len(options)))
+        if first is None:
+            first = drawn[0] if self._start == "random" else options - 1
+        self.designs("trial")[lane] = first
+        self.designs("best")[lane] = first
+        self._state.designs.pool[lane, :, : len(options)] = drawn[1:]
+        self._live.points.trial.cost[lane] = self._engine.costs(first)
 
     def step(self, choice: Choice, *, observe: bool = False) -> None:
         """Carry out a choice in every lane that has budget left."""
-        live, count = self._live, len(self.heuristics)
-        choice = Hold(choice) if isinstance(choice, np.ndarray | list) else choice
         if not self._started:
             raise RuntimeError("call reset before step")
-        if isinstance(choice, Hold):
-            mode, repeat = at.ONE, choice.repeat
-            live["chosen"][:] = self._indices(choice.heuristics, 0, 1)
-        elif isinstance(choice, Mix):
-            mode, repeat, weights = at.MIX, choice.repeat, np.asarray(choice.weights, float)
-            summed = np.cumsum(weights, axis=-1)
-            if weights.shape[-1] != count or not (
-                weights.min() >= 0 and 0 < summed[..., -1].min() <= summed.max() < np.inf
-            ):
-                raise InputError(f"a mix needs {count} finite weights that are 0 or more, and not all 0")
-            self._state.weights[: self.lanes] = summed
-        elif isinstance(choice, Chain):
-            mode, repeat, chain = at.CHAIN, 1, self._indices(choice.heuristics, -1, 2)
-            if not 1 <= chain.shape[1] <= at.MAX_CHAIN or chain[:, 0].min() < 0:
-                raise InputError(f"a chain has 1 to {at.MAX_CHAIN} heuristics")
-            chains, length = self._state.chains[: self.lanes], chain.shape[1]
-            chains[:, :length, 0], chains[:, :length, 1], chains[:, length, 0] = chain, choice.sizes, -1
-        elif isinstance(choice, Greedy):
-            mode, repeat = at.GREEDY, count
-            live["chosen"][:] = 0
-        elif isinstance(choice, Designs):
-            mode, repeat = at.GIVEN, 1
-            self.designs("trial")[:] = self.problem.checked(choice.designs, dimensions=2)
-        else:
-            raise InputError(f"a selector must return heuristics' indices or a choice, not {choice!r}")
-        live["mode"][:] = mode
-        if mode >= at.GREEDY:
-            live["follow_ups"][:] = 0
-        np.minimum(live["budget"] - live["evaluations"], whole_number("repeat", repeat, 1), out=live["to_do"])
+        mode, repeat = self._take(Hold(choice) if isinstance(choice, np.ndarray | list) else choice)
+        progress = self._live.progress
+        self._live.proposal.mode[:] = mode.value
+        np.minimum(progress.budget - progress.evaluations, whole_number("repeat", repeat, 1), out=progress.to_do)
         self._run(repeat, observe)
+
+    def _take(self, choice: Choice) -> tuple[Mode, int]:
+        """Put a choice where the kernels read it. Returns its mode, and the evaluations that it takes."""
+        proposal = self._live.proposal
+        count = len(self.heuristics)
+        if isinstance(choice, Hold):
+            proposal.chosen[:] = checked_indices(choice.heuristics, self.lanes, count)
+            return Mode.HOLD, choice.repeat
+        if isinstance(choice, Mix):
+            self._state.weights[: self.lanes] = summed_weights(choice, count)
+            return Mode.MIX, choice.repeat
+        if isinstance(choice, Chain):
+            heuristics = checked_chains(choice, self.lanes, count)
+            length = heuristics.shape[1]
+            chains = self._state.chains[: self.lanes]
+            chains["heuristic"][:, :length] = heuristics
+            chains["heuristic"][:, length] = -1
+            chains["size"][:, :length] = choice.sizes
+            return Mode.CHAIN, 1
+        if isinstance(choice, Greedy):
+            proposal.chosen[:] = 0
+            proposal.follow_ups[:] = 0
+            return Mode.GREEDY, count
+        if isinstance(choice, Designs):
+            self.designs("trial")[:] = self.problem.checked(choice.designs, dimensions=2)
+            proposal.follow_ups[:] = 0
+            return Mode.GIVEN, 1
+        raise InputError(f"a selector must return heuristics' indices or a choice, not {choice!r}")
 
     def set_budget(self, budget: int) -> None:
         """Move the end of the search, for a run that is bounded by the clock."""
         self.budget = whole_number("budget", budget, 1)
-        np.maximum(self.evaluations, budget, out=self._live["budget"])
+        np.maximum(self.evaluations, budget, out=self._live.progress.budget)
 
     def stop(self, lanes: Any) -> None:
         """End these lanes now, for a method with a stopping rule of its own."""
-        self._live["budget"][lanes] = self.evaluations[lanes]
+        self._live.progress.budget[lanes] = self.evaluations[lanes]
 
     def trace(self, lane: int) -> Trace:
-        state, cost, violation = self._state, *(scores[lane] for scores in self.scores())
-        curve = state.curve[lane].copy()
-        curve[self._live["mark"][lane] :] = np.inf if violation else cost
-        return Trace(int(self._live["best_at"][lane]), curve, state.usage[lane].copy(), state.controls[lane].copy())
+        logs = self._state.logs
+        cost, violation = (scores[lane] for scores in self.scores())
+        curve = logs.curve[lane].copy()
+        curve[self._live.statistics.marks[lane] :] = np.inf if violation else cost
+        controls = np.column_stack([logs.controls["temperature"][lane], logs.controls["weight"][lane]])
+        return Trace(int(self.evaluations_to_best[lane]), curve, logs.usage[lane].copy(), controls)
 
     def steer(self, heat: Any, weight: Any, boldness: Any) -> None:
-        """Set factors on the temperature and on the odds of being infeasible, and multiply the penalty's weight."""
-        self._live["heat"][:], self._live["boldness"][:] = heat, boldness
-        np.clip(self._live["weight"] * weight, rules.LEAST_WEIGHT, rules.MOST_WEIGHT, out=self._live["weight"])
+        """Steer each lane's rule, by a number or an array with an entry a lane.
+
+        `heat` becomes the factor on its temperature, and `boldness` that on the odds of being infeasible at which
+        the penalty settles. `weight` multiplies the penalty's weight, once.
+        """
+        penalty = self._live.penalty
+        self._live.acceptance.temperature_factor[:] = heat
+        penalty.infeasible_odds[:] = boldness
+        np.clip(penalty.weight * weight, LEAST_WEIGHT, MOST_WEIGHT, out=penalty.weight)
 
     def set_bonus(self, bonus: Any) -> None:
         """Give each lane its own resilience bonus. The penalty must have one to begin with."""
-        self._live["bonus"][:] = bonus
-
-    def _indices(self, heuristics: Any, least: int, dimensions: int) -> np.ndarray:
-        given, count = np.asarray(heuristics), len(self.heuristics)
-        if given.dtype.kind not in "iu" or given.ndim != dimensions or len(given) != self.lanes:
-            raise InputError(f"expected a heuristic's index for each of {self.lanes} lanes, not {heuristics!r}")
-        if np.count_nonzero((given < least) | (given >= count)):
-            wrong = given[(given < least) | (given >= count)][0]
-            raise InputError(f"action {wrong} is out of range: the heuristics are 0 to {count - 1}")
-        return given
-
-    def _advance(self, thread: int) -> Callable[[int, int, bool], bool]:
-        if thread not in self._kernels:
-            if self.problem not in _guides:
-                model = model_of(self.problem)
-                expansion = np.mean([d.options[0].action != "lay" for d in self.problem.decisions])
-                _guides[self.problem] = build_guide(model), traits(model, float(expansion))
-            guide, fixed = _guides[self.problem]
-            codes = [moves.NAMES.index(h) if isinstance(h, str) else moves.USERS for h in self._heuristics]
-            setup = Setup(self._rule, np.array(codes), guide, new_tree(guide), fixed)
-            self._kernels[thread] = bound(self._engine.worker(thread), setup, self._state)
-        return self._kernels[thread]
+        self._live.penalty.bonus[:] = bonus
 
     def _run(self, repeat: int, observe: bool) -> None:
-        blocks = len(self._state.lanes) // WIDTH
-        work = repeat * len(self.problem.network.links) * (1 if self.engine == "fast" else 50)
-        threads = min(self._threads, blocks) if work * blocks >= _WORTH_A_THREAD else 1
-        while True:
-            others = [
-                thread_pool().submit(self._advance(t), blocks * t // threads, blocks * (t + 1) // threads, observe)
-                for t in range(1, threads)
-            ]
+        while self._driver.run(repeat, observe):
             try:
-                waiting = self._advance(0)(0, blocks // threads, observe)
-            finally:
-                waiting_too = [other.result() for other in others]
-            if not (waiting or any(waiting_too)):
-                return
-            self._ask_python()
+                self._ask_user()
+            except BaseException:
+                self._abandon_step()
+                raise
 
-    def _ask_python(self) -> None:
-        stages = self._live["stage"]
-        try:
-            for index in np.flatnonzero(stages == at.ASK_MOVE).tolist():
-                self._move(index)
-                stages[index] = at.MOVED
-            for index in np.flatnonzero(stages == at.ASK_VERDICT).tolist():
-                accept: Any = self._acceptance
-                verdict = accept(self._point("trial", index), self.lane(index), self.rng(index))
-                self._live["limit"][index], stages[index] = np.inf if verdict else -np.inf, at.SOLVED
-        except BaseException:  # Leave the search fit to go on. A design that was solved still counts.
-            self._live["limit"][stages == at.ASK_VERDICT] = -np.inf
-            solved = stages >= at.ASK_VERDICT
-            stages[:], self._live["to_do"][:] = np.where(solved, at.SOLVED, at.IDLE), solved
-            self._run(1, observe=False)
-            raise
+    def _ask_user(self) -> None:
+        """Call the user's heuristics and rule for the lanes that wait for them."""
+        stages = self._live.progress.stage
+        for index in np.flatnonzero(stages == Stage.ASK_MOVE.value).tolist():
+            self._move(index)
+            stages[index] = Stage.MOVED.value
+        for index in np.flatnonzero(stages == Stage.ASK_VERDICT.value).tolist():
+            accept: Any = self._acceptance
+            accepted = accept(self._point("trial", index), self.lane(index), self.rng(index))
+            self._live.acceptance.limit[index] = np.inf if accepted else -np.inf
+            stages[index] = Stage.SOLVED.value
+
+    def _abandon_step(self) -> None:
+        """After an error in the user's code, leave the search fit to go on. A design that was solved still counts."""
+        progress = self._live.progress
+        unjudged = progress.stage == Stage.ASK_VERDICT
+        solved = unjudged | (progress.stage == Stage.SOLVED)
+        self._live.acceptance.limit[unjudged] = -np.inf
+        progress.stage[:] = np.where(solved, Stage.SOLVED, Stage.IDLE)
+        progress.to_do[:] = np.where(solved, 1, 0)
+        self._run(1, observe=False)
 
     def _move(self, index: int) -> None:
-        chosen = self._live["heuristic"][index]
+        chosen = self._live.draft.heuristic[index]
         heuristic: Any = self._heuristics[chosen]
         design = self.designs("trial")[index].astype(np.int64)
         result = heuristic(design, self.lane(index), self.rng(index))

@@ -1,17 +1,20 @@
-"""The low-level heuristics by name, their sets, and the kernel that applies one."""
+"""The table of built-in heuristics, and the sets that users choose by name."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from wdn_gym.compiled.jit import inline, kernel
+from wdn_gym.compiled.records import record
+from wdn_gym.compiled.switch import switch
 from wdn_gym.errors import InputError, suggestion
-from wdn_gym.search.chance import below
 from wdn_gym.search.moves import blind, local, tree
-from wdn_gym.search.moves.guide import Guide, Reading, Tree
-from wdn_gym.search.state import POOL
+from wdn_gym.search.moves.guide import Guide, Reading
+from wdn_gym.search.moves.supply import Tree
 from wdn_gym.search.view import Lane
+
+TREE_EFFORT = 10  # Resizing a tree counts as so many draws.
 
 
 class Heuristic(Protocol):
@@ -20,21 +23,77 @@ class Heuristic(Protocol):
     def __call__(self, design: np.ndarray, lane: Lane, rng: np.random.Generator, /) -> np.ndarray | None: ...
 
 
-NAMES = (
-    *("change_one", "change_two", "swap", "step_all", "step_one", "change_some", "step_two", "step_four"),
-    *("change_all", "shuffle", "crossover", "step_some", "extreme"),
-    *("trim", "repair", "slow", "exchange", "rebalance", "shift", "neighbours", "remove", "resize", "reroute"),
-)
-CHANGE_ONE, CHANGE_TWO, SWAP, STEP_ALL, STEP_ONE, CHANGE_SOME, STEP_TWO, STEP_FOUR = range(8)
-CHANGE_ALL, SHUFFLE, CROSSOVER, STEP_SOME, EXTREME = range(8, 13)
-TRIM, REPAIR, SLOW, EXCHANGE, REBALANCE, SHIFT, NEIGHBOURS, REMOVE, RESIZE, REROUTE, MEND = range(13, 24)
-USERS = -1
-SETS = {
-    "classic": NAMES[:9],
-    "sshh": ("change_one", "swap", "step_one", "change_some", "shuffle", "crossover"),
-    "guided": ("step_one", "step_some", "change_one", "extreme", *NAMES[TRIM:]),
-}
 Heuristics = str | Sequence[str | Heuristic]
+
+
+class MoveParts(NamedTuple):
+    """What a heuristic's kernel can ask for, by naming a parameter so."""
+
+    design: np.ndarray  # To be changed in place.
+    options: np.ndarray  # Each decision's number of options.
+    random: np.void
+    size: int  # The number of pipes that a chain asks for, or 0.
+    pool: np.ndarray  # Earlier leading designs, if the row has `uses_pool`.
+    guide: Guide
+    reading: Reading  # The current design's hydraulics, if the row has `reads_solution`.
+    tree: Tree
+    price: float  # Of a foot's violation.
+    temperature: float
+
+
+@dataclass(frozen=True)
+class HeuristicRow:
+    name: str
+    kernel: Callable[..., None]
+    reads_solution: bool = False
+    uses_pool: bool = False
+    effort: int = 1  # What one draw counts for, against the most that the screen allows.
+    followed_up: bool = False  # If rejected, it is resized at its own flows, as the rule's `follow_ups` allow.
+
+
+TABLE = (
+    HeuristicRow("change_one", blind.change_one),
+    HeuristicRow("change_two", blind.change_two),
+    HeuristicRow("change_some", blind.change_some),
+    HeuristicRow("change_all", blind.change_all),
+    HeuristicRow("step_one", blind.step_one),
+    HeuristicRow("step_two", blind.step_two),
+    HeuristicRow("step_four", blind.step_four),
+    HeuristicRow("step_some", blind.step_some),
+    HeuristicRow("step_all", blind.step_all),
+    HeuristicRow("swap", blind.swap),
+    HeuristicRow("shuffle", blind.shuffle),
+    HeuristicRow("crossover", blind.crossover, uses_pool=True),
+    HeuristicRow("extreme", blind.extreme),
+    HeuristicRow("trim", local.trim, reads_solution=True),
+    HeuristicRow("repair", local.repair, reads_solution=True),
+    HeuristicRow("slow", local.slow, reads_solution=True),
+    HeuristicRow("exchange", local.exchange, reads_solution=True),
+    HeuristicRow("rebalance", local.rebalance, reads_solution=True),
+    HeuristicRow("shift", local.shift, reads_solution=True),
+    HeuristicRow("neighbours", local.neighbours, reads_solution=True),
+    HeuristicRow("remove", local.remove, reads_solution=True),
+    HeuristicRow("resize", tree.resize, reads_solution=True, effort=TREE_EFFORT),
+    HeuristicRow("reroute", tree.reroute, reads_solution=True, effort=TREE_EFFORT, followed_up=True),
+)
+NAMES = tuple(row.name for row in TABLE)
+apply_heuristic = switch([row.kernel for row in TABLE], MoveParts)
+
+# A released set never changes, in its members or their order: they are an environment's actions.
+SETS = {
+    "classic": (
+        "change_one", "change_two", "swap", "step_all", "step_one", "change_some", "step_two", "step_four",
+        "change_all",
+    ),
+    "sshh": ("change_one", "swap", "step_one", "change_some", "shuffle", "crossover"),
+    "guided": (
+        "step_one", "step_some", "change_one", "extreme", "trim", "repair", "slow", "exchange", "rebalance", "shift",
+        "neighbours", "remove", "resize", "reroute",
+    ),
+}  # fmt: skip
+
+# One of a search's heuristics, as kernels read it.
+HEURISTIC = record(row="i8", effort="i8", asks_user="?", reads_solution="?", uses_pool="?", followed_up="?")
 
 
 def resolve(heuristics: Heuristics) -> list[str | Heuristic]:
@@ -57,49 +116,14 @@ def name_of(heuristic: str | Heuristic) -> str:
     return heuristic if isinstance(heuristic, str) else getattr(heuristic, "__name__", type(heuristic).__name__)
 
 
-@inline
-def apply_blind(code: int, size: int, design: np.ndarray, options: np.ndarray, lane: np.void, pool: np.ndarray) -> None:
-    """`size` is the number of pipes for the heuristics that take one, or 0 to draw it from 1 to 5."""
-    if code in (STEP_ONE, STEP_TWO, STEP_FOUR, STEP_SOME):
-        pipes = 1 if code == STEP_ONE else 2 if code == STEP_TWO else 4 if code == STEP_FOUR else 1 + below(lane, 4)
-        blind.step_some(design, options, lane, pipes)
-    elif code in (CHANGE_ONE, CHANGE_TWO):
-        blind.change(design, options, lane, 1 + code - CHANGE_ONE)
-    elif code == CHANGE_SOME:
-        blind.change(design, options, lane, size if size else 1 + below(lane, 5))
-    elif code in (SWAP, SHUFFLE):
-        blind.swap(design, options, lane, 1 if code == SWAP else size if size else 1 + below(lane, 5))
-    elif code == STEP_ALL:
-        blind.step_all(design, options, lane)
-    elif code == CHANGE_ALL:
-        blind.randomise(design, options, lane)
-    elif code == CROSSOVER:
-        blind.cross(design, options, lane, pool[below(lane, POOL)])
-    else:
-        blind.extreme(design, options, lane)
-
-
-@kernel
-def apply_guided(
-    code: int, design: np.ndarray, guide: Guide, reading: Reading, work: Tree, lane: np.void, price: float
-) -> None:
-    if code == TRIM:
-        local.trim(design, guide, reading, lane)
-    elif code == REPAIR:
-        local.repair(design, guide, reading, lane)
-    elif code == SLOW:
-        local.slow(design, guide, reading, lane)
-    elif code == EXCHANGE:
-        local.exchange(design, guide, reading, lane)
-    elif code == REBALANCE:
-        local.rebalance(design, guide, reading, lane)
-    elif code == SHIFT:
-        local.shift(design, guide, reading, lane)
-    elif code == NEIGHBOURS:
-        local.neighbours(design, guide, reading, lane)
-    elif code == REMOVE:
-        local.remove(design, guide, reading, lane)
-    elif code == REROUTE:
-        tree.reroute(design, guide, reading, work, lane, price)
-    else:
-        tree.resize(design, guide, reading, work, lane, price, code == MEND)
+def as_records(heuristics: Sequence[str | Heuristic]) -> np.ndarray:
+    records = np.zeros(len(heuristics), HEURISTIC)
+    for entry, heuristic in zip(records, heuristics, strict=True):
+        if isinstance(heuristic, str):
+            entry["row"] = NAMES.index(heuristic)
+            for name in ("effort", "reads_solution", "uses_pool", "followed_up"):
+                entry[name] = getattr(TABLE[entry["row"]], name)
+        else:
+            entry["asks_user"] = True
+            entry["effort"] = 1
+    return records

@@ -5,22 +5,16 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.jit import inline
-from wdn_gym.hydraulics.model import Model
-from wdn_gym.search import state as at
-from wdn_gym.search.acceptance import adapt_weight, objective, price_of
 from wdn_gym.search.chance import below
-from wdn_gym.search.propose import copy_design, entry_for, tag_of
-from wdn_gym.search.state import State
+from wdn_gym.search.memory import remember
+from wdn_gym.search.penalty import adapt_weight, objective, price_of
+from wdn_gym.search.state import POOL, DesignRows, Mode, Outcome, Stage, State, copy_design, copy_point, designs_of
+from wdn_gym.search.tally import extend_curve, tally_gain, tally_verdict
 
-# What the block's solutions must do to follow the designs.
-TAKE_TRIAL, HOLD_TRIAL, TAKE_HELD = 1, 2, 4
-_RECENT, _RECENT_EACH = 0.01, 0.02
-
-
-@inline
-def copy_point(target: np.void, source: np.void) -> None:
-    target["cost"], target["violation"] = source["cost"], source["violation"]
-    target["resilience"], target["key"] = source["resilience"], source["key"]
+# Flags for what a lane's solutions must do to follow its designs.
+TAKE_TRIAL = 1
+HOLD_TRIAL = 2
+TAKE_HELD = 4
 
 
 @inline
@@ -31,104 +25,115 @@ def value_of(point: np.void, max_cost: float) -> float:
 
 
 @inline
-def _count(model: Model, state: State, index: int) -> None:
+def _count(lane: np.void, designs: DesignRows, memory: np.ndarray, curve: np.ndarray, max_cost: float) -> None:
     """The one counter of evaluations, and the records that go by it."""
-    lane, trial = state.lanes[index], state.lanes[index]["trial"]
-    lane["evaluations"] += 1
-    lane["to_do"] -= 1
-    value = value_of(trial, model.shape[0]["max_cost"])
-    lane["gaining"] *= 1 - min(20 / lane["budget"], 1.0)
-    if value < lane["best_value"]:
-        if lane["best"]["violation"] == 0:
-            lane["gaining"] += math.log(lane["best_value"] / value)
-        copy_point(lane["best"], trial)
-        copy_design(state.designs[at.FORMER_DESIGN, index], state.designs[at.BEST_DESIGN, index])
-        copy_design(state.designs[at.BEST_DESIGN, index], state.designs[at.TRIAL_DESIGN, index])
-        lane["best_value"], lane["best_at"] = value, lane["evaluations"]
-        state.records[index, lane["heuristic"]]["bests"] += lane["evaluations"] > 1
-    while lane["mark"] < at.MARKS and lane["evaluations"] >= state.marks[lane["mark"]] * lane["budget"]:
-        state.curve[index, lane["mark"]] = lane["best"]["cost"] if lane["best"]["violation"] == 0 else math.inf
-        lane["mark"] += 1
-    if state.memory.shape[1]:
-        entry = entry_for(state.memory[index], trial["key"])
-        entry["tag"], entry["violation"] = tag_of(trial["key"]), min(trial["violation"], 1e30)
+    progress = lane["progress"]
+    points = lane["points"]
+    progress["stage"] = Stage.IDLE
+    progress["evaluations"] += 1
+    progress["to_do"] -= 1
+    value = value_of(points["trial"], max_cost)
+    best_feasible = progress["best_value"] if points["best"]["violation"] == 0 else -math.inf
+    tally_gain(lane["statistics"], progress["budget"], best_feasible, value)
+    if value < progress["best_value"]:
+        copy_point(points["best"], points["trial"])
+        copy_design(designs.former, designs.best)
+        copy_design(designs.best, designs.trial)
+        progress["best_value"] = value
+        progress["best_at"] = progress["evaluations"]
+    extend_curve(curve, lane["statistics"], progress, points["best"])
+    remember(memory, points["trial"])
 
 
 @inline
-def _tally(state: State, index: int, accepted: bool, better: bool) -> None:
-    lane = state.lanes[index]
-    phase = min(int(at.PHASES * (lane["evaluations"] - 1) / lane["budget"]), at.PHASES - 1)
-    state.controls[index, phase, 0], state.controls[index, phase, 1] = lane["temperature"], lane["weight"]
-    lane["accepting"] += _RECENT * (accepted - lane["accepting"])
-    lane["improving"] += _RECENT * (better - lane["improving"])
-    lane["feasible"] += _RECENT * ((lane["current"]["violation"] == 0) - lane["feasible"])
-    lane["drawing"] += _RECENT * (lane["effort"] - lane["drawing"])
-    if lane["mode"] == at.GIVEN or lane["effort"] == 0:
-        return
-    for place in range(max(lane["place"], 1)):
-        heuristic = state.chains[index, place, 0] if lane["place"] else lane["heuristic"]
-        state.usage[index, phase, heuristic] += 1
-        record = state.records[index, heuristic]
-        record["accepted"] += _RECENT_EACH * (accepted - record["accepted"])
-        record["improved"] += _RECENT_EACH * (better - record["improved"])
-        record["used_at"] = lane["evaluations"]
+def _begin(rule: np.void, lane: np.void, designs: DesignRows, history: np.ndarray, max_cost: float) -> None:
+    """Make the first design the current one."""
+    points = lane["points"]
+    copy_point(points["current"], points["trial"])
+    copy_point(points["leader"], points["trial"])
+    copy_design(designs.current, designs.trial)
+    lane["penalty"]["price"] = price_of(rule, lane["penalty"], points["best"], max_cost)
+    lane["acceptance"]["record"] = objective(lane["penalty"], points["current"])
+    for past in range(len(history)):
+        history[past] = lane["acceptance"]["record"]
+    lane["statistics"]["feasible"] = 1.0 if points["current"]["violation"] == 0 else 0.0
 
 
 @inline
-def start(model: Model, rule: np.void, state: State, index: int) -> int:
-    """Settle a lane's first design."""
-    lane = state.lanes[index]
-    copy_point(lane["current"], lane["trial"])
-    copy_point(lane["leader"], lane["trial"])
-    copy_design(state.designs[at.CURRENT_DESIGN, index], state.designs[at.TRIAL_DESIGN, index])
-    _count(model, state, index)
-    lane["price"] = price_of(rule, lane, model.shape[0]["max_cost"])
-    lane["record"] = objective(lane, lane["current"])
-    for past in range(state.history.shape[1]):
-        state.history[index, past] = lane["record"]
-    lane["stage"], lane["feasible"] = at.IDLE, lane["current"]["violation"] == 0
-    return TAKE_TRIAL
-
-
-@inline
-def settle(model: Model, rule: np.void, state: State, index: int) -> int:
-    """Settle a solved trial. Greedy holds its best trial, and judges that once every heuristic has been tried."""
-    lane, designs = state.lanes[index], state.designs[:, index]
-    lane["stage"] = at.IDLE
-    _count(model, state, index)
-    new, old = objective(lane, lane["trial"]), objective(lane, lane["current"])
-    point, design, moves, take = lane["trial"], designs[at.TRIAL_DESIGN], 0, TAKE_TRIAL
-    if lane["mode"] == at.GREEDY:
-        if lane["chosen"] == 0 or new < objective(lane, lane["held"]):
-            copy_point(lane["held"], point)
-            copy_design(designs[at.HELD_DESIGN], design)
-            moves, lane["held_verdict"] = HOLD_TRIAL, new <= lane["limit"]
-        _tally(state, index, new <= lane["limit"], new < old)
-        if lane["to_do"] > 0:
-            lane["chosen"] += 1
-            return moves
-        point, design, take = lane["held"], designs[at.HELD_DESIGN], TAKE_HELD
-        new = objective(lane, point)
-        accepted = lane["held_verdict"] > 0
+def _accept(acceptance: np.void, penalty: np.void, points: np.void, point: np.void) -> None:
+    """Make a point the current one, and say how it stands."""
+    new = objective(penalty, point)
+    old = objective(penalty, points["current"])
+    acceptance["record"] = min(objective(penalty, points["leader"]), old)  # It moves with the price.
+    if new < acceptance["record"]:
+        acceptance["outcome"] = Outcome.BEST
+        acceptance["record"] = new
+        copy_point(points["leader"], point)
+    elif new < old:
+        acceptance["outcome"] = Outcome.BETTER
     else:
-        accepted = new <= lane["limit"]
-    lane["outcome"], lane["stalls"] = at.REJECTED, lane["stalls"] + 1
-    lane["follow_ups"] = 0 if accepted else max(lane["follow_ups"] - 1, 0)
+        acceptance["outcome"] = Outcome.ACCEPTED
+    if new != old:
+        acceptance["stalls"] = 0
+    copy_point(points["current"], point)
+
+
+@inline
+def _conclude(
+    rule: np.void, lane: np.void, designs: DesignRows, history: np.ndarray, held: bool, accepted: bool, pools: bool
+) -> None:
+    """Act on the verdict on the trial, or on the design that Greedy has `held`."""
+    points = lane["points"]
+    acceptance = lane["acceptance"]
+    proposal = lane["proposal"]
+    acceptance["stalls"] += 1
     if accepted:
-        lane["record"] = min(objective(lane, lane["leader"]), old)  # It moves with the price.
-        lane["outcome"] = at.BEST if new < lane["record"] else at.BETTER if new < old else at.ACCEPTED
-        lane["stalls"] = lane["stalls"] if new == old else 0
-        if new < lane["record"]:
-            lane["record"] = new
-            copy_point(lane["leader"], point)
-            if rule["pool"]:
-                copy_design(designs[at.BEST_DESIGN + 1 + below(lane, at.POOL)], design)
-        copy_point(lane["current"], point)
-        copy_design(designs[at.CURRENT_DESIGN], design)
-        moves |= take
-    if state.history.shape[1]:
-        state.history[index, (lane["evaluations"] - 1) % state.history.shape[1]] = new if accepted else old
-    adapt_weight(rule, lane)
-    if lane["mode"] != at.GREEDY:
-        _tally(state, index, accepted, accepted and new < old)
-    return moves
+        design = designs.held if held else designs.trial
+        _accept(acceptance, lane["penalty"], points, points["held"] if held else points["trial"])
+        copy_design(designs.current, design)
+        if pools and acceptance["outcome"] == Outcome.BEST:
+            copy_design(designs.pool[below(lane["random"], POOL)], design)
+        proposal["follow_ups"] = 0
+    else:
+        acceptance["outcome"] = Outcome.REJECTED
+        proposal["follow_ups"] = max(proposal["follow_ups"] - 1, 0)
+    if len(history):
+        history[(lane["progress"]["evaluations"] - 1) % len(history)] = objective(lane["penalty"], points["current"])
+    adapt_weight(rule, lane["penalty"], points)
+
+
+@inline
+def settle(rule: np.void, state: State, index: int, max_cost: float, pools: bool) -> int:
+    """Settle a lane's solved trial, and return the flags for its solutions. It `pools` leaders for crossover.
+
+    Greedy holds its best trial, and judges that once every heuristic has been tried.
+    """
+    lane = state.lanes[index]
+    points = lane["points"]
+    designs = designs_of(state.designs, index)
+    _count(lane, designs, state.memory[index], state.logs.curve[index], max_cost)
+    if lane["progress"]["evaluations"] == 1:
+        _begin(rule, lane, designs, state.history[index], max_cost)
+        return TAKE_TRIAL
+    new = objective(lane["penalty"], points["trial"])
+    better = new < objective(lane["penalty"], points["current"])
+    accepted = new <= lane["acceptance"]["limit"]
+    greedy = lane["proposal"]["mode"] == Mode.GREEDY
+    flags = 0
+    if greedy:
+        if lane["proposal"]["chosen"] == 0 or new < objective(lane["penalty"], points["held"]):
+            copy_point(points["held"], points["trial"])
+            copy_design(designs.held, designs.trial)
+            lane["acceptance"]["held_accepted"] = accepted
+            flags = HOLD_TRIAL
+        tally_verdict(state.logs, index, lane, state.chains[index], accepted, better)
+        if lane["progress"]["to_do"] > 0:
+            lane["proposal"]["chosen"] += 1
+            return flags
+        accepted = lane["acceptance"]["held_accepted"]
+    _conclude(rule, lane, designs, state.history[index], greedy, accepted, pools)
+    if not greedy:
+        tally_verdict(state.logs, index, lane, state.chains[index], accepted, accepted and better)
+    if accepted:
+        flags |= TAKE_HELD if greedy else TAKE_TRIAL
+    return flags

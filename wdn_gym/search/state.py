@@ -1,9 +1,12 @@
-"""The state of a search, as the arrays that its kernels share."""
+"""The state of a search, as the arrays that its kernels share. A lane has a record for each job."""
 
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+
+from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.records import record
 
 POOL = 5  # Designs that a lane keeps for crossover.
 MEMORY = 8192  # Designs whose violation a lane can remember.
@@ -22,88 +25,191 @@ class Outcome(IntEnum):
     REJECTED = 3
 
 
-BEST, BETTER, ACCEPTED, REJECTED = map(int, Outcome)
-# How a lane makes its next design.
-ONE, MIX, CHAIN, GREEDY, GIVEN = range(5)
-# Where a lane is in one evaluation. At the two ASK stages it waits for the user's Python code.
-NEW, IDLE, DRAWING, ASK_MOVE, MOVED, READY, ASK_VERDICT, SOLVED = range(8)
+class Mode(IntEnum):
+    """How a lane makes its next design. There is one for each kind of choice."""
 
-POINT = np.dtype([("cost", "f8"), ("violation", "f8"), ("resilience", "f8"), ("key", "u8")])
-LANE = np.dtype(
-    [
-        *((name, POINT) for name in ("current", "trial", "held", "best")),
-        ("leader", POINT),  # the design with the lowest objective, which need not be feasible
-        ("random", "u8"),  # the state of its generator
-        *((name, "i8") for name in ("budget", "evaluations", "to_do", "best_at", "observed_at")),
-        *((name, "i8") for name in ("stage", "mode", "chosen", "heuristic", "outcome", "stalls", "mark")),
-        *((name, "i8") for name in ("effort", "place", "follow_ups", "held_verdict", "strayed")),
-        ("limit", "f8"),  # the highest objective that will be accepted
-        ("record", "f8"),  # the lowest objective so far
-        ("weight", "f8"),  # of the penalty, in best costs for a unit of violation
-        ("price", "f8"),  # of a unit of violation, when the last trial was made
-        ("bonus", "f8"),  # for a unit of resilience
-        ("temperature", "f8"),
-        ("heat", "f8"),  # an agent's factor on the temperature
-        ("boldness", "f8"),  # and its odds on being infeasible
-        ("best_value", "f8"),
-        ("rewarded", "f8"),  # the value that rewards have been paid down to
-        ("reward", "f8"),
-        *((name, "f8") for name in ("accepting", "improving", "feasible", "drawing", "gaining")),  # recent means
-    ]
+    HOLD = 0
+    MIX = 1
+    CHAIN = 2
+    GREEDY = 3
+    GIVEN = 4
+
+
+class Stage(IntEnum):
+    """Where a lane is in one evaluation."""
+
+    NEW = 0  # Its first design is yet to be solved.
+    IDLE = 1
+    ASK_MOVE = 2  # It waits for the user's heuristic,
+    MOVED = 3  # which has now answered.
+    READY = 4  # Its trial is drafted.
+    ASK_VERDICT = 5  # Its trial is solved, and waits for the user's rule.
+    SOLVED = 6
+
+
+RANDOM = record(state="u8")
+POINT = record(cost="f8", violation="f8", resilience="f8", key="u8")  # The key is a hash of the design.
+POINTS = record(
+    current=POINT,
+    trial=POINT,
+    held=POINT,  # Greedy's best trial so far.
+    best=POINT,
+    leader=POINT,  # The design with the lowest objective, which need not be feasible.
 )
-RECORD = np.dtype([("accepted", "f8"), ("improved", "f8"), ("used_at", "i8"), ("bests", "i8")])
-REMEMBERED = np.dtype([("tag", "u4"), ("violation", "f4")])
-CURRENT_DESIGN, TRIAL_DESIGN, HELD_DESIGN, FORMER_DESIGN, BEST_DESIGN = range(5)  # The former was best before.
-DESIGNS = {
-    "current": CURRENT_DESIGN,
-    "trial": TRIAL_DESIGN,
-    "held": HELD_DESIGN,
-    "former": FORMER_DESIGN,
-    "best": BEST_DESIGN,
-}
+PROGRESS = record(
+    stage="i8",
+    budget="i8",
+    evaluations="i8",
+    to_do="i8",  # Evaluations left in this step.
+    best_at="i8",
+    best_value="f8",
+)
+PROPOSAL = record(
+    mode="i8",
+    chosen="i8",  # The heuristic that is held, or that Greedy has come to.
+    follow_ups="i8",  # Evaluations that the move under way may still have.
+)
+DRAFT = record(
+    heuristic="i8",  # The one applied last.
+    effort="i8",  # That of all its draws. It is 0 for a design that no heuristic made.
+    place="i8",  # How far along its chain it is.
+)
+ACCEPTANCE = record(
+    limit="f8",  # The highest objective that will be accepted.
+    record="f8",  # The lowest objective so far.
+    temperature="f8",
+    temperature_factor="f8",  # An agent's, on the rule's schedule.
+    outcome="i8",
+    stalls="i8",  # Evaluations since the current objective last changed.
+    held_accepted="?",
+)
+PENALTY = record(
+    weight="f8",  # In best costs, for a unit of violation.
+    price="f8",  # In money, when the last trial was drafted.
+    bonus="f8",  # For a unit of resilience.
+    infeasible_odds="f8",  # An agent's factor on those at which the weight settles.
+    strayed="i8",  # Evaluations in a row at infeasible designs.
+)
+STATISTICS = record(
+    accepting="f8",  # These five are recent means.
+    improving="f8",
+    feasible="f8",
+    effort="f8",
+    gaining="f8",
+    marks="i8",  # Points of the convergence curve that are filled in.
+)
+REWARD = record(
+    last="f8",
+    paid_to="f8",  # The value that rewards have been paid down to.
+    observed_at="i8",
+)
+LANE = record(
+    random=RANDOM,
+    points=POINTS,
+    progress=PROGRESS,
+    proposal=PROPOSAL,
+    draft=DRAFT,
+    acceptance=ACCEPTANCE,
+    penalty=PENALTY,
+    statistics=STATISTICS,
+    reward=REWARD,
+)
+CHAIN_LINK = record(heuristic="i8", size="i8")
+TRACK_RECORD = record(accepted="f8", improved="f8", used_at="i8")  # One heuristic's, in one lane.
+CONTROLS = record(temperature="f8", weight="f8")
+REMEMBERED = record(tag="u4", violation="f4")
+
+
+class DesignRows(NamedTuple):
+    """Designs, padded to whole chunks, for all lanes or for one."""
+
+    current: np.ndarray
+    trial: np.ndarray
+    held: np.ndarray
+    best: np.ndarray
+    former: np.ndarray  # The best before the present one.
+    pool: np.ndarray  # POOL earlier leaders, for crossover.
+
+
+class Logs(NamedTuple):
+    """What is kept of the course of a search, for observations and reports."""
+
+    track_records: np.ndarray  # TRACK_RECORD [lane, heuristic]
+    curve: np.ndarray  # [lane, MARKS]: the best feasible cost at each of SHARES
+    usage: np.ndarray  # [lane, PHASES, heuristic]
+    controls: np.ndarray  # CONTROLS [lane, PHASES]
 
 
 class State(NamedTuple):
     lanes: np.ndarray  # LANE
-    designs: np.ndarray  # [current, trial, held, former, best and the pool; lane; decision]
-    records: np.ndarray  # RECORD [lane, heuristic]
+    designs: DesignRows
     weights: np.ndarray  # [lane, heuristic]: a mix, summed from the left
-    chains: np.ndarray  # [lane, MAX_CHAIN + 1, (heuristic, size)], ended by -1
+    chains: np.ndarray  # CHAIN_LINK [lane, MAX_CHAIN + 1], ended by the heuristic -1
     history: np.ndarray  # [lane, past]: objectives, for late acceptance
     memory: np.ndarray  # REMEMBERED [lane, entry]
-    marks: np.ndarray  # [MARKS]: shares of the budget
-    curve: np.ndarray  # [lane, MARKS]: the best feasible cost at each
-    usage: np.ndarray  # [lane, PHASES, heuristic]
-    controls: np.ndarray  # [lane, PHASES, (temperature, weight)]
+    logs: Logs
     observations: np.ndarray  # [lane, feature]
 
 
 def new_state(shape: tuple[int, ...], heuristics: int, features: int, history: int, remembers: bool) -> State:
     """`shape` is that of the lanes' designs, padding included."""
-    lanes = shape[0]
+    lanes, width = shape
+    rows = {name: np.zeros(shape, np.int16) for name in DesignRows._fields if name != "pool"}
     return State(
         lanes=np.zeros(lanes, LANE),
-        designs=np.zeros((len(DESIGNS) + POOL, *shape), np.int16),
-        records=np.zeros((lanes, heuristics), RECORD),
+        designs=DesignRows(**rows, pool=np.zeros((lanes, POOL, width), np.int16)),
         weights=np.zeros((lanes, heuristics)),
-        chains=np.zeros((lanes, MAX_CHAIN + 1, 2), np.int64),
+        chains=np.zeros((lanes, MAX_CHAIN + 1), CHAIN_LINK),
         history=np.zeros((lanes, history)),
-        memory=np.zeros((lanes, MEMORY * remembers), REMEMBERED),
-        marks=SHARES.copy(),
-        curve=np.zeros((lanes, MARKS)),
-        usage=np.zeros((lanes, PHASES, heuristics), np.int64),
-        controls=np.zeros((lanes, PHASES, 2)),
+        memory=np.zeros((lanes, MEMORY if remembers else 0), REMEMBERED),
+        logs=Logs(
+            track_records=np.zeros((lanes, heuristics), TRACK_RECORD),
+            curve=np.zeros((lanes, MARKS)),
+            usage=np.zeros((lanes, PHASES, heuristics), np.int64),
+            controls=np.zeros((lanes, PHASES), CONTROLS),
+        ),
         observations=np.zeros((lanes, features), np.float32),
     )
 
 
-def clear_lane(state: State, lane: int, budget: int, rule: np.void) -> None:
+def clear_lane(state: State, index: int, budget: int, rule: np.void) -> None:
     """Ready a lane to have its first design solved."""
-    for array in (state.lanes, state.records, state.memory, state.usage, state.controls):
-        array[lane : lane + 1].view(np.uint8)[:] = 0
-    state.curve[lane] = np.inf
-    record = state.lanes[lane]
-    record["budget"], record["to_do"] = budget, 1
-    record["weight"], record["bonus"] = rule["weight"], rule["bonus"]
-    record["heat"] = record["boldness"] = 1.0
-    record["best_value"] = record["best"]["violation"] = np.inf
+    for array in (state.lanes, state.memory, *state.logs):
+        array[index : index + 1].view(np.uint8)[:] = 0
+    state.logs.curve[index] = np.inf
+    lane = state.lanes[index]
+    lane["progress"]["budget"] = budget
+    lane["progress"]["to_do"] = 1
+    lane["progress"]["best_value"] = np.inf
+    lane["points"]["best"]["violation"] = np.inf
+    lane["acceptance"]["temperature_factor"] = 1.0
+    lane["penalty"]["weight"] = rule["weight"]
+    lane["penalty"]["bonus"] = rule["bonus"]
+    lane["penalty"]["infeasible_odds"] = 1.0
+
+
+@inline
+def designs_of(designs: DesignRows, index: int) -> DesignRows:
+    """One lane's."""
+    return DesignRows(
+        designs.current[index],
+        designs.trial[index],
+        designs.held[index],
+        designs.best[index],
+        designs.former[index],
+        designs.pool[index],
+    )
+
+
+@inline
+def copy_design(target: np.ndarray, source: np.ndarray) -> None:
+    for decision in range(len(target)):
+        target[decision] = source[decision]
+
+
+@inline
+def copy_point(target: np.void, source: np.void) -> None:
+    target["cost"] = source["cost"]
+    target["violation"] = source["violation"]
+    target["resilience"] = source["resilience"]
+    target["key"] = source["key"]

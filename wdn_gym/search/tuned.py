@@ -5,7 +5,8 @@ These numbers are part of the dynamics of WDN/Control-v0. Better ones need a new
 
 import numpy as np
 
-from wdn_gym.search.acceptance import Anneal, Penalty
+from wdn_gym.search.acceptance import Anneal
+from wdn_gym.search.penalty import Penalty
 
 ACCEPTANCE = Anneal(
     hot=0.74, cold=0.0037, memory=True, follow_ups=2, retreat=1000, penalty=Penalty(rise=0.002, fall=1.9)

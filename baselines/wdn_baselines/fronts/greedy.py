@@ -28,7 +28,7 @@ class Engineer:
         decided = self._links[[decision.link for decision in problem.decisions]]
         self._start, self._end, self._length = decided["start"], decided["end"], decided["length"]
         self._carriers = np.array([(d.link, d.link if d.twin is None else d.twin) for d in problem.decisions])
-        self._choices = build_guide(model_of(problem)).choices
+        self._sizes = build_guide(model_of(problem)).sizes
         self._required = np.full(len(problem.network.nodes), -np.inf)
         self._required[: problem.network.junctions] = np.max([case.min_pressure for case in problem.cases], axis=0)
         self._required += problem.network.nodes["elevation"]
@@ -52,8 +52,8 @@ class Engineer:
         carried = abs(flow[self._carriers]) @ [1, 1] / np.where(np.ptp(self._carriers, axis=1), 1, 2)
         spare, canda, children = head - self._required, self._canda(head), []
         for way in (1, -1):
-            now, then = self._choices[pipes, design], self._choices[pipes, (design + way).clip(0, self._top)]
-            change = (carried + 1e-9) * loss * abs(np.minimum(then["drag"] / now["drag"], 100) - 1)
+            now, then = self._sizes[pipes, design], self._sizes[pipes, (design + way).clip(0, self._top)]
+            change = (carried + 1e-9) * loss * abs(np.minimum(then["resistance"] / now["resistance"], 100) - 1)
             merit = (change + 1e-12) / (abs(then["cost"] - now["cost"]) + 1e-12)
             able = (design + way >= 0) & (design + way <= self._top)
             feeding = self._feeding(head, flow, int(np.where(np.isfinite(spare), way * spare, np.inf).argmin()))

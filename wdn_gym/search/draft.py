@@ -1,0 +1,173 @@
+"""Drafting a move: making a design from the current one, pricing it, and screening it.
+
+A draft goes into whatever row it is given, and changes nothing of its lane but the random numbers. So a lane can have
+several drafts at once, of which any may be evaluated, or none.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_gym.compiled.jit import expanded, inline
+from wdn_gym.compiled.simd import CHUNK, differing, lowest_bit
+from wdn_gym.hydraulics.model import Model
+from wdn_gym.search.chance import uniform
+from wdn_gym.search.heuristics import MoveParts, apply_heuristic
+from wdn_gym.search.memory import key_of, known_violation
+from wdn_gym.search.moves.guide import Guide, reading_of, tightest_case
+from wdn_gym.search.moves.supply import Tree
+from wdn_gym.search.state import Mode, copy_design
+
+MOST_EFFORT = 40  # Draws, after which a move is evaluated whatever it is.
+_SHORTFALL_PRICE = 3.0  # In a tree, one junction's shortfall stands for its neighbours' too.
+
+
+class Kit(NamedTuple):
+    """A search's heuristics, and what they work with in one thread."""
+
+    heuristics: np.ndarray  # HEURISTIC
+    guide: Guide
+    tree: Tree
+
+
+class Basis(NamedTuple):
+    """What a lane's drafts start from and are screened against. Drafting only reads it."""
+
+    design: np.ndarray
+    point: np.void
+    solutions: np.ndarray  # [case, row, slot], of that design
+    slot: int
+    pool: np.ndarray
+    memory: np.ndarray
+    acceptance: np.void
+    penalty: np.void
+    screens: bool
+
+
+class Selection(NamedTuple):
+    """Which heuristics a draft is made with: the `chosen` one, a draw by `weights`, or the `chain`."""
+
+    mode: int
+    chosen: int
+    weights: np.ndarray
+    chain: np.ndarray
+
+
+class Draft(NamedTuple):
+    design: np.ndarray
+    point: np.void  # It gets its cost and key.
+    record: np.void  # DRAFT
+
+
+class Drafted(IntEnum):
+    PASSED = 0
+    FAILED = 1  # No draw passed the screen. The draft is the last of them.
+    ASKS_USER = 2  # The user's heuristic must now change the draft, and drafting then be resumed.
+
+
+@inline
+def reprice(costs: np.ndarray, basis: Basis, draft: Draft) -> bool:
+    """Give a draft its cost and key from how it differs from its basis, and say if it does."""
+    cost = basis.point["cost"]
+    key = basis.point["key"]
+    any_changed = False
+    for chunk in range(len(draft.design) // CHUNK):
+        changed = differing(draft.design, basis.design, chunk)
+        while changed:
+            any_changed = True
+            decision = chunk * CHUNK + lowest_bit(changed)
+            changed &= changed - 1
+            old = basis.design[decision]
+            new = draft.design[decision]
+            cost += costs[decision, new] - costs[decision, old]
+            if len(basis.memory):
+                key ^= key_of(decision, new) ^ key_of(decision, old)
+    draft.point["cost"] = cost
+    draft.point["key"] = key
+    return any_changed
+
+
+@inline
+def passes_screen(costs: np.ndarray, basis: Basis, draft: Draft) -> bool:
+    """Price a draft, and say whether it changes something and might be accepted."""
+    changed = reprice(costs, basis, draft)
+    if not basis.screens:
+        return True
+    limit = basis.acceptance["limit"]
+    least = draft.point["cost"] - abs(basis.penalty["bonus"])
+    if not changed or least > limit:
+        return False
+    return least + basis.penalty["price"] * known_violation(basis.memory, draft.point["key"]) <= limit
+
+
+@inline
+def shortfall_price(shape: np.void, penalty: np.void) -> float:
+    """What a heuristic takes a foot's shortfall at one junction to cost."""
+    return _SHORTFALL_PRICE * penalty["price"] * shape["per_foot"]
+
+
+@expanded
+def apply(
+    model: Model, kit: Kit, basis: Basis, heuristic: np.void, size: int, random: np.void, design: np.ndarray
+) -> None:
+    """Change a design by one built-in heuristic."""
+    shape = model.shape[0]
+    case = tightest_case(shape, basis.solutions, basis.slot) if heuristic["reads_solution"] else 0
+    parts = MoveParts(
+        design=design,
+        options=model.n_options,
+        random=random,
+        size=size,
+        pool=basis.pool,
+        guide=kit.guide,
+        reading=reading_of(model, basis.solutions, case, basis.slot),
+        tree=kit.tree,
+        price=shortfall_price(shape, basis.penalty),
+        temperature=basis.acceptance["temperature"],
+    )
+    apply_heuristic(heuristic["row"], parts)
+
+
+@inline
+def _next_heuristic(selection: Selection, place: int, random: np.void) -> tuple[int, int]:
+    """The heuristic, and the number of pipes that it is asked to move or 0."""
+    if selection.mode == Mode.CHAIN:
+        return selection.chain[place]["heuristic"], selection.chain[place]["size"]
+    if selection.mode != Mode.MIX:
+        return selection.chosen, 0
+    summed = selection.weights
+    drawn = uniform(random) * summed[len(summed) - 1]
+    heuristic = 0
+    for k in range(len(summed) - 1):
+        if summed[k] <= drawn:
+            heuristic += 1
+    return heuristic, 0
+
+
+@expanded
+def draft_move(
+    model: Model, kit: Kit, basis: Basis, selection: Selection, random: np.void, draft: Draft, resumed: bool
+) -> Drafted:
+    """Draw moves until one passes the screen, or the draft's effort is spent."""
+    record = draft.record
+    while True:
+        if not resumed:
+            if record["place"] == 0:
+                copy_design(draft.design, basis.design)
+            record["heuristic"], size = _next_heuristic(selection, record["place"], random)
+            heuristic = kit.heuristics[record["heuristic"]]
+            record["effort"] += heuristic["effort"]
+            if heuristic["asks_user"]:
+                return Drafted.ASKS_USER
+            apply(model, kit, basis, heuristic, size, random, draft.design)
+        resumed = False
+        if selection.mode == Mode.CHAIN:
+            record["place"] += 1
+            if selection.chain[record["place"]]["heuristic"] >= 0:
+                continue
+        if passes_screen(model.cost, basis, draft):
+            return Drafted.PASSED
+        if record["effort"] >= MOST_EFFORT:
+            return Drafted.FAILED
+        record["place"] = 0
