@@ -11,7 +11,7 @@ demo: setup  # Train an agent on NYT and Hanoi, and compare it with the baseline
 	@echo "Open $(DEMO)/comparison/report.html, and run: $(BIN)/tensorboard --logdir $(DEMO)/ppo"
 
 test: lint
-	$(BIN)/wdn-gym solve TLN --evaluations 2 --out runs/warm-up --force > /dev/null  # Compile once, for all workers.
+	$(BIN)/wdn-gym solve TLN --budget 2 --out runs/warm-up --force > /dev/null  # Compile once, for all workers.
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: setup

@@ -54,7 +54,7 @@ def test_the_example_files_load(town, write, own):
 
 
 def test_the_plain_ppo_learns(capsys):
-    runpy.run_path(ROOT / "examples" / "ppo.py")["main"](6)
+    runpy.run_path(str(ROOT / "examples" / "ppo.py"))["main"](6)
     costs = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()]
     assert costs[-1] < 0.95 * costs[0]
 
@@ -80,7 +80,7 @@ def test_every_public_name_method_and_feature_is_described():
 
 
 def test_the_tables_are_those_of_the_published_rows():
-    filled = runpy.run_path(ROOT / "docs" / "tables.py")["filled"]
+    filled = runpy.run_path(str(ROOT / "docs" / "tables.py"))["filled"]
     for name in ("README.md", "results.md"):
         assert filled(PAGES[name]) == PAGES[name]
     for path in PUBLISHED.glob("*/study.toml"):

@@ -14,6 +14,7 @@ from wdn_agents.agent import load_agent
 
 SAMPLES = Path(__file__).with_name("1.0")
 EPISODES = json.loads((SAMPLES / "episodes.json").read_text())
+WHOLE_EPISODES = json.loads((SAMPLES.with_name("1.0-whole") / "episodes.json").read_text())
 
 
 @pytest.fixture(autouse=True)
@@ -65,3 +66,29 @@ def test_an_environment_keeps_its_dynamics(episode):
     steps = [env.step(np.array(action)) for action in episode["actions"]]
     assert [step[1] for step in steps] == pytest.approx(episode["rewards"], abs=1e-5)
     assert steps[-1][0] == pytest.approx(episode["observation"], abs=1e-3)
+
+
+def play(name, options):
+    """A whole episode of fixed actions, in a few figures."""
+    env = gymnasium.make(name, **options)
+    observations, rewards, ended = [env.reset(seed=1)[0]], [], False
+    while not ended:
+        step, space = len(rewards), env.action_space
+        action = np.sin(step + np.arange(*space.shape), dtype=np.float32) if space.shape else 17 * step % space.n
+        observation, reward, ended, _, info = env.step(action)
+        observations.append(observation)
+        rewards.append(reward)
+    return {
+        "heuristics": list(env.unwrapped.heuristics),
+        "features": list(env.unwrapped.features),
+        "best_design": info["best_design"].tolist(),
+        "figures": np.r_[len(rewards), sum(rewards), np.mean(observations, axis=0, dtype=float)].round(6).tolist(),
+    }
+
+
+@pytest.mark.parametrize("episode", WHOLE_EPISODES, ids=lambda episode: episode["id"])
+def test_a_whole_episode_ends_as_it_did(episode):
+    expected = episode["played"]
+    assert play(episode["id"], episode["options"]) == expected | {
+        "figures": pytest.approx(expected["figures"], abs=1e-4)
+    }
