@@ -5,12 +5,11 @@ flow, and become a chain. The nodes left are put in minimum-degree order, and th
 elimination are listed.
 """
 
-import heapq
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.hydraulics.elimination import Elimination
 from wdn_gym.inputs.graph import neighbours
 
 _U = "u4"
@@ -18,7 +17,6 @@ _U = "u4"
 STEP = np.dtype([("link", _U), ("near", _U), ("far", _U), ("sign", "f4")])
 # `start` and `end` are nodes, and `upper` and `lower` their rows in the system. Sources share its last row.
 CHAIN = np.dtype([(name, _U) for name in ("first", "stop", "start", "end", "upper", "lower", "entry")])
-ROW = np.dtype([("node", _U), ("first", _U), ("stop", _U)])
 
 
 class Layout(NamedTuple):
@@ -89,15 +87,7 @@ def reduce(links: np.ndarray, switching: np.ndarray, demand: np.ndarray, nodes: 
         spans.append((first, len(members), start, far))
 
     unknown = [node for node in core if node < junctions]
-    order, later = _minimum_degree(unknown, [(a, b) for _, _, a, b in spans if a != b and max(a, b) < junctions])
-    row = {node: place for place, node in enumerate(order)}
-    columns = [sorted(row[other] for other in later[node]) for node in order]
-    entry = {pair: k for k, pair in enumerate((i, j) for i, column in enumerate(columns) for j in column)}
-    stops = list(itertools.accumulate(map(len, columns)))
-
-    def chain(first: int, stop: int, start: int, end: int) -> tuple:
-        upper, lower = (row.get(node, len(order)) if start != end else len(order) for node in (start, end))
-        return (first, stop, start, end, upper, lower, entry.get((min(upper, lower), max(upper, lower)), len(entry)))
+    elimination = Elimination(unknown, [(start, end) for _, _, start, end in spans])
 
     def by_case(values: list | np.ndarray) -> np.ndarray:
         return np.array(np.reshape(values, (-1, len(demand))).T, order="C")
@@ -107,35 +97,10 @@ def reduce(links: np.ndarray, switching: np.ndarray, demand: np.ndarray, nodes: 
         branch_flow=by_case(branch_flow[::-1]),
         members=np.array(members, STEP),
         member_offset=by_case(offsets),
-        chains=np.array([chain(*span) for span in spans], CHAIN),
+        chains=np.array([(*span, *elimination.place_of(*span[2:])) for span in spans], CHAIN),
         plain_chains=len(spans) - int(switching.sum()),
-        rows=np.array([(n, stop - len(c), stop) for n, c, stop in zip(order, columns, stops, strict=True)], ROW),
-        row_demand=by_case(drawn[order]),
-        entry_row=np.array([j for _, j in entry], _U),
-        update_target=np.array([entry[pair] for column in columns for pair in itertools.combinations(column, 2)], _U),
+        rows=elimination.rows,
+        row_demand=by_case(drawn[elimination.order]),
+        entry_row=elimination.entry_row,
+        update_target=elimination.update_target,
     )
-
-
-def _minimum_degree(nodes: list[int], edges: list[tuple[int, int]]) -> tuple[list[int], dict[int, set[int]]]:
-    """An order of elimination, and each node's neighbours when its turn comes.
-
-    Among equals, the node touched longest ago goes first, so that one step seldom waits for the last.
-    """
-    joined: dict[int, set[int]] = {node: set() for node in nodes}
-    for a, b in edges:
-        joined[a].add(b)
-        joined[b].add(a)
-    touched = dict.fromkeys(nodes, 0)
-    heap = sorted((len(joined[node]), 0, node) for node in nodes)
-    order: list[int] = []
-    while heap:
-        _, when, node = heapq.heappop(heap)
-        if when != touched[node]:
-            continue
-        order.append(node)
-        for other in joined[node]:
-            joined[other] |= joined[node]
-            joined[other] -= {node, other}
-            touched[other] = len(order)
-            heapq.heappush(heap, (len(joined[other]), len(order), other))
-    return order, joined

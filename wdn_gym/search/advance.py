@@ -9,7 +9,7 @@ from wdn_gym.compiled.simd import WIDTH, has
 from wdn_gym.hydraulics.block import CURRENT, HELD, RESILIENCE, TRIAL, VIOLATION, copy_solution
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
 from wdn_gym.search.draft import Kit
-from wdn_gym.search.observe import current_value, observe, pay
+from wdn_gym.search.observe import observe, pay
 from wdn_gym.search.propose import propose
 from wdn_gym.search.settle import HOLD_TRIAL, TAKE_HELD, TAKE_TRIAL, settle
 from wdn_gym.search.state import Stage, State
@@ -26,7 +26,7 @@ class Setup(NamedTuple):
 
 
 @inline
-def _take_scores(rule: np.void, scores: np.ndarray, lanes: np.ndarray, solved: int) -> None:
+def take_scores(rule: np.void, scores: np.ndarray, lanes: np.ndarray, solved: int) -> None:
     for slot in range(WIDTH):
         if has(solved, slot):
             lanes[slot]["points"]["trial"]["violation"] = scores[VIOLATION, slot]
@@ -37,9 +37,7 @@ def _take_scores(rule: np.void, scores: np.ndarray, lanes: np.ndarray, solved: i
 
 
 @inline
-def _settle_block(
-    rule: np.void, state: State, solutions: np.ndarray, offset: int, max_cost: float, pools: bool
-) -> None:
+def settle_block(rule: np.void, state: State, solutions: np.ndarray, offset: int, max_cost: float, pools: bool) -> None:
     take_trial = 0
     hold_trial = 0
     take_held = 0
@@ -66,11 +64,9 @@ def _observe_block(
         lane = state.lanes[index]
         progress = lane["progress"]
         if lane["reward"]["observed_at"] != progress["evaluations"]:
-            lane["reward"]["observed_at"] = progress["evaluations"]
             design = state.designs.current[index]
             observe(shape, options, columns, lane, design, state.logs.track_records[index], state.observations[index])
-            value = current_value(shape, lane["points"]["current"]) if rewards_current else progress["best_value"]
-            pay(lane["reward"], value)
+            pay(shape, lane, rewards_current)
 
 
 @entry
@@ -107,8 +103,8 @@ def advance(worker: Worker, setup: Setup, state: State, first: int, stop: int, o
                 break
             if not solved:  # Trials that the user's rule has judged are settled before their solutions are lost.
                 evaluate_block(worker, block, state.designs.trial, ready | cold, cold, rule["bonus"] != 0)
-                _take_scores(rule, worker.blocks.scores[block], lanes, ready | cold)
-            _settle_block(rule, state, solutions, offset, shape["max_cost"], setup.pools)
+                take_scores(rule, worker.blocks.scores[block], lanes, ready | cold)
+            settle_block(rule, state, solutions, offset, shape["max_cost"], setup.pools)
         if asking:
             waiting = True
         elif observed:

@@ -1,5 +1,6 @@
 """What a selector can ask of a search. An array with a heuristic for each lane is a choice too."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,7 +49,15 @@ class Designs:
     designs: np.ndarray
 
 
-Choice = np.ndarray | Hold | Mix | Chain | Greedy | Designs
+@dataclass(frozen=True)
+class Scored:
+    """For `repeat` evaluations, draw an offer in proportion to e^score, as a network with these layers scores it."""
+
+    layers: Sequence[tuple[np.ndarray, np.ndarray]]
+    repeat: int = 1
+
+
+Choice = np.ndarray | Hold | Mix | Chain | Greedy | Designs | Scored
 
 
 def checked_indices(heuristics: Any, lanes: int, count: int, least: int = 0, dimensions: int = 1) -> np.ndarray:

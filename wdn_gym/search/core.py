@@ -44,6 +44,8 @@ class Search:
     properties return have an entry a lane, and are live views: copy what you keep.
     """
 
+    _always_remembers = False
+
     def __init__(
         self,
         problem: Problem,
@@ -67,23 +69,24 @@ class Search:
         self.budget = problem.budget if budget is None else whole_number("budget", budget, 2)
         self._heuristics = moves.resolve(heuristics)
         self.heuristics = tuple(map(moves.name_of, self._heuristics))
-        layout = ObservationLayout(VERSION_0, self.heuristics, problem)
+        layout = self._layout()
         self.features = layout.names
         self._engine = Engine(problem, engine, lanes)
         self._start = start
         self._acceptance = acceptance
         rule = tuned.ACCEPTANCE if acceptance == "tuned" else rules.resolve(acceptance)
         asks_user = callable(acceptance) and not isinstance(acceptance, rules.Rule)
+        self._reward = reward
         self._rule = rules.as_record(rule, METRES[problem.network.units.length], asks_user)
         self._state = new_state(
             self._engine.blocks.loaded.shape,
             heuristics=len(self.heuristics),
             features=len(self.features),
             history=getattr(rule, "length", 0),
-            remembers=getattr(rule, "memory", False),
+            remembers=self._always_remembers or getattr(rule, "memory", False),
         )
         self._state.observations[:] = layout.template
-        self._driver = Driver(
+        self._driver = self._new_driver(
             self._engine,
             self._state,
             self._rule,
@@ -95,6 +98,12 @@ class Search:
         self._streams = np.zeros(lanes, RANDOM)
         self._generators: list[Any] = [None] * lanes
         self._started = False
+
+    def _layout(self) -> ObservationLayout:
+        return ObservationLayout(VERSION_0, self.heuristics, self.problem)
+
+    def _new_driver(self, *parts: Any, **settings: Any) -> Driver:
+        return Driver(*parts, **settings)
 
     def __getstate__(self) -> dict:
         return {name: value for name, value in self.__dict__.items() if name != "_live"}
@@ -311,12 +320,16 @@ class Search:
         progress.to_do[:] = np.where(solved, 1, 0)
         self._run(1, observe=False)
 
+    def _draft_under_way(self, index: int) -> tuple[int, np.ndarray]:
+        """The heuristic that a lane waits for, and the design for it to change."""
+        return self._live.draft.heuristic[index], self.designs("trial")[index]
+
     def _move(self, index: int) -> None:
-        chosen = self._live.draft.heuristic[index]
+        chosen, draft = self._draft_under_way(index)
         heuristic: Any = self._heuristics[chosen]
-        design = self.designs("trial")[index].astype(np.int64)
+        design = draft.astype(np.int64)
         result = heuristic(design, self.lane(index), self.rng(index))
         try:
-            self.designs("trial")[index] = self.problem.checked(design if result is None else result)
+            draft[:] = self.problem.checked(design if result is None else result)
         except InputError as error:
             raise InputError(f"the heuristic {self.heuristics[chosen]!r} made a bad design: {error}") from None

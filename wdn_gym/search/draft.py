@@ -52,6 +52,7 @@ class Selection(NamedTuple):
     chosen: int
     weights: np.ndarray
     chain: np.ndarray
+    most_effort: int
 
 
 class Draft(NamedTuple):
@@ -168,6 +169,6 @@ def draft_move(
                 continue
         if passes_screen(model.cost, basis, draft):
             return Drafted.PASSED
-        if record["effort"] >= MOST_EFFORT:
+        if record["effort"] >= selection.most_effort:
             return Drafted.FAILED
         record["place"] = 0

@@ -3,6 +3,7 @@
 import functools
 import weakref
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from wdn_gym.compiled.jit import direct
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.compiled.threads import thread_pool
 from wdn_gym.hydraulics.engine import Engine, model_of
+from wdn_gym.hydraulics.evaluate import Worker
 from wdn_gym.inputs.specification import Specification
 from wdn_gym.search.advance import Setup, advance
 from wdn_gym.search.draft import Kit
@@ -81,6 +83,10 @@ class Driver:
                 pools=bool(self._heuristics["uses_pool"].any()),
                 rewards_current=self._rewards_current,
             )
-            fixed = self._engine.worker(thread), setup, self._state
-            self._loops[thread] = functools.partial(direct(advance, *fixed, 0, 0, True), *fixed)
+            loop, *fixed = self._bind(self._engine.worker(thread), setup, self._state)
+            self._loops[thread] = functools.partial(direct(loop, *fixed, 0, 0, True), *fixed)
         return self._loops[thread]
+
+    def _bind(self, worker: Worker, setup: Setup, state: State) -> tuple[Any, ...]:
+        """The compiled loop, and its first arguments for one thread."""
+        return advance, worker, setup, state

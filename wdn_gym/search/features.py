@@ -14,6 +14,7 @@ import numpy as np
 from wdn_gym.compiled.jit import inline
 from wdn_gym.problems.problem import Problem
 from wdn_gym.search.draft import MOST_EFFORT
+from wdn_gym.search.penalty import objective
 
 
 class Scope(Enum):
@@ -41,6 +42,14 @@ class FeatureParts(NamedTuple):
 def decades(value: float, least: float, most: float) -> float:
     """Where a value lies between two others, on a logarithmic scale."""
     return math.log(max(value, least) / least) / math.log(most / least)
+
+
+@inline
+def squash(value: float) -> float:
+    """From any number to between -1 and 1: 1 gives 0.29, 3 gives 0.5 and 100 gives 0.9. Not a number gives 1."""
+    if math.isnan(value):
+        return 1.0
+    return math.copysign(1 - 1 / math.sqrt(1 + abs(value)), value)
 
 
 @inline
@@ -132,6 +141,21 @@ def _effort(progress: np.void, options: np.ndarray) -> float:
 
 
 @inline
+def _slack(acceptance: np.void, penalty: np.void, points: np.void) -> float:
+    return squash((acceptance["limit"] - objective(penalty, points["current"])) / acceptance["temperature"])
+
+
+@inline
+def _penalty(acceptance: np.void, penalty: np.void, points: np.void) -> float:
+    return squash(penalty["price"] * points["current"]["violation"] / acceptance["temperature"])
+
+
+@inline
+def _stalls(acceptance: np.void) -> float:
+    return decades(1.0 + acceptance["stalls"], 1.0, 1e3)
+
+
+@inline
 def _accepted(track_record: np.void) -> float:
     return math.sqrt(track_record["accepted"])
 
@@ -196,6 +220,9 @@ TABLE = (
     FeatureRow("mean_size", _mean_size),
     FeatureRow("at_smallest", _at_smallest),
     FeatureRow("effort", _effort),
+    FeatureRow("slack", _slack),
+    FeatureRow("penalty", _penalty),
+    FeatureRow("stalls", _stalls),
     FeatureRow("accepted", _accepted, Scope.HEURISTIC),
     FeatureRow("improved", _improved, Scope.HEURISTIC),
     FeatureRow("idle", _idle, Scope.HEURISTIC),
@@ -213,4 +240,9 @@ VERSION_0 = (
     "recently_feasible", "redrawing", "gaining", "weight", "temperature", "mean_size", "at_smallest", "effort",
     "size", "options", "loops", "sources", "expansion", "velocity_limit",
     "accepted", "improved", "idle",
+)  # fmt: skip
+# The features of the offers follow these.
+VERSION_1 = (
+    "progress", "gap", "feasible", "best_feasible", "stagnation", "stalls", "accepting", "recently_feasible", "weight",
+    "temperature", "slack", "penalty", "effort", "size", "options", "loops", "sources", "expansion", "velocity_limit",
 )  # fmt: skip

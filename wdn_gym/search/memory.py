@@ -32,10 +32,11 @@ def remember(memory: np.ndarray, point: np.void) -> None:
 
 
 @inline
+def is_known(memory: np.ndarray, key: np.uint64) -> bool:
+    return len(memory) > 0 and _entry(memory, key)["tag"] == _tag(key)
+
+
+@inline
 def known_violation(memory: np.ndarray, key: np.uint64) -> float:
     """0 for a design that is not remembered."""
-    if len(memory):
-        entry = _entry(memory, key)
-        if entry["tag"] == _tag(key):
-            return entry["violation"]
-    return 0.0
+    return _entry(memory, key)["violation"] if is_known(memory, key) else 0.0

@@ -25,13 +25,16 @@ _constants: weakref.WeakKeyDictionary[Problem, dict[str, float]] = weakref.WeakK
 class ObservationLayout:
     """Where some features stand in an observation. `template` has those of the problem filled in."""
 
-    def __init__(self, features: Sequence[str], heuristics: Sequence[str], problem: Problem) -> None:
+    def __init__(
+        self, features: Sequence[str], heuristics: Sequence[str], problem: Problem, more: Sequence[str] = ()
+    ) -> None:
+        """`more` names entries at the end, which others fill in."""
         rows = [_ROWS[name] for name in features]
         entries = [(row.name, row, 0) for row in rows if row.scope != Scope.HEURISTIC]
         for number, heuristic in enumerate(heuristics):
             entries += [(f"{heuristic}.{row.name}", row, number) for row in rows if row.scope == Scope.HEURISTIC]
-        self.names = tuple(name for name, _, _ in entries)
-        self.template = np.zeros(len(entries), np.float32)
+        self.names = (*(name for name, _, _ in entries), *more)
+        self.template = np.zeros(len(self.names), np.float32)
         known = _constants.setdefault(problem, {})
         columns = []
         for place, (name, row, number) in enumerate(entries):
@@ -79,13 +82,16 @@ def observe(
 
 
 @inline
-def current_value(shape: np.void, current: np.void) -> float:
-    """Cost plus a fixed penalty: a metre of violation costs a tenth of the dearest design."""
-    return max(current["cost"] + 0.1 * shape["max_cost"] * _metres(shape, current), 1e-6 * shape["max_cost"])
+def pay(shape: np.void, lane: np.void, rewards_current: bool) -> None:
+    """The reward is the fall in the logarithm of cost plus a fixed penalty, since the lane was last paid.
 
-
-@inline
-def pay(reward: np.void, value: float) -> None:
-    """The reward is the fall in the logarithm of a value since it was last paid for."""
+    It goes by the best design, or by the current one with a metre of violation at a tenth of the dearest design.
+    """
+    value = lane["progress"]["best_value"]
+    if rewards_current:
+        current = lane["points"]["current"]
+        value = max(current["cost"] + 0.1 * shape["max_cost"] * _metres(shape, current), 1e-6 * shape["max_cost"])
+    reward = lane["reward"]
     reward["last"] = math.log(reward["paid_to"] / value) if reward["paid_to"] > 0 else 0.0
     reward["paid_to"] = value
+    reward["observed_at"] = lane["progress"]["evaluations"]

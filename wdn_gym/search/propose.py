@@ -10,6 +10,7 @@ from wdn_gym.hydraulics.block import CURRENT, TRIAL
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.search.acceptance import LimitParts, draw_limit
 from wdn_gym.search.draft import (
+    MOST_EFFORT,
     Basis,
     Draft,
     Drafted,
@@ -41,7 +42,7 @@ def set_limit(shape: np.void, rule: np.void, lane: np.void, history: np.ndarray)
 
 
 @expanded
-def basis_of(rule: np.void, solutions: np.ndarray, state: State, index: int) -> Basis:
+def basis_of(screens: bool, solutions: np.ndarray, state: State, index: int) -> Basis:
     lane = state.lanes[index]
     return Basis(
         design=state.designs.current[index],
@@ -52,7 +53,7 @@ def basis_of(rule: np.void, solutions: np.ndarray, state: State, index: int) -> 
         memory=state.memory[index],
         acceptance=lane["acceptance"],
         penalty=lane["penalty"],
-        screens=rule["screen"],
+        screens=screens,
     )
 
 
@@ -74,7 +75,7 @@ def _keeps_limit(proposal: np.void) -> bool:
 
 
 @inline
-def _must_retreat(rule: np.void, penalty: np.void, mode: int) -> bool:
+def must_retreat(rule: np.void, penalty: np.void, mode: int) -> bool:
     return 0 < rule["retreat"] <= penalty["strayed"] and mode != Mode.GREEDY and mode != Mode.GIVEN
 
 
@@ -84,7 +85,7 @@ def propose(model: Model, rule: np.void, kit: Kit, solutions: np.ndarray, state:
     shape = model.shape[0]
     lane = state.lanes[index]
     proposal = lane["proposal"]
-    basis = basis_of(rule, solutions, state, index)
+    basis = basis_of(rule["screen"], solutions, state, index)
     trial = Draft(state.designs.trial[index], lane["points"]["trial"], lane["draft"])
     lane["penalty"]["price"] = price_of(rule, lane["penalty"], lane["points"]["best"], shape["max_cost"])
     resumed = lane["progress"]["stage"] == Stage.MOVED
@@ -93,7 +94,7 @@ def propose(model: Model, rule: np.void, kit: Kit, solutions: np.ndarray, state:
         trial.record["place"] = 0
         if not _keeps_limit(proposal):
             set_limit(shape, rule, lane, state.history[index])
-        retreats = _must_retreat(rule, lane["penalty"], proposal["mode"])
+        retreats = must_retreat(rule, lane["penalty"], proposal["mode"])
         if retreats:
             copy_design(trial.design, state.designs.best[index])
             lane["acceptance"]["limit"] = math.inf
@@ -104,7 +105,7 @@ def propose(model: Model, rule: np.void, kit: Kit, solutions: np.ndarray, state:
         if proposal["follow_ups"] > 0 and follow_up(model, kit, basis, solutions[TRIAL], lane["random"], trial):
             return Stage.READY
         proposal["follow_ups"] = 0
-    selection = Selection(proposal["mode"], proposal["chosen"], state.weights[index], state.chains[index])
+    selection = Selection(proposal["mode"], proposal["chosen"], state.weights[index], state.chains[index], MOST_EFFORT)
     drafted = draft_move(model, kit, basis, selection, lane["random"], trial, resumed)
     if drafted == Drafted.ASKS_USER:
         return Stage.ASK_MOVE

@@ -33,6 +33,7 @@ class Mode(IntEnum):
     CHAIN = 2
     GREEDY = 3
     GIVEN = 4
+    SCORED = 5
 
 
 class Stage(IntEnum):
@@ -45,6 +46,7 @@ class Stage(IntEnum):
     READY = 4  # Its trial is drafted.
     ASK_VERDICT = 5  # Its trial is solved, and waits for the user's rule.
     SOLVED = 6
+    OFFERED = 7  # Its offers are drafted, and one is to be chosen.
 
 
 RANDOM = record(state="u8")

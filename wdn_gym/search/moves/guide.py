@@ -20,6 +20,8 @@ ARC = record(
     first="i4",  # Its span of parallel links.
     stop="i4",
     resistance="f4",  # The head lost at a flow of 1, if it has no decision. It is 0 for pumps and valves.
+    area="f4",  # Likewise.
+    kind="i4",  # Of its pump or valve, if it has one.
 )
 PARALLEL_LINK = record(link="i4", sign="f4")  # The sign is 1 where the link runs the way of its arc.
 OPTION = record(cost="f8", resistance="f8", area="f8")  # For a decision's whole arc.
@@ -67,7 +69,9 @@ def build_guide(model: Model) -> Guide:
     fixed_capacity = np.zeros((len(arcs), 2))
     np.add.at(fixed_capacity, arc_of_link[undecided], capacity(links["law"])[undecided])
     arcs["resistance"] = resistance(fixed_capacity[:, 0])
-    arcs["resistance"][arc_of_link[links["kind"] > PIPE]] = 0
+    arcs["area"] = fixed_capacity[:, 1]
+    np.maximum.at(arcs["kind"], arc_of_link, links["kind"])
+    arcs["resistance"][arcs["kind"] > PIPE] = 0
 
     arc_of_decision = arc_of_link[model.sized["link"][model.first_sized[:-1]]]
     arcs["decision"] = -1

@@ -1,0 +1,66 @@
+"""The offers of a search's lanes, as the arrays that its kernels share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_gym.compiled.records import record
+from wdn_gym.compiled.simd import aligned
+from wdn_gym.search.response import Pattern, Response, new_responses
+from wdn_gym.search.state import DRAFT, POINT
+
+OFFER = record(
+    point=POINT,  # Its violation is the forecast.
+    draft=DRAFT,
+    allowed="?",
+    known="?",  # The lane remembers having solved this design.
+    follows_up="?",  # It is the last trial, mended, and is forecast from that trial's solution.
+    pipes="i8",  # That it changes,
+    net_steps="i8",  # by so many sizes up less down,
+    longest_step="i8",  # and at most so many.
+    share="f8",  # The least of its arcs'. Near 1, no flow shifts and the forecast is exact.
+    spare="f8",  # The least head above a minimum that is forecast, in feet.
+    speeding="f8",  # The part of the change in violation that is in velocity.
+    doubt="f8",  # About how far, in feet, the arcs' laws bend away from the forecast's straight lines.
+    surprise="f8",  # A recent mean of how much worse than forecast this heuristic's trials were, from -1 to 1.
+)
+BIDDING = record(
+    next_offer="i8",  # To be drafted.
+    taken="i8",  # The offer last evaluated.
+    responds="?",  # Whether the lane's response is that of its current design.
+    unit="f8",  # The money in which offers are described and rewards paid.
+)
+
+
+class Offers(NamedTuple):
+    lanes: np.ndarray  # BIDDING
+    records: np.ndarray  # OFFER [lane, heuristic]
+    designs: np.ndarray  # [lane, heuristic, decision]
+    responses: Response
+
+
+class Workspace(NamedTuple):
+    """One thread's working arrays for forecasts."""
+
+    pattern: Pattern
+    rises: np.ndarray  # [row, slot]
+    pushes: np.ndarray  # [decision, slot]
+    members: np.ndarray  # [slot]: the offer that each is forecasting
+    of_trial: Response
+
+
+def new_offers(pattern: Pattern, shape: tuple[int, ...], heuristics: int) -> Offers:
+    """`shape` is that of the lanes' designs, padding included."""
+    lanes, width = shape
+    return Offers(
+        lanes=np.zeros(lanes, BIDDING),
+        records=np.zeros((lanes, heuristics), OFFER),
+        designs=np.zeros((lanes, heuristics, width), np.int16),
+        responses=new_responses(pattern, lanes),
+    )
+
+
+def new_workspace(pattern: Pattern) -> Workspace:
+    rises = aligned(len(pattern.rows) + 1)
+    pushes = aligned(len(pattern.most_conductance))
+    return Workspace(pattern, rises, pushes, np.zeros(rises.shape[1], np.int64), new_responses(pattern, 1))
