@@ -10,14 +10,13 @@ from wdn_agents.methods import as_method
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.problems.problem import Problem
 from wdn_gym.solving.method import Method
-from wdn_gym.solving.runs import drive, search_for
+from wdn_gym.solving.runs import Runner
 
 FIRST_SEED = 2**40
 
 
 def _search(method: Method, problem: Problem, runs: int, **options: Any) -> tuple[dict[str, float], np.ndarray]:
-    search = search_for(problem, method, range(FIRST_SEED, FIRST_SEED + runs), **options)
-    drive(search, method)
+    search = Runner(problem, method, range(FIRST_SEED, FIRST_SEED + runs), **options).run()
     costs, violations = search.scores()
     figures = {"best_cost": costs.mean(), "feasible": (violations == 0).mean()}
     figures["evaluations_to_best"] = search.evaluations_to_best.mean()

@@ -18,6 +18,24 @@ _SIZES = np.r_[25, 32, 40, 50, 63, 80, 100, 125, 150:500:50, 500:1000:100, 1000:
 
 
 @dataclass(frozen=True)
+class Pump:
+    """It lifts a source's water by `head` at `flow`. The source lies that much lower."""
+
+    source: int
+    flow: float
+    head: float
+
+
+@dataclass(frozen=True)
+class Valve:
+    """A PRV between a pipe and its `outlet`, which it holds at `head`."""
+
+    pipe: int
+    outlet: int
+    head: float
+
+
+@dataclass(frozen=True)
 class Town:
     """A generated problem in SI units, before its sources and limits are fitted to a known design.
 
@@ -39,19 +57,43 @@ class Town:
     duplicable: np.ndarray | None
     min_pressure: float
     limits_velocity: bool
+    pumps: tuple[Pump, ...] = ()
+    valves: tuple[Valve, ...] = ()
 
     def network(self, lift: float = 0.0) -> str:
-        """The text of the .inp file, with the sources raised by `lift`."""
+        """The text of the .inp file, with the sources and the valves' settings raised by `lift`."""
         count = len(self.demand)
         ids = [f"J{k + 1}" for k in range(count)] + [f"R{k + 1}" for k in range(len(self.source_head))]
-        pipes = zip(self.ends, self.length, self.diameter, self.roughness, strict=True)
+        junctions = [f"{ids[k]} {self.ground[k]:.2f} {self.demand[k]:.4f}" for k in range(count)]
+        places = dict(zip(ids, self.position, strict=True))
+        ends = [[ids[a], ids[b]] for a, b in self.ends]
+        heads = self.source_head + lift
+        equipment: dict[str, list[str]] = {}
+
+        def add_junction(name: str, pipe: int, instead_of: int, beside: int) -> None:
+            ends[pipe][ends[pipe].index(ids[instead_of])] = name
+            junctions.append(f"{name} {self.ground[beside]:.2f} 0")
+            places[name] = 0.9 * self.position[instead_of] + 0.1 * self.position[sum(self.ends[pipe]) - instead_of]
+
+        for k, pump in enumerate(self.pumps, 1):  # A source's pipe has the source's own number.
+            add_junction(f"JU{k}", pump.source, count + pump.source, self.ends[pump.source, 1])
+            heads[pump.source] -= pump.head
+            equipment.setdefault("PUMPS", []).append(f"U{k} {ids[count + pump.source]} JU{k} HEAD C{k}")
+            equipment.setdefault("CURVES", []).append(f"C{k} {pump.flow:.3f} {pump.head:.2f}")
+        for k, valve in enumerate(self.valves, 1):
+            add_junction(f"JV{k}", valve.pipe, valve.outlet, valve.outlet)
+            setting = valve.head + lift - self.ground[valve.outlet]
+            row = f"V{k} JV{k} {ids[valve.outlet]} {self.diameter[valve.pipe]:g} PRV {setting:.2f} 0"
+            equipment.setdefault("VALVES", []).append(row)
+        pipes = zip(ends, self.length, self.diameter, self.roughness, strict=True)
         sections = {
             "TITLE": [f"Generated network {self.name}"],
-            "JUNCTIONS": [f"{ids[k]} {self.ground[k]:.2f} {self.demand[k]:.4f}" for k in range(count)],
-            "RESERVOIRS": [f"{ids[count + k]} {head + lift:.2f}" for k, head in enumerate(self.source_head)],
-            "PIPES": [f"P{k + 1} {ids[a]} {ids[b]} {n:.1f} {d:g} {c:g}" for k, ((a, b), n, d, c) in enumerate(pipes)],
+            "JUNCTIONS": junctions,
+            "RESERVOIRS": [f"{ids[count + k]} {head:.2f}" for k, head in enumerate(heads)],
+            "PIPES": [f"P{k + 1} {a} {b} {n:.1f} {d:g} {c:g}" for k, ((a, b), n, d, c) in enumerate(pipes)],
+            **equipment,
             "OPTIONS": ["Units LPS", f"Headloss {'D-W' if self.darcy else 'H-W'}"],
-            "COORDINATES": [f"{name} {x:.1f} {y:.1f}" for name, (x, y) in zip(ids, self.position, strict=True)],
+            "COORDINATES": [f"{name} {x:.1f} {y:.1f}" for name, (x, y) in places.items()],
         }
         return "".join(f"[{name}]\n" + "\n".join(rows) + "\n\n" for name, rows in sections.items()) + "[END]\n"
 

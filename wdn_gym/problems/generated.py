@@ -2,13 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wdn_gym.errors import InputError
+from wdn_gym.hydraulics.engine import Solution
 from wdn_gym.inputs.sources import problem_from_text
 from wdn_gym.problems.problem import Problem
+
+if TYPE_CHECKING:
+    from wdn_networks.generator import Town
 
 
 @dataclass(frozen=True)
@@ -20,27 +24,42 @@ class Generated:
 
 
 def generate(
-    nodes: int, seed: int = 0, *, loops: float | None = None, sources: int | None = None, expansion: bool | None = None
+    nodes: int,
+    seed: int = 0,
+    *,
+    loops: float | None = None,
+    sources: int | None = None,
+    expansion: bool | None = None,
+    pumps: int = 0,
+    valves: int = 0,
 ) -> Generated:
     """A town-like problem with so many nodes. What is left as None is drawn from the seed.
 
     `loops` is the number of loops for each junction, from 0 (branched) to 1. An expansion problem duplicates
-    old pipes; the other kind sizes all its pipes anew.
+    old pipes; the other kind sizes all its pipes anew. So many of the sources get `pumps`, and so many mains get
+    pressure-reducing `valves`, each with one more junction.
     """
+    from wdn_networks.equipment import equip
     from wdn_networks.generator import lay_out
+
+    def solve(town: "Town") -> Solution:
+        return problem_from_text(Problem, town.problem(), town.network()).evaluate(design).solution
 
     try:
         town = lay_out(nodes, seed, loops, sources, expansion)
+        design = np.searchsorted(town.sizes, town.diameter)
+        if town.duplicable is not None:
+            design = 1 + design[town.duplicable]
+        solution = solve(town)
+        if pumps or valves:
+            town = equip(town, seed, pumps, valves, solution.head[0], solution.flow[0, : len(town.ends)])
+            solution = solve(town)
     except ValueError as error:
         raise InputError(str(error)) from None
-    draft = problem_from_text(Problem, town.problem(), town.network())
-    design = np.searchsorted(town.sizes, town.diameter)
-    if town.duplicable is not None:
-        design = 1 + design[town.duplicable]
-    solution = draft.evaluate(design).solution
-    lift = math.ceil(100 * (town.min_pressure - solution.pressure[0, : len(town.demand)].min()) + 50) / 100
+    junctions = len(town.demand) + pumps + valves
+    lift = math.ceil(100 * (town.min_pressure - solution.pressure[0, :junctions].min()) + 50) / 100
     fastest = math.ceil(10 * solution.velocity.max() + 0.2) / 10 if town.limits_velocity else None
-    texts = town.problem(fastest), town.network(lift)  # Raising all sources alike changes no flow.
+    texts = town.problem(fastest), town.network(lift)  # Raising all sources and valves alike changes no flow.
     return Generated(problem_from_text(Problem, *texts), design, *texts)
 
 
@@ -48,19 +67,28 @@ def generate(
 class RandomProblems:
     """A distribution of generated problems for an environment to reset from. Sizes are log-uniform.
 
-    So is the share of its usual budget that a problem gets, between the two `budget_shares`.
+    So is the share of its usual budget that a problem gets, between the two `budget_shares`. The share `equipped` of
+    the problems have a pump, valves or both.
     """
 
     min_nodes: int = 20
     max_nodes: int = 500
     seeds: range = range(1_000_000)
     budget_shares: tuple[float, float] = (1.0, 1.0)
+    equipped: float = 0.0
 
     def __call__(self, rng: Any) -> Problem:
         return self.numbered(self.seeds[int(rng.integers(len(self.seeds)))])
 
     def numbered(self, seed: int) -> Problem:
-        size, effort = np.random.default_rng(seed).uniform(size=2)
-        problem = generate(round(self.min_nodes * (self.max_nodes / self.min_nodes) ** size), seed).problem
+        rng = np.random.default_rng(seed)
+        size, effort = rng.uniform(size=2)
+        nodes = round(self.min_nodes * (self.max_nodes / self.min_nodes) ** size)
+        pumps = 0
+        valves = 0
+        if rng.uniform() < self.equipped:
+            pumps = int(rng.integers(2))
+            valves = int(rng.integers(1 - pumps, 2 + min(nodes // 50, 4)))
+        problem = generate(nodes, seed, pumps=pumps, valves=valves).problem
         least, most = self.budget_shares
         return replace(problem, budget=max(round(problem.budget * most * (least / most) ** effort), 2))

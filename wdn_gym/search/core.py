@@ -1,7 +1,7 @@
 """The search: lanes of one problem, advanced together by one choice at a time."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,8 @@ from wdn_gym.search.driver import Driver
 from wdn_gym.search.features import VERSION_0
 from wdn_gym.search.observe import ObservationLayout
 from wdn_gym.search.penalty import LEAST_WEIGHT, MOST_WEIGHT
+from wdn_gym.search.start.schedule import Schedule
+from wdn_gym.search.start.sizer import Sizer
 from wdn_gym.search.state import POOL, RANDOM, Mode, Stage, clear_lane, new_state
 from wdn_gym.search.view import Lane, Point, Trace
 
@@ -55,14 +57,14 @@ class Search:
         heuristics: moves.Heuristics = "classic",
         acceptance: str | rules.Rule | rules.Acceptance = "anneal",
         budget: int | None = None,
-        start: str = "largest",
+        start: str | Schedule = "largest",
         threads: int | None = None,
         reward: str = "best",
         evaluations: int | None = None,
     ) -> None:
         """`evaluations` is another name for `budget`."""
-        if start not in ("largest", "random"):
-            raise InputError(f"start must be 'largest' or 'random', not {start!r}")
+        if not isinstance(start, Schedule) and start not in ("largest", "random", "sized"):
+            raise InputError(f"start must be 'largest', 'random' or 'sized', not {start!r}")
         self.problem = problem
         self.lanes = whole_number("the number of lanes", lanes, 1)
         budget = given_budget(budget, evaluations)
@@ -72,7 +74,7 @@ class Search:
         layout = self._layout()
         self.features = layout.names
         self._engine = Engine(problem, engine, lanes)
-        self._start = start
+        self._start = Schedule() if start == "sized" else start
         self._acceptance = acceptance
         rule = tuned.ACCEPTANCE if acceptance == "tuned" else rules.resolve(acceptance)
         asks_user = callable(acceptance) and not isinstance(acceptance, rules.Rule)
@@ -197,6 +199,11 @@ class Search:
 
     def reset(self, seeds: Sequence[int | None], designs: Any = None) -> None:
         """Start the lanes afresh from their seeds, and from `designs` if given. A seed of None leaves a lane be."""
+        for _ in self.begin(seeds, designs):
+            pass
+
+    def begin(self, seeds: Sequence[int | None], designs: Any = None) -> Iterator[None]:
+        """As `reset`, but only the first design is solved now. The iterator makes the rest of the start."""
         if len(seeds) != self.lanes:
             raise InputError(f"{self.lanes} lanes need as many seeds, not {len(seeds)}")
         given = None if designs is None else self.problem.checked(designs, dimensions=2)
@@ -204,6 +211,17 @@ class Search:
             if seed is not None:
                 self._reset_lane(lane, whole_number("a seed", seed, 0), None if given is None else given[lane])
         self._started = bool(self._live.progress.budget.all())
+        sized = {lane: self.rng(lane) for lane, seed in enumerate(seeds) if seed is not None}
+        if not isinstance(self._start, Schedule) or given is not None or not sized:
+            self._run(1, observe=True)
+            return iter(())
+        self._run(1, observe=False)
+        return self._size(Sizer(self._engine, self._state, self._rule[0], self._start), sized)
+
+    def _size(self, sizer: Sizer, generators: dict[int, np.random.Generator]) -> Iterator[None]:
+        for _ in sizer.rounds(generators, lambda: self.budget):
+            self._run(1, observe=False)
+            yield
         self._run(1, observe=True)
 
     def _reset_lane(self, lane: int, seed: int, first: np.ndarray | None) -> None:

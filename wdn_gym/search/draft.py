@@ -109,14 +109,12 @@ def shortfall_price(shape: np.void, penalty: np.void) -> float:
 
 
 @expanded
-def apply(
-    model: Model, kit: Kit, basis: Basis, heuristic: np.void, size: int, random: np.void, design: np.ndarray
-) -> None:
-    """Change a design by one built-in heuristic."""
+def apply(model: Model, kit: Kit, basis: Basis, heuristic: np.void, size: int, random: np.void, draft: Draft) -> None:
+    """Change a draft by one built-in heuristic."""
     shape = model.shape[0]
     case = tightest_case(shape, basis.solutions, basis.slot) if heuristic["reads_solution"] else 0
     parts = MoveParts(
-        design=design,
+        design=draft.design,
         options=model.n_options,
         random=random,
         size=size,
@@ -126,6 +124,7 @@ def apply(
         tree=kit.tree,
         price=shortfall_price(shape, basis.penalty),
         temperature=basis.acceptance["temperature"],
+        draft=draft.record,
     )
     apply_heuristic(heuristic["row"], parts)
 
@@ -156,12 +155,13 @@ def draft_move(
         if not resumed:
             if record["place"] == 0:
                 copy_design(draft.design, basis.design)
+                record["planned"] = 0.0
             record["heuristic"], size = _next_heuristic(selection, record["place"], random)
             heuristic = kit.heuristics[record["heuristic"]]
             record["effort"] += heuristic["effort"]
             if heuristic["asks_user"]:
                 return Drafted.ASKS_USER
-            apply(model, kit, basis, heuristic, size, random, draft.design)
+            apply(model, kit, basis, heuristic, size, random, draft)
         resumed = False
         if selection.mode == Mode.CHAIN:
             record["place"] += 1

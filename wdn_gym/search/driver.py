@@ -17,17 +17,25 @@ from wdn_gym.search.advance import Setup, advance
 from wdn_gym.search.draft import Kit
 from wdn_gym.search.moves.guide import Guide, build_guide
 from wdn_gym.search.moves.supply import new_tree
+from wdn_gym.search.response import Pattern, build_pattern
 from wdn_gym.search.state import State
 
 _WORTH_A_THREAD = 20_000  # Links times evaluations times blocks, on the fast engine.
 _EPANET_SLOWER = 50
 _guides: weakref.WeakKeyDictionary[Specification, Guide] = weakref.WeakKeyDictionary()
+_patterns: weakref.WeakKeyDictionary[Specification, Pattern] = weakref.WeakKeyDictionary()
 
 
 def guide_of(problem: Specification) -> Guide:
     if problem not in _guides:
         _guides[problem] = build_guide(model_of(problem))
     return _guides[problem]
+
+
+def pattern_of(problem: Specification) -> Pattern:
+    if problem not in _patterns:
+        _patterns[problem] = build_pattern(guide_of(problem), problem.network.junctions)
+    return _patterns[problem]
 
 
 class Driver:

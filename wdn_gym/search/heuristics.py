@@ -39,6 +39,7 @@ class MoveParts(NamedTuple):
     tree: Tree
     price: float  # Of a foot's violation.
     temperature: float
+    draft: np.void  # Its DRAFT record.
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,10 @@ def follow_up(model: Model, kit: Kit, basis: Basis, solutions: np.ndarray, rando
     shape = model.shape[0]
     reading = reading_of(model, solutions, tightest_case(shape, solutions, basis.slot), basis.slot)
     price = shortfall_price(shape, basis.penalty)
-    resize_district(trial.design, kit.guide, reading, kit.tree, random, price, basis.acceptance["temperature"], True)
+    temperature = basis.acceptance["temperature"]
+    trial.record["planned"] = resize_district(
+        trial.design, kit.guide, reading, kit.tree, random, price, temperature, True
+    )
     trial.record["effort"] += TREE_EFFORT
     return passes_screen(model.cost, basis, trial)
 

@@ -39,7 +39,7 @@ class Mode(IntEnum):
 class Stage(IntEnum):
     """Where a lane is in one evaluation."""
 
-    NEW = 0  # Its first design is yet to be solved.
+    NEW = 0  # A design of its start is yet to be solved.
     IDLE = 1
     ASK_MOVE = 2  # It waits for the user's heuristic,
     MOVED = 3  # which has now answered.
@@ -75,6 +75,7 @@ DRAFT = record(
     heuristic="i8",  # The one applied last.
     effort="i8",  # That of all its draws. It is 0 for a design that no heuristic made.
     place="i8",  # How far along its chain it is.
+    planned="f8",  # The violation, in feet, that resizing a tree expects at the flows that it assumed.
 )
 ACCEPTANCE = record(
     limit="f8",  # The highest objective that will be accepted.

@@ -31,7 +31,8 @@ class Method:
     """A selector, with the heuristics that it chooses among and the rule that accepts their results.
 
     `observes` keeps `search.observations` up to date. `identity` tells apart methods of one name, such as an
-    agent before and after more training, so that a study is not resumed with the wrong one.
+    agent before and after more training, so that a study is not resumed with the wrong one. With `offers`, the
+    search is that of version 1 of the environment, and the selector chooses among the heuristics' offers.
     """
 
     selector: Selector
@@ -40,6 +41,7 @@ class Method:
     start: str = "largest"
     observes: bool = False
     identity: str = ""
+    offers: bool = False
 
 
 @dataclass(frozen=True)

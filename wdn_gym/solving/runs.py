@@ -9,8 +9,9 @@ import numpy as np
 
 from wdn_gym.problems.problem import Problem
 from wdn_gym.search.acceptance import Anneal
-from wdn_gym.search.choices import Choice, Hold, Mix
+from wdn_gym.search.choices import Choice, Hold, Mix, Scored
 from wdn_gym.search.core import Search
+from wdn_gym.search.offers.core import OfferSearch
 from wdn_gym.solving.method import Method
 
 _PULSE = 0.1  # Seconds between looks at the clock, the progress bar and Ctrl-C.
@@ -47,7 +48,7 @@ class _Pace:
             search.set_budget(min(self.most, int(1000 * seconds) + 100))
 
     def slices(self, choice: Choice) -> Iterator[Choice]:
-        if not isinstance(choice, Hold | Mix) or choice.repeat == 1:
+        if not isinstance(choice, Hold | Mix | Scored) or choice.repeat == 1:
             yield choice
             return
         left = choice.repeat
@@ -71,21 +72,35 @@ class _Pace:
         return self.stopped or np.count_nonzero(search.done) == search.lanes
 
 
-def drive(search: Search, method: Method, seconds: float | None = None, watcher: Watcher | None = None) -> None:
-    """The one loop that every method runs in."""
-    pace = _Pace(search, seconds, watcher)
-    for choice in method.selector(search):
-        for piece in pace.slices(choice):
-            search.step(piece, observe=method.observes)
+class Runner:
+    """A method on some seeds, a lane each. Making one solves the first designs, and so compiles what is needed."""
+
+    def __init__(self, problem: Problem, method: Method, seeds: Sequence[int], **options: Any) -> None:
+        """`options` go to `Search`."""
+        self.method = method
+        self.search = (OfferSearch if method.offers else Search)(
+            problem,
+            len(seeds),
+            heuristics=method.heuristics,
+            acceptance=method.acceptance,
+            start=method.start,
+            **options,
+        )
+        self._start = self.search.begin(seeds)
+
+    def run(self, seconds: float | None = None, watcher: Watcher | None = None) -> Search:
+        """The one loop that every method runs in."""
+        search = self.search
+        pace = _Pace(search, seconds, watcher)
+        for _ in self._start:
             if pace.finished():
-                return
-
-
-def search_for(problem: Problem, method: Method, seeds: Sequence[int], **options: Any) -> Search:
-    parts = {"heuristics": method.heuristics, "acceptance": method.acceptance, "start": method.start}
-    search = Search(problem, len(seeds), **parts, **options)  # type: ignore[arg-type]
-    search.reset(seeds)
-    return search
+                return search
+        for choice in self.method.selector(search):
+            for piece in pace.slices(choice):
+                search.step(piece, observe=self.method.observes)
+                if pace.finished():
+                    return search
+        return search
 
 
 def certified(search: Search) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -115,9 +130,9 @@ def run_seeds(
     **options: Any,
 ) -> list[Run]:
     """`options` go to `Search`. The clock starts once the first designs are solved, and so after compiling."""
-    search = search_for(problem, method, seeds, **options)
-    began, first = time.perf_counter(), search.objective().copy()
-    drive(search, method, seconds, watcher)
+    runner = Runner(problem, method, seeds, **options)
+    began, first = time.perf_counter(), runner.search.objective().copy()
+    search = runner.run(seconds, watcher)
     each = (time.perf_counter() - began) / len(seeds)
     designs, scores = certified(search)
 

@@ -14,7 +14,7 @@ from wdn_gym.problems.fingerprint import fingerprint
 from wdn_gym.problems.problem import Problem
 from wdn_gym.solving.front_runs import front_budget, run_fronts
 from wdn_gym.solving.method import front_method_for, method_for
-from wdn_gym.solving.runs import Row, Watcher, run_seeds, search_for
+from wdn_gym.solving.runs import Row, Runner, Watcher, run_seeds
 from wdn_gym.study import workers
 from wdn_gym.study.plan import Study
 from wdn_gym.study.store import Store
@@ -55,7 +55,7 @@ class _Schedule:
             if study.objectives:
                 method.evolve(Evolution(self.problems[name], study.objectives, engine=study.engine, **method.parts()))
             else:
-                method.selector(search_for(self.problems[name], method, [0], engine=study.engine))
+                method.selector(Runner(self.problems[name], method, [0], engine=study.engine).search)
 
     def identity(self) -> dict[str, Any]:
         return {

@@ -12,7 +12,7 @@ from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.simd import WIDTH, load, smaller, splat, store
 from wdn_gym.search.chance import uniform
 from wdn_gym.search.moves.guide import Guide
-from wdn_gym.search.moves.supply import LEVELS, MAX_CANDIDATES, Freedom, Tree, resistance_of
+from wdn_gym.search.moves.supply import LEVELS, MAX_CANDIDATES, Freedom, Tree, area_of, resistance_of
 
 _NEVER = 1e200
 _NO_RISE = LEVELS // 2
@@ -128,8 +128,11 @@ def size_free_arcs(
     price: float,
     temperature: float,
     span: float,
-) -> None:
-    """`count` nodes are in order. `price` is the cost of a foot's shortfall, and heads may move by `span` feet."""
+) -> float:
+    """`count` nodes are in order. `price` is the cost of a foot's shortfall, and heads may move by `span` feet.
+
+    Returns the violation that the sizes leave at the tree's new flows, counting the worst junction of each kept part.
+    """
     step = span / _NO_RISE
     rows = 0
     for k in range(count):
@@ -144,15 +147,19 @@ def size_free_arcs(
         for end in (node, parent):
             if end["row"] < 0:
                 if rows == len(tree.least_cost):
-                    return
+                    return 0.0
                 end["row"] = rows
                 for vector in range(_VECTORS):
                     store(tree.least_cost[rows], vector, 0)
                 rows += 1
         _list_candidates(design, guide, tree, node, random, max_velocity, price, temperature)
         _pass_up(tree, node, price, step, parent["row"])
+    violation = 0.0
     for k in range(count - 1, -1, -1):
         node = tree.nodes[tree.order[k]]
         node["rise"] = 0.0
         if node["row"] >= 0 and node["parent"] >= 0:
             _choose(design, guide, tree, node, step)
+            violation += max(-node["spare"] - node["rise"], 0.0)
+            violation += max(node["new_flow"] / area_of(design, guide, node["arc"]) - max_velocity, 0.0)
+    return violation

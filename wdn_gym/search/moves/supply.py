@@ -85,6 +85,13 @@ def resistance_of(design: np.ndarray, guide: Guide, arc: int) -> float:
     return guide.sizes[decision, design[decision]]["resistance"]
 
 
+@inline
+def area_of(design: np.ndarray, guide: Guide, arc: int) -> float:
+    """An arc with no decision counts as wide enough for any flow."""
+    decision = guide.arcs[arc]["decision"]
+    return guide.sizes[decision, design[decision]]["area"] if decision >= 0 else math.inf
+
+
 @kernel
 def grow(guide: Guide, reading: Reading, tree: Tree) -> None:
     """Find each junction's parent."""

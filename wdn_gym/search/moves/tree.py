@@ -12,7 +12,7 @@ from wdn_gym.hydraulics.model import LOW_MARGIN, LOW_NODE
 from wdn_gym.search.chance import below, uniform
 from wdn_gym.search.moves.guide import SHUT, Guide, Reading, across, wide
 from wdn_gym.search.moves.sizing import size_free_arcs
-from wdn_gym.search.moves.supply import Freedom, Mark, Tree, grow, put_in_order, resistance_of
+from wdn_gym.search.moves.supply import Freedom, Mark, Tree, area_of, grow, put_in_order, resistance_of
 
 _NEW_VELOCITY = 0.7  # Pipes that are sized anew aim at this share of the fastest on the old path.
 
@@ -54,19 +54,12 @@ def _free_district(nodes: np.ndarray, order: np.ndarray, random: np.void, index:
 
 
 @inline
-def _area_of(design: np.ndarray, guide: Guide, arc: int) -> float:
-    """An arc with no decision counts as wide enough for any flow."""
-    decision = guide.arcs[arc]["decision"]
-    return guide.sizes[decision, design[decision]]["area"] if decision >= 0 else math.inf
-
-
-@inline
 def _free_breaches(design: np.ndarray, guide: Guide, nodes: np.ndarray, order: np.ndarray, max_velocity: float) -> None:
     """Free the supply path of every junction that lacks pressure, and of every pipe that is too fast."""
     for k in range(len(order)):
         node = nodes[order[k]]
         if node["parent"] >= 0:
-            too_fast = node["new_flow"] > _area_of(design, guide, node["arc"]) * max_velocity
+            too_fast = node["new_flow"] > area_of(design, guide, node["arc"]) * max_velocity
             if node["spare"] < 0 or too_fast or node["mark"] == Mark.FEEDS_BREACH:
                 node["freedom"] = Freedom.NEAR
                 nodes[node["parent"]]["mark"] = Mark.FEEDS_BREACH
@@ -82,8 +75,11 @@ def resize_district(
     price: float,
     temperature: float,
     mend: bool,
-) -> None:
-    """Resize a district: at random, or round the worst junction. To `mend`, take in all that break a limit."""
+) -> float:
+    """Resize a district: at random, or round the worst junction. To `mend`, take in all that break a limit.
+
+    Returns the violation that it expects.
+    """
     grow(guide, reading, tree)
     count = put_in_order(reading, tree)
     if reading.summary[LOW_MARGIN] < 0 and (mend or below(random, 2) == 0):
@@ -94,14 +90,21 @@ def resize_district(
     if mend:
         _free_breaches(design, guide, tree.nodes, tree.order[:count], reading.max_velocity)
     span = _span(tree.nodes, random, 0.06)
-    size_free_arcs(design, guide, tree, count, random, reading.max_velocity, price, temperature, span)
+    return size_free_arcs(design, guide, tree, count, random, reading.max_velocity, price, temperature, span)
 
 
 @inline
 def resize(
-    design: np.ndarray, guide: Guide, reading: Reading, tree: Tree, random: np.void, price: float, temperature: float
+    design: np.ndarray,
+    guide: Guide,
+    reading: Reading,
+    tree: Tree,
+    random: np.void,
+    price: float,
+    temperature: float,
+    draft: np.void,
 ) -> None:
-    resize_district(design, guide, reading, tree, random, price, temperature, False)
+    draft["planned"] = resize_district(design, guide, reading, tree, random, price, temperature, False)
 
 
 @inline
@@ -135,7 +138,7 @@ def _climb_to_fork(
     length = 0
     velocity = 1.0
     while nodes[fork]["mark"] == Mark.NONE and nodes[fork]["parent"] >= 0:
-        velocity = max(velocity, nodes[fork]["flow"] / _area_of(design, guide, nodes[fork]["arc"]))
+        velocity = max(velocity, nodes[fork]["flow"] / area_of(design, guide, nodes[fork]["arc"]))
         nodes[fork]["mark"] = Mark.ABOVE_TAKER
         fork = wide(nodes[fork]["parent"])
         length += 1
@@ -179,7 +182,14 @@ def _turn_round(guide: Guide, tree: Tree, arc: int, taker: int, cut: int, moved:
 
 @kernel
 def reroute(
-    design: np.ndarray, guide: Guide, reading: Reading, tree: Tree, random: np.void, price: float, temperature: float
+    design: np.ndarray,
+    guide: Guide,
+    reading: Reading,
+    tree: Tree,
+    random: np.void,
+    price: float,
+    temperature: float,
+    draft: np.void,
 ) -> None:
     """Feed a district through an arc outside the tree, round a loop or from another source, and resize.
 
@@ -212,4 +222,6 @@ def reroute(
     count = put_in_order(reading, tree)
     _free_district(nodes, tree.order[:count], random, cut, 20.0)
     span = _span(nodes, random, 0.3)
-    size_free_arcs(design, guide, tree, count, random, reading.max_velocity, price, temperature, span)
+    draft["planned"] = size_free_arcs(
+        design, guide, tree, count, random, reading.max_velocity, price, temperature, span
+    )

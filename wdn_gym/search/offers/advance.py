@@ -79,7 +79,13 @@ def advance_offers(
                         observe(shape, model.n_options, setup.columns, lane, design, track_records, observation)
                         of_offers = observation[len(observation) - len(records) * len(more.feature_rows) :]
                         describe(
-                            more.feature_rows, lane, offers.lanes[index]["unit"], records, track_records, of_offers
+                            more.feature_rows,
+                            lane,
+                            offers.lanes[index]["unit"],
+                            shape["per_foot"],
+                            records,
+                            track_records,
+                            of_offers,
                         )
                 if progress["stage"] == Stage.OFFERED and progress["to_do"] > 0:
                     chosen = lane["proposal"]["chosen"]

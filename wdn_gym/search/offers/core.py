@@ -1,6 +1,5 @@
 """A search in which a selector sees every heuristic's offer before it chooses."""
 
-import weakref
 from collections import Counter
 from typing import Any
 
@@ -8,27 +7,17 @@ import numpy as np
 
 from wdn_gym.errors import InputError
 from wdn_gym.hydraulics.evaluate import Worker
-from wdn_gym.inputs.specification import Specification
 from wdn_gym.search import features
 from wdn_gym.search.advance import Setup
 from wdn_gym.search.choices import Choice, Hold, Scored
 from wdn_gym.search.core import Search
-from wdn_gym.search.driver import Driver, guide_of
+from wdn_gym.search.driver import Driver, pattern_of
 from wdn_gym.search.observe import ObservationLayout
 from wdn_gym.search.offers import features as offer_features
 from wdn_gym.search.offers.advance import OfferSetup, advance_offers
 from wdn_gym.search.offers.scorer import HIDDEN, Scorer, new_scorer, set_weights
 from wdn_gym.search.offers.state import Offers, new_offers, new_workspace
-from wdn_gym.search.response import Pattern, build_pattern
 from wdn_gym.search.state import Mode, State
-
-_patterns: weakref.WeakKeyDictionary[Specification, Pattern] = weakref.WeakKeyDictionary()
-
-
-def pattern_of(problem: Specification) -> Pattern:
-    if problem not in _patterns:
-        _patterns[problem] = build_pattern(guide_of(problem), problem.network.junctions)
-    return _patterns[problem]
 
 
 class _OfferDriver(Driver):

@@ -19,6 +19,7 @@ class OfferParts(NamedTuple):
     unit: float  # Of money.
     price: float  # Of a unit of violation, in those units.
     room: float  # The limit of acceptance less the offer's cost, in those units.
+    per_foot: float  # The file's units of violation.
 
 
 @inline
@@ -56,6 +57,11 @@ def _forecast_room(offer: np.void, room: float, price: float) -> float:
 @inline
 def _passes(offer: np.void, room: float, price: float) -> float:
     return 1.0 if offer["allowed"] and room >= price * offer["point"]["violation"] else 0.0
+
+
+@inline
+def _planned_room(offer: np.void, room: float, price: float, per_foot: float) -> float:
+    return squash(room - price * offer["draft"]["planned"] * per_foot)
 
 
 @inline
@@ -126,6 +132,7 @@ TABLE = (
     FeatureRow("room", _room),
     FeatureRow("forecast_room", _forecast_room),
     FeatureRow("passes", _passes),
+    FeatureRow("planned_room", _planned_room),
     FeatureRow("saving", _saving),
     FeatureRow("spare", _spare),
     FeatureRow("speeding", _speeding),
@@ -144,14 +151,20 @@ _compute = switch([row.function for row in TABLE], OfferParts)
 
 # A released version never changes.
 VERSION_1 = (
-    "allowed", "cost", "penalty", "change", "room", "forecast_room", "passes", "saving", "spare", "speeding", "doubt",
-    "share", "pipes", "mean_step", "longest_step", "known", "follows_up", "surprise", "accepted",
+    "allowed", "cost", "penalty", "change", "room", "forecast_room", "passes", "planned_room", "saving", "spare",
+    "speeding", "doubt", "share", "pipes", "mean_step", "longest_step", "known", "follows_up", "surprise", "accepted",
 )  # fmt: skip
 
 
 @kernel
 def describe(
-    rows: np.ndarray, lane: np.void, unit: float, offers: np.ndarray, track_records: np.ndarray, out: np.ndarray
+    rows: np.ndarray,
+    lane: np.void,
+    unit: float,
+    per_foot: float,
+    offers: np.ndarray,
+    track_records: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Write the features in these `rows` of the table, offer by offer."""
     points = lane["points"]
@@ -160,6 +173,6 @@ def describe(
     for number in range(len(offers)):
         offer = offers[number]
         room = (limit - offer["point"]["cost"]) / unit
-        parts = OfferParts(offer, points, track_records[number], unit, price, room)
+        parts = OfferParts(offer, points, track_records[number], unit, price, room, per_foot)
         for k in range(len(rows)):
             out[number * len(rows) + k] = _compute(rows[k], parts)
