@@ -1,4 +1,4 @@
-"""A trained agent: a folder of `agent.json` and `weights.safetensors`, format version 1. It runs in numpy."""
+"""A trained agent: a folder of `agent.json` and `weights.safetensors`. It runs with no torch."""
 
 import hashlib
 import itertools
@@ -16,9 +16,10 @@ from wdn_gym.errors import InputError, fault
 from wdn_gym.files import read_bytes, read_json, write_atomically
 from wdn_gym.toml_file import Table, TomlFile
 
-VERSION = 1
+VERSION = 2
 SETTINGS, WEIGHTS = "agent.json", "weights.safetensors"
 ENVIRONMENTS = {
+    "offers": "WDN/Design-v1",
     "design": "WDN/Design-v0",
     "control": "WDN/Control-v0",
     "control-discrete": "WDN/ControlDiscrete-v0",
@@ -27,9 +28,12 @@ ENVIRONMENTS = {
 
 
 class Card(Table):
-    """`output` says what the last layer gives: logits to sample, values to take the best of, or the action itself."""
+    """`output` says what the last layer gives: logits to sample, values to take the best of, or the action itself.
 
-    version: Literal[1] = 1
+    Version 2 adds "scores": the network is run on each offer, and gives that offer's logit.
+    """
+
+    version: Literal[1, 2] = 1
     environment: str
     heuristics: list[str]
     features: list[str]
@@ -37,13 +41,13 @@ class Card(Table):
     repeat: int = Field(default=1, ge=1)
     steps: int | None = Field(default=None, ge=1)
     activation: Literal["tanh", "relu"]
-    output: Literal["logits", "values", "action"]
+    output: Literal["logits", "values", "action", "scores"]
     training: dict[str, Any] = {}
 
 
 @dataclass(frozen=True)
 class Agent:
-    """`layers` are (weight [in, out], bias). They take each feature x as 2·x − 1."""
+    """`layers` are (weight [in, out], bias). They take each feature x as 2·x − 1, except those that score offers."""
 
     card: Card
     layers: Sequence[tuple[np.ndarray, np.ndarray]]

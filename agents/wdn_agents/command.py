@@ -16,7 +16,7 @@ def train(
     algo: Annotated[str, typer.Option(help="ppo or dqn.")] = "ppo",
     steps: Annotated[int | None, typer.Option(min=1, help="Actions to train on, in all.")] = None,
     seed: o.Seed = 0,
-    env: Annotated[str | None, typer.Option(help="design (the default), control, or pareto.")] = None,
+    env: Annotated[str | None, typer.Option(help="offers (version 1, the default), design, control or pareto.")] = None,
     heuristics: Annotated[str | None, typer.Option(help="A set of heuristics, or names with commas.")] = None,
     acceptance: Annotated[str | None, typer.Option(help="An acceptance rule.")] = None,
     objectives: o.Objectives = None,
@@ -31,19 +31,21 @@ def train(
     """Train a PPO or DQN selector. The same command goes on from the folder's checkpoint."""
     from wdn_agents.settings import Settings
 
-    env = env or ("pareto" if objectives else "design")
+    if objectives and not env:
+        env = "pareto"
     if (objectives and env != "pareto") or (acceptance and env == "pareto"):
-        raise InputError("--objectives goes with --env pareto, and --acceptance with the other two")
+        raise InputError("--objectives goes with --env pareto, and --acceptance with the others")
     given = {"heuristics": heuristics and o.items(heuristics), "acceptance": acceptance, "objectives": objectives}
     named = {"catalog": catalog and str(catalog), "min_pressure": min_pressure}
     options, limits = ({name: value for name, value in each.items() if value} for each in (given, named))
     names = [name for text in problems for name in o.items(text)]
-    settings = Settings(names, algo, env, steps, seed, lanes, budget, repeat, engine, options, limits)
     if not all(map(importlib.util.find_spec, ("stable_baselines3", "tensorboard"))):
         raise InputError("training needs torch, SB3 and TensorBoard: install wdn-gym with the extra [train]")
     check_folder(out)
     from wdn_agents import training
 
+    env = env or ("design" if repeat else training.default_env(out, force))
+    settings = Settings(names, algo, env, steps, seed, lanes, budget, repeat, engine, options, limits)
     with progress_bar(f"Training {algo.upper()}") as progress:
         training.train(settings, out, force=force, progress=progress)
     say(f"The agent is in {out}. To see how it learned: tensorboard --logdir {out}")

@@ -1,5 +1,6 @@
 """Agents as methods, which `solve`, `compare` and `pareto` run like any other."""
 
+import itertools
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -13,8 +14,9 @@ from wdn_gym.errors import InputError, fault
 from wdn_gym.fronts import watch
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.problems.problem import Problem
-from wdn_gym.search.choices import Choice
+from wdn_gym.search.choices import Choice, Scored
 from wdn_gym.search.core import Search
+from wdn_gym.search.offers.core import SCORER_INPUTS
 from wdn_gym.solving.method import FrontMethod, Method
 
 PRETRAINED = Path(__file__).with_name("pretrained")
@@ -29,7 +31,7 @@ def _select(agent: Agent, search: Search) -> Iterator[Choice]:
     card, actions = agent.card, _ACTIONS[agent.card.environment]
     space: Any = actions.space(len(search.heuristics))
     agent.require(search.heuristics, search.features, space.shape[0] if space.shape else space.n)
-    if (card.output == "action") != bool(space.shape):
+    if card.output == "scores" or (card.output == "action") != bool(space.shape):
         raise InputError(f"the agent's output, {card.output!r}, does not suit {card.environment}")
 
     def play() -> Iterator[Choice]:
@@ -38,6 +40,14 @@ def _select(agent: Agent, search: Search) -> Iterator[Choice]:
             yield actions.choice(search, agent.act(search.observations, search.uniform(1)), repeat)
 
     return play()
+
+
+def _score_offers(agent: Agent, search: Search) -> Iterator[Choice]:
+    """The weights are shared among the offers, so any heuristics will do."""
+    agent.require(agent.card.heuristics, SCORER_INPUTS, 1)
+    if (agent.card.output, agent.card.activation) != ("scores", "relu"):
+        raise InputError(f"the agent's output, {agent.card.output!r}, does not suit {agent.card.environment}")
+    return (Scored(agent.layers, search.budget) for _ in itertools.count())
 
 
 def _evolve(agent: Agent, run: Evolution) -> Iterator[None]:
@@ -56,6 +66,8 @@ def as_method(agent: Agent) -> Any:
     parts: dict[Any, Any] = {"heuristics": agent.card.heuristics, "identity": agent.identity, **agent.card.options}
     if agent.card.environment == ENVIRONMENTS["pareto"]:
         return FrontMethod(partial(_evolve, agent), **parts)
+    if agent.card.environment == ENVIRONMENTS["offers"]:
+        return Method(partial(_score_offers, agent), start="sized", offers=True, **parts)
     return Method(partial(_select, agent), observes=True, **parts)
 
 

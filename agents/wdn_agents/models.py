@@ -1,4 +1,4 @@
-"""SB3's PPO and DQN with our defaults, and their policies as agents."""
+"""SB3's PPO and DQN with our defaults for version 0, and their policies as agents."""
 
 from typing import Any
 
@@ -8,8 +8,10 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor, VecNormalize
 
-from wdn_agents.agent import Agent, Card
+from wdn_agents import offer_models
+from wdn_agents.agent import ENVIRONMENTS, Agent, Card
 from wdn_agents.settings import Settings
+from wdn_gym.search.offers.core import SCORER_INPUTS
 
 
 class Centred(FlattenExtractor):
@@ -48,6 +50,8 @@ class Standing(VecEnvWrapper):
 
 def build(settings: Settings, envs: VecEnv, group: int) -> Any:
     """Nothing is discounted: only the end counts. With `repeat`, episodes are too long to credit that way."""
+    if settings.env == "offers":
+        return offer_models.build(settings, envs)
     envs, ranked = VecMonitor(envs), settings.env != "pareto" and not settings.repeat
     lanes, length = envs.num_envs, settings.episode_steps or 128
     network: dict[str, Any] = {"net_arch": [64, 64], "features_extractor_class": Centred}
@@ -78,6 +82,9 @@ def build(settings: Settings, envs: VecEnv, group: int) -> Any:
 
 
 def export(model: Any, **card: Any) -> Agent:
+    if card["environment"] == ENVIRONMENTS["offers"]:
+        card |= {"version": 2, "features": SCORER_INPUTS, "activation": "relu", "output": "scores"}
+        return Agent(Card(**card), offer_models.layers_of(model))
     if isinstance(model, DQN):
         modules, kinds = list(model.q_net.q_net), {"activation": "relu", "output": "values"}
     else:

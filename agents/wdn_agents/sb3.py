@@ -51,6 +51,9 @@ class NativeVecEnv(VecEnv):
         setattr(self.envs, attr_name, value)
 
     def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list:
+        if method_name == "action_masks":
+            masks = getattr(self.envs, method_name)()
+            return [masks[lane] for lane in self._get_indices(indices)]
         self._all_lanes(indices)
         return [getattr(self.envs, method_name)(*method_args, **method_kwargs)] * self.num_envs
 

@@ -14,8 +14,9 @@ class Settings:
     problems: list[str]
     """Benchmarks or files, or "generated" for a fresh generated network in every episode."""
     algo: str = "ppo"
-    env: str = "design"
-    """"design" chooses a heuristic, "control" steers the tuned annealer, and "pareto" breeds a population."""
+    env: str = "offers"
+    """"offers" is version 1. In version 0, "design" chooses a heuristic,
+    "control" steers the tuned annealer, and "pareto" breeds a population."""
     steps: int | None = None
     """Actions to train on, over all lanes."""
     seed: int = 0
@@ -31,9 +32,11 @@ class Settings:
     """Keywords for `wdn_gym.load`."""
 
     def __post_init__(self) -> None:
-        for name, known in (("algo", ("ppo", "dqn")), ("env", ("design", "control", "pareto"))):
+        for name, known in (("algo", ("ppo", "dqn")), ("env", ("offers", "design", "control", "pareto"))):
             if getattr(self, name) not in known:
                 raise InputError(f"{name} must be one of {', '.join(known)}, not {getattr(self, name)!r}")
+        if self.env == "offers" and self.repeat:
+            raise InputError("an offer is for one evaluation, so repeat goes only with the other environments")
         if GENERATED in self.problems and len(self.problems) > 1:
             raise InputError(f"{GENERATED!r} stands for a whole distribution, and cannot be mixed with other problems")
 
@@ -43,15 +46,15 @@ class Settings:
 
     @property
     def total_steps(self) -> int:
-        return self.steps or {"design": 240_000, "control": 50_000, "pareto": 20_000}[self.env]
+        return self.steps or {"offers": 1_000_000, "design": 240_000, "control": 50_000, "pareto": 20_000}[self.env]
 
     @property
     def num_envs(self) -> int:
-        return self.lanes or {"design": 128, "control": 64, "pareto": 8}[self.env]
+        return self.lanes or {"offers": 256, "design": 128, "control": 64, "pareto": 8}[self.env]
 
     @property
     def episode_steps(self) -> int | None:
-        return None if self.repeat else {"design": 20, "control": 20, "pareto": 50}[self.env]
+        return None if self.repeat or self.env == "offers" else {"design": 20, "control": 20, "pareto": 50}[self.env]
 
     @property
     def playing_steps(self) -> int | None:

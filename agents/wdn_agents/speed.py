@@ -10,7 +10,7 @@ from wdn_agents import models
 from wdn_agents.sb3 import NativeVecEnv
 from wdn_agents.settings import Settings
 
-SETTINGS = Settings(["HAN"], repeat=1)
+SETTINGS = Settings(["HAN"], env="design", repeat=1)
 
 
 def steps_a_second(envs: VecEnv, steps: int = 160_000) -> float:

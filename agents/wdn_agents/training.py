@@ -24,12 +24,17 @@ from wdn_gym.study.store import versions
 CHECKS = 10  # Evaluations and checkpoints in a run.
 TRAINING = RandomProblems(20, 300, range(1_000_000), budget_shares=(0.02, 0.5))
 VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.1, 0.1))
+OFFERS_TRAINING = RandomProblems(20, 400, range(1_000_000), budget_shares=(0.01, 0.1), equipped=0.3)
+OFFERS_VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.01, 0.01), equipped=0.3)
 
 
 def _problems(settings: Settings) -> tuple[Any, list[Problem]]:
     """What episodes are drawn from, and the problems that the agent is evaluated on."""
     if settings.problems == [GENERATED]:
-        return TRAINING, [VALIDATION.numbered(seed) for seed in VALIDATION.seeds]
+        training, validation = (
+            (OFFERS_TRAINING, OFFERS_VALIDATION) if settings.env == "offers" else (TRAINING, VALIDATION)
+        )
+        return training, [validation.numbered(seed) for seed in validation.seeds]
     problems = [problem_named(name, **settings.problem_options) for name in settings.problems]
     return problems if len(problems) > 1 else problems[0], problems
 
@@ -72,7 +77,7 @@ class _Supervisor(BaseCallback):
         """On fixed problems the best agent so far is kept. On generated ones the last is: a few say too little."""
         settings, agent = self.settings, self._agent()
         options = {name: value for name, value in settings.options.items() if name == "objectives"}
-        runs = max(settings.num_envs // len(self.problems), WIDTH)
+        runs = WIDTH if settings.env == "offers" else max(settings.num_envs // len(self.problems), WIDTH)
         figures = score(agent, self.problems, runs, budget=settings.evaluations, engine=settings.engine, **options)
         for name, value in figures.items():
             self.logger.record(name, value)
@@ -113,6 +118,13 @@ def _earlier(settings: Settings, folder: Path, force: bool) -> tuple[dict, dict]
     return notes, tensors
 
 
+def default_env(folder: Path, force: bool) -> str:
+    """Version 1, unless the folder has a checkpoint of the default environment of version 0 to go on from."""
+    if not force and (folder / checkpoint.NAME).exists() and checkpoint.read(folder)[0]["settings"]["env"] == "design":
+        return "design"
+    return "offers"
+
+
 def train(
     settings: Settings, folder: Path, *, force: bool = False, progress: Callable[[float], object] = lambda share: None
 ) -> Agent:
@@ -120,7 +132,7 @@ def train(
     torch.set_num_threads(1)  # The networks are tiny, and the hydraulics want the cores.
     source, problems = _problems(settings)
     group = settings.num_envs if isinstance(source, Problem) else min(WIDTH, settings.num_envs)
-    pace = {"repeat": settings.repeat} if settings.repeat else {"steps": settings.episode_steps}
+    pace = {name: value for name, value in (("repeat", settings.repeat), ("steps", settings.episode_steps)) if value}
     options: dict[str, Any] = settings.options | pace | {"budget": settings.evaluations, "engine": settings.engine}
     envs = NativeVecEnv(settings.environment, settings.num_envs, problem=source, lanes_per_problem=group, **options)
     earlier, model = _earlier(settings, folder, force), models.build(settings, envs, group)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from gymnasium import spaces
@@ -88,6 +88,10 @@ def repeat_for(budget: int, steps: int) -> int:
 class SearchEpisodes:
     """Episodes of a least-cost search. `options` go to `Search`."""
 
+    _search_kind: ClassVar[type[Search]] = Search
+    _rewards: ClassVar[tuple[str, ...]] = ("best", "current")
+    _lowest_feature: ClassVar[float] = 0.0
+
     def __init__(
         self,
         source: Problem | Distribution,
@@ -100,8 +104,8 @@ class SearchEpisodes:
         engine: str = "epanet",
         **options: Any,
     ) -> None:
-        if not callable(reward) and reward not in ("best", "current"):
-            raise InputError(f"reward must be 'best', 'current' or a function, not {reward!r}")
+        if not callable(reward) and reward not in self._rewards:
+            raise InputError(f"reward must be {', '.join(map(repr, self._rewards))} or a function, not {reward!r}")
         self._repeat, self._steps = pace(repeat, steps)
         self._source = source
         self._actions = actions
@@ -111,11 +115,11 @@ class SearchEpisodes:
             "reward": reward if isinstance(reward, str) else "best",
         }
         first = source if isinstance(source, Problem) else source(np.random.default_rng(0))
-        self.search = Search(first, lanes, **self._options)
+        self.search = self._search_kind(first, lanes, **self._options)
         self.heuristics = self.search.heuristics
         self.features = self.search.features
         self.action_space = actions.space(len(self.heuristics))
-        self.observation_space: spaces.Box = spaces.Box(0, 1, (len(self.features),), np.float32)
+        self.observation_space: spaces.Box = spaces.Box(self._lowest_feature, 1, (len(self.features),), np.float32)
 
     @property
     def problem(self) -> Problem:
@@ -125,7 +129,7 @@ class SearchEpisodes:
         if not isinstance(self._source, Problem) and all(generators):
             problem = self._source(generators[0])  # type: ignore[arg-type]
             if problem is not self.problem:
-                self.search = Search(problem, self.search.lanes, **self._options)
+                self.search = self._search_kind(problem, self.search.lanes, **self._options)
         self.search.reset(draw_seeds(generators), None if design is None else [design] * len(generators))
 
     def step(self, actions: Any) -> np.ndarray:

@@ -12,6 +12,12 @@ def design(source: Any, lanes: int, **options: Any) -> Episodes:
     return SearchEpisodes(source, lanes, actions=Selection(), **options)
 
 
+def offers(source: Any, lanes: int, **options: Any) -> Episodes:
+    from wdn_gym.envs.offers import OfferEpisodes
+
+    return OfferEpisodes(source, lanes, **options)
+
+
 def control(source: Any, lanes: int, discrete: bool = False, **options: Any) -> Episodes:
     defaults: dict[str, Any] = {
         "heuristics": "guided",

@@ -10,13 +10,15 @@ from wdn_networks import BENCHMARKS
 def _register(name: str, kind: str, **defaults: Any) -> None:
     entry = f"wdn_gym.envs.single:{kind}Env"
     vector = f"wdn_gym.envs.vector:{kind}VectorEnv"
-    gymnasium.register(f"WDN/{name}-v0", entry, vector_entry_point=vector, kwargs=defaults)
+    gymnasium.register(f"WDN/{name}", entry, vector_entry_point=vector, kwargs=defaults)
 
 
 def register() -> None:
     for name in BENCHMARKS:
-        _register(name, "Design", problem=name)
-    _register("Design", "Design", problem="HAN")
-    _register("Control", "Control", problem="HAN")
-    _register("ControlDiscrete", "Control", problem="HAN", discrete=True)
-    _register("Pareto", "Pareto", problem="HAN")
+        _register(f"{name}-v0", "Design", problem=name)
+        _register(f"{name}-v1", "Offers", problem=name)
+    _register("Design-v0", "Design", problem="HAN")
+    _register("Design-v1", "Offers", problem="HAN")
+    _register("Control-v0", "Control", problem="HAN")
+    _register("ControlDiscrete-v0", "Control", problem="HAN", discrete=True)
+    _register("Pareto-v0", "Pareto", problem="HAN")

@@ -53,7 +53,9 @@ class _Env(gymnasium.Env):
         return self._episodes.observations()[0], reward, self._ended, False, self._info()
 
     def _info(self) -> dict[str, Any]:
-        info = {name: values.item() for name, values in self._episodes.info().items()}
+        info = {
+            name: values.item() if values.ndim == 1 else values[0] for name, values in self._episodes.info().items()
+        }
         return info | self._episodes.final_info(0) if self._ended else info
 
     def render(self) -> Any:
@@ -72,6 +74,24 @@ class DesignEnv(_Env):
     """
 
     _kind = staticmethod(kinds.design)
+
+
+class OffersEnv(_Env):
+    """Every heuristic drafts a move on a network's design, its offer. Choose, again and again, which to evaluate.
+
+    Actions: whose offer to evaluate. `heuristics` names them, and `action_masks()` says which are worth it.
+    Observations: features of the search, and then the same features of each offer, in [-1, 1]. `features` names them.
+    Reward: log(1 + the fall in cost plus penalty / the temperature), for a design that is new to the search.
+    End: terminated when the budget is spent. The evaluations of the start count.
+    """
+
+    _kind = staticmethod(kinds.offers)
+
+    def action_masks(self) -> np.ndarray:
+        """False for an offer that changes nothing, or that its cost alone rules out. Such an action is still legal."""
+        if not self._started:
+            raise ResetNeeded("call reset before action_masks")
+        return self._episodes.info()["action_mask"][0]
 
 
 class ControlEnv(_Env):

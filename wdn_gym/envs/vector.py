@@ -174,6 +174,16 @@ class DesignVectorEnv(_VectorEnv):
     _kind = staticmethod(kinds.design)
 
 
+class OffersVectorEnv(_VectorEnv):
+    _kind = staticmethod(kinds.offers)
+
+    def action_masks(self) -> np.ndarray:
+        """[lane, action]: false for an offer that changes nothing, or that its cost alone rules out."""
+        if not self._generators:
+            raise ResetNeeded("call reset before action_masks")
+        return np.concatenate([group.info()["action_mask"] for group in self.groups])
+
+
 class ControlVectorEnv(_VectorEnv):
     _kind = staticmethod(kinds.control)
 

@@ -186,6 +186,10 @@ def review(lane: np.void, offer: np.void, unit: float) -> float:
     surprise = squash(penalty["price"] * (trial["violation"] - offer["point"]["violation"]) / unit)
     offer["surprise"] += _RECENT_SURPRISE * (surprise - offer["surprise"])
     fall = objective(penalty, lane["points"]["current"]) - objective(penalty, trial)
-    if offer["known"] or not fall > 0:
-        return 0.0
-    return min(math.log1p(fall / unit), MOST_REWARD)
+    reward = 0.0
+    if fall > 0 and not offer["known"]:
+        reward += math.log1p(fall / unit)
+    best = lane["points"]["best"]
+    if trial["violation"] == 0 and best["violation"] == 0 and trial["cost"] < best["cost"]:
+        reward += math.log1p((best["cost"] - trial["cost"]) / unit)
+    return min(reward, MOST_REWARD)

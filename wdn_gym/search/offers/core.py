@@ -19,6 +19,9 @@ from wdn_gym.search.offers.scorer import HIDDEN, Scorer, new_scorer, set_weights
 from wdn_gym.search.offers.state import Offers, new_offers, new_workspace
 from wdn_gym.search.state import Mode, State
 
+# What a scorer is given for one offer.
+SCORER_INPUTS = (*features.VERSION_1, *(f"H.{name}" for name in offer_features.VERSION_1))
+
 
 class _OfferDriver(Driver):
     def __init__(self, offers: Offers, scorer: Scorer, rewards_improvement: bool, *parts: Any, **settings: Any) -> None:
@@ -59,7 +62,7 @@ class OfferSearch(Search):
 
     def _new_driver(self, *parts: Any, **settings: Any) -> Driver:
         self._offers = new_offers(pattern_of(self.problem), self._state.designs.trial.shape, len(self.heuristics))
-        self._scorer = new_scorer(len(features.VERSION_1) + len(offer_features.VERSION_1))
+        self._scorer = new_scorer(len(SCORER_INPUTS))
         self._layers: Any = None
         return _OfferDriver(self._offers, self._scorer, self._reward == "improvement", *parts, **settings)
 
@@ -67,6 +70,12 @@ class OfferSearch(Search):
     def action_masks(self) -> np.ndarray:
         """[lane, heuristic]: false for an offer that changes nothing, or that its cost alone rules out."""
         return self._offers.records["allowed"][: self.lanes]
+
+    def offer_features(self) -> dict[str, np.ndarray]:
+        """The offers' part of the observations by feature, each a live view shaped [lane, heuristic]."""
+        first = len(features.VERSION_1)
+        each = len(offer_features.VERSION_1)
+        return {name: self.observations[:, first + k :: each] for k, name in enumerate(offer_features.VERSION_1)}
 
     def offers(self) -> np.ndarray:
         """The offered designs, shaped [lane, heuristic, decision]."""

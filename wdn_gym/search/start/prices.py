@@ -32,10 +32,16 @@ ROUND = record(
     softness="f8",  # Of that blend, as a share of the pipe's cost.
     rate="f8",  # The step in the logarithm of a price, for a limit missed by its whole range.
     repairs="i8",  # The most further steps, with whole options, in which only the broken limits' prices move.
+    reluctance="f8",  # What a pipe must save to change at all, as a share of its cost.
+    haste="f8",  # The most that a junction's steps are lengthened by, while its price keeps moving one way.
     cost="f8",  # Of the present design.
     head_range="f8",
 )
-HEAD_PRICE = record(low="f8", high="f8")  # For the least head, and for the greatest.
+HEAD_PRICE = record(
+    low="f8",  # For the least head,
+    high="f8",  # and for the greatest.
+    haste="f8",  # The factor on the steps of `low`, with the sign of the last.
+)
 EFFECT = record(push="f8", velocity="f8")  # Of an option, or of a blend of them.
 
 
@@ -106,6 +112,8 @@ def _list_options(
                 continue
             new = guide.sizes[decision, option]
             cost = new["cost"] * noise[decision]
+            if option != design[decision]:
+                cost += settings["reluctance"] * old["cost"]
             ratio = min(new["resistance"] / old["resistance"], _GREATEST_RATIO)
             for case in range(len(max_velocity)):
                 arc = ledger.responses.arcs[case, guide.arc_of_decision[decision]]
@@ -208,7 +216,11 @@ def _price_heads(rows: np.ndarray, rises: np.ndarray, prices: np.ndarray, settin
     for row in range(len(prices)):
         short = -(rows[row]["above_min"] + rises[row]) / head_range
         over = (rises[row] - rows[row]["below_max"]) / head_range
-        prices[row]["low"] = _moved(prices[row]["low"], short, usual, most, settings["rate"], repairing)
+        haste = 1.0
+        if short * prices[row]["haste"] > 0:
+            haste = min(1.2 * abs(prices[row]["haste"]), settings["haste"])
+        prices[row]["haste"] = math.copysign(haste, short)
+        prices[row]["low"] = _moved(prices[row]["low"], short, usual, most, haste * settings["rate"], repairing)
         prices[row]["high"] = _moved(prices[row]["high"], over, usual, most, settings["rate"], repairing)
         broken = broken or short > 0 or over > 0
     return broken

@@ -15,27 +15,35 @@ class Schedule:
     share: float = 0.25  # Of the budget, within which passes are repeated.
     most_passes: int = 16
     extra_coarse: int = 2  # Rounds beyond those that the largest size needs to come down to the least.
-    fine: int = 10
-    final: int = 4
-    ascents: int = 20
+    fine: int = 8
+    final: int = 3
+    ascents: int = 15
     rate: float = 4.0
-    softness: float = 0.05  # In the coarse rounds. It falls to a fifth.
-    noise: float = 0.2  # The deviation of the logarithm of each pipe's costs, at first.
-    kick: int = 99
-    weight: float = 1.0  # The penalty's first price, as a share of the highest shadow price.
+    softness: float = 0.06  # In the coarse rounds. It falls to a fifth.
+    noise: float = 0.3  # The deviation of the logarithm of each pipe's costs, at first.
+    mending: int = 2
+    reluctance: float = 0.3  # In those last rounds.
+    haste: float = 10.0
+    kick: int = 2  # Each pass after the first begins at the best design, with every pipe so many sizes larger.
+    weight: float = 2.0  # The penalty's first price, as a share of the highest shadow price.
 
 
 def rounds_of_a_pass(schedule: Schedule, options: int, budget: int) -> np.ndarray:
-    """ROUNDs: coarse ones, fine ones, and final ones that repair. A small budget gets fewer, within half of it."""
-    counts = np.array([math.ceil((options - 1) / MOST_REACH) + schedule.extra_coarse, schedule.fine, schedule.final])
-    phases = np.repeat([0, 1, 2], counts)
-    most = max(budget // 2 - 2, 0)
-    if most < len(phases):
-        phases = phases[np.linspace(len(phases) - 1, 0, most).round().astype(int)[::-1]]
-    rounds = np.zeros(len(phases), ROUND)
-    rounds["reach"] = np.array([MOST_REACH, 1, 1])[phases]
-    rounds["softness"] = schedule.softness * np.array([1, 0.6, 0.2])[phases]
-    rounds["ascents"] = schedule.ascents
-    rounds["repairs"] = np.where(phases == 2, 2 * schedule.ascents, 0)
-    rounds["rate"] = schedule.rate
-    return rounds
+    """ROUNDs that are coarse, fine, final and mending. A small budget gets fewer, within half of it."""
+    coarse = math.ceil((options - 1) / MOST_REACH) + schedule.extra_coarse
+    ascents = schedule.ascents
+    phases = [
+        (coarse, {"reach": MOST_REACH, "softness": schedule.softness, "ascents": ascents}),
+        (schedule.fine, {"reach": 1, "softness": 0.6 * schedule.softness, "ascents": ascents}),
+        (schedule.final, {"reach": 1, "softness": 0.2 * schedule.softness, "ascents": ascents, "repairs": 2 * ascents}),
+        (schedule.mending, {"reach": 1, "reluctance": schedule.reluctance, "repairs": 5 * ascents}),
+    ]
+    kinds = np.zeros(len(phases), ROUND)
+    kinds["rate"] = schedule.rate
+    kinds["haste"] = schedule.haste
+    for kind, (_, settings) in zip(kinds, phases, strict=True):
+        for name, value in settings.items():
+            kind[name] = value
+    rounds = np.repeat(kinds, [count for count, _ in phases])
+    kept = min(max(budget // 2 - 2, 0), len(rounds))
+    return rounds[np.linspace(len(rounds) - 1, 0, kept).round().astype(int)[::-1]]

@@ -1,0 +1,158 @@
+"""SB3's PPO and DQN for version 1, with a policy that scores every offer by the same small network."""
+
+import json
+import os
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+from torch import nn
+
+from wdn_agents.settings import Settings
+from wdn_gym.search import features
+from wdn_gym.search.offers import features as offer_features
+from wdn_gym.search.offers.scorer import HIDDEN
+
+X = json.loads(os.environ.get("X", "{}"))
+_SHARED = len(features.VERSION_1)
+_EACH = len(offer_features.VERSION_1)
+_ALLOWED = offer_features.VERSION_1.index("allowed")
+_MASKED = -1e4
+_GAIN = 3.0  # On the features, most of which stay within a third of their range.
+DISCOUNT = X.get("gamma", 0.9)
+DQN_TEMPERATURE = X.get("tau", 0.02)  # DQN draws an offer in proportion to e^(its value / this).
+
+
+class OfferNetwork(nn.Module):
+    """A score for each offer, and a value for the state from the mean of their hidden units."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.of_search = nn.Linear(_SHARED, HIDDEN)
+        self.of_offer = nn.Linear(_EACH, HIDDEN, bias=False)
+        self.second = nn.Linear(HIDDEN, HIDDEN)
+        self.last = nn.Linear(HIDDEN, 1, bias=False)
+        self.value = nn.Sequential(nn.Linear(_SHARED + HIDDEN, 64), nn.ReLU(), nn.Linear(64, 1))
+
+    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        search = _GAIN * observations[:, :_SHARED]
+        offers = _GAIN * observations[:, _SHARED:].reshape(len(observations), -1, _EACH)
+        allowed = offers[..., _ALLOWED] > 0
+        lanes, places = allowed.nonzero(as_tuple=True)  # Masked offers are skipped, which saves a third of the time.
+        hidden = torch.relu(self.of_search(search)[lanes] + self.of_offer(offers[lanes, places]))
+        hidden = torch.relu(self.second(hidden))
+        scores = torch.full(allowed.shape, _MASKED).index_put((lanes, places), self.last(hidden)[:, 0])
+        pooled = torch.zeros(len(search), HIDDEN).index_add(0, lanes, hidden) / allowed.sum(1, keepdim=True).clamp(
+            min=1
+        )
+        return scores, self.value(torch.cat([search, pooled], dim=1))
+
+    def layers(self, sharpness: float) -> list[tuple[np.ndarray, np.ndarray]]:
+        """As the compiled loop takes them, with every score multiplied by `sharpness`."""
+        first = _GAIN * torch.cat([self.of_search.weight, self.of_offer.weight], dim=1)
+        pairs = (first, self.of_search.bias), (self.second.weight, self.second.bias)
+        pairs_and_last = *pairs, (sharpness * self.last.weight, torch.zeros(1))
+        return [(w.detach().numpy().T.astype(float), b.detach().numpy().astype(float)) for w, b in pairs_and_last]
+
+
+class _Heads(OfferNetwork):
+    """In the place of SB3's `MlpExtractor`: the scores are the logits."""
+
+    def __init__(self, actions: int) -> None:
+        super().__init__()
+        self.latent_dim_pi = actions
+        self.latent_dim_vf = 1
+
+    def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
+        return self(observations)[0]
+
+    def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
+        return self(observations)[1]
+
+
+class OfferPolicy(ActorCriticPolicy):
+    def _build(self, lr_schedule: Any) -> None:
+        assert isinstance(self.action_space, spaces.Discrete)
+        self.mlp_extractor: Any = _Heads(int(self.action_space.n))
+        self.action_net: Any = nn.Identity()
+        self.value_net: Any = nn.Identity()
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5)
+
+
+class _OfferValues(QNetwork):
+    """An offer's value is the state's plus its score."""
+
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.q_net: Any = OfferNetwork()
+
+    def forward(self, obs: Any) -> torch.Tensor:
+        scores, value = self.q_net(obs)
+        return scores + value
+
+
+class OfferValuePolicy(DQNPolicy):
+    def make_q_net(self) -> QNetwork:
+        return _OfferValues(**self._update_features_extractor(self.net_args, features_extractor=None))
+
+
+class SamplingDQN(DQN):
+    """It explores by drawing allowed offers by their values, as it will when it is run, and never takes a masked one."""
+
+    def _sample_action(
+        self, learning_starts: int, action_noise: Any = None, n_envs: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        with torch.no_grad():
+            values = self.q_net(torch.as_tensor(self._last_obs))
+        explores = torch.rand(n_envs, 1) < self.exploration_rate
+        logits = torch.where(explores & (values > _MASKED / 2), 0.0, values / DQN_TEMPERATURE)
+        actions = torch.distributions.Categorical(logits=logits).sample().numpy()
+        return actions, actions
+
+
+def build(settings: Settings, envs: VecEnv) -> Any:
+    """Both learn from the environment's own reward, as it is."""
+    lanes = envs.num_envs
+    common: dict[str, Any] = {
+        "env": VecMonitor(envs),
+        "seed": settings.seed % 2**32,
+        "gamma": DISCOUNT,
+        "device": "cpu",
+    }
+    if settings.algo == "dqn":
+        return SamplingDQN(
+            OfferValuePolicy,
+            **common,
+            learning_rate=lambda left: 1e-4 + 2e-3 * left,
+            n_steps=X.get("n", 3),
+            buffer_size=200_000,
+            learning_starts=min(20 * lanes, settings.total_steps // 10),
+            batch_size=1024,
+            train_freq=max(512 // lanes, 1),
+            target_update_interval=10_000,
+            exploration_fraction=0.3,
+            exploration_final_eps=0.1,
+        )
+    length = max(8192 // lanes, 16)
+    return PPO(
+        OfferPolicy,
+        **common,
+        learning_rate=lambda left: 1e-4 + 3e-3 * left,
+        n_steps=length,
+        batch_size=lanes * length // 8,
+        n_epochs=2,
+        gae_lambda=X.get("lam", 0.7),
+        ent_coef=X.get("ent", 0.02),
+    )
+
+
+def layers_of(model: Any) -> list[tuple[np.ndarray, np.ndarray]]:
+    if isinstance(model, DQN):
+        values: Any = model.q_net
+        return values.q_net.layers(1 / DQN_TEMPERATURE)
+    return model.policy.mlp_extractor.layers(1.0)

@@ -1,0 +1,37 @@
+"""Episodes of version 1, in which an action picks one of the heuristics' offers."""
+
+from typing import Any
+
+import numpy as np
+
+from wdn_gym.envs.actions import Selection
+from wdn_gym.envs.episodes import Distribution, Reward, SearchEpisodes
+from wdn_gym.errors import InputError
+from wdn_gym.problems.problem import Problem
+from wdn_gym.search.offers.core import OfferSearch
+
+
+class OfferEpisodes(SearchEpisodes):
+    search: OfferSearch
+    _search_kind = OfferSearch
+    _rewards = ("improvement", "best", "current")
+    _lowest_feature = -1.0
+
+    def __init__(
+        self,
+        source: Problem | Distribution,
+        lanes: int,
+        *,
+        reward: str | Reward = "improvement",
+        start: str = "sized",
+        acceptance: Any = "anneal",
+        **options: Any,
+    ) -> None:
+        for name in options.keys() & {"repeat", "steps"}:
+            raise InputError(f"version 1 has no {name!r}, as an offer is for one evaluation. Version 0 has it")
+        super().__init__(
+            source, lanes, actions=Selection(), reward=reward, start=start, acceptance=acceptance, **options
+        )
+
+    def info(self) -> dict[str, np.ndarray]:
+        return super().info() | {"action_mask": self.search.action_masks.copy()}
