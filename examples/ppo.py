@@ -7,46 +7,56 @@ import torch
 from torch import nn
 from torch.distributions import Categorical
 
-LANES, STEPS, LAMBDA, CLIP = 64, 20, 0.9, 0.2
+LANES, STEPS, DISCOUNT, LAMBDA, CLIP = 64, 64, 0.9, 0.7, 0.2
 
 
-def network(inputs: int, outputs: int) -> nn.Module:
-    return nn.Sequential(nn.Linear(inputs, 64), nn.Tanh(), nn.Linear(64, outputs))
+def network(inputs: int) -> nn.Module:
+    return nn.Sequential(nn.Linear(inputs, 32), nn.ReLU(), nn.Linear(32, 1))
 
 
 def main(updates: int) -> None:
     torch.manual_seed(0)
     torch.set_num_threads(1)
-    # Every episode has STEPS actions and resets as it ends, so a rollout is one whole episode in each lane.
-    options = {"engine": "fast", "budget": 501, "steps": STEPS, "autoreset_mode": "SameStep"}
-    envs = gymnasium.make_vec("wdn_gym:WDN/BIN-v0", LANES, **options)
-    observation = torch.as_tensor(envs.reset(seed=0)[0])
-    actor, critic = network(observation.shape[1], envs.single_action_space.n), network(observation.shape[1], 1)
-    optimizer = torch.optim.Adam([*actor.parameters(), *critic.parameters()], lr=3e-3)
+    envs = gymnasium.make_vec("wdn_gym:WDN/HAN-v1", LANES, engine="fast", budget=20_000, autoreset_mode="SameStep")
+    shared = sum("." not in name for name in envs.features)  # The search's features come first, then each offer's.
+    offers = envs.single_action_space.n
+    scorer, critic = network((len(envs.features) - shared) // offers), network(len(envs.features))
+    optimizer = torch.optim.Adam([*scorer.parameters(), *critic.parameters()], lr=1e-2)
 
+    def policy(observations: torch.Tensor, masks: torch.Tensor) -> Categorical:
+        """One network scores every offer."""
+        scores = scorer(observations[..., shared:].unflatten(-1, (offers, -1)))[..., 0]
+        return Categorical(logits=scores.masked_fill(~masks, -1e9))
+
+    observation = torch.as_tensor(envs.reset(seed=0)[0])
     for update in range(updates):
         rollout = []
         with torch.no_grad():
             for _ in range(STEPS):
-                policy = Categorical(logits=actor(observation))
-                action = policy.sample()
-                following, reward, _, _, info = envs.step(action.numpy())
-                rollout.append((observation, action, policy.log_prob(action), 10 * torch.as_tensor(reward).float()))
+                mask = torch.as_tensor(envs.action_masks())
+                chances = policy(observation, mask)
+                action = chances.sample()
+                following, reward, ended, _, _ = envs.step(action.numpy())
+                outcome = torch.as_tensor(reward).float(), torch.as_tensor(DISCOUNT * ~ended).float()
+                rollout.append((observation, mask, action, chances.log_prob(action), *outcome))
                 observation = torch.as_tensor(following)
-            observations, actions, old_log_probs, rewards = map(torch.stack, zip(*rollout, strict=True))
-            values = critic(observations)[..., 0]
-            advantages = rewards + torch.cat([values[1:], torch.zeros(1, LANES)]) - values
+            observations, masks, actions, old_log_probs, rewards, discounts = map(
+                torch.stack, zip(*rollout, strict=True)
+            )
+            values = critic(torch.cat([observations, observation[None]]))[..., 0]
+            advantages = rewards + discounts * values[1:] - values[:-1]
             for step in reversed(range(STEPS - 1)):
-                advantages[step] += LAMBDA * advantages[step + 1]
-            returns, advantages = advantages + values, (advantages - advantages.mean()) / advantages.std()
+                advantages[step] += LAMBDA * discounts[step] * advantages[step + 1]
+            returns = advantages + values[:-1]
+            advantages = (advantages - advantages.mean()) / advantages.std()
 
         for _ in range(10):
-            ratio = (Categorical(logits=actor(observations)).log_prob(actions) - old_log_probs).exp()
+            ratio = (policy(observations, masks).log_prob(actions) - old_log_probs).exp()
             gain = torch.minimum(ratio * advantages, ratio.clamp(1 - CLIP, 1 + CLIP) * advantages).mean()
             optimizer.zero_grad()
             ((critic(observations)[..., 0] - returns).square().mean() - gain).backward()
             optimizer.step()
-        print(f"update {update}: mean best cost {info['final_info']['best_cost'].mean():.0f}")
+        print(f"update {update}: mean reward {rewards.mean():.4f}")
 
 
 if __name__ == "__main__":

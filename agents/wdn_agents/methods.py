@@ -19,7 +19,7 @@ from wdn_gym.search.core import Search
 from wdn_gym.search.offers.core import SCORER_INPUTS
 from wdn_gym.solving.method import FrontMethod, Method
 
-PRETRAINED = Path(__file__).with_name("pretrained")
+SHIPPED = Path(__file__).with_name("shipped")
 _ACTIONS: dict[str, Actions] = {
     ENVIRONMENTS["design"]: Selection(),
     ENVIRONMENTS["control"]: Control(),
@@ -86,4 +86,12 @@ def trained_for_fronts(problem: Problem, folder: Path) -> FrontMethod:
 
 
 def pretrained(problem: Problem) -> Method:
-    return trained(problem, PRETRAINED)
+    return trained(problem, SHIPPED / "pretrained")
+
+
+def classic_ppo(problem: Problem) -> Method:
+    return trained(problem, SHIPPED / "classic-ppo")
+
+
+def classic_dqn(problem: Problem) -> Method:
+    return trained(problem, SHIPPED / "classic-dqn")

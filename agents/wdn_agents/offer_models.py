@@ -1,7 +1,5 @@
 """SB3's PPO and DQN for version 1, with a policy that scores every offer by the same small network."""
 
-import json
-import os
 from typing import Any
 
 import numpy as np
@@ -18,14 +16,13 @@ from wdn_gym.search import features
 from wdn_gym.search.offers import features as offer_features
 from wdn_gym.search.offers.scorer import HIDDEN
 
-X = json.loads(os.environ.get("X", "{}"))
 _SHARED = len(features.VERSION_1)
 _EACH = len(offer_features.VERSION_1)
 _ALLOWED = offer_features.VERSION_1.index("allowed")
 _MASKED = -1e4
 _GAIN = 3.0  # On the features, most of which stay within a third of their range.
-DISCOUNT = X.get("gamma", 0.9)
-DQN_TEMPERATURE = X.get("tau", 0.02)  # DQN draws an offer in proportion to e^(its value / this).
+DISCOUNT = 0.9
+DQN_TEMPERATURE = 0.02  # DQN draws an offer in proportion to e^(its value / this).
 
 
 class OfferNetwork(nn.Module):
@@ -43,7 +40,7 @@ class OfferNetwork(nn.Module):
         search = _GAIN * observations[:, :_SHARED]
         offers = _GAIN * observations[:, _SHARED:].reshape(len(observations), -1, _EACH)
         allowed = offers[..., _ALLOWED] > 0
-        lanes, places = allowed.nonzero(as_tuple=True)  # Masked offers are skipped, which saves a third of the time.
+        lanes, places = allowed.nonzero(as_tuple=True)  # Masked offers are not scored.
         hidden = torch.relu(self.of_search(search)[lanes] + self.of_offer(offers[lanes, places]))
         hidden = torch.relu(self.second(hidden))
         scores = torch.full(allowed.shape, _MASKED).index_put((lanes, places), self.last(hidden)[:, 0])
@@ -102,7 +99,7 @@ class OfferValuePolicy(DQNPolicy):
 
 
 class SamplingDQN(DQN):
-    """It explores by drawing allowed offers by their values, as it will when it is run, and never takes a masked one."""
+    """It draws offers by their values, as it will when it is run, and never explores a masked one."""
 
     def _sample_action(
         self, learning_starts: int, action_noise: Any = None, n_envs: int = 1
@@ -129,7 +126,7 @@ def build(settings: Settings, envs: VecEnv) -> Any:
             OfferValuePolicy,
             **common,
             learning_rate=lambda left: 1e-4 + 2e-3 * left,
-            n_steps=X.get("n", 3),
+            n_steps=3,
             buffer_size=200_000,
             learning_starts=min(20 * lanes, settings.total_steps // 10),
             batch_size=1024,
@@ -146,8 +143,8 @@ def build(settings: Settings, envs: VecEnv) -> Any:
         n_steps=length,
         batch_size=lanes * length // 8,
         n_epochs=2,
-        gae_lambda=X.get("lam", 0.7),
-        ent_coef=X.get("ent", 0.02),
+        gae_lambda=0.7,
+        ent_coef=0.02,
     )
 
 

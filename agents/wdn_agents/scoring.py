@@ -44,5 +44,6 @@ def score(agent: Agent, problems: Sequence[Problem], runs: int, **options: Any) 
     if len(problems) > 1:
         figures |= {f"eval_best_cost/{p.name}": own["best_cost"] for p, (own, _) in zip(problems, results, strict=True)}
     shares = np.mean([usage / max(usage.sum(), 1) for _, usage in results], axis=0)
-    figures |= {f"heuristics/{name}": share for name, share in zip(agent.card.heuristics, shares, strict=True)}
+    names = dict.fromkeys(agent.card.heuristics)
+    figures |= {f"heuristics/{name}": share for name, share in zip(names, shares, strict=True)}
     return {name: float(value) for name, value in figures.items()}

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
@@ -21,19 +22,24 @@ from wdn_gym.problems.loading import problem_named
 from wdn_gym.problems.problem import Problem
 from wdn_gym.study.store import versions
 
+_DEFAULT_OPTIONS = {"control": {"acceptance": "tuned"}, "offers": {"acceptance": "paced"}}  # Of the environments.
 CHECKS = 10  # Evaluations and checkpoints in a run.
 TRAINING = RandomProblems(20, 300, range(1_000_000), budget_shares=(0.02, 0.5))
 VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.1, 0.1))
-OFFERS_TRAINING = RandomProblems(20, 400, range(1_000_000), budget_shares=(0.01, 0.1), equipped=0.3)
-OFFERS_VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.01, 0.01), equipped=0.3)
+SMALL_TOWNS = RandomProblems(20, 300, range(1_000_000), budget_shares=(0.005, 0.05), equipped=0.3)
+LARGE_TOWNS = RandomProblems(300, 2500, range(1_000_000), budget_shares=(0.003, 0.01), equipped=0.5)
+OFFERS_VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.005, 0.005), equipped=0.3)
+
+
+def _any_town(rng: np.random.Generator) -> Problem:
+    """A step on a large town takes as long as ten on small ones, so few are drawn."""
+    return (LARGE_TOWNS if rng.random() < 0.08 else SMALL_TOWNS)(rng)
 
 
 def _problems(settings: Settings) -> tuple[Any, list[Problem]]:
     """What episodes are drawn from, and the problems that the agent is evaluated on."""
     if settings.problems == [GENERATED]:
-        training, validation = (
-            (OFFERS_TRAINING, OFFERS_VALIDATION) if settings.env == "offers" else (TRAINING, VALIDATION)
-        )
+        training, validation = (_any_town, OFFERS_VALIDATION) if settings.env == "offers" else (TRAINING, VALIDATION)
         return training, [validation.numbered(seed) for seed in validation.seeds]
     problems = [problem_named(name, **settings.problem_options) for name in settings.problems]
     return problems if len(problems) > 1 else problems[0], problems
@@ -67,7 +73,7 @@ class _Supervisor(BaseCallback):
             environment=settings.environment,
             heuristics=self.envs.heuristics,
             features=self.envs.features,
-            options=({"acceptance": "tuned"} if settings.env == "control" else {}) | options,
+            options=_DEFAULT_OPTIONS.get(settings.env, {}) | options,
             repeat=settings.repeat or 1,
             steps=settings.playing_steps,
             training={name: value for name, value in record.items() if name != "problem_options"},

@@ -1,4 +1,4 @@
-"""`anneal`: our own annealer, with the guided heuristics in the fixed mix that `tuning` found."""
+"""`anneal`: our own annealer, from the sized start, with the guided heuristics in a fixed, tuned mix."""
 
 from collections.abc import Iterator
 
@@ -12,4 +12,4 @@ def select(search: Search) -> Iterator[Mix]:
 
 
 def method(problem: Problem) -> Method:
-    return Method(select, "guided", "tuned")
+    return Method(select, "guided", "paced", "sized")

@@ -13,12 +13,18 @@ from support import ROOT, read_rows
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import wdn_gym
-from wdn_agents import checkpoint, models
+from wdn_agents import checkpoint, models, offer_models
 from wdn_agents.agent import load_agent
-from wdn_agents.methods import PRETRAINED
+from wdn_agents.methods import SHIPPED
 from wdn_agents.sb3 import NativeVecEnv
 from wdn_agents.settings import Settings
+from wdn_gym.search.choices import Scored
+from wdn_gym.search.offers.core import OfferSearch
+from wdn_gym.solving.method import method_for
+from wdn_gym.solving.runs import Runner
 
+CONTROL = ROOT / "tests" / "release" / "1.0-whole" / "pretrained"  # An agent of version 0.
+HAN = wdn_gym.load("HAN")
 SHORT = ["--evaluations", 400, "--lanes", 16]
 
 
@@ -63,6 +69,8 @@ def test_an_agent_learns_to_shun_useless_heuristics(cli, algo):
     cli(
         "train",
         "HAN",
+        "--env",
+        "design",
         "--algo",
         algo,
         "--heuristics",
@@ -92,16 +100,20 @@ def test_an_agent_learns_to_shun_useless_heuristics(cli, algo):
     assert np.median(costs[0]) < np.percentile(costs[1], 25)
 
 
-@pytest.mark.parametrize("algo", ["ppo", "dqn"])
-def test_training_resumes_from_its_checkpoint_and_refuses_other_settings(cli, algo):
+@pytest.mark.parametrize(
+    ("algo", "env", "steps"),
+    [("ppo", "design", 640), ("dqn", "design", 640), ("ppo", "offers", 8192), ("dqn", "offers", 1024)],
+)
+def test_training_resumes_from_its_checkpoint_and_refuses_other_settings(cli, algo, env, steps):
     command = ["train", "TLN", "NYT", "--algo", algo, *SHORT, "--out", "a"]
-    cli(*command, "--steps", 640)
+    cli(*command, "--steps", steps, "--env", env)
     notes, tensors = checkpoint.read(Path("a"))
-    cli(*command, "--steps", 640)
+    cli(*command, "--steps", steps)
     np.testing.assert_equal(checkpoint.read(Path("a"))[1], tensors)
-    cli(*command, "--steps", 1280)
+    cli(*command, "--steps", 2 * steps)
     later, more = checkpoint.read(Path("a"))
-    assert (notes["steps"], later["steps"]) == (640, 1280)
+    assert (notes["steps"], later["steps"]) == (steps, 2 * steps)
+    assert later["settings"]["env"] == env
     assert more["optimizer.0.step"] > tensors["optimizer.0.step"] > 0
     assert "seed=0" in cli(*command, "--seed", 1, code=2).err
 
@@ -148,29 +160,67 @@ def test_the_script_trains_too():
         [sys.executable, ROOT / "agents" / "train.py", "TLN", *map(str, SHORT), "--steps", "1", "--out", "a"],
         check=True,
     )
-    assert load_agent(Path("a")).card.environment == "WDN/Design-v0"
+    assert load_agent(Path("a")).card.environment == "WDN/Design-v1"
 
 
-def test_the_pretrained_agent_is_small_saw_no_benchmark_and_needs_no_torch():
-    assert sum(path.stat().st_size for path in PRETRAINED.iterdir()) < 1_000_000
-    assert load_agent(PRETRAINED).card.training["problems"] == ["generated"]
-    script = "import sys, wdn_gym; sys.modules['torch'] = None; print(wdn_gym.solve('TLN', 'pretrained').cost)"
+@pytest.mark.parametrize("name", ["pretrained", "classic-ppo", "classic-dqn"])
+def test_a_shipped_agent_is_small_saw_no_benchmark_and_needs_no_torch(name):
+    assert sum(path.stat().st_size for path in (SHIPPED / name).iterdir()) < 1_000_000
+    assert load_agent(SHIPPED / name).card.training["problems"] == ["generated"]
+    script = f"import sys, wdn_gym; sys.modules['torch'] = None; print(wdn_gym.solve('TLN', {name!r}, runs=8).cost)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "419000.0\n"
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_the_compiled_scorer_draws_offers_as_the_torch_network_scores_them(algo):
+    model = models.build(Settings(["HAN"], algo), NativeVecEnv("WDN/HAN-v1", 4, budget=10), 4)
+    network = model.q_net.q_net if algo == "dqn" else model.policy.mlp_extractor
+    sharpness = 1 / offer_models.DQN_TEMPERATURE if algo == "dqn" else 1
+    for parameter in network.parameters():
+        torch.nn.init.normal_(parameter, std=0.2)
+    torch.nn.init.normal_(network.last.weight, std=0.5 / sharpness)
+    search = OfferSearch(wdn_gym.load("HAN"), 2000)
+    search.reset(range(2000), [[4] * 34] * 2000)
+    chances = torch.softmax(sharpness * network(torch.tensor(search.observations))[0], dim=1).detach().numpy()
+    search.step(Scored(offer_models.layers_of(model)))
+    taken = np.array([search.trace(lane).usage.sum(axis=0) for lane in range(2000)])
+    assert taken.mean(axis=0) == pytest.approx(chances.mean(axis=0), abs=0.05)  # Over four standard errors.
+    assert (chances * taken).sum(axis=1).mean() == pytest.approx((chances**2).sum(axis=1).mean(), abs=0.03)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn"])
+def test_an_agent_of_version_1_learns_which_offers_pay(cli, algo):
+    cli("train", "HAN", "--algo", algo, "--budget", 500, "--steps", 80_000, "--out", "a")
+
+    def accepted(method):
+        search = Runner(HAN, method_for(method, HAN), range(32), budget=500).run()
+        return search.observations[:, search.features.index("accepting")].mean() ** 2
+
+    assert accepted("a") > 1.3 * accepted("masked")
+
+
+def test_repeat_still_trains_version_0(cli):
+    cli("train", "TLN", *SHORT, "--repeat", 5, "--steps", 1, "--out", "a")
+    assert (load_agent(Path("a")).card.environment, load_agent(Path("a")).card.version) == ("WDN/Design-v0", 1)
+
+
+def test_the_agent_that_release_1_0_shipped_still_plays():
+    assert wdn_gym.solve("TLN", CONTROL).cost == 419_000
 
 
 @pytest.fixture
 def copy():
-    return shutil.copytree(PRETRAINED, Path("copy"))
+    return shutil.copytree(CONTROL, Path("copy"))
 
 
 def test_an_agent_made_for_something_else_is_refused_by_name(copy):
     with pytest.raises(wdn_gym.InputError, match="heuristic 'step_one', where this search has 'change_one'"):
-        wdn_gym.solve("TLN", "pretrained:heuristics=classic")
+        wdn_gym.solve("TLN", "copy:heuristics=classic")
     card = json.loads((copy / "agent.json").read_text())
     for change, message in [
         ({"features": ["moon", *card["features"][1:]]}, "observation 'moon'"),
         ({"features": card["features"][1:]}, "layer 0"),
-        ({"version": 2}, "format version 2"),
+        ({"version": 3}, "format version 3"),
         ({"environment": "WDN/Control-v9"}, "Control-v9"),
         ({"options": {"selector": "x"}}, "selector"),
     ]:

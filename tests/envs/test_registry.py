@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+import subprocess
+import sys
 
 import gymnasium
 import numpy as np
@@ -12,12 +14,14 @@ from support import needs_shared
 import wdn_gym
 from wdn_networks import BENCHMARKS
 
-OTHERS = ["Design", "Control", "ControlDiscrete", "Pareto"]
-NAMES = [*(pytest.param(n, marks=() if b.bundled else needs_shared) for n, b in BENCHMARKS.items()), *OTHERS]
+OTHERS = ["Design-v0", "Design-v1", "Control-v0", "ControlDiscrete-v0", "Pareto-v0"]
+OF_BENCHMARKS = {f"{name}-v{version}": benchmark for name, benchmark in BENCHMARKS.items() for version in (0, 1)}
+NAMES = [*(pytest.param(n, marks=() if b.bundled else needs_shared) for n, b in OF_BENCHMARKS.items()), *OTHERS]
 
 
 def make(name, **options):
-    return gymnasium.make(f"wdn_gym:WDN/{name}-v0", **({"budget": 1500} if name in OTHERS else {}) | options)
+    budget = 1500 if name in OTHERS else 100  # A short start, on the large networks.
+    return gymnasium.make(f"wdn_gym:WDN/{name}", budget=budget, **options)
 
 
 def play(env, steps=6):
@@ -27,11 +31,11 @@ def play(env, steps=6):
 
 def test_the_registry_holds_these_ids():
     assert {key for key in gymnasium.registry if key.startswith("WDN/")} == {
-        f"WDN/{n}-v0" for n in (*BENCHMARKS, *OTHERS)
+        f"WDN/{n}" for n in (*OF_BENCHMARKS, *OTHERS)
     }
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*The environment WDN/.* is out of date")
 @pytest.mark.parametrize("name", NAMES)
 def test_both_checkers_pass_without_a_warning(name):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
@@ -73,11 +77,11 @@ def test_misuse_raises_a_clear_error(name):
 def test_the_worst_designs_stay_in_bounds(name):
     options = {} if name in OTHERS else {"acceptance": "all", "reward": "current", "heuristics": ["classic", "guided"]}
     env = make(name, **options)
-    start = {} if name == "Pareto" else {"design": 0 * env.unwrapped.problem.n_options}
+    start = {} if name == "Pareto-v0" else {"design": 0 * env.unwrapped.problem.n_options}
     assert env.reset(seed=0, options=start)[0] in env.observation_space
     for observation, reward, _, _, info in play(env, 10 if name in OTHERS else 40):
         assert observation in env.observation_space
-        assert np.isfinite([reward, *info.values()]).all()
+        assert np.isfinite(np.hstack([reward, *info.values()])).all()
 
 
 def test_spawned_workers_play_the_same_episodes():
@@ -86,3 +90,8 @@ def test_spawned_workers_play_the_same_episodes():
     assert (spawned.reset(seed=3)[0] == native.reset(seed=3)[0]).all()
     assert data_equivalence(spawned.step([4, 0])[:4], native.step([4, 0])[:4], exact=True)
     spawned.close()
+
+
+def test_version_0_is_not_called_out_of_date():
+    script = "import gymnasium, wdn_gym; gymnasium.make('WDN/TLN-v0')"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stderr == b""

@@ -54,9 +54,9 @@ def test_the_example_files_load(town, write, own):
 
 
 def test_the_plain_ppo_learns(capsys):
-    runpy.run_path(str(ROOT / "examples" / "ppo.py"))["main"](6)
-    costs = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()]
-    assert costs[-1] < 0.95 * costs[0]
+    runpy.run_path(str(ROOT / "examples" / "ppo.py"))["main"](15)
+    rewards = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()]
+    assert min(rewards[-3:]) > 1.5 * max(rewards[:2])
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -73,8 +73,8 @@ def test_every_public_name_method_and_feature_is_described():
     assert all(f"`{name}`" in PAGES["api.md"] and getattr(wdn_gym, name) for name in wdn_gym.__all__)
     assert all(f"`{name}`" in PAGES["methods.md"] for name in names(METHODS))
     assert all(f"`{name}`" in PAGES["fronts.md"] for name in names(FRONT_METHODS))
-    for kind in ("Design", "Control", "Pareto"):
-        env = gymnasium.make(f"WDN/{kind}-v0").unwrapped
+    for kind in ("Design-v0", "Design-v1", "Control-v0", "Pareto-v0"):
+        env = gymnasium.make(f"WDN/{kind}").unwrapped
         for name in (*env.heuristics, *(re.sub(r".*\.", "H.", feature) for feature in env.features)):
             assert f"`{name}`" in PAGES["environments.md"]
 

@@ -15,6 +15,8 @@ def generate(
     loops: Annotated[float | None, typer.Option(help="Loops for each junction, from 0 to 1.")] = None,
     sources: Annotated[int | None, typer.Option(help="From 1 to 4.")] = None,
     expansion: Annotated[bool | None, typer.Option("--expansion/--new", help="Duplicate pipes, or size all.")] = None,
+    pumps: Annotated[int, typer.Option(min=0, help="Sources that are pumped.")] = 0,
+    valves: Annotated[int, typer.Option(min=0, help="Mains that get a pressure-reducing valve.")] = 0,
     force: o.Force = False,
 ) -> None:
     """Generate a town-like problem that has a feasible design. What is not given is drawn from the seed."""
@@ -22,7 +24,9 @@ def generate(
     from wdn_gym.problems import generated
 
     claim(out, FILES, force)
-    made = generated.generate(nodes, seed, loops=loops, sources=sources, expansion=expansion)
+    made = generated.generate(
+        nodes, seed, loops=loops, sources=sources, expansion=expansion, pumps=pumps, valves=valves
+    )
     design = " ".join(map(str, made.feasible_design)) + "\n"
     for name, text in zip(FILES, (made.problem_text, made.network_text, design), strict=True):
         write_atomically(out / name, text)

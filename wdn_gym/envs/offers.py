@@ -24,7 +24,7 @@ class OfferEpisodes(SearchEpisodes):
         *,
         reward: str | Reward = "improvement",
         start: str = "sized",
-        acceptance: Any = "anneal",
+        acceptance: Any = "paced",
         **options: Any,
     ) -> None:
         for name in options.keys() & {"repeat", "steps"}:

@@ -1,5 +1,6 @@
 """The environment IDs. New dynamics get a new version, and the old ones stay."""
 
+import warnings
 from typing import Any
 
 import gymnasium
@@ -14,6 +15,8 @@ def _register(name: str, kind: str, **defaults: Any) -> None:
 
 
 def register() -> None:
+    # Gymnasium calls every version but the last out of date. Ours all stay, as they pose different tasks.
+    warnings.filterwarnings("ignore", r".*The environment WDN/\w+-v\d+ is out of date", DeprecationWarning)
     for name in BENCHMARKS:
         _register(f"{name}-v0", "Design", problem=name)
         _register(f"{name}-v1", "Offers", problem=name)

@@ -81,7 +81,7 @@ class OffersEnv(_Env):
 
     Actions: whose offer to evaluate. `heuristics` names them, and `action_masks()` says which are worth it.
     Observations: features of the search, and then the same features of each offer, in [-1, 1]. `features` names them.
-    Reward: log(1 + the fall in cost plus penalty / the temperature), for a design that is new to the search.
+    Reward: log(1 + fall / temperature), for the fall in cost plus penalty of a new design, and for that of the best.
     End: terminated when the budget is spent. The evaluations of the start count.
     """
 

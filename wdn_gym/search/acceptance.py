@@ -34,6 +34,7 @@ RULE = record(
     weight="f8",  # From here on they are the penalty's.
     rise="f8",
     fall="f8",
+    pace="f8",
     per_violation="f8",
     bonus="f8",
 )
@@ -184,7 +185,9 @@ def resolve(acceptance: str | Rule | Acceptance) -> Rule:
             return row.settings()
     names = [row.name for row in TABLE]
     hint = suggestion(str(acceptance), names)
-    raise InputError(f"acceptance must be one of {', '.join(names)}, tuned or a function, not {acceptance!r}.{hint}")
+    raise InputError(
+        f"acceptance must be one of {', '.join(names)}, tuned, paced or a function, not {acceptance!r}.{hint}"
+    )
 
 
 def as_record(rule: Rule, metres: float, asks_user: bool) -> np.ndarray:
@@ -201,6 +204,7 @@ def as_record(rule: Rule, metres: float, asks_user: bool) -> np.ndarray:
     settings["weight"] = rule.penalty.weight * metres
     settings["rise"] = rule.penalty.rise
     settings["fall"] = rule.penalty.fall
+    settings["pace"] = rule.penalty.pace
     settings["per_violation"] = rule.penalty.per_violation or 0
     settings["bonus"] = rule.penalty.resilience_bonus
     return settings

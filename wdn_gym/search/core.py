@@ -76,7 +76,7 @@ class Search:
         self._engine = Engine(problem, engine, lanes)
         self._start = Schedule() if start == "sized" else start
         self._acceptance = acceptance
-        rule = tuned.ACCEPTANCE if acceptance == "tuned" else rules.resolve(acceptance)
+        rule = rules.resolve(tuned.RULES.get(acceptance, acceptance) if isinstance(acceptance, str) else acceptance)
         asks_user = callable(acceptance) and not isinstance(acceptance, rules.Rule)
         self._reward = reward
         self._rule = rules.as_record(rule, METRES[problem.network.units.length], asks_user)
@@ -291,7 +291,10 @@ class Search:
         curve = logs.curve[lane].copy()
         curve[self._live.statistics.marks[lane] :] = np.inf if violation else cost
         controls = np.column_stack([logs.controls["temperature"][lane], logs.controls["weight"][lane]])
-        return Trace(int(self.evaluations_to_best[lane]), curve, logs.usage[lane].copy(), controls)
+        names = list(dict.fromkeys(self.heuristics))
+        usage = np.zeros((len(logs.usage[lane]), len(names)), np.int64)
+        np.add.at(usage.T, [names.index(name) for name in self.heuristics], logs.usage[lane].T)
+        return Trace(int(self.evaluations_to_best[lane]), curve, names, usage, controls)
 
     def steer(self, heat: Any, weight: Any, boldness: Any) -> None:
         """Steer each lane's rule, by a number or an array with an entry a lane.

@@ -1,5 +1,6 @@
 """The table of built-in heuristics, and the sets that users choose by name."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -98,10 +99,15 @@ HEURISTIC = record(row="i8", effort="i8", asks_user="?", reads_solution="?", use
 
 
 def resolve(heuristics: Heuristics) -> list[str | Heuristic]:
-    """A set's name, or a list of heuristics' names, sets' names and functions, as names and functions."""
+    """A set's name, or a list of heuristics' names, sets' names and functions, as names and functions.
+
+    "trim*3" lists `trim` three times, which in version 1 gives three of its offers.
+    """
     chosen: list[str | Heuristic] = []
     for item in [heuristics] if isinstance(heuristics, str) or callable(heuristics) else heuristics:
-        if isinstance(item, str) and item in SETS:
+        if isinstance(item, str) and (repeated := re.fullmatch(r"(\w+)\*([1-9]\d?)", item)):
+            chosen += resolve(repeated[1]) * int(repeated[2])
+        elif isinstance(item, str) and item in SETS:
             chosen += SETS[item]
         elif callable(item) or item in NAMES:
             chosen.append(item)

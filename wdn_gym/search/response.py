@@ -16,7 +16,7 @@ from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import keep_rolled, load, store
 from wdn_gym.hydraulics.elimination import Elimination
-from wdn_gym.hydraulics.model import PIPE, PRV
+from wdn_gym.hydraulics.model import PRV, PUMP
 from wdn_gym.search.moves.guide import Guide, Reading, flow_along
 
 _SLOW = 0.3  # ft/s. A pipe's slope is taken at no less, as at no flow it would seem to carry anything for nothing.
@@ -24,6 +24,7 @@ _BRISK = 3.0  # ft/s. A pipe that is opened is taken to flow about so fast.
 _LEAST_CONDUCTANCE = 1e-9
 _MOST_CONDUCTANCE = 1e4
 _THROTTLING = 0.1  # Feet. A PRV that loses more is holding its outlet.
+_PUMP_POWER = 0.7  # A pump's slope over head / flow: 2/3 on EPANET's curve from one point, and 1 at constant power.
 _GREATEST_RATIO = 1e6  # Of a new resistance to the old.
 
 PLACE = record(upper="u4", lower="u4", entry="u4")  # The rows of an arc's start and end.
@@ -100,13 +101,16 @@ def _linearise(guide: Guide, pattern: Pattern, design: np.ndarray, reading: Read
         flow = flow_along(guide, reading, index)
         drop = reading.head[arc["start"]] - reading.head[arc["end"]]
         area = np.float64(arc["area"])
+        per_area = np.float64(arc["per_area"])
         most = pattern.most_fixed_conductance[index]
         if arc["decision"] >= 0:
             area = guide.sizes[arc["decision"], design[arc["decision"]]]["area"]
+            per_area = guide.sizes[arc["decision"], design[arc["decision"]]]["per_area"]
             most = pattern.most_conductance[arc["decision"], design[arc["decision"]]]
         conductance = most
         if abs(drop) > 1e-7:
-            conductance = max(min(abs(flow / (guide.power * drop)), most), _LEAST_CONDUCTANCE)
+            power = _PUMP_POWER if arc["kind"] == PUMP else guide.power
+            conductance = max(min(abs(flow / (power * drop)), most), _LEAST_CONDUCTANCE)
         if arc["kind"] == PRV and abs(drop) > _THROTTLING and abs(flow) > 1e-5:
             conductance = _LEAST_CONDUCTANCE
             response.rows[place["lower"] if flow > 0 else place["upper"]]["ground"] += _MOST_CONDUCTANCE
@@ -114,7 +118,7 @@ def _linearise(guide: Guide, pattern: Pattern, design: np.ndarray, reading: Read
         linear["flow"] = flow
         linear["drop"] = drop
         linear["conductance"] = conductance
-        linear["per_area"] = 1 / area if arc["kind"] <= PIPE and area > 1e-9 else 0.0
+        linear["per_area"] = per_area
         linear["bend"] = 0.5 * conductance / (abs(flow) + _SLOW * area + 1e-6)
         if place["entry"] < len(pattern.entry_row):
             response.factors[place["entry"]] = conductance

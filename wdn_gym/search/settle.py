@@ -99,7 +99,7 @@ def _conclude(
         proposal["follow_ups"] = max(proposal["follow_ups"] - 1, 0)
     if len(history):
         history[(lane["progress"]["evaluations"] - 1) % len(history)] = objective(lane["penalty"], points["current"])
-    adapt_weight(rule, lane["penalty"], points)
+    adapt_weight(rule, lane["penalty"], points, lane["progress"]["budget"])
 
 
 @inline

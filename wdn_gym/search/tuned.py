@@ -1,6 +1,7 @@
-"""The annealer that `wdn_baselines.tuning` found on generated networks.
+"""The annealers that `wdn_baselines.tuning` found on generated networks.
 
-These numbers are part of the dynamics of WDN/Control-v0. Better ones need a new name and a new ID.
+"tuned" and the mix are part of the dynamics of WDN/Control-v0, and "paced" of version 1. Better ones need a new name
+and a new ID.
 """
 
 import numpy as np
@@ -8,9 +9,14 @@ import numpy as np
 from wdn_gym.search.acceptance import Anneal
 from wdn_gym.search.penalty import Penalty
 
-ACCEPTANCE = Anneal(
-    hot=0.74, cold=0.0037, memory=True, follow_ups=2, retreat=1000, penalty=Penalty(rise=0.002, fall=1.9)
-)
+RULES = {
+    "tuned": Anneal(
+        hot=0.74, cold=0.0037, memory=True, follow_ups=2, retreat=1000, penalty=Penalty(rise=0.002, fall=1.9)
+    ),
+    "paced": Anneal(
+        hot=0.5, cold=0.007, memory=True, follow_ups=2, retreat=1000, penalty=Penalty(rise=0.002, fall=2.5, pace=25)
+    ),
+}
 MIX = {
     "step_one": 0.51,
     "step_some": 0.6,

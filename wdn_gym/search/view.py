@@ -46,5 +46,6 @@ class Trace:
 
     evaluations_to_best: int
     curve: np.ndarray  # the best feasible cost at each of `state.SHARES` of the budget, or infinity
+    heuristics: list[str]  # Each name once, however many offers it makes.
     usage: np.ndarray  # [phase, heuristic]
     controls: np.ndarray  # [phase, (temperature, penalty weight)]

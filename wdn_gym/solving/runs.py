@@ -152,9 +152,9 @@ def run_seeds(
             resilience=float(scores["resilience"][lane]),
             trace={
                 "curve": [round(cost, 2) if cost < np.inf else None for cost in trace.curve.tolist()],
-                "heuristics": list(search.heuristics),
+                "heuristics": trace.heuristics,
                 "usage": trace.usage.tolist(),
-                "anneals": method.acceptance in ("anneal", "tuned") or isinstance(method.acceptance, Anneal),
+                "anneals": method.acceptance in ("anneal", "tuned", "paced") or isinstance(method.acceptance, Anneal),
                 "controls": trace.controls.tolist(),
                 "objective": [float(first[lane]), float(search.objective("leader")[lane])],
             },

@@ -20,11 +20,13 @@ ARC = record(
     first="i4",  # Its span of parallel links.
     stop="i4",
     resistance="f4",  # The head lost at a flow of 1, if it has no decision. It is 0 for pumps and valves.
-    area="f4",  # Likewise.
+    area="f4",  # These two are likewise as in an OPTION.
+    per_area="f4",
     kind="i4",  # Of its pump or valve, if it has one.
 )
 PARALLEL_LINK = record(link="i4", sign="f4")  # The sign is 1 where the link runs the way of its arc.
-OPTION = record(cost="f8", resistance="f8", area="f8")  # For a decision's whole arc.
+# For a decision's whole arc. `per_area` times its flow is the velocity in the fastest of its links.
+OPTION = record(cost="f8", resistance="f8", area="f8", per_area="f8")
 
 
 class Guide(NamedTuple):
@@ -61,6 +63,11 @@ def build_guide(model: Model) -> Guide:
         is_open = law[..., DIAMETER] > 0
         return np.stack([np.where(is_open, flow, 0.0), math.pi / 4 * law[..., DIAMETER] ** 2], axis=-1)
 
+    def velocity(law: np.ndarray) -> np.ndarray:
+        """At a unit of head lost."""
+        flow, area = np.moveaxis(capacity(law), -1, 0)
+        return flow / np.maximum(area, 1e-12)
+
     def resistance(flow: np.ndarray) -> np.ndarray:
         return np.maximum(flow, SHUT ** (-1 / power)) ** -power
 
@@ -70,8 +77,12 @@ def build_guide(model: Model) -> Guide:
     np.add.at(fixed_capacity, arc_of_link[undecided], capacity(links["law"])[undecided])
     arcs["resistance"] = resistance(fixed_capacity[:, 0])
     arcs["area"] = fixed_capacity[:, 1]
+    fixed_velocity = np.zeros(len(arcs))
+    np.maximum.at(fixed_velocity, arc_of_link[undecided], velocity(links["law"])[undecided])
+    arcs["per_area"] = fixed_velocity / np.maximum(fixed_capacity[:, 0], 1e-30)
     np.maximum.at(arcs["kind"], arc_of_link, links["kind"])
     arcs["resistance"][arcs["kind"] > PIPE] = 0
+    arcs["per_area"][arcs["kind"] > PIPE] = 0
 
     arc_of_decision = arc_of_link[model.sized["link"][model.first_sized[:-1]]]
     arcs["decision"] = -1
@@ -81,6 +92,8 @@ def build_guide(model: Model) -> Guide:
     sizes["cost"] = model.cost
     sizes["resistance"] = resistance(whole[..., 0])
     sizes["area"] = whole[..., 1] + 1e-12
+    fastest = np.maximum.reduceat(velocity(model.law), model.first_sized[:-1])
+    sizes["per_area"] = np.maximum(fastest, fixed_velocity[arc_of_decision, None]) / np.maximum(whole[..., 0], 1e-30)
 
     around = neighbours(int(shape["nodes"]), arcs)
     return Guide(

@@ -94,9 +94,8 @@ def _correct_resized(
             doubt -= arc["bend"] * more_drop * more_drop
             flow = arc["flow"] + arc["conductance"] * more_drop
             speeding -= max(abs(flow) * arc["per_area"] - limit, 0.0)
-            area = guide.sizes[decision, design[decision]]["area"]
-            if area > 1e-9:
-                speeding += max(abs(flow + work.pushes[decision, slot]) / area - limit, 0.0)
+            per_area = guide.sizes[decision, design[decision]]["per_area"]
+            speeding += max(abs(flow + work.pushes[decision, slot]) * per_area - limit, 0.0)
     return speeding, doubt
 
 

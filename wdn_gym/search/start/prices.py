@@ -84,6 +84,15 @@ def new_ledger(pattern: Pattern, cases: int) -> Ledger:
     )
 
 
+@inline
+def _exponential(x: float) -> float:
+    """Roughly e^x, for x from -8 up, as (1 + x/8)^8. That is near enough, and much quicker."""
+    root = 1 + x / 8
+    root *= root
+    root *= root
+    return root * root
+
+
 @kernel
 def _substitute(pattern: Pattern, response: Response, values: np.ndarray) -> None:
     """As `response.substitute`, for one set of inflows."""
@@ -122,7 +131,7 @@ def _list_options(
                 effect = ledger.effects[decision, place, case]
                 effect["push"] = alone if abs(alone) > abs(at_fixed_flow) else at_fixed_flow
                 flow = abs(arc["flow"] + alone * (1 - arc["share"]))
-                effect["velocity"] = flow / new["area"] if new["area"] > 1e-9 else 0.0
+                effect["velocity"] = flow * new["per_area"]
                 excess = max(effect["velocity"] / max_velocity[case] - 1, 0.0)
                 cost += excess * _SPEEDING * settings["cost"] / len(guide.options)
             ledger.costs[decision, place] = cost
@@ -174,7 +183,7 @@ def _weigh_options(
         if place == pick:
             weights[place] = 1.0
         else:
-            weights[place] = math.exp(-more / blur) if more < 8 * blur else 0.0
+            weights[place] = _exponential(-more / blur) if more < 8 * blur else 0.0
 
 
 @inline
@@ -203,7 +212,7 @@ def _moved(price: float, excess: float, usual: float, most: float, rate: float, 
     least = 1e-4 * usual
     if price <= least and excess < 0:
         return price
-    return min(max(price * math.exp(min(max(rate * excess, -_GREATEST_STEP), _GREATEST_STEP)), least), most)
+    return min(max(price * _exponential(min(max(rate * excess, -_GREATEST_STEP), _GREATEST_STEP)), least), most)
 
 
 @inline

@@ -10,22 +10,22 @@ from wdn_gym.search.start.prices import MOST_REACH, ROUND
 
 @dataclass(frozen=True)
 class Schedule:
-    """`python -m wdn_baselines.tuning start` found these on generated networks. They are part of version 1."""
+    """These are part of the dynamics of version 1. docs/methods.md says how they were chosen."""
 
     share: float = 0.25  # Of the budget, within which passes are repeated.
     most_passes: int = 16
+    kick: int = 2  # Every other pass begins at the best design with all pipes so many sizes up, not at the largest.
     extra_coarse: int = 2  # Rounds beyond those that the largest size needs to come down to the least.
     fine: int = 8
     final: int = 3
-    ascents: int = 15
-    rate: float = 4.0
-    softness: float = 0.06  # In the coarse rounds. It falls to a fifth.
-    noise: float = 0.3  # The deviation of the logarithm of each pipe's costs, at first.
     mending: int = 2
-    reluctance: float = 0.3  # In those last rounds.
+    ascents: int = 15  # `prices.ROUND` explains these five.
+    rate: float = 4.0
     haste: float = 10.0
-    kick: int = 2  # Each pass after the first begins at the best design, with every pipe so many sizes larger.
-    weight: float = 2.0  # The penalty's first price, as a share of the highest shadow price.
+    softness: float = 0.06
+    reluctance: float = 0.3
+    noise: float = 0.3  # The deviation of the logarithm of each pipe's costs. It fades as a pass goes on.
+    weight: float = 2.0  # The penalty's first price, over the highest shadow price.
 
 
 def rounds_of_a_pass(schedule: Schedule, options: int, budget: int) -> np.ndarray:

@@ -51,8 +51,9 @@ class Sizer:
             if passes > 0:
                 if (passes + 1) * (len(rounds) + 1) > schedule.share * budget():
                     break
+                kick = schedule.kick if passes % 2 == 0 else options.max()
                 designs.trial[lanes, : len(options)] = np.minimum(
-                    designs.best[lanes, : len(options)] + schedule.kick, options - 1
+                    designs.best[lanes, : len(options)] + kick, options - 1
                 )
                 self._impose(lanes)
                 yield

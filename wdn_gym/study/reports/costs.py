@@ -102,7 +102,8 @@ class Costs:
         if not methods or not self.gaps:
             return []
         meaning = "A gap is over the lowest feasible cost on the problem in this study. An infeasible run's is 100%."
-        blocks = significance.across({m: [own[m] for own in self.gaps.values()] for m in methods}, meaning)
+        gaps = {method: [own[method] for own in self.gaps.values()] for method in methods}
+        blocks = [*significance.verdict(gaps), *significance.across(gaps, meaning)]
         values: dict[str, dict] = {method: {} for method in methods}
         for name, groups in self.groups.items():
             for method in methods:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wdn_gym.reports.page import Block, Chart, Table, lines, p_value
+from wdn_gym.reports.page import Block, Chart, Table, Text, lines, p_value
 from wdn_gym.study import statistics
 
 LEVEL = 0.05
@@ -40,6 +40,21 @@ def paired(samples: Samples, what: str) -> list[Block]:
 
 def _percent(value: float, low: float, high: float) -> str:
     return f"{100 * value:.3f} ({100 * low:.3f} to {100 * high:.3f})"
+
+
+def verdict(gaps: Mapping[str, list[np.ndarray]]) -> list[Block]:
+    """Who won, and by how much. `gaps` has a sample for each problem."""
+    means = {method: 100 * float(np.mean([sample.mean() for sample in strata])) for method, strata in gaps.items()}
+    if len(means) < 2:
+        return []
+    first, second, *rest = sorted(means, key=means.__getitem__)
+    lead, low, high = (100 * value for value in statistics.mean_difference(gaps[second], gaps[first]))
+    words = f"{first} won" if low > 0 else f"No clear winner: {first} came first"
+    words += (
+        f", at a mean of {means[first]:.2f}% above the lowest cost found. Next is {second}, {lead:.2f} points behind"
+    )
+    words += f" (95% interval {low:.2f} to {high:.2f})."
+    return [Text(f"{words} Last is {rest[-1]}, at {means[rest[-1]]:.2f}%." if rest else words)]
 
 
 def across(gaps: Mapping[str, list[np.ndarray]], meaning: str) -> list[Block]:
