@@ -2,7 +2,7 @@
 
 `masked` chooses uniformly among the offers that are not masked. `forecast` draws one of them in proportion to
 e^score, where the score is a weighted sum of its features: it wants an offer that is forecast to be accepted, or
-else nearly so, and that the search has not seen. `tuning` found the weights, on generated networks.
+else nearly so, that saves much, and that the search has not seen. `tuning` found the weights, on generated networks.
 """
 
 from collections.abc import Iterator, Mapping
@@ -13,7 +13,15 @@ import numpy as np
 
 from wdn_gym import Method, Problem
 
-WEIGHTS = {"passes": 6.0, "forecast_room": 3.0, "known": -4.0, "pipes": 2.0, "change": 0.0, "doubt": 0.0, "saving": 0.0}
+WEIGHTS = {
+    "passes": 5.0,
+    "forecast_room": 9.9,
+    "known": -3.4,
+    "pipes": -3.7,
+    "change": -7.7,
+    "doubt": -1.8,
+    "saving": 3.0,
+}
 
 
 def select(search: Any, weights: Mapping[str, Any]) -> Iterator[np.ndarray]:
