@@ -23,6 +23,7 @@ from wdn_gym.search.draft import (
 )
 from wdn_gym.search.heuristics import TREE_EFFORT
 from wdn_gym.search.moves.guide import reading_of, tightest_case
+from wdn_gym.search.moves.supply import uproot
 from wdn_gym.search.moves.tree import resize_district
 from wdn_gym.search.penalty import objective, price_of, scale_of
 from wdn_gym.search.state import Mode, Stage, State, copy_design
@@ -64,9 +65,11 @@ def follow_up(model: Model, kit: Kit, basis: Basis, solutions: np.ndarray, rando
     reading = reading_of(model, solutions, tightest_case(shape, solutions, basis.slot), basis.slot)
     price = shortfall_price(shape, basis.penalty)
     temperature = basis.acceptance["temperature"]
+    uproot(kit.tree)
     trial.record["planned"] = resize_district(
         trial.design, kit.guide, reading, kit.tree, random, price, temperature, True
     )
+    uproot(kit.tree)
     trial.record["effort"] += TREE_EFFORT
     return passes_screen(model.cost, basis, trial)
 
@@ -91,6 +94,7 @@ def propose(model: Model, rule: np.void, kit: Kit, solutions: np.ndarray, state:
     basis = basis_of(rule["screen"], solutions, state, index)
     trial = Draft(state.designs.trial[index], lane["points"]["trial"], lane["draft"])
     lane["penalty"]["price"] = price_of(rule, lane["penalty"], lane["points"]["best"], shape["max_cost"])
+    uproot(kit.tree)
     resumed = lane["progress"]["stage"] == Stage.MOVED
     if not resumed:
         trial.record["effort"] = 0

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.compiled.simd import WIDTH, load, smaller, splat, store
+from wdn_gym.compiled.simd import WIDTH, keep_rolled, load, smaller, splat, store
 from wdn_gym.search.chance import uniform
 from wdn_gym.search.moves.guide import Guide
 from wdn_gym.search.moves.supply import LEVELS, MAX_CANDIDATES, Freedom, Tree, area_of, resistance_of
@@ -76,21 +76,28 @@ def _list_candidates(
 def _pass_up(tree: Tree, node: np.void, price: float, step: float, parent_row: int) -> None:
     """Add a node's own penalty to its row, and its best candidate at each rise to its parent's."""
     row = tree.least_cost[node["row"]]
-    for level in range(LEVELS):
-        row[level] += price * max(-node["spare"] - (level - _NO_RISE) * step, 0.0)
+    short = -node["spare"]
+    if short > -_NO_RISE * step:
+        for level in range(LEVELS):
+            row[level] += price * max(short - (level - _NO_RISE) * step, 0.0)
     window = tree.window  # The row, with room to slide it either way.
     for k in range(_VECTORS):
-        store(window, k, _NEVER)
         store(window, _VECTORS + k, load(row, k))
         store(window, 2 * _VECTORS + k, row[LEVELS - 1])
     candidates = tree.candidates[node["row"]]
+    count = 0
+    for c in range(MAX_CANDIDATES):
+        if candidates[c]["cost"] < _NEVER:
+            slide = tree.slides[count]
+            slide["shift"] = int(min(max(candidates[c]["rise"] / step + (LEVELS + 0.5), 0.0), 2.0 * LEVELS))
+            slide["cost"] = candidates[c]["cost"]
+            count += 1
     above = tree.least_cost[parent_row]
     for k in range(_VECTORS):
         best = splat(_NEVER)
-        for c in range(MAX_CANDIDATES):
-            if candidates[c]["cost"] < _NEVER:
-                shift = int(min(max(candidates[c]["rise"] / step + (LEVELS + 0.5), 0.0), 2.0 * LEVELS))
-                best = smaller(load(window[shift:], k) + candidates[c]["cost"], best)
+        for c in range(count):
+            keep_rolled()
+            best = smaller(load(window[tree.slides[c]["shift"] :], k) + tree.slides[c]["cost"], best)
         store(above, k, load(above, k) + best)
 
 
@@ -134,6 +141,8 @@ def size_free_arcs(
     Returns the violation that the sizes leave at the tree's new flows, counting the worst junction of each kept part.
     """
     step = span / _NO_RISE
+    for k in range(_VECTORS):
+        store(tree.window, k, _NEVER)
     rows = 0
     for k in range(count):
         node = tree.nodes[tree.order[k]]

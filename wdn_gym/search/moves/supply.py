@@ -8,7 +8,7 @@ import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.records import record
-from wdn_gym.compiled.simd import WIDTH
+from wdn_gym.compiled.simd import WIDTH, aligned
 from wdn_gym.search.moves.guide import Guide, Reading, flow_along
 
 LEVELS = 8 * WIDTH  # Of head, that the resizing of a tree tells apart.
@@ -51,17 +51,22 @@ TREE_NODE = record(
 )
 # A size that an arc might take: its cost, with noise, and how it raises the head at the arc's outlet.
 CANDIDATE = record(option="i8", cost="f8", rise="f8")
+SLIDE = record(shift="u8", cost="f8")  # A candidate, as where its levels begin in the window.
+GROWTH = record(stands="?", head_range="f8")  # Whether the tree as grown is that of the solution in hand.
 
 
 class Tree(NamedTuple):
     """One thread's working arrays."""
 
     nodes: np.ndarray  # TREE_NODE
+    as_grown: np.ndarray  # The nodes before a heuristic changed them. Drafts from one solution share them.
+    growth: np.ndarray  # GROWTH [1]
     order: np.ndarray  # children before parents
     flow: np.ndarray  # [arc]
     least_cost: np.ndarray  # [row, LEVELS]: of all below a node, for each rise in its head
     window: np.ndarray  # [3 · LEVELS]
     candidates: np.ndarray  # CANDIDATE [row, MAX_CANDIDATES]
+    slides: np.ndarray  # SLIDE [MAX_CANDIDATES]
 
 
 def new_tree(guide: Guide) -> Tree:
@@ -69,11 +74,14 @@ def new_tree(guide: Guide) -> Tree:
     rows = min(nodes, MAX_ROWS)
     return Tree(
         nodes=np.zeros(nodes, TREE_NODE),
+        as_grown=np.zeros(nodes, TREE_NODE),
+        growth=np.zeros(1, GROWTH),
         order=np.zeros(nodes, np.int32),
         flow=np.zeros(len(guide.arcs)),
-        least_cost=np.zeros((rows, LEVELS)),
-        window=np.zeros(3 * LEVELS),
+        least_cost=aligned(rows, LEVELS // WIDTH).reshape(rows, LEVELS),
+        window=aligned(3 * LEVELS // WIDTH).ravel(),
         candidates=np.zeros((rows, MAX_CANDIDATES), CANDIDATE),
+        slides=np.zeros(MAX_CANDIDATES, SLIDE),
     )
 
 
@@ -92,43 +100,65 @@ def area_of(design: np.ndarray, guide: Guide, arc: int) -> float:
     return guide.sizes[decision, design[decision]]["area"] if decision >= 0 else math.inf
 
 
-@kernel
-def grow(guide: Guide, reading: Reading, tree: Tree) -> None:
-    """Find each junction's parent."""
-    for index in range(len(tree.nodes)):
-        node = tree.nodes[index]
+@inline
+def _find_parents(guide: Guide, reading: Reading, nodes: np.ndarray, flows: np.ndarray) -> float:
+    """Returns the range of the heads."""
+    lowest = math.inf
+    highest = -math.inf
+    for index in range(len(nodes)):
+        node = nodes[index]
         node["arc"] = -1
         node["parent"] = -1
+        node["children"] = 0
         node["row"] = -1
         node["mark"] = Mark.NONE
         node["freedom"] = Freedom.KEPT
         node["head"] = reading.head[index]
+        limit = reading.junctions[index]["min_head"] if index < len(reading.junctions) else -math.inf
+        node["spare"] = node["head"] - limit
         node["flow"] = 0.0
+        node["new_flow"] = 0.0
+        lowest = min(lowest, node["head"])
+        highest = max(highest, node["head"])
     for arc in range(len(guide.arcs)):
         flow = flow_along(guide, reading, arc)
-        tree.flow[arc] = flow
+        flows[arc] = flow
         start = guide.arcs[arc]["start"]
         end = guide.arcs[arc]["end"]
         child = end if flow > 0 else start
-        if child < len(reading.junctions) and abs(flow) > tree.nodes[child]["flow"]:
-            node = tree.nodes[child]
+        if child < len(reading.junctions) and abs(flow) > nodes[child]["flow"]:
+            node = nodes[child]
             node["arc"] = arc
             node["parent"] = start if flow > 0 else end
             node["flow"] = abs(flow)
             node["new_flow"] = abs(flow)
-
-
-@kernel
-def put_in_order(reading: Reading, tree: Tree) -> int:
-    """Order the nodes, children first, and return their number. Nodes on a ring of pumped flow are left out."""
-    nodes = tree.nodes
-    for index in range(len(nodes)):
-        nodes[index]["children"] = 0
-        limit = reading.junctions[index]["min_head"] if index < len(reading.junctions) else -math.inf
-        nodes[index]["spare"] = nodes[index]["head"] - limit
     for index in range(len(nodes)):
         if nodes[index]["parent"] >= 0:
             nodes[nodes[index]["parent"]]["children"] += 1
+    return highest - lowest
+
+
+@inline
+def uproot(tree: Tree) -> None:
+    """Call this before drafting from another solution."""
+    tree.growth[0]["stands"] = False
+
+
+@kernel
+def grow(guide: Guide, reading: Reading, tree: Tree) -> None:
+    """Give the nodes their parents in a solution, and undo what the last heuristic did to them."""
+    growth = tree.growth[0]
+    if not growth["stands"]:
+        growth["head_range"] = _find_parents(guide, reading, tree.as_grown, tree.flow)
+        growth["stands"] = True
+    for index in range(len(tree.nodes)):
+        tree.nodes[index] = tree.as_grown[index]
+
+
+@kernel
+def put_in_order(tree: Tree) -> int:
+    """Order the nodes, children first, and return their number. Nodes on a ring of pumped flow are left out."""
+    nodes = tree.nodes
     count = 0
     for leaf in range(len(nodes)):
         index = leaf

@@ -3,8 +3,6 @@
 The loops are not rebalanced: only the evaluation that follows tells what the flows really do.
 """
 
-import math
-
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
@@ -18,14 +16,9 @@ _NEW_VELOCITY = 0.7  # Pipes that are sized anew aim at this share of the fastes
 
 
 @inline
-def _span(nodes: np.ndarray, random: np.void, least: float) -> float:
+def _span(tree: Tree, random: np.void, least: float) -> float:
     """A random share, from `least` to 1, of the range of heads."""
-    lowest = math.inf
-    highest = -math.inf
-    for index in range(len(nodes)):
-        lowest = min(lowest, nodes[index]["head"])
-        highest = max(highest, nodes[index]["head"])
-    return min(max(highest - lowest, 10.0), 500.0) * least ** uniform(random)
+    return min(max(tree.growth[0]["head_range"], 10.0), 500.0) * least ** uniform(random)
 
 
 @kernel
@@ -81,7 +74,7 @@ def resize_district(
     Returns the violation that it expects.
     """
     grow(guide, reading, tree)
-    count = put_in_order(reading, tree)
+    count = put_in_order(tree)
     if reading.summary[LOW_MARGIN] < 0 and (mend or below(random, 2) == 0):
         junction = int(reading.summary[LOW_NODE])
     else:
@@ -89,7 +82,7 @@ def resize_district(
     _free_district(tree.nodes, tree.order[:count], random, junction, 40.0)
     if mend:
         _free_breaches(design, guide, tree.nodes, tree.order[:count], reading.max_velocity)
-    span = _span(tree.nodes, random, 0.06)
+    span = _span(tree, random, 0.06)
     return size_free_arcs(design, guide, tree, count, random, reading.max_velocity, price, temperature, span)
 
 
@@ -169,6 +162,8 @@ def _turn_round(guide: Guide, tree: Tree, arc: int, taker: int, cut: int, moved:
         node = tree.nodes[index]
         old_parent = wide(node["parent"])
         old_arc = wide(node["arc"])
+        tree.nodes[old_parent]["children"] -= 1
+        tree.nodes[parent]["children"] += 1
         node["parent"] = parent
         node["arc"] = arc
         node["new_flow"] = carried
@@ -219,9 +214,9 @@ def reroute(
     _add_flow(nodes, giver, fork, moved, _NEW_VELOCITY * velocity)
     _add_flow(nodes, wide(nodes[cut]["parent"]), fork, -moved, _NEW_VELOCITY * velocity)
     _turn_round(guide, tree, arc, taker, cut, moved, _NEW_VELOCITY * velocity)
-    count = put_in_order(reading, tree)
+    count = put_in_order(tree)
     _free_district(nodes, tree.order[:count], random, cut, 20.0)
-    span = _span(nodes, random, 0.3)
+    span = _span(tree, random, 0.3)
     draft["planned"] = size_free_arcs(
         design, guide, tree, count, random, reading.max_velocity, price, temperature, span
     )

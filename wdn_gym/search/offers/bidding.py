@@ -12,6 +12,7 @@ from wdn_gym.search.draft import Basis, Draft, Drafted, Kit, Selection, draft_mo
 from wdn_gym.search.features import squash
 from wdn_gym.search.memory import is_known, known_violation
 from wdn_gym.search.moves.guide import Guide, reading_of, tightest_case
+from wdn_gym.search.moves.supply import uproot
 from wdn_gym.search.offers.forecast import forecast
 from wdn_gym.search.offers.state import Offers, Workspace
 from wdn_gym.search.penalty import objective, price_of
@@ -65,6 +66,7 @@ def draft_offers(
     if not resumed:
         _open(model.shape[0], rule, lane, state.history[index], bidding)
     basis = basis_of(True, solutions, state, index)
+    uproot(kit.tree)
     retreats = must_retreat(rule, lane["penalty"], Mode.HOLD)
     if retreats:
         lane["acceptance"]["limit"] = math.inf
