@@ -216,10 +216,14 @@ class Search:
             self._run(1, observe=True)
             return iter(())
         self._run(1, observe=False)
-        return self._size(Sizer(self._engine, self._state, self._rule[0], self._start), sized)
+        return self._size(self._sizer().rounds(sized, lambda: self._leg_ends))
 
-    def _size(self, sizer: Sizer, generators: dict[int, np.random.Generator]) -> Iterator[None]:
-        for _ in sizer.rounds(generators, lambda: self.budget):
+    def _sizer(self) -> Sizer:
+        assert isinstance(self._start, Schedule)
+        return Sizer(self._engine, self._state, self._rule[0], self._start)
+
+    def _size(self, rounds: Iterator[None]) -> Iterator[None]:
+        for _ in rounds:
             self._run(1, observe=False)
             yield
         self._run(1, observe=True)
@@ -245,7 +249,8 @@ class Search:
         mode, repeat = self._take(Hold(choice) if isinstance(choice, np.ndarray | list) else choice)
         progress = self._live.progress
         self._live.proposal.mode[:] = mode.value
-        np.minimum(progress.budget - progress.evaluations, whole_number("repeat", repeat, 1), out=progress.to_do)
+        left = np.minimum(progress.budget, progress.leg_ends) - progress.evaluations
+        np.minimum(left, whole_number("repeat", repeat, 1), out=progress.to_do)
         self._run(repeat, observe)
 
     def _take(self, choice: Choice) -> tuple[Mode, int]:
@@ -280,6 +285,20 @@ class Search:
         """Move the end of the search, for a run that is bounded by the clock."""
         self.budget = whole_number("budget", budget, 1)
         np.maximum(self.evaluations, budget, out=self._live.progress.budget)
+
+    def end_leg_at(self, evaluations: int) -> None:
+        """Have the rule cool, and the lanes stand still, by so many evaluations. `restart` then begins a new leg."""
+        self._live.progress.leg_ends[:] = evaluations
+
+    @property
+    def _leg_ends(self) -> int:
+        return min(self.budget, int(self._live.progress.leg_ends.max()))
+
+    def restart(self) -> Iterator[None]:
+        """As `begin`, from a new sized start. The counter, the best designs and the memory go on."""
+        self._live.progress.leg_began[:] = self.evaluations
+        generators = {lane: self.rng(lane) for lane in range(self.lanes)}
+        return self._size(self._sizer().again(generators, self._leg_ends - int(self.evaluations.max())))
 
     def stop(self, lanes: Any) -> None:
         """End these lanes now, for a method with a stopping rule of its own."""

@@ -15,6 +15,7 @@ from wdn_gym.compiled.jit import inline
 from wdn_gym.problems.problem import Problem
 from wdn_gym.search.draft import MOST_EFFORT
 from wdn_gym.search.penalty import objective
+from wdn_gym.search.state import leg_length, leg_spent
 
 
 class Scope(Enum):
@@ -54,7 +55,7 @@ def squash(value: float) -> float:
 
 @inline
 def _progress(progress: np.void) -> float:
-    return progress["evaluations"] / progress["budget"]
+    return leg_spent(progress) / leg_length(progress)
 
 
 @inline
@@ -80,7 +81,7 @@ def _best_feasible(points: np.void) -> float:
 
 @inline
 def _stagnation(progress: np.void) -> float:
-    return math.sqrt((progress["evaluations"] - progress["best_at"]) / progress["budget"])
+    return math.sqrt(min(progress["evaluations"] - progress["best_at"], leg_spent(progress)) / leg_length(progress))
 
 
 @inline
@@ -137,7 +138,7 @@ def _at_smallest(design: np.ndarray, options: np.ndarray) -> float:
 
 @inline
 def _effort(progress: np.void, options: np.ndarray) -> float:
-    return decades(progress["budget"] / len(options), 1.0, 1e4)
+    return decades(leg_length(progress) / len(options), 1.0, 1e4)
 
 
 @inline

@@ -26,7 +26,7 @@ from wdn_gym.search.moves.guide import reading_of, tightest_case
 from wdn_gym.search.moves.supply import uproot
 from wdn_gym.search.moves.tree import resize_district
 from wdn_gym.search.penalty import objective, price_of, scale_of
-from wdn_gym.search.state import Mode, Stage, State, copy_design
+from wdn_gym.search.state import Mode, Stage, State, copy_design, leg_length, leg_spent
 
 
 @inline
@@ -34,7 +34,7 @@ def set_limit(shape: np.void, rule: np.void, lane: np.void, history: np.ndarray)
     """Cool a lane to where its budget has come, and draw the highest objective that it will accept."""
     progress = lane["progress"]
     acceptance = lane["acceptance"]
-    cooled = rule["hot"] * math.exp(rule["cooling"] * progress["evaluations"] / progress["budget"])
+    cooled = rule["hot"] * math.exp(rule["cooling"] * leg_spent(progress) / leg_length(progress))
     scale = scale_of(lane["points"]["best"], shape["max_cost"])
     acceptance["temperature"] = cooled * acceptance["temperature_factor"] * scale / shape["decisions"]
     current = objective(lane["penalty"], lane["points"]["current"])

@@ -8,7 +8,18 @@ from wdn_gym.compiled.jit import inline
 from wdn_gym.search.chance import below
 from wdn_gym.search.memory import remember
 from wdn_gym.search.penalty import adapt_weight, objective, price_of
-from wdn_gym.search.state import POOL, DesignRows, Mode, Outcome, Stage, State, copy_design, copy_point, designs_of
+from wdn_gym.search.state import (
+    POOL,
+    DesignRows,
+    Mode,
+    Outcome,
+    Stage,
+    State,
+    copy_design,
+    copy_point,
+    designs_of,
+    leg_length,
+)
 from wdn_gym.search.tally import extend_curve, tally_gain, tally_verdict
 
 # Flags for what a lane's solutions must do to follow its designs.
@@ -99,7 +110,7 @@ def _conclude(
         proposal["follow_ups"] = max(proposal["follow_ups"] - 1, 0)
     if len(history):
         history[(lane["progress"]["evaluations"] - 1) % len(history)] = objective(lane["penalty"], points["current"])
-    adapt_weight(rule, lane["penalty"], points, lane["progress"]["budget"])
+    adapt_weight(rule, lane["penalty"], points, leg_length(lane["progress"]))
 
 
 @inline

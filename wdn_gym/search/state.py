@@ -62,6 +62,8 @@ PROGRESS = record(
     stage="i8",
     budget="i8",
     evaluations="i8",
+    leg_began="i8",  # A leg is a part of the budget with a start and a cooling of its own. Most searches have one.
+    leg_ends="i8",
     to_do="i8",  # Evaluations left in this step.
     best_at="i8",
     best_value="f8",
@@ -182,6 +184,7 @@ def clear_lane(state: State, index: int, budget: int, rule: np.void) -> None:
     state.logs.curve[index] = np.inf
     lane = state.lanes[index]
     lane["progress"]["budget"] = budget
+    lane["progress"]["leg_ends"] = np.iinfo(np.int64).max
     lane["progress"]["to_do"] = 1
     lane["progress"]["best_value"] = np.inf
     lane["points"]["best"]["violation"] = np.inf
@@ -189,6 +192,16 @@ def clear_lane(state: State, index: int, budget: int, rule: np.void) -> None:
     lane["penalty"]["weight"] = rule["weight"]
     lane["penalty"]["bonus"] = rule["bonus"]
     lane["penalty"]["infeasible_odds"] = 1.0
+
+
+@inline
+def leg_spent(progress: np.void) -> int:
+    return progress["evaluations"] - progress["leg_began"]
+
+
+@inline
+def leg_length(progress: np.void) -> int:
+    return max(min(progress["leg_ends"], progress["budget"]) - progress["leg_began"], 1)
 
 
 @inline

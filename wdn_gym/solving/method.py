@@ -33,6 +33,8 @@ class Method:
     `observes` keeps `search.observations` up to date. `identity` tells apart methods of one name, such as an
     agent before and after more training, so that a study is not resumed with the wrong one. With `offers`, the
     search is that of version 1 of the environment, and the selector chooses among the heuristics' offers.
+    From the sized start, a budget of at least twice `restart_after` is spent in equal legs of so many evaluations
+    or more, each with a new start, a cooling of its own and the selector afresh.
     """
 
     selector: Selector
@@ -42,6 +44,7 @@ class Method:
     observes: bool = False
     identity: str = ""
     offers: bool = False
+    restart_after: int = 0
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ def build(spec: str, problem: Problem, group: str, general: tuple[str, ...]) -> 
 def method_for(spec: str | Path | Method, problem: Problem) -> Method:
     if isinstance(spec, Method):
         return spec
-    return build(str(spec), problem, METHODS, ("heuristics", "acceptance", "start"))
+    return build(str(spec), problem, METHODS, ("heuristics", "acceptance", "start", "restart_after"))
 
 
 def front_method_for(spec: str | Path, problem: Problem) -> FrontMethod:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from wdn_gym.errors import whole_number
 from wdn_gym.problems.problem import Problem
 from wdn_gym.search.acceptance import Anneal
 from wdn_gym.search.choices import Choice, Hold, Mix, Scored
@@ -86,21 +87,44 @@ class Runner:
             start=method.start,
             **options,
         )
+        sized = method.start not in ("largest", "random")
+        self._restart_after = whole_number("restart_after", method.restart_after, 0) if sized else 0
         self._start = self.search.begin(seeds)
 
     def run(self, seconds: float | None = None, watcher: Watcher | None = None) -> Search:
         """The one loop that every method runs in."""
         search = self.search
         pace = _Pace(search, seconds, watcher)
-        for _ in self._start:
-            if pace.finished():
-                return search
-        for choice in self.method.selector(search):
-            for piece in pace.slices(choice):
+        start = self._start
+        began = 0
+        while True:
+            self._plan_leg(began)
+            for _ in start:
+                if pace.finished():
+                    return search
+                self._plan_leg(began)
+            pieces = (piece for choice in self.method.selector(search) for piece in pace.slices(choice))
+            for piece in pieces:
                 search.step(piece, observe=self.method.observes)
                 if pace.finished():
                     return search
-        return search
+                if self._plan_leg(began):
+                    break
+            else:
+                return search
+            began = int(search.evaluations.max())
+            self._plan_leg(began)
+            start = search.restart()
+
+    def _plan_leg(self, began: int) -> bool:
+        """Share what is left of the budget, which a clock can move, among equal legs. Returns whether this one is over."""
+        if not self._restart_after:
+            return False
+        left = self.search.budget - began
+        spent = int(self.search.evaluations.max())
+        ends = max(began + left // max(left // self._restart_after, 1), spent)
+        self.search.end_leg_at(ends)
+        return spent == ends
 
 
 def certified(search: Search) -> tuple[np.ndarray, dict[str, np.ndarray]]:

@@ -42,7 +42,7 @@ class Sizer:
         """
         schedule = self._schedule
         options = self._model.n_options
-        designs = self._state.designs
+        best = self._state.designs.best[:, : len(options)]
         lanes = np.array(list(generators))
         rounds = rounds_of_a_pass(schedule, options.max(), budget())
         if not len(rounds):
@@ -52,25 +52,34 @@ class Sizer:
                 if (passes + 1) * (len(rounds) + 1) > schedule.share * budget():
                     break
                 kick = schedule.kick if passes % 2 == 0 else options.max()
-                designs.trial[lanes, : len(options)] = np.minimum(
-                    designs.best[lanes, : len(options)] + kick, options - 1
-                )
-                self._impose(lanes)
-                yield
-            noise = {lane: rng.normal(0, schedule.noise, len(options)) for lane, rng in generators.items()}
-            for lane in generators:
-                self._begin_pass(lane)
-            for number in range(len(rounds)):
-                fading = max(1 - 1.6 * number / len(rounds), 0)
-                for lane in generators:
-                    self._resize_lane(lane, np.exp(fading * noise[lane]), rounds[number : number + 1])
-                self._impose(lanes)
-                yield
+                yield self._try(lanes, np.minimum(best[lanes] + kick, options - 1))
+            yield from self._pass(generators, rounds)
         weights = [schedule.weight * self._highest_price(lane) for lane in generators]
-        designs.trial[lanes] = designs.best[lanes]
-        self._impose(lanes)
-        yield
+        yield self._try(lanes, best[lanes])
         self._hand_over(lanes, weights)
+
+    def again(self, generators: Mapping[int, np.random.Generator], budget: int) -> Iterator[None]:
+        """As `rounds`, for a restart. It makes one pass and stays where that ends, so that restarts differ."""
+        options = self._model.n_options
+        lanes = np.array(list(generators))
+        yield self._try(lanes, options - 1)
+        yield from self._pass(generators, rounds_of_a_pass(self._schedule, options.max(), budget))
+        self._hand_over(lanes, [self._schedule.weight * self._highest_price(lane) for lane in generators])
+
+    def _try(self, lanes: np.ndarray, designs: np.ndarray) -> None:
+        self._state.designs.trial[lanes, : len(self._model.n_options)] = designs
+        self._impose(lanes)
+
+    def _pass(self, generators: Mapping[int, np.random.Generator], rounds: np.ndarray) -> Iterator[None]:
+        decisions = len(self._model.n_options)
+        noise = {lane: rng.normal(0, self._schedule.noise, decisions) for lane, rng in generators.items()}
+        for lane in generators:
+            self._begin_pass(lane)
+        for number in range(len(rounds)):
+            fading = max(1 - 1.6 * number / len(rounds), 0)
+            for lane in generators:
+                self._resize_lane(lane, np.exp(fading * noise[lane]), rounds[number : number + 1])
+            yield self._impose(np.array(list(generators)))
 
     def _hand_over(self, lanes: np.ndarray, weights: list[float]) -> None:
         """Have the rule begin from the sized design, and an adaptive penalty from the shadow prices."""
