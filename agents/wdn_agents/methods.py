@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from wdn_gym.search.offers.core import SCORER_INPUTS
 from wdn_gym.solving.method import FrontMethod, Method
 
 SHIPPED = Path(__file__).with_name("shipped")
+_LEG = 4000  # Evaluations, by which `pretrained` has mostly settled in one basin.
 _ACTIONS: dict[str, Actions] = {
     ENVIRONMENTS["design"]: Selection(),
     ENVIRONMENTS["control"]: Control(),
@@ -86,7 +88,7 @@ def trained_for_fronts(problem: Problem, folder: Path) -> FrontMethod:
 
 
 def pretrained(problem: Problem) -> Method:
-    return trained(problem, SHIPPED / "pretrained")
+    return replace(trained(problem, SHIPPED / "pretrained"), restart_after=_LEG)
 
 
 def classic_ppo(problem: Problem) -> Method:

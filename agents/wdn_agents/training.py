@@ -80,7 +80,7 @@ class _Supervisor(BaseCallback):
         )
 
     def check(self) -> None:
-        """On fixed problems the best agent so far is kept. On generated ones the last is: a few say too little."""
+        """The best agent so far is kept. On generated problems or version 1 the last is, as a score is mostly luck."""
         settings, agent = self.settings, self._agent()
         options = {name: value for name, value in settings.options.items() if name == "objectives"}
         runs = WIDTH if settings.env == "offers" else max(settings.num_envs // len(self.problems), WIDTH)
@@ -88,7 +88,7 @@ class _Supervisor(BaseCallback):
         for name, value in figures.items():
             self.logger.record(name, value)
         self.logger.dump(self.model.num_timesteps)
-        if figures["eval/score"] >= self.best or settings.problems == [GENERATED]:
+        if figures["eval/score"] >= self.best or settings.problems == [GENERATED] or settings.env == "offers":
             self.best = figures["eval/score"]
             agent.save(self.folder)
         self.save()

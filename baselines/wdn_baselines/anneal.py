@@ -1,4 +1,4 @@
-"""`anneal`: our own annealer, from the sized start, with the guided heuristics in a fixed, tuned mix."""
+"""`anneal`: our own annealer, from the sized start, with the guided heuristics in a fixed, tuned mix, and with legs."""
 
 from collections.abc import Iterator
 
@@ -12,4 +12,5 @@ def select(search: Search) -> Iterator[Mix]:
 
 
 def method(problem: Problem) -> Method:
-    return Method(select, "guided", "paced", "sized")
+    leg = min(max(150 * len(problem.decisions), 5000), 30_000)
+    return Method(select, "guided", "paced", "sized", restart_after=leg)

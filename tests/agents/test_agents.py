@@ -8,6 +8,7 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
+from scipy import stats
 from stable_baselines3.common.vec_env import DummyVecEnv
 from support import ROOT, read_rows
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -190,13 +191,20 @@ def test_the_compiled_scorer_draws_offers_as_the_torch_network_scores_them(algo)
 
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_an_agent_of_version_1_learns_which_offers_pay(cli, algo):
-    cli("train", "HAN", "--algo", algo, "--budget", 500, "--steps", 80_000, "--out", "a")
+    cli("train", "HAN", "--algo", algo, "--budget", 2000, "--lanes", 64, "--steps", 100_000, "--out", "a")
 
-    def accepted(method):
-        search = Runner(HAN, method_for(method, HAN), range(32), budget=500).run()
-        return search.observations[:, search.features.index("accepting")].mean() ** 2
+    def returns(layers):
+        search = OfferSearch(HAN, 32, acceptance="paced", start="sized", budget=2000, reward="improvement")
+        search.reset(range(32))
+        total = np.zeros(32)
+        while not search.done.all():
+            search.step(Scored(layers, 1))
+            total += search.rewards
+        return total
 
-    assert accepted("a") > 1.3 * accepted("masked")
+    layers = load_agent(Path("a")).layers
+    uniform = [(0 * weight, 0 * bias) for weight, bias in layers]
+    assert stats.mannwhitneyu(returns(layers), returns(uniform), alternative="greater").pvalue < 0.001
 
 
 def test_repeat_still_trains_version_0(cli):

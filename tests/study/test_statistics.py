@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from wdn_gym.study import statistics
+from wdn_gym.study.reports import significance
 
 
 def test_holm_steps_down():
@@ -60,3 +61,16 @@ def test_the_analysis_of_variance_of_pairs_is_the_paired_t_test():
     first, second = np.random.default_rng(0).normal(size=(2, 12)) + np.arange(12)
     effects = statistics.main_effects(np.r_[first, second], {"f": ["x"] * 12 + ["y"] * 12}, [*range(12)] * 2)
     assert effects["f"][1] == pytest.approx(stats.ttest_rel(first, second).pvalue)
+
+
+@pytest.mark.parametrize(
+    ("centres", "expected"),
+    [
+        ((5, 1, 3), "b won, at a mean of 1.00% above the lowest cost found. Next is c, 2.00 points behind b"),
+        ((1.01, 1, 3), "b and a won, at a mean of 1.00% and 1.01% above the lowest cost found. Next is c, 2.00"),
+        ((1.01, 1, 1.02), "No clear winner"),
+    ],
+)
+def test_the_verdict_names_the_methods_that_chance_cannot_part(centres, expected):
+    gaps = {name: [(centre + np.linspace(-0.5, 0.5, 20)) / 100] for name, centre in zip("abc", centres, strict=True)}
+    assert expected in str(significance.verdict(gaps)[0])

@@ -294,8 +294,9 @@ class Search:
     def _leg_ends(self) -> int:
         return min(self.budget, int(self._live.progress.leg_ends.max()))
 
-    def restart(self) -> Iterator[None]:
-        """As `begin`, from a new sized start. The counter, the best designs and the memory go on."""
+    def restart(self, heat: float) -> Iterator[None]:
+        """As `begin`, for a leg that begins `heat` times as hot. The counter and the best designs go on."""
+        self._live.acceptance.reheat[:] = np.log(heat)
         self._live.progress.leg_began[:] = self.evaluations
         generators = {lane: self.rng(lane) for lane in range(self.lanes)}
         return self._size(self._sizer().again(generators, self._leg_ends - int(self.evaluations.max())))

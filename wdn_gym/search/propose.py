@@ -34,7 +34,8 @@ def set_limit(shape: np.void, rule: np.void, lane: np.void, history: np.ndarray)
     """Cool a lane to where its budget has come, and draw the highest objective that it will accept."""
     progress = lane["progress"]
     acceptance = lane["acceptance"]
-    cooled = rule["hot"] * math.exp(rule["cooling"] * leg_spent(progress) / leg_length(progress))
+    cooling = (rule["cooling"] - acceptance["reheat"]) * leg_spent(progress) / leg_length(progress)
+    cooled = rule["hot"] * math.exp(acceptance["reheat"] + cooling)
     scale = scale_of(lane["points"]["best"], shape["max_cost"])
     acceptance["temperature"] = cooled * acceptance["temperature_factor"] * scale / shape["decisions"]
     current = objective(lane["penalty"], lane["points"]["current"])

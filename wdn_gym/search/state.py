@@ -84,6 +84,7 @@ ACCEPTANCE = record(
     record="f8",  # The lowest objective so far.
     temperature="f8",
     temperature_factor="f8",  # An agent's, on the rule's schedule.
+    reheat="f8",  # The logarithm of a leg's factor on the temperature that it begins at.
     outcome="i8",
     stalls="i8",  # Evaluations since the current objective last changed.
     held_accepted="?",

@@ -1,5 +1,6 @@
 """Running a method: a lane a seed, and every result scored by EPANET."""
 
+import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,9 @@ from wdn_gym.search.offers.core import OfferSearch
 from wdn_gym.solving.method import Method
 
 _PULSE = 0.1  # Seconds between looks at the clock, the progress bar and Ctrl-C.
+# How many times as hot as the first leg the later ones begin, in turn. Where few pipes are laid, or two routes
+# differ by whole mains, only a hot leg can cross from one to the other.
+_HEATS = (16.0, 4.0, 1.0)
 Row = dict[str, Any]  # A `Run` or a `Front`, as a study stores it.
 Watcher = Callable[[float], bool | None]  # Told the share done. It returns True to stop the run early.
 
@@ -97,6 +101,7 @@ class Runner:
         pace = _Pace(search, seconds, watcher)
         start = self._start
         began = 0
+        heats = itertools.cycle(_HEATS)
         while True:
             self._plan_leg(began)
             for _ in start:
@@ -114,10 +119,10 @@ class Runner:
                 return search
             began = int(search.evaluations.max())
             self._plan_leg(began)
-            start = search.restart()
+            start = search.restart(next(heats))
 
     def _plan_leg(self, began: int) -> bool:
-        """Share what is left of the budget, which a clock can move, among equal legs. Returns whether this one is over."""
+        """Share the rest of the budget, which a clock can move, among equal legs. Returns whether this one is over."""
         if not self._restart_after:
             return False
         left = self.search.budget - began

@@ -43,18 +43,27 @@ def _percent(value: float, low: float, high: float) -> str:
 
 
 def verdict(gaps: Mapping[str, list[np.ndarray]]) -> list[Block]:
-    """Who won, and by how much. `gaps` has a sample for each problem."""
+    """Who won, and by how much. `gaps` has a sample for each problem.
+
+    The winners are the method with the lowest mean, and those next to it that cannot be told from it.
+    """
     means = {method: 100 * float(np.mean([sample.mean() for sample in strata])) for method, strata in gaps.items()}
     if len(means) < 2:
         return []
-    first, second, *rest = sorted(means, key=means.__getitem__)
-    lead, low, high = (100 * value for value in statistics.mean_difference(gaps[second], gaps[first]))
-    words = f"{first} won" if low > 0 else f"No clear winner: {first} came first"
-    words += (
-        f", at a mean of {means[first]:.2f}% above the lowest cost found. Next is {second}, {lead:.2f} points behind"
-    )
-    words += f" (95% interval {low:.2f} to {high:.2f})."
-    return [Text(f"{words} Last is {rest[-1]}, at {means[rest[-1]]:.2f}%." if rest else words)]
+    order = sorted(means, key=means.__getitem__)
+    for place in range(1, len(order)):
+        lead, low, high = (100 * value for value in statistics.mean_difference(gaps[order[place]], gaps[order[0]]))
+        if low > 0:
+            break
+    else:
+        return [Text(f"No clear winner: every method's mean gap is within chance of that of {order[0]}, the lowest.")]
+    winners = order[:place]
+    figures = " and ".join(f"{means[method]:.2f}%" for method in winners)
+    words = f"{' and '.join(winners)} won, at a mean of {figures} above the lowest cost found. "
+    words += f"Next is {order[place]}, {lead:.2f} points behind {order[0]} (95% interval {low:.2f} to {high:.2f})."
+    if place < len(order) - 1:
+        words += f" Last is {order[-1]}, at {means[order[-1]]:.2f}%."
+    return [Text(words)]
 
 
 def across(gaps: Mapping[str, list[np.ndarray]], meaning: str) -> list[Block]:
