@@ -4,11 +4,12 @@ DEMO := runs/demo
 
 .PHONY: demo test lint setup
 
-demo: setup  # Train an agent on NYT and Hanoi, and compare it with the baselines.
-	$(BIN)/wdn-gym train NYT HAN --algo ppo --steps 80000 --out $(DEMO)/ppo
-	$(BIN)/wdn-gym compare --problems NYT,HAN --runs 40 --out $(DEMO)/comparison --force \
-		--methods random,rp-la,rpd-la,gr-sa,score-rl,markov,sshh,$(DEMO)/ppo,anneal,pretrained
-	@echo "Open $(DEMO)/comparison/report.html, and run: $(BIN)/tensorboard --logdir $(DEMO)/ppo"
+demo: setup  # Train PPO and DQN on NYT and Hanoi, and compare them with the classic selectors at 2,000 evaluations.
+	$(BIN)/wdn-gym train NYT HAN --algo ppo --budget 2000 --steps 600000 --out $(DEMO)/ppo
+	$(BIN)/wdn-gym train NYT HAN --algo dqn --budget 2000 --steps 600000 --out $(DEMO)/dqn
+	$(BIN)/wdn-gym compare --problems NYT,HAN --budget 2000 --runs 96 --out $(DEMO)/comparison --force \
+		--methods $(DEMO)/ppo,$(DEMO)/dqn,masked,random,rp-la,rpd-la,rd-la,gr-sa,score-rl,markov,sshh
+	@echo "Open $(DEMO)/comparison/report.html, and run: $(BIN)/tensorboard --logdir $(DEMO)"
 
 test: lint
 	$(BIN)/wdn-gym solve TLN --budget 2 --out runs/warm-up --force > /dev/null  # Compile once, for all workers.

@@ -16,7 +16,8 @@ ROOT = Path(__file__).parent.parent
 PUBLISHED = ROOT / "runs" / "published"
 PAGES = (ROOT / "README.md", ROOT / "docs" / "results.md")
 LOWEST = {name: b.lowest_published for name, b in BENCHMARKS.items() if b.lowest_published}
-STANDARD = ("ours", "learned", "classic", "classic-EXN", "ga")
+STANDARD = ("ours", "ours-EXN", "learned", "classic", "classic-EXN", "ga")
+RIVALS = ("random", "rp-la", "gr-sa", "score-rl", "markov", "sshh")
 Groups = dict[str, dict[str, list[dict]]]
 
 
@@ -66,27 +67,83 @@ def comparison(summary: np.ufunc) -> str:
     return table(["Method", *LOWEST], ([f"`{m}`", *(cell(name, m) for name in LOWEST)] for m in list(groups["HAN"])))
 
 
+def interval(first: list[np.ndarray], second: list[np.ndarray]) -> str:
+    return "{:+.2f} ({:+.2f} to {:+.2f})".format(*np.multiply(statistics.mean_difference(first, second), 100))
+
+
 def learning() -> str:
+    fast = read("equal-time-fast")
     settings = {
-        "Standard budgets": read("ours", "held-out"),
-        "A tenth of them": read("tenth"),
-        "A tenth, at equal time": read("tenth", "tenth-equal-time"),
+        "A hundredth": read("hundredth"),
+        "A tenth": read("tenth"),
+        "Standard": read("ours", "ours-EXN"),
+        "Equal time, EPANET engine": read("equal-time-epanet"),
+        "Equal time, fast engine, EXN": {"EXN": fast.pop("EXN")},
+        "Equal time, fast engine, the others": fast,
     }
     rows = []
     for label, groups in settings.items():
-        rival = "anneal-longer" if "equal" in label else "anneal"
-        pairs = {name: {m: own[m] for m in ("pretrained", rival)} for name, own in groups.items()}
-        gaps = [statistics.gaps(pair) for pair in pairs.values()]
-        difference = statistics.mean_difference(*([own[m] for own in gaps] for m in ("pretrained", rival)))
+        gaps = [statistics.gaps(own) for own in groups.values()]
         tests = {
-            name: statistics.mann_whitney(statistics.standings(p))["pretrained", rival] for name, p in pairs.items()
+            n: statistics.mann_whitney(statistics.standings(own))["pretrained", "anneal"] for n, own in groups.items()
         }
         better, worse = ([n for n, (lower, p) in tests.items() if p < 0.05 and lower == way] for way in (True, False))
-        ratio = np.mean([mean(pair["pretrained"], "seconds") / mean(pair[rival], "seconds") for pair in pairs.values()])
-        interval = "{:+.3f} ({:+.3f} to {:+.3f})".format(*np.multiply(difference, 100))
-        names = (", ".join(re.sub(r"-\d{7}", "", name) for name in some) or "none" for some in (better, worse))
-        rows.append([label, interval, *names, f"{ratio:.2f}"])
-    return table(["Budget", "Mean gap less `anneal`'s (%)", "Better on", "Worse on", "Time ratio"], rows)
+        difference = interval(*([own[m] for own in gaps] for m in ("pretrained", "anneal")))
+        rows.append([label, difference, ", ".join(better) or "none", ", ".join(worse) or "none"])
+    return table(["Budget", "Mean gap less `anneal`'s (%)", "Better on", "Worse on"], rows)
+
+
+def short_runs() -> str:
+    groups, methods = read("hundredth"), ("anneal", "pretrained")
+    rows = (
+        [
+            name,
+            money(mean(groups[name]["anneal"], "evaluations")),
+            money(LOWEST[name]),
+            *(money(np.median(costs(groups[name][m]))) for m in methods),
+        ]
+        for name in ("FOS", "PES", "MOD", "BIN", "EXN")
+    )
+    return table(["Problem", "Evaluations", "Lowest published", *(f"`{method}`" for method in methods)], rows)
+
+
+def gaps_to_cheapest(groups: Groups) -> dict[str, dict[str, np.ndarray]]:
+    """By problem and method: each run's gap to the cheapest design known, ours or published."""
+    ours = csv.DictReader((PUBLISHED / "best-designs.csv").read_text().splitlines())
+    cheapest = LOWEST | {row["problem"]: min(float(row["cost"]), LOWEST[row["problem"]]) for row in ours}
+    return {
+        name: {m: np.clip(costs(rows) / cheapest[name] - 1, 0, statistics.WORST_GAP) for m, rows in own.items()}
+        for name, own in groups.items()
+    }
+
+
+def classic_gaps() -> str:
+    gaps = gaps_to_cheapest(read("classic-tenth"))
+    means = {m: [100 * own[m].mean() for own in gaps.values()] for m in gaps["HAN"]}
+    rows = ([f"`{m}`", *(f"{gap:.2f}" for gap in (*own, np.mean(own)))] for m, own in means.items())
+    return table(["Method", *gaps, "Mean"], rows)
+
+
+def classic_leads() -> str:
+    rows = []
+    for label, groups in {"A tenth": read("classic-tenth")}.items():
+        gaps = list(gaps_to_cheapest(groups).values())
+        others = [[min((own[m] for m in RIVALS), key=np.mean) for own in gaps]]
+        others += [[own[m] for own in gaps] for m in ("masked", "forecast")]
+        for agent in ("classic-ppo", "classic-dqn"):
+            rows.append([f"{label}, `{agent}`", *(interval([own[agent] for own in gaps], other) for other in others)])
+    return table(["", "Less the best classic's", "Less `masked`'s", "Less `forecast`'s"], rows)
+
+
+def sb3_defaults() -> str:
+    groups = read("sb3-defaults")
+    standings = statistics.standings(groups["HAN"])
+    rows = []
+    for method, gaps in gaps_to_cheapest(groups)["HAN"].items():
+        test = statistics.mann_whitney({m: standings[m] for m in {method, "masked"}}).get((method, "masked"))
+        verdict = f"{'lower' if test[0] else 'higher'}, p = {test[1]:.2g}" if test else ""
+        rows.append([f"`{method}`", f"{100 * gaps.mean():.2f}", verdict])
+    return table(["", "Mean gap (%)", "Against `masked`"], rows)
 
 
 def selectors() -> str:
@@ -148,7 +205,8 @@ def bench(part: str) -> str:
 
 
 TABLES = {
-    **{f.__name__: f for f in (headline, learning, selectors, ablation, best_designs, fronts, front_methods)},
+    **{f.__name__: f for f in (headline, selectors, ablation, best_designs, fronts, front_methods)},
+    **{f.__name__: f for f in (learning, short_runs, classic_gaps, classic_leads, sb3_defaults)},
     **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},
     **{"speed": lambda: bench("speed"), "scaling": lambda: bench("scaling")},
 }

@@ -10,7 +10,7 @@ from wdn_gym.files import csv_text, write_atomically
 from wdn_gym.solving.method import method_for
 from wdn_gym.solving.runs import run_seeds
 
-FIRST_SEED, RUNS, LANES = 10_000, 32, 16
+FIRST_SEED, RUNS, LANES = 20_000, 32, 16
 SECONDS = {
     "fast": {"NYT": 0.03, "BLA": 0.03, "HAN": 0.03, "FOS": 0.25, "PES": 0.25, "MOD": 1, "BIN": 1, "EXN": 4},
     "epanet": {"NYT": 0.1, "BLA": 0.1, "HAN": 0.1, "FOS": 0.5, "PES": 0.5, "MOD": 1.5, "BIN": 1.5},

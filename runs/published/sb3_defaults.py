@@ -14,7 +14,7 @@ from stable_baselines3 import DQN, PPO
 import wdn_gym
 from wdn_gym.files import csv_text, write_atomically
 
-ENVIRONMENT, BUDGET, STEPS, RUNS, FIRST_SEED = "wdn_gym:WDN/HAN-v1", 2000, 200_000, 96, 10_000
+ENVIRONMENT, BUDGET, STEPS, RUNS, FIRST_SEED = "wdn_gym:WDN/HAN-v1", 2000, 200_000, 96, 20_000
 
 
 def play(name: str, act: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> list[list]:

@@ -21,8 +21,6 @@ from wdn_agents.sb3 import NativeVecEnv
 from wdn_agents.settings import Settings
 from wdn_gym.search.choices import Scored
 from wdn_gym.search.offers.core import OfferSearch
-from wdn_gym.solving.method import method_for
-from wdn_gym.solving.runs import Runner
 
 CONTROL = ROOT / "tests" / "release" / "1.0-whole" / "pretrained"  # An agent of version 0.
 HAN = wdn_gym.load("HAN")

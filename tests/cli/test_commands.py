@@ -163,3 +163,11 @@ def test_bench_sets_the_engines_beside_both_peers(cli):
     assert found["ratio: EPANET 2.3 loop / fast"] == found["EPANET 2.3 loop"] / found["fast, 64 lanes"]
     assert "EpanetSimulator" in found
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "engine", "method"),
+    [("HAN", "auto", "anneal"), ("HAN", "epanet", "pretrained"), ("BIN", "auto", "pretrained")],
+)
+def test_the_default_method_is_the_learned_one_where_a_solution_is_dear(name, engine, method):
+    assert wdn_gym.solve(name, engine=engine, budget=20).method == method

@@ -40,7 +40,7 @@ def solve(
         with progress_bar("Searching") as progress:
             run = solving.solve(
                 problem,
-                method or solving.DEFAULT_METHOD,
+                method,
                 budget=budget,
                 seconds=None if time is None else seconds(time, bare=1),
                 runs=runs,

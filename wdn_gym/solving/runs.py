@@ -49,6 +49,7 @@ class _Pace:
         self.search, self.seconds, self.watcher, self.most = search, seconds, watcher, search.budget
         self.began = self.looked = time.perf_counter()
         self.spent, self.slice, self.rate, self.stopped = 1, 4, 0.0, False
+        self.pulse = _PULSE if seconds is None else min(_PULSE, seconds / 50)
         if seconds is not None:
             search.set_budget(min(self.most, int(1000 * seconds) + 100))
 
@@ -60,12 +61,12 @@ class _Pace:
         while left > 0:
             began, size = time.perf_counter(), min(left, self.slice)
             yield replace(choice, repeat=size)
-            self.slice = max(min(int(size * _PULSE / (time.perf_counter() - began)), 4 * self.slice), 1)
+            self.slice = max(min(int(size * self.pulse / (time.perf_counter() - began)), 4 * self.slice), 1)
             left -= size
 
     def finished(self) -> bool:
         now, search = time.perf_counter(), self.search
-        if now - self.looked >= _PULSE / 2:
+        if now - self.looked >= self.pulse / 2 or (self.seconds is not None and search.done.all()):
             spent = int(search.evaluations.max())
             if self.seconds is not None:
                 rate = (spent - self.spent) / (now - self.looked)

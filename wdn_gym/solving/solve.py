@@ -16,13 +16,13 @@ from wdn_gym.solving.front_runs import Front, front_budget, run_fronts
 from wdn_gym.solving.method import Method, front_method_for, method_for
 from wdn_gym.solving.runs import Run, Watcher, best_of, run_seeds
 
-DEFAULT_METHOD = "anneal"
 DEFAULT_FRONT_METHOD = "sweep"
+_LARGE = 400  # Links. From about here `pretrained` wins at equal time on the fast engine too.
 
 
 def solve(
     problem: Source,
-    method: str | Path | Method = DEFAULT_METHOD,
+    method: str | Path | Method | None = None,
     *,
     budget: int | None = None,
     seconds: float | None = None,
@@ -34,12 +34,17 @@ def solve(
 ) -> Run:
     """The best design that a method finds. The result's `evaluations` and `seconds` are those of all its runs.
 
+    The default method is the one that wins at equal time: `pretrained` where a solution is dear, which is on EPANET
+    or with 400 links or more, and otherwise `anneal`.
+
     Each run has a `budget` of evaluations, by default the problem's, and there is one. With `seconds` the clock
     bounds them instead, and there are enough runs to use every core. `evaluations` is another name for `budget`.
     """
     problem = load(problem)
     budget = given_budget(budget, evaluations)
     fast = resolve(problem, engine) == "fast"
+    if method is None:
+        method = "anneal" if fast and len(problem.network.links) < _LARGE else "pretrained"
     count = 1
     if seconds is not None:
         if not 0 < seconds < math.inf:
