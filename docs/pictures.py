@@ -1,4 +1,4 @@
-"""Draw the README's two pictures of BIN: `python docs/pictures.py STUDY_FOLDER...`, with studies that ran on it."""
+"""Draw the README's two pictures of BIN: `python docs/pictures.py STUDY_FOLDER...`, with `tenth` and `classic-tenth`."""
 
 import csv
 import sys
@@ -12,7 +12,8 @@ from wdn_gym.search.state import SHARES
 from wdn_gym.study.store import Store
 
 DOCS = Path(__file__).parent
-METHODS = ("sshh", "ils", "random", "anneal", "pretrained")
+METHODS = ("gr-sa", "markov", "random", "masked", "classic-ppo", "anneal", "pretrained")
+BUDGET, LOWEST = 10_000, 1_920_500
 
 
 def convergence(folders: list[str]) -> None:
@@ -20,15 +21,13 @@ def convergence(folders: list[str]) -> None:
     figure, axes = plt.subplots(figsize=(6.4, 4.8), layout="constrained")
     for method in METHODS:
         curves = np.array([[cost or 1e9 for cost in row["trace"]["curve"]] for row in rows if row["method"] == method])
-        low, middle, high = np.percentile(curves / 1e6, [25, 50, 75], axis=0)
-        axes.plot(SHARES * 100_000, middle, label=method)
-        axes.fill_between(SHARES * 100_000, low, high, alpha=0.15)
-    axes.axhline(1.9205, color="black", linestyle=":", label="lowest published")
-    axes.set(
-        xscale="log", xlim=(100, 1e5), ylim=(1.85, 3.2), xlabel="Evaluations", ylabel="Best feasible cost (€ million)"
-    )
-    axes.set_title("BIN: the median of 40 runs, within the quartiles")
-    axes.legend(loc="upper left", bbox_to_anchor=(0.27, 1))
+        low, middle, high = np.percentile(100 * (curves / LOWEST - 1), [25, 50, 75], axis=0)
+        axes.plot(SHARES * BUDGET, middle, label=method)
+        axes.fill_between(SHARES * BUDGET, low, high, alpha=0.15)
+    axes.set(xscale="log", xlim=(10, BUDGET), xlabel="Evaluations")
+    axes.set(yscale="log", ylim=(0.02, 500), ylabel="Best feasible cost above the lowest published (%)")
+    axes.set_title("BIN: the median of 32 runs, within the quartiles")
+    axes.legend(loc="lower left")
     figure.savefig(DOCS / "convergence.png")
 
 

@@ -16,7 +16,7 @@ ROOT = Path(__file__).parent.parent
 PUBLISHED = ROOT / "runs" / "published"
 PAGES = (ROOT / "README.md", ROOT / "docs" / "results.md")
 LOWEST = {name: b.lowest_published for name, b in BENCHMARKS.items() if b.lowest_published}
-STANDARD = ("ours", "ours-EXN", "learned", "classic", "classic-EXN", "ga")
+STANDARD = ("ours", "ours-large", "ours-EXN", "learned", "classic", "classic-EXN", "ga")
 RIVALS = ("random", "rp-la", "gr-sa", "score-rl", "markov", "sshh")
 Groups = dict[str, dict[str, list[dict]]]
 
@@ -76,7 +76,7 @@ def learning() -> str:
     settings = {
         "A hundredth": read("hundredth"),
         "A tenth": read("tenth"),
-        "Standard": read("ours", "ours-EXN"),
+        "Standard, but for MOD and BIN": read("ours", "ours-EXN"),
         "Equal time, EPANET engine": read("equal-time-epanet"),
         "Equal time, fast engine, EXN": {"EXN": fast.pop("EXN")},
         "Equal time, fast engine, the others": fast,

@@ -1,6 +1,6 @@
-"""Write best-designs.csv: the cheapest design that the published runs give for each large problem.
+"""Improve best-designs.csv, the cheapest design of each large problem, from the published runs.
 
-The best run's design takes from the other runs whichever connected groups of differing pipes make it cheaper.
+The best design takes from the other runs whichever connected groups of differing pipes make it cheaper.
 """
 
 import csv
@@ -38,13 +38,17 @@ def recombined(problem: wdn_gym.Problem, designs: np.ndarray) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    texts = ((HERE / study / "results.csv").read_text() for study in ("ours", "long-FOS", "long-BIN"))
-    runs, rows = [run for text in texts for run in csv.DictReader(text.splitlines()) if run["feasible"] == "True"], []
-    for name in ("FOS", "PES", "MOD", "BIN", "EXN"):
-        own = sorted((run for run in runs if run["problem"] == name), key=lambda run: float(run["cost"]))
+    record = HERE / "best-designs.csv"
+    held = {row["problem"]: row for row in csv.DictReader(record.read_text().splitlines())}
+    texts = (path.read_text() for path in sorted(HERE.glob("*/results.csv")))
+    runs = [run for text in texts for run in csv.DictReader(text.splitlines()) if run.get("feasible") == "True"]
+    rows = []
+    for name, row in held.items():
+        own = [run for run in runs if run["problem"] == name and "design" in run]
+        own.sort(key=lambda run: float(run["cost"]))
+        parents = sorted([row, *own[: 8 if name == "EXN" else 60]], key=lambda run: float(run["cost"]))
         problem = wdn_gym.load(name)
-        design = recombined(
-            problem, np.array([run["design"].split() for run in own[: 8 if name == "EXN" else 60]], int)
-        )
-        rows.append([name, round(problem.evaluate(design).cost, 3), own[0]["cost"], " ".join(map(str, design))])
-    (HERE / "best-designs.csv").write_text(csv_text(["problem", "cost", "best_run", "design"], rows))
+        design = recombined(problem, np.array([run["design"].split() for run in parents], int))
+        best_run = min(float(row["best_run"]), float(own[0]["cost"]))
+        rows.append([name, round(problem.evaluate(design).cost, 3), best_run, " ".join(map(str, design))])
+    record.write_text(csv_text(["problem", "cost", "best_run", "design"], rows))
