@@ -1,4 +1,4 @@
-"""Draw the README's two pictures of BIN: `python docs/pictures.py STUDY_FOLDER...`, with `tenth` and `classic-tenth`."""
+"""Draw the README's pictures of BIN: `python docs/pictures.py STUDY_FOLDER...`, with `tenth` and `classic-tenth`."""
 
 import csv
 import sys

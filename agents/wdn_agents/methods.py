@@ -44,12 +44,12 @@ def _select(agent: Agent, search: Search) -> Iterator[Choice]:
     return play()
 
 
-def _score_offers(agent: Agent, search: Search) -> Iterator[Choice]:
+def _score_offers(agent: Agent, search: Search, ventures: float = 0.0) -> Iterator[Choice]:
     """The weights are shared among the offers, so any heuristics will do."""
     agent.require(agent.card.heuristics, SCORER_INPUTS, 1)
     if (agent.card.output, agent.card.activation) != ("scores", "relu"):
         raise InputError(f"the agent's output, {agent.card.output!r}, does not suit {agent.card.environment}")
-    return (Scored(agent.layers, search.budget) for _ in itertools.count())
+    return (Scored(agent.layers, search.budget, ventures) for _ in itertools.count())
 
 
 def _evolve(agent: Agent, run: Evolution) -> Iterator[None]:
@@ -87,8 +87,12 @@ def trained_for_fronts(problem: Problem, folder: Path) -> FrontMethod:
     return method
 
 
-def pretrained(problem: Problem) -> Method:
-    return replace(trained(problem, SHIPPED / "pretrained"), restart_after=_LEG)
+def pretrained(problem: Problem, ventures: float = 0.4) -> Method:
+    """The shipped agent, with legs, and with so many of its steps given to `search.offers.ventures`."""
+    if not 0 <= ventures <= 1:
+        raise InputError(f"ventures is a share from 0 to 1, not {ventures!r}")
+    agent = load_agent(SHIPPED / "pretrained")
+    return replace(as_method(agent), selector=partial(_score_offers, agent, ventures=ventures), restart_after=_LEG)
 
 
 def classic_ppo(problem: Problem) -> Method:

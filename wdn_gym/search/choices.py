@@ -51,10 +51,15 @@ class Designs:
 
 @dataclass(frozen=True)
 class Scored:
-    """For `repeat` evaluations, draw an offer in proportion to e^score, as a network with these layers scores it."""
+    """For `repeat` evaluations, draw an offer in proportion to e^score, as a network with these layers scores it.
+
+    With `ventures`, every follow-up is taken, and in that share of the other steps a reroute is, if one is allowed.
+    The observations do not describe such steps, so a search keeps to one share throughout.
+    """
 
     layers: Sequence[tuple[np.ndarray, np.ndarray]]
     repeat: int = 1
+    ventures: float = 0.0
 
 
 Choice = np.ndarray | Hold | Mix | Chain | Greedy | Designs | Scored

@@ -12,7 +12,8 @@ from wdn_gym.search.observe import observe, pay
 from wdn_gym.search.offers.bidding import draft_offers, forecast_offers, review, take
 from wdn_gym.search.offers.features import describe
 from wdn_gym.search.offers.scorer import Scorer, pick
-from wdn_gym.search.offers.state import Offers, Workspace
+from wdn_gym.search.offers.state import Call, Offers, Workspace
+from wdn_gym.search.offers.ventures import best_venture
 from wdn_gym.search.state import Mode, Stage, State, copy_design
 
 
@@ -31,8 +32,8 @@ class OfferSetup(NamedTuple):
 def _review_block(lanes: np.ndarray, offers: Offers, offset: int) -> None:
     for slot in range(WIDTH):
         lane = lanes[slot]
-        if lane["progress"]["stage"] == Stage.SOLVED and lane["draft"]["effort"] > 0:
-            bidding = offers.lanes[offset + slot]
+        bidding = offers.lanes[offset + slot]
+        if lane["progress"]["stage"] == Stage.SOLVED and lane["draft"]["effort"] > 0 and bidding["call"] == Call.ALL:
             lane["reward"]["last"] = review(lane, offers.records[offset + slot, bidding["taken"]], bidding["unit"])
 
 
@@ -70,7 +71,7 @@ def advance_offers(
                 undrafted = progress["stage"] == Stage.IDLE or progress["stage"] == Stage.MOVED
                 if undrafted and (observed or progress["to_do"] > 0):
                     progress["stage"] = draft_offers(model, rule, setup.kit, solutions, state, offers, index)
-                    if progress["stage"] == Stage.OFFERED:
+                    if progress["stage"] == Stage.OFFERED and offers.lanes[index]["call"] == Call.ALL:
                         forecast_offers(model, setup.kit.guide, more.work, solutions, state, offers, index)
                         records = offers.records[index]
                         track_records = state.logs.track_records[index]
@@ -89,7 +90,9 @@ def advance_offers(
                         )
                 if progress["stage"] == Stage.OFFERED and progress["to_do"] > 0:
                     chosen = lane["proposal"]["chosen"]
-                    if lane["proposal"]["mode"] == Mode.SCORED:
+                    if offers.lanes[index]["call"] != Call.ALL:
+                        chosen = best_venture(offers.records[index], shape["per_foot"], lane)
+                    elif lane["proposal"]["mode"] == Mode.SCORED:
                         each = len(more.feature_rows)
                         observation = state.observations[index]
                         chosen = pick(

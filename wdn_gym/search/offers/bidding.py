@@ -14,7 +14,8 @@ from wdn_gym.search.memory import is_known, known_violation
 from wdn_gym.search.moves.guide import Guide, reading_of, tightest_case
 from wdn_gym.search.moves.supply import uproot
 from wdn_gym.search.offers.forecast import forecast
-from wdn_gym.search.offers.state import Offers, Workspace
+from wdn_gym.search.offers.state import Call, Offers, Workspace
+from wdn_gym.search.offers.ventures import NONE, best_venture, first_call, fresh_call
 from wdn_gym.search.penalty import objective, price_of
 from wdn_gym.search.propose import basis_of, follow_up, must_retreat, set_limit
 from wdn_gym.search.response import Response, find_response, response_of
@@ -35,6 +36,7 @@ def _open(shape: np.void, rule: np.void, lane: np.void, history: np.ndarray, bid
     set_limit(shape, rule, lane, history)
     bidding["unit"] = lane["acceptance"]["temperature"] + _PENALTY_IN_UNIT * penalty["price"] * current["violation"]
     bidding["next_offer"] = 0
+    bidding["call"] = first_call(bidding, lane)
     if lane["acceptance"]["outcome"] != Outcome.REJECTED:
         bidding["responds"] = False
 
@@ -55,6 +57,21 @@ def _screen(costs: np.ndarray, basis: Basis, draft: Draft, offer: np.void) -> No
     offer["doubt"] = 0.0
 
 
+@inline
+def _is_called(bidding: np.void, heuristic: np.void, follows_up: bool) -> bool:
+    if bidding["call"] == Call.FOLLOW_UP:
+        return follows_up
+    return bidding["call"] == Call.ALL or heuristic["followed_up"]
+
+
+@inline
+def _call_again_if_unanswered(shape: np.void, lane: np.void, bidding: np.void, records: np.ndarray) -> None:
+    if bidding["call"] != Call.ALL and best_venture(records, shape["per_foot"], lane) == NONE:
+        bidding["call"] = fresh_call(bidding, lane) if bidding["call"] == Call.FOLLOW_UP else Call.ALL.value
+        bidding["next_offer"] = 0
+        lane["proposal"]["follow_ups"] = 0
+
+
 @expanded
 def draft_offers(
     model: Model, rule: np.void, kit: Kit, solutions: np.ndarray, state: State, offers: Offers, index: int
@@ -70,6 +87,7 @@ def draft_offers(
     retreats = must_retreat(rule, lane["penalty"], Mode.HOLD)
     if retreats:
         lane["acceptance"]["limit"] = math.inf
+        bidding["call"] = Call.ALL
     while bidding["next_offer"] < len(kit.heuristics):
         number = bidding["next_offer"]
         offer = offers.records[index, number]
@@ -81,15 +99,20 @@ def draft_offers(
             if offer["follows_up"]:
                 copy_design(draft.design, state.designs.trial[index])
                 offer["follows_up"] = follow_up(model, kit, basis, solutions[TRIAL], lane["random"], draft)
-        if retreats:
-            copy_design(draft.design, state.designs.best[index])
-        elif not offer["follows_up"]:
-            selection = Selection(Mode.HOLD.value, number, state.weights[index], state.chains[index], DRAWS)
-            if draft_move(model, kit, basis, selection, lane["random"], draft, resumed) == Drafted.ASKS_USER:
-                return Stage.ASK_MOVE
+        if _is_called(bidding, kit.heuristics[number], offer["follows_up"]):
+            if retreats:
+                copy_design(draft.design, state.designs.best[index])
+            elif not offer["follows_up"]:
+                selection = Selection(Mode.HOLD.value, number, state.weights[index], state.chains[index], DRAWS)
+                if draft_move(model, kit, basis, selection, lane["random"], draft, resumed) == Drafted.ASKS_USER:
+                    return Stage.ASK_MOVE
+            _screen(model.cost, basis, draft, offer)
+        else:
+            offer["allowed"] = False
         resumed = False
-        _screen(model.cost, basis, draft, offer)
         bidding["next_offer"] += 1
+        if bidding["next_offer"] == len(kit.heuristics):
+            _call_again_if_unanswered(model.shape[0], lane, bidding, offers.records[index])
     return Stage.OFFERED
 
 

@@ -97,6 +97,7 @@ class OfferSearch(Search):
         if choice.layers is not self._layers:
             set_weights(self._scorer, choice.layers)
             self._layers = choice.layers
+        self._offers.lanes["ventures"] = choice.ventures
         return Mode.SCORED, choice.repeat
 
     def _draft_under_way(self, index: int) -> tuple[int, np.ndarray]:

@@ -1,5 +1,6 @@
 """The offers of a search's lanes, as the arrays that its kernels share."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,15 @@ from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import aligned
 from wdn_gym.search.response import Pattern, Response, new_responses
 from wdn_gym.search.state import DRAFT, POINT
+
+
+class Call(IntEnum):
+    """Who is asked for an offer in a round. All but the first are for `ventures`."""
+
+    ALL = 0
+    REROUTES = 1
+    FOLLOW_UP = 2
+
 
 OFFER = record(
     point=POINT,  # Its violation is the forecast.
@@ -25,6 +35,8 @@ OFFER = record(
     surprise="f8",  # A recent mean of how much worse than forecast this heuristic's trials were, from -1 to 1.
 )
 BIDDING = record(
+    ventures="f8",  # Their share of the steps that are not follow-ups.
+    call="i8",
     next_offer="i8",  # To be drafted.
     taken="i8",  # The offer last evaluated.
     responds="?",  # Whether the lane's response is that of its current design.

@@ -52,17 +52,20 @@ class Sizer:
                 if (passes + 1) * (len(rounds) + 1) > schedule.share * budget():
                     break
                 kick = schedule.kick if passes % 2 == 0 else options.max()
-                yield self._try(lanes, np.minimum(best[lanes] + kick, options - 1))
+                self._try(lanes, np.minimum(best[lanes] + kick, options - 1))
+                yield
             yield from self._pass(generators, rounds)
         weights = [schedule.weight * self._highest_price(lane) for lane in generators]
-        yield self._try(lanes, best[lanes])
+        self._try(lanes, best[lanes])
+        yield
         self._hand_over(lanes, weights)
 
     def again(self, generators: Mapping[int, np.random.Generator], budget: int) -> Iterator[None]:
         """As `rounds`, for a restart. It makes one pass and stays where that ends, so that restarts differ."""
         options = self._model.n_options
         lanes = np.array(list(generators))
-        yield self._try(lanes, options - 1)
+        self._try(lanes, options - 1)
+        yield
         yield from self._pass(generators, rounds_of_a_pass(self._schedule, options.max(), budget))
         self._hand_over(lanes, [self._schedule.weight * self._highest_price(lane) for lane in generators])
 
@@ -79,7 +82,8 @@ class Sizer:
             fading = max(1 - 1.6 * number / len(rounds), 0)
             for lane in generators:
                 self._resize_lane(lane, np.exp(fading * noise[lane]), rounds[number : number + 1])
-            yield self._impose(np.array(list(generators)))
+            self._impose(np.array(list(generators)))
+            yield
 
     def _hand_over(self, lanes: np.ndarray, weights: list[float]) -> None:
         """Have the rule begin from the sized design, and an adaptive penalty from the shadow prices."""

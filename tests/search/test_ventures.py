@@ -1,0 +1,68 @@
+"""The steps of `pretrained` that go to a reroute by rule, and the reroutes of `anneal`."""
+
+import pytest
+
+import wdn_gym
+from wdn_agents.agent import load_agent
+from wdn_agents.methods import SHIPPED
+from wdn_gym.search.choices import Scored
+from wdn_gym.search.offers.core import OfferSearch
+from wdn_gym.solving.method import method_for
+from wdn_gym.solving.runs import Runner
+
+PES = wdn_gym.load("PES")
+
+
+def run(spec, seeds=range(8)):
+    return Runner(PES, method_for(spec, PES), seeds, budget=300).run()
+
+
+def share_of_reroutes(spec):
+    search = run(spec)
+    usage = sum(search.trace(lane).usage.sum(axis=0) for lane in range(search.lanes))
+    return usage[list(dict.fromkeys(search.heuristics)).index("reroute")] / usage.sum()
+
+
+def test_ventures_give_more_of_the_steps_to_reroutes():
+    none, some, most = (share_of_reroutes(f"pretrained:ventures={share}") for share in (0, 0.4, 1))
+    assert 4 * none < 2 * some < most
+
+
+def test_without_ventures_the_agent_plays_as_it_was_trained():
+    agent = method_for(SHIPPED / "pretrained", PES)
+    assert run("pretrained:ventures=0").designs().tolist() == run(agent).designs().tolist()
+
+
+def test_a_venture_that_no_heuristic_answers_is_left_to_the_agent():
+    search = run("pretrained:ventures=1:heuristics=classic")
+    assert search.evaluations.tolist() == [300] * 8
+    assert PES.evaluate_many(search.designs())["cost"] == pytest.approx(search.scores()[0])
+
+
+def test_ventures_do_not_depend_on_how_a_run_is_cut_into_steps():
+    whole = run("pretrained")
+    search = OfferSearch(PES, 8, heuristics=whole.heuristics, acceptance="paced", start="sized", budget=300)
+    search.reset(range(8))
+    layers = load_agent(SHIPPED / "pretrained").layers
+    while not search.done.all():
+        search.step(Scored(layers, 7, 0.4))
+    assert search.designs().tolist() == whole.designs().tolist()
+
+
+def test_anneal_reroutes_more_often_for_a_larger_weight():
+    assert share_of_reroutes("anneal:reroutes=1") < 0.7 * share_of_reroutes("anneal:reroutes=8")
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "pretrained:ventures=1.5",
+        "pretrained:ventures=-1",
+        "pretrained:ventures=many",
+        "anneal:reroutes=0",
+        "anneal:reroutes=many",
+    ],
+)
+def test_a_bad_share_or_weight_is_named(spec):
+    with pytest.raises(wdn_gym.InputError, match=spec.split(":")[1].split("=")[0]):
+        method_for(spec, PES)
