@@ -1,25 +1,36 @@
-"""`anneal`: our own annealer, from the sized start, with the guided heuristics in a fixed, tuned mix, and with legs.
+"""`anneal`: our own annealer, from the sized start, with the guided heuristics in a tuned mix, and with legs.
 
 The mix was tuned from the largest sizes. The sized start leaves less to trim and more to gain by a new route, so the
-weight of `reroute` is multiplied by `reroutes`.
+weight of `reroute` is multiplied by up to `reroutes`: in full while a tenth of its trials are accepted, and not at all
+while none is.
 """
 
 import math
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
 from wdn_gym import InputError, Method, Mix, Problem, Search
 from wdn_gym.search.tuned import mix_for
 
+_OFTEN = 0.1  # A share of trials accepted.
+_REVIEW_EVERY = 250  # Evaluations.
+
 
 def select(search: Search, reroutes: float) -> Iterator[Mix]:
-    weights = mix_for(search.heuristics) * [reroutes if name == "reroute" else 1 for name in search.heuristics]
+    tuned = mix_for(search.heuristics)
+    is_reroute = np.array(search.heuristics) == "reroute"
+    factor = np.full((search.lanes, 1), reroutes)
     while True:
-        yield Mix(weights, search.budget)
+        yield Mix(tuned * np.where(is_reroute, factor, 1), _REVIEW_EVERY)
+        if is_reroute.any():
+            accepted = search.observations[:, [search.features.index("reroute.accepted")]] ** 2
+            factor = 1 + (reroutes - 1) * np.minimum(accepted / _OFTEN, 1)
 
 
 def method(problem: Problem, reroutes: float = 3.0) -> Method:
     if not 0 < reroutes < math.inf:
         raise InputError(f"reroutes must be a number above 0, not {reroutes!r}")
     leg = min(max(150 * len(problem.decisions), 5000), 30_000)
-    return Method(partial(select, reroutes=reroutes), "guided", "paced", "sized", restart_after=leg)
+    return Method(partial(select, reroutes=reroutes), "guided", "paced", "sized", observes=True, restart_after=leg)

@@ -66,3 +66,10 @@ def test_anneal_reroutes_more_often_for_a_larger_weight():
 def test_a_bad_share_or_weight_is_named(spec):
     with pytest.raises(wdn_gym.InputError, match=spec.split(":")[1].split("=")[0]):
         method_for(spec, PES)
+
+
+def test_ventures_dwindle_where_reroutes_keep_failing():
+    town = wdn_gym.RandomProblems(20, 300, equipped=0.3).numbered(508)  # Its pipes can only be duplicated.
+    search = Runner(town, method_for("pretrained:ventures=1", town), range(4), budget=1000).run()
+    reroutes = sum(search.trace(lane).usage[:, -1] for lane in range(4))  # In each twentieth. The start takes five.
+    assert reroutes[-5:].sum() < 0.8 * reroutes[5:10].sum()

@@ -53,7 +53,7 @@ class Designs:
 class Scored:
     """For `repeat` evaluations, draw an offer in proportion to e^score, as a network with these layers scores it.
 
-    With `ventures`, every follow-up is taken, and in that share of the other steps a reroute is, if one is allowed.
+    With `ventures`, up to that share of the steps go to a reroute and its follow-ups instead: see `offers.ventures`.
     The observations do not describe such steps, so a search keeps to one share throughout.
     """
 

@@ -15,7 +15,7 @@ from wdn_gym.search.moves.guide import Guide, reading_of, tightest_case
 from wdn_gym.search.moves.supply import uproot
 from wdn_gym.search.offers.forecast import forecast
 from wdn_gym.search.offers.state import Call, Offers, Workspace
-from wdn_gym.search.offers.ventures import NONE, best_venture, first_call, fresh_call
+from wdn_gym.search.offers.ventures import NONE, best_venture, count_failures, first_call, fresh_call
 from wdn_gym.search.penalty import objective, price_of
 from wdn_gym.search.propose import basis_of, follow_up, must_retreat, set_limit
 from wdn_gym.search.response import Response, find_response, response_of
@@ -36,6 +36,7 @@ def _open(shape: np.void, rule: np.void, lane: np.void, history: np.ndarray, bid
     set_limit(shape, rule, lane, history)
     bidding["unit"] = lane["acceptance"]["temperature"] + _PENALTY_IN_UNIT * penalty["price"] * current["violation"]
     bidding["next_offer"] = 0
+    count_failures(bidding, lane)
     bidding["call"] = first_call(bidding, lane)
     if lane["acceptance"]["outcome"] != Outcome.REJECTED:
         bidding["responds"] = False

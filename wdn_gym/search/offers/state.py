@@ -36,6 +36,7 @@ OFFER = record(
 )
 BIDDING = record(
     ventures="f8",  # Their share of the steps that are not follow-ups.
+    failures="f8",  # Of ventures. Each rejection adds one, and each acceptance halves them.
     call="i8",
     next_offer="i8",  # To be drafted.
     taken="i8",  # The offer last evaluated.

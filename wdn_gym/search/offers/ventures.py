@@ -4,6 +4,7 @@ A reroute moves so much flow that its forecast is poor, and it often passes only
 that is paid step by step learns to shun it, though nothing else changes which way the water goes.
 
 A lane that ventures asks fewer heuristics for an offer, and needs no forecast. If they have none, it asks more.
+Where reroutes keep failing, as among pipes that are already laid, it ventures ever less.
 """
 
 import math
@@ -13,22 +14,38 @@ import numpy as np
 from wdn_gym.compiled.jit import inline
 from wdn_gym.search.chance import uniform
 from wdn_gym.search.offers.state import Call
+from wdn_gym.search.state import Outcome
 
 NONE = -1
+_PATIENCE = 25  # So many failures halve the share of ventures.
+
+
+@inline
+def count_failures(bidding: np.void, lane: np.void) -> None:
+    """Take note of how the last round ended, if it was a venture."""
+    if bidding["call"] == Call.ALL:
+        return
+    if lane["acceptance"]["outcome"] == Outcome.REJECTED:
+        bidding["failures"] += 1
+    else:
+        bidding["failures"] /= 2
+
+
+@inline
+def _dares(share: float, bidding: np.void, lane: np.void) -> bool:
+    return bidding["ventures"] > 0 and uniform(lane["random"]) < share / (1 + bidding["failures"] / _PATIENCE)
 
 
 @inline
 def first_call(bidding: np.void, lane: np.void) -> int:
-    if bidding["ventures"] > 0 and lane["proposal"]["follow_ups"] > 0:
+    if lane["proposal"]["follow_ups"] > 0 and _dares(1.0, bidding, lane):
         return Call.FOLLOW_UP.value
     return fresh_call(bidding, lane)
 
 
 @inline
 def fresh_call(bidding: np.void, lane: np.void) -> int:
-    if bidding["ventures"] > 0 and uniform(lane["random"]) < bidding["ventures"]:
-        return Call.REROUTES.value
-    return Call.ALL.value
+    return Call.REROUTES.value if _dares(bidding["ventures"], bidding, lane) else Call.ALL.value
 
 
 @inline
