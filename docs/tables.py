@@ -77,6 +77,7 @@ def learning() -> str:
         "A hundredth": read("hundredth"),
         "A tenth": read("tenth"),
         "Standard, but for MOD and BIN": read("ours", "ours-EXN"),
+        "Other real networks, 1,000 evaluations": read("real-networks"),
         "Equal time, EPANET engine": read("equal-time-epanet"),
         "Equal time, fast engine, EXN": {"EXN": fast.pop("EXN")},
         "Equal time, fast engine, the others": fast,
@@ -117,8 +118,8 @@ def gaps_to_cheapest(groups: Groups) -> dict[str, dict[str, np.ndarray]]:
     }
 
 
-def classic_gaps() -> str:
-    gaps = gaps_to_cheapest(read("classic-tenth"))
+def mean_gaps(study: str) -> str:
+    gaps = gaps_to_cheapest(read(study))
     means = {m: [100 * own[m].mean() for own in gaps.values()] for m in gaps["HAN"]}
     rows = ([f"`{m}`", *(f"{gap:.2f}" for gap in (*own, np.mean(own)))] for m, own in means.items())
     return table(["Method", *gaps, "Mean"], rows)
@@ -126,7 +127,8 @@ def classic_gaps() -> str:
 
 def classic_leads() -> str:
     rows = []
-    for label, groups in {"A tenth": read("classic-tenth")}.items():
+    full = {name: own for name, own in read("classic", "classic-full").items() if "masked" in own}
+    for label, groups in {"A tenth": read("classic-tenth"), "Standard": full}.items():
         gaps = list(gaps_to_cheapest(groups).values())
         others = [[min((own[m] for m in RIVALS), key=np.mean) for own in gaps]]
         others += [[own[m] for own in gaps] for m in ("masked", "forecast")]
@@ -206,7 +208,8 @@ def bench(part: str) -> str:
 
 TABLES = {
     **{f.__name__: f for f in (headline, selectors, ablation, best_designs, fronts, front_methods)},
-    **{f.__name__: f for f in (learning, short_runs, classic_gaps, classic_leads, sb3_defaults)},
+    **{f.__name__: f for f in (learning, short_runs, classic_leads, sb3_defaults)},
+    **{"classic_gaps": lambda: mean_gaps("classic-tenth"), "guided_gaps": lambda: mean_gaps("guided-parts")},
     **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},
     **{"speed": lambda: bench("speed"), "scaling": lambda: bench("scaling")},
 }

@@ -95,4 +95,4 @@ def test_epanet_certifies_the_best_designs():
         result = wdn_gym.load(name).evaluate(list(map(int, rows[name]["design"].split())))
         assert result.feasible
         assert result.cost == pytest.approx(float(rows[name]["cost"]))
-        assert (result.cost < mark) == (name != "BIN")  # As docs/results.md says.
+        assert result.cost < mark
