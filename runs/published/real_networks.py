@@ -8,15 +8,13 @@ import json
 import tempfile
 from pathlib import Path
 
+from duel import duel
+
 import wdn_gym
-from wdn_gym.files import csv_text, write_atomically
-from wdn_gym.solving.method import method_for
-from wdn_gym.solving.runs import run_seeds
 
 NETWORKS = "Net2", "Net3", "ZJ", "KL", "RuralNetwork", "ky3", "ky6", "ky1", "ky2", "ky4", "ky13"
 SEEDS, BUDGET = range(30_000, 30_016), 1000
 INCHES = [2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 24, 30, 36, 42, 48]
-COLUMNS = "problem", "method", "seed", "evaluations", "cost", "violation", "feasible", "seconds"
 PROBLEM = """
 version = 1
 name = "{name}"
@@ -38,12 +36,8 @@ def problem_of(name: str) -> wdn_gym.Problem:
 
 
 def main() -> None:
-    rows = []
     for problem in map(problem_of, NETWORKS):
-        for spec in ("anneal", "pretrained"):
-            runs = run_seeds(problem, method_for(spec, problem), spec, SEEDS, budget=BUDGET, threads=1)
-            rows += [[getattr(run, column) for column in COLUMNS] for run in runs]
-    write_atomically(Path(__file__).with_name("real-networks") / "results.csv", csv_text(COLUMNS, rows))
+        duel("real-networks", problem, SEEDS, budget=BUDGET)
 
 
 if __name__ == "__main__":
