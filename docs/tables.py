@@ -76,7 +76,7 @@ def learning() -> str:
     settings = {
         "A hundredth": read("hundredth"),
         "A tenth": read("tenth"),
-        "Standard, but for MOD and BIN": read("ours", "ours-EXN"),
+        "Standard": read("ours", "ours-large", "ours-EXN"),
         "Other real networks, 1,000 evaluations": read("real-networks"),
         "Equal time, EPANET engine": read("equal-time-epanet"),
         "Equal time, fast engine, EXN": {"EXN": fast.pop("EXN")},

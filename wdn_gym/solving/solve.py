@@ -34,8 +34,8 @@ def solve(
 ) -> Run:
     """The best design that a method finds. The result's `evaluations` and `seconds` are those of all its runs.
 
-    The default method is the one that wins at equal time: `pretrained` where a solution is dear, which is on EPANET
-    or with 400 links or more, and otherwise `anneal`.
+    The default method is `pretrained` where it wins at equal time, which is on EPANET or with 400 links or more.
+    Elsewhere it is `anneal`, which ties with it and spends a budget sooner.
 
     Each run has a `budget` of evaluations, by default the problem's, and there is one. With `seconds` the clock
     bounds them instead, and there are enough runs to use every core. `evaluations` is another name for `budget`.
