@@ -23,8 +23,10 @@ _PUBLIC = {
     "search.view": ("Lane", "Point"),
     "solving.front_runs": ("Front",),
     "solving.method": ("Method",),
+    "solving.policy": ("Policy",),
     "solving.runs": ("Run",),
     "solving.solve": ("pareto", "solve"),
+    "study.comparison": ("Comparison", "compare"),
 }
 
 if TYPE_CHECKING:  # Editors and type checkers see the same names as plain imports. A test keeps the two lists alike.
@@ -53,9 +55,12 @@ if TYPE_CHECKING:  # Editors and type checkers see the same names as plain impor
     from wdn_gym.search.view import Point as Point
     from wdn_gym.solving.front_runs import Front as Front
     from wdn_gym.solving.method import Method as Method
+    from wdn_gym.solving.policy import Policy as Policy
     from wdn_gym.solving.runs import Run as Run
     from wdn_gym.solving.solve import pareto as pareto
     from wdn_gym.solving.solve import solve as solve
+    from wdn_gym.study.comparison import Comparison as Comparison
+    from wdn_gym.study.comparison import compare as compare
 
     __version__: str
 else:

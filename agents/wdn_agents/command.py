@@ -11,7 +11,9 @@ from wdn_gym.errors import InputError
 
 
 def train(
-    problems: Annotated[list[str], typer.Argument(help="Benchmarks, problem files or networks; or 'generated'.")],
+    problems: Annotated[
+        list[str], typer.Argument(help="Benchmarks, problem files or networks; 'generated' or 'suite:train'.")
+    ],
     out: o.Out,
     algo: Annotated[str, typer.Option(help="ppo or dqn.")] = "ppo",
     steps: Annotated[int | None, typer.Option(min=1, help="Actions to train on, in all.")] = None,

@@ -70,7 +70,7 @@ def as_method(agent: Agent) -> Any:
         return FrontMethod(partial(_evolve, agent), **parts)
     if agent.card.environment == ENVIRONMENTS["offers"]:
         return Method(partial(_score_offers, agent), start="sized", offers=True, **parts)
-    return Method(partial(_select, agent), observes=True, **parts)
+    return Method(partial(_select, agent), **parts)
 
 
 def trained(problem: Problem, folder: Path) -> Method:

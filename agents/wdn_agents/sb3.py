@@ -30,10 +30,11 @@ class NativeVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict]]:
-        observations, rewards, ended, _, info = self.envs.step(self._actions)
+        observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        ended = terminated | truncated
         infos = [_of_lane(info, lane) if self._every_info else {} for lane in range(self.num_envs)]
         for lane in np.flatnonzero(ended).tolist():
-            last = {"terminal_observation": info["final_obs"][lane], "TimeLimit.truncated": False}
+            last = {"terminal_observation": info["final_obs"][lane], "TimeLimit.truncated": not terminated[lane]}
             infos[lane], self.reset_infos[lane] = _of_lane(info["final_info"], lane) | last, _of_lane(info, lane)
         return observations, rewards.astype(np.float32), ended, infos
 
@@ -44,6 +45,8 @@ class NativeVecEnv(VecEnv):
         return list(self.envs.render() or ())
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list:
+        if attr_name == "problem":
+            return self.env_method("problem", indices=indices)
         return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
@@ -51,9 +54,9 @@ class NativeVecEnv(VecEnv):
         setattr(self.envs, attr_name, value)
 
     def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list:
-        if method_name == "action_masks":
-            masks = getattr(self.envs, method_name)()
-            return [masks[lane] for lane in self._get_indices(indices)]
+        if method_name in ("action_masks", "problem", "result"):
+            values = self.envs.call(method_name)  # type: ignore[attr-defined]
+            return [values[lane] for lane in self._get_indices(indices)]
         self._all_lanes(indices)
         return [getattr(self.envs, method_name)(*method_args, **method_kwargs)] * self.num_envs
 

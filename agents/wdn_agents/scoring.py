@@ -1,49 +1,92 @@
-"""How an agent does on seeds that training never plays. docs/training.md explains each figure."""
+"""How a method does on seeds that training never plays. docs/training.md explains each figure."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from wdn_agents.agent import Agent
-from wdn_agents.methods import as_method
+from wdn_gym.envs import drawing
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.problems.problem import Problem
-from wdn_gym.solving.method import Method
+from wdn_gym.search.view import Lane, Point
+from wdn_gym.solving.method import FrontMethod, Method
 from wdn_gym.solving.runs import Runner
+from wdn_gym.study.statistics import WORST_GAP
 
 FIRST_SEED = 2**40
 
 
-def _search(method: Method, problem: Problem, runs: int, **options: Any) -> tuple[dict[str, float], np.ndarray]:
+@dataclass(frozen=True)
+class Trial:
+    """Some runs of a method on a problem. `costs` has the best of each, or infinity where none was feasible."""
+
+    problem: Problem
+    budget: int
+    costs: np.ndarray
+    best_design: np.ndarray
+    figures: dict[str, float]
+    usage: np.ndarray
+
+    @property
+    def lowest_cost(self) -> float:
+        return float(self.costs.min())
+
+    def gap(self, reference: float) -> float:
+        """The mean, in percent. An infeasible run's is 100."""
+        if not 0 < reference < math.inf:
+            return 100 * WORST_GAP * float(np.isinf(self.costs).mean())
+        return 100 * float(np.minimum(self.costs / reference - 1, WORST_GAP).mean())
+
+    def picture(self) -> np.ndarray:
+        result = self.problem.evaluate(self.best_design)
+        point = Point(self.best_design, result.cost, result.violation, result.cost)
+        return drawing.picture(Lane(self.problem, point, point, self.budget, self.budget, lambda: result.solution))
+
+
+def _search(method: Method, problem: Problem, runs: int, **options: Any) -> Trial:
     search = Runner(problem, method, range(FIRST_SEED, FIRST_SEED + runs), **options).run()
     costs, violations = search.scores()
     figures = {"best_cost": costs.mean(), "feasible": (violations == 0).mean()}
     figures["evaluations_to_best"] = search.evaluations_to_best.mean()
     figures["score"] = -np.log(search.best_value).mean() - 1e-3 * figures["evaluations_to_best"] / search.budget
-    return figures, np.sum([search.trace(lane).usage for lane in range(runs)], axis=(0, 1))
+    usage = np.sum([search.trace(lane).usage for lane in range(runs)], axis=(0, 1))
+    best = search.designs()[search.best_value.argmin()]
+    return Trial(problem, search.budget, np.where(violations == 0, costs, np.inf), best, figures, usage)
 
 
-def _fronts(method: Any, problem: Problem, runs: int, **options: Any) -> tuple[dict[str, float], np.ndarray]:
-    run, rows, usage = Evolution(problem, **method.parts(), **options), [], []
+def _fronts(method: FrontMethod, problem: Problem, runs: int, **options: Any) -> Trial:
+    run = Evolution(problem, **method.parts(), **options)
+    cheapest = []
+    feasible = []
+    volumes = []
+    usage = []
     for seed in range(FIRST_SEED, FIRST_SEED + max(runs // 16, 1)):
         run.reset(seed)
         next(None for _ in method.evolve(run) if run.done)
-        costs = [run.engine.costs(design) for design in (*run.archive.designs,) or run.parents.designs]
-        rows.append((min(costs), len(run.archive.values) > 0, run.hypervolume(), run.hypervolume()))
+        cheapest.append(min((*run.archive.designs,) or run.parents.designs, key=lambda d: float(run.engine.costs(d))))
+        feasible.append(len(run.archive.values) > 0)
+        volumes.append(run.hypervolume())
         usage.append(run.usage.sum(axis=0))
-    names = ("best_cost", "feasible", "hypervolume", "score")
-    return dict(zip(names, np.array(rows).mean(axis=0), strict=True)), np.sum(usage, axis=0)
+    costs = run.engine.costs(np.array(cheapest))
+    columns = {"best_cost": costs, "feasible": feasible, "hypervolume": volumes, "score": volumes}
+    figures = {name: float(np.mean(np.array(values))) for name, values in columns.items()}
+    costs = np.where(feasible, costs, np.inf)
+    return Trial(problem, run.budget, costs, cheapest[costs.argmin()], figures, np.sum(usage, axis=0))
 
 
-def score(agent: Agent, problems: Sequence[Problem], runs: int, **options: Any) -> dict[str, float]:
-    """Figures by their TensorBoard names. "eval/score" is what the kept agent is chosen by: higher is better."""
-    method = as_method(agent)
-    results = [(_search if isinstance(method, Method) else _fronts)(method, p, runs, **options) for p in problems]
-    figures: dict[str, Any] = {f"eval/{name}": np.mean([own[name] for own, _ in results]) for name in results[0][0]}
-    if len(problems) > 1:
-        figures |= {f"eval_best_cost/{p.name}": own["best_cost"] for p, (own, _) in zip(problems, results, strict=True)}
-    shares = np.mean([usage / max(usage.sum(), 1) for _, usage in results], axis=0)
-    names = dict.fromkeys(agent.card.heuristics)
-    figures |= {f"heuristics/{name}": share for name, share in zip(names, shares, strict=True)}
+def play(method: Method | FrontMethod, problem: Problem, runs: int, **options: Any) -> Trial:
+    if isinstance(method, Method):
+        return _search(method, problem, runs, **options)
+    return _fronts(method, problem, runs, **options)
+
+
+def figures_of(trials: Sequence[Trial], references: Sequence[float]) -> dict[str, float]:
+    """By their TensorBoard names. There is a trial, and a cost that its gap is over, for each problem."""
+    each = [t.figures | {"gap_percent": t.gap(cost)} for t, cost in zip(trials, references, strict=True)]
+    figures: dict[str, Any] = {f"eval/{name}": np.mean([own[name] for own in each]) for name in each[0]}
+    if len(trials) > 1:
+        for name in ("best_cost", "gap_percent"):
+            figures |= {f"eval_{name}/{t.problem.name}": own[name] for t, own in zip(trials, each, strict=True)}
     return {name: float(value) for name, value in figures.items()}

@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import configure
 
-from wdn_agents import checkpoint, models
+from wdn_agents import board, checkpoint, models
 from wdn_agents.agent import SETTINGS, WEIGHTS, Agent, load_agent
 from wdn_agents.sb3 import NativeVecEnv
-from wdn_agents.scoring import score
 from wdn_agents.settings import GENERATED, Settings
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.errors import fault
 from wdn_gym.problems.generated import RandomProblems
 from wdn_gym.problems.loading import problem_named
 from wdn_gym.problems.problem import Problem
+from wdn_gym.problems.suites import SUITES, expanded
 from wdn_gym.study.store import versions
 
 _DEFAULT_OPTIONS = {"control": {"acceptance": "tuned"}, "offers": {"acceptance": "paced"}}  # Of the environments.
@@ -41,7 +40,9 @@ def _problems(settings: Settings) -> tuple[Any, list[Problem]]:
     if settings.problems == [GENERATED]:
         training, validation = (_any_town, OFFERS_VALIDATION) if settings.env == "offers" else (TRAINING, VALIDATION)
         return training, [validation.numbered(seed) for seed in validation.seeds]
-    problems = [problem_named(name, **settings.problem_options) for name in settings.problems]
+    if settings.problems == ["suite:train"]:
+        return "suite:train", [problem_named(name) for name in SUITES["validation"]]
+    problems = [problem_named(name, **settings.problem_options) for name in expanded(settings.problems)]
     return problems if len(problems) > 1 else problems[0], problems
 
 
@@ -79,17 +80,19 @@ class _Supervisor(BaseCallback):
             training={name: value for name, value in record.items() if name != "problem_options"},
         )
 
+    def begin(self) -> None:
+        """Set up the board. A new run's first point is the untrained agent, which is never kept."""
+        self.board = board.Board(self.settings, self.problems, self._agent())
+        self.board.begin(self.folder, self.model)
+        if not self.model.num_timesteps:
+            self.board.evaluate(self._agent(), self.model)
+
     def check(self) -> None:
         """The best agent so far is kept. On generated problems or version 1 the last is, as a score is mostly luck."""
         settings, agent = self.settings, self._agent()
-        options = {name: value for name, value in settings.options.items() if name == "objectives"}
-        runs = WIDTH if settings.env == "offers" else max(settings.num_envs // len(self.problems), WIDTH)
-        figures = score(agent, self.problems, runs, budget=settings.evaluations, engine=settings.engine, **options)
-        for name, value in figures.items():
-            self.logger.record(name, value)
-        self.logger.dump(self.model.num_timesteps)
-        if figures["eval/score"] >= self.best or settings.problems == [GENERATED] or settings.env == "offers":
-            self.best = figures["eval/score"]
+        score = self.board.evaluate(agent, self.model)
+        if score >= self.best or settings.problems == [GENERATED] or settings.env == "offers":
+            self.best = score
             agent.save(self.folder)
         self.save()
         self.checked_at = self.model.num_timesteps
@@ -107,7 +110,7 @@ def _earlier(settings: Settings, folder: Path, force: bool) -> tuple[dict, dict]
     advice = "Choose another folder, or pass --force to start afresh"
     if force:
         for path in (
-            *folder.glob("tensorboard/events.out.*"),
+            *folder.glob(f"{board.FOLDER}/**/events.out.*"),
             *(folder / n for n in (SETTINGS, WEIGHTS, checkpoint.NAME)),
         ):
             path.unlink(missing_ok=True)
@@ -142,13 +145,15 @@ def train(
     options: dict[str, Any] = settings.options | pace | {"budget": settings.evaluations, "engine": settings.engine}
     envs = NativeVecEnv(settings.environment, settings.num_envs, problem=source, lanes_per_problem=group, **options)
     earlier, model = _earlier(settings, folder, force), models.build(settings, envs, group)
-    model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
+    model.set_logger(board.open_log(folder))
     supervisor = _Supervisor(settings, folder, problems, envs.envs, progress)
     supervisor.init_callback(model)
     if earlier:
         checkpoint.restore(model, earlier[0]["steps"], earlier[1])
         supervisor.best, supervisor.checked_at = earlier[0]["best"], model.num_timesteps
     try:
+        if model.num_timesteps < settings.total_steps or not (folder / SETTINGS).exists():
+            supervisor.begin()
         if model.num_timesteps < settings.total_steps:
             every = 1 if settings.algo == "ppo" else settings.num_envs
             model.learn(settings.total_steps - model.num_timesteps, supervisor, every, reset_num_timesteps=False)

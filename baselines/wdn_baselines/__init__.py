@@ -1,1 +1,18 @@
-"""The classic methods, one a file. Each is registered as an entry point of the distribution."""
+"""The classic methods, one a file. Each is an entry point of the distribution, and `policy` has them play."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from wdn_baselines.policies import SelectorPolicy
+
+__all__ = ["policy"]
+
+
+def policy(name: str, seed: int | None = None) -> "SelectorPolicy":
+    """A classic selector as a policy. It can have options, as in "markov:heuristics=guided".
+
+    Without a `seed` it draws from numpy's global generator, as SB3's models draw from torch's.
+    """
+    from wdn_baselines.policies import SelectorPolicy
+
+    return SelectorPolicy(name, seed)

@@ -33,4 +33,4 @@ def method(problem: Problem, reroutes: float = 3.0) -> Method:
     if not 0 < reroutes < math.inf:
         raise InputError(f"reroutes must be a number above 0, not {reroutes!r}")
     leg = min(max(150 * len(problem.decisions), 5000), 30_000)
-    return Method(partial(select, reroutes=reroutes), "guided", "paced", "sized", observes=True, restart_after=leg)
+    return Method(partial(select, reroutes=reroutes), "guided", "paced", "sized", restart_after=leg)

@@ -20,7 +20,7 @@ import numpy as np
 
 from wdn_baselines import sshh
 from wdn_baselines.markov import roulette
-from wdn_baselines.trained_sshh import MATRICES, signature
+from wdn_baselines.trained_sshh import MATRICES, shape_of, signature
 from wdn_gym import Improving, Problem, Search, load
 from wdn_gym.files import write_atomically
 from wdn_networks import BENCHMARKS
@@ -131,6 +131,7 @@ def main() -> None:
             write_atomically(path, json.dumps(totals.tolist()))
         tallies[problem.name] = np.array(json.loads(path.read_text()))
     trained: dict = train(tallies) | {"signatures": {signature(problem): problem.name for problem in problems}}
+    trained["shapes"] = {shape_of(problem): problem.name for problem in problems}
     write_atomically(given.folder / MATRICES.name, json.dumps(trained) + "\n")
     for name, found in trained["orders"].items():
         print(name, "HIGH", *found["high"], " LOW", *found["low"], " footrule {} ({:.4f})".format(*found["footrule"]))

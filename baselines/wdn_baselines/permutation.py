@@ -33,19 +33,17 @@ def random_descent(search: Search) -> Iterator[np.ndarray]:
         stay = search.outcome <= Outcome.BETTER.value
 
 
-def _late(problem: Problem, length: int | None, weight: float, rise: float) -> dict:
-    """The best length on the tuning networks, 100, is a sixth of their budget for each decision."""
-    length = max(round(problem.budget / len(problem.decisions) / 6), 1) if length is None else length
+def _late(length: int | None, weight: float, rise: float) -> dict:
     return {"acceptance": Late(length=length, penalty=Penalty(weight=weight, rise=rise)), "start": "random"}
 
 
 def rp_la(problem: Problem, length: int | None = None, weight: float = WEIGHT, rise: float = RISE) -> Method:
-    return Method(partial(permutation, descent=False), **_late(problem, length, weight, rise))
+    return Method(partial(permutation, descent=False), **_late(length, weight, rise))
 
 
 def rpd_la(problem: Problem, length: int | None = None, weight: float = WEIGHT, rise: float = RISE) -> Method:
-    return Method(partial(permutation, descent=True), **_late(problem, length, weight, rise))
+    return Method(partial(permutation, descent=True), **_late(length, weight, rise))
 
 
 def rd_la(problem: Problem, length: int | None = None, weight: float = WEIGHT, rise: float = RISE) -> Method:
-    return Method(random_descent, **_late(problem, length, weight, rise))
+    return Method(random_descent, **_late(length, weight, rise))

@@ -6,14 +6,17 @@ name, a method gets the matrix that left that benchmark out; on any other, the o
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from wdn_baselines import sshh
 from wdn_gym import Chain, InputError, Method, Problem, Search
+from wdn_gym.envs.playing import SHAPE
+from wdn_gym.search.observe import ObservationLayout
 
 MATRICES = Path(__file__).with_name("sshh_matrices.json")
 
@@ -25,26 +28,40 @@ def signature(problem: Problem) -> str:
     return f"{network.junctions} junctions, {lengths.max(initial=0):.3g} ft"
 
 
-def transitions(problem: Problem, subset: str, only: str | None = None) -> np.ndarray:
+def shape(features: Sequence[float]) -> str:
+    """The same for a policy, which has only an observation's features of `SHAPE` to go by."""
+    return " ".join(f"{value:.4f}" for value in features)
+
+
+def shape_of(problem: Problem) -> str:
+    return shape(ObservationLayout(SHAPE, (), problem).template.tolist())
+
+
+def transitions(search: Any, subset: str, only: str | None = None) -> np.ndarray:
     stored = json.loads(MATRICES.read_text())
-    if only is not None and only not in stored["low_of_one"]:
-        raise InputError(f"trained_on must be one of {', '.join(stored['low_of_one'])}, not {only!r}")
-    seen = stored["signatures"].get(signature(problem), "none")
+    if search.problem is None:
+        seen = stored["shapes"].get(shape([search.feature(name)[0] for name in SHAPE]), "none")
+    else:
+        seen = stored["signatures"].get(signature(search.problem), "none")
     return np.array(stored["low_of_one"][only] if only and only != seen else stored[subset][seen])
 
 
-def _select(search: Search, trained: np.ndarray, switch: float) -> Iterator[Chain]:
+def _select(search: Search, subset: str, only: str | None, switch: float) -> Iterator[Chain]:
+    trained = transitions(search, subset, only)
     if len(search.heuristics) != len(trained):
         raise InputError("the trained matrices are for the six heuristics of 'sshh'")
     return sshh.select(search, trained, switch)
 
 
-def _method(trained: np.ndarray, switch: float) -> Method:
-    return Method(partial(_select, trained=trained, switch=switch), "sshh", sshh.ACCEPTANCE, "random")
+def _method(subset: str, only: str | None, switch: float) -> Method:
+    known = json.loads(MATRICES.read_text())["low_of_one"]
+    if only is not None and only not in known:
+        raise InputError(f"trained_on must be one of {', '.join(known)}, not {only!r}")
+    return Method(partial(_select, subset=subset, only=only, switch=switch), "sshh", sshh.ACCEPTANCE, "random")
 
 
 def t_sshh(problem: Problem) -> Method:
-    return _method(transitions(problem, "all"), 0.0)
+    return _method("all", None, 0.0)
 
 
 def t_sshh_l(problem: Problem, switch: float = 0.5, trained_on: str | None = None) -> Method:
@@ -52,4 +69,4 @@ def t_sshh_l(problem: Problem, switch: float = 0.5, trained_on: str | None = Non
 
     On TRN itself, the transfer takes the matrix that leaves TRN out.
     """
-    return _method(transitions(problem, "low", trained_on), float(switch))
+    return _method("low", trained_on, float(switch))

@@ -123,9 +123,10 @@ def test_a_benchmark_never_gets_a_matrix_that_was_trained_on_it(own):
     for name in TWELVE:
         problem = wdn_gym.load(name)
         assert stored["signatures"][trained_sshh.signature(problem)] == name
-        assert trained_sshh.transitions(problem, "low", only=name).tolist() == stored["low"][name]
+        assert stored["shapes"][trained_sshh.shape_of(problem)] == name
+        assert trained_sshh.transitions(wdn_gym.Search(problem), "low", only=name).tolist() == stored["low"][name]
     assert stored["signatures"][trained_sshh.signature(own(wdn_gym.load("HAN").to_inp([3] * 34)))] == "HAN"
-    assert trained_sshh.transitions(own(), "all").tolist() == stored["all"]["none"]
+    assert trained_sshh.transitions(wdn_gym.Search(own()), "all").tolist() == stored["all"]["none"]
 
 
 def test_ils_ends_by_its_own_rule_at_a_local_optimum_and_memory_saves_evaluations():

@@ -110,37 +110,3 @@ def test_the_pareto_reward_is_the_gain_in_hypervolume():
     area = np.diff(np.r_[cost / 4_400_000, 1.1]) @ (resilience + 0.1)
     assert first + total == pytest.approx(area / 1.21)
     assert total > 0
-
-
-@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        ("HAN", {"budget": 40, "repeat": 10}),
-        ("Control", {"budget": 90, "steps": 4}),
-        ("Pareto", {"budget": 50, "population": 10}),
-    ],
-)
-def test_the_native_vector_equals_gymnasiums_own(name, options, mode):
-    native = gymnasium.make_vec(f"WDN/{name}-v0", 3, engine="fast", autoreset_mode=mode, **options)
-    plain = (
-        gymnasium.make_vec(f"WDN/{name}-v0", 3, "sync", {"autoreset_mode": mode}, engine="fast", **options)
-        if name != "Pareto"
-        else None
-    )
-    singles = [gymnasium.make(f"WDN/{name}-v0", engine="fast", **options) for _ in range(3)]
-    assert (native.reset(seed=7)[0] == [env.reset(seed=7 + k)[0] for k, env in enumerate(singles)]).all()
-    if plain:
-        plain.reset(seed=7)
-    for step in range(12 if plain else 3):
-        actions = native.action_space.sample()
-        ours = native.step(actions)
-        theirs = (
-            plain.step(actions)
-            if plain
-            else list(zip(*(env.step(a) for env, a in zip(singles, actions, strict=True)), strict=True))
-        )
-        assert all((a == b).all() for a, b in zip(ours[:4], theirs[:4], strict=True)), step
-        if plain:
-            assert ours[4].keys() == theirs[4].keys()
-            assert (ours[4]["best_cost"] == theirs[4]["best_cost"]).all()

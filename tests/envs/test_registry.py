@@ -14,7 +14,7 @@ from support import needs_shared
 import wdn_gym
 from wdn_networks import BENCHMARKS
 
-OTHERS = ["Design-v0", "Design-v1", "Control-v0", "ControlDiscrete-v0", "Pareto-v0"]
+OTHERS = ["Design-v0", "Design-v1", "Sequence-v0", "Control-v0", "ControlDiscrete-v0", "Pareto-v0"]
 OF_BENCHMARKS = {f"{name}-v{version}": benchmark for name, benchmark in BENCHMARKS.items() for version in (0, 1)}
 NAMES = [*(pytest.param(n, marks=() if b.bundled else needs_shared) for n, b in OF_BENCHMARKS.items()), *OTHERS]
 

@@ -130,6 +130,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(write, unbroken):
     assert os.listdir("elsewhere") == ["x"]  # noqa: PTH208
 
 
+def test_a_plugged_in_method_with_no_identity_is_run_again_once_it_has_changed(cli, write):
+    cli(*STUDY, "--methods", "gated", "--out", "s")
+    before = rows("s")
+    write("site/theirs.py", PLUGIN.replace("step % len", "step // 50 % len"))
+    del sys.modules["theirs"]
+    cli(*STUDY, "--methods", "gated", "--out", "s")
+    cli(*STUDY, "--methods", "gated", "--out", "fresh")
+    assert rows("s") == rows("fresh") != before
+
+
 def test_a_changed_study_is_refused_and_loses_nothing(cli, files):
     study = ["compare", "--problems", *files, "--methods", "random", "--runs", 2, "--evaluations", 50, "--out", "s"]
     cli(*study)

@@ -15,13 +15,13 @@ if TYPE_CHECKING:
 def carry_out(
     study: "Study", problems: Sequence["Problem"], out: Path, jobs: int, scheduler: str | None, force: bool
 ) -> None:
-    from wdn_gym.study.compare import compare as run_study
-    from wdn_gym.study.reports.study import write_study
+    from wdn_gym.study.compare import carry_out as run_study
+    from wdn_gym.study.reports.study import view_of, write_study
 
     check_folder(out)
     with progress_bar("Running") as progress:
         results = run_study(study, problems, out, jobs=jobs, scheduler=scheduler, force=force, progress=progress)
-    summary = write_study(out, results)
+    summary = write_study(out, results, view_of(results))
     show_table(summary.header, summary.rows, left=2)
     say(f"Wrote results.csv and report.html in {out}")
     if results.failures:
@@ -32,7 +32,7 @@ def carry_out(
 
 
 def compare(
-    problems: Annotated[str, typer.Option(help="Benchmarks or files, with commas between them.")],
+    problems: Annotated[str, typer.Option(help="Benchmarks, files or suite:NAME, with commas between them.")],
     methods: Annotated[str, typer.Option(help="Methods or agents' folders, with commas between them.")],
     out: o.Out,
     runs: Annotated[int, typer.Option(min=1, max=10**6, help="Of each method on each problem.")] = 40,
@@ -49,10 +49,12 @@ def compare(
     """Run methods on problems, and report on them. The same command resumes a study that was cut short."""
     from wdn_gym.cli.problems import open_problem
     from wdn_gym.fronts.objectives import checked
+    from wdn_gym.problems.suites import expanded
     from wdn_gym.study.plan import Study
     from wdn_gym.toml_file import TomlFile
 
-    loaded = [open_problem(name, catalog, (min_pressure, None, None), None, False) for name in o.items(problems)]
+    names = expanded(o.items(problems))
+    loaded = [open_problem(name, catalog, (min_pressure, None, None), None, False) for name in names]
     settings = {"problems": [problem.name for problem in loaded], "methods": o.items(methods), "runs": runs}
     settings |= {"budget": budget, "seed": seed, "engine": engine}
     study = TomlFile("the options").validate(

@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from wdn_gym.errors import InputError
 from wdn_gym.search import tuned
-from wdn_gym.search.choices import Hold, Mix
+from wdn_gym.search.choices import Choice, Hold, Mix
 from wdn_gym.search.core import Search
 
 _LEVELS = np.array([-0.5, 0.0, 0.5])  # Lower, unchanged and higher, as entries of a continuous action.
@@ -16,7 +16,7 @@ _LEVELS = np.array([-0.5, 0.0, 0.5])  # Lower, unchanged and higher, as entries 
 class Actions(Protocol):
     def space(self, heuristics: int) -> spaces.Space: ...
 
-    def choice(self, search: Search, actions: Any, repeat: int) -> Hold | Mix: ...
+    def choice(self, search: Search, actions: Any, repeat: int) -> Choice: ...
 
 
 class Selection:

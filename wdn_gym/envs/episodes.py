@@ -1,5 +1,7 @@
 """Episodes in some lanes of one problem: all that the single and the vector environments have in common."""
 
+import inspect
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Protocol
@@ -9,14 +11,16 @@ from gymnasium import spaces
 
 from wdn_gym.envs import drawing
 from wdn_gym.envs.actions import Actions
-from wdn_gym.errors import InputError, whole_number
-from wdn_gym.problems.loading import load
+from wdn_gym.envs.graph import Graph, capacity
+from wdn_gym.envs.sources import Distribution, sample_of
+from wdn_gym.errors import InputError, suggestion, whole_number
 from wdn_gym.problems.problem import Problem
+from wdn_gym.search.choices import Choice
 from wdn_gym.search.core import Search
 from wdn_gym.search.view import Lane
 
 RENDER_MODES = ["rgb_array", "ansi"]
-Distribution = Callable[[np.random.Generator], Problem]
+Observations = np.ndarray | dict[str, np.ndarray]  # With a first axis of lanes.
 
 
 class Reward(Protocol):
@@ -26,10 +30,16 @@ class Reward(Protocol):
 
 
 class Episodes(Protocol):
-    """Lanes that share a problem. `action_space` and `observation_space` are those of one lane."""
+    """Lanes that share a problem. `action_space` and `observation_space` are those of one lane.
 
+    With `steady_info`, every info has what `result` gives. Otherwise an environment adds that at the end.
+    `uneven` names the parts of a result whose shapes differ from lane to lane even on one problem.
+    """
+
+    steady_info: ClassVar[bool]
+    uneven: ClassVar[tuple[str, ...]]
     action_space: spaces.Space
-    observation_space: spaces.Box
+    observation_space: spaces.Space
     heuristics: tuple[str, ...]
     features: tuple[str, ...]
 
@@ -40,33 +50,21 @@ class Episodes(Protocol):
 
     def step(self, actions: Any) -> np.ndarray: ...
 
-    def observations(self) -> np.ndarray: ...
+    def observations(self) -> Observations: ...
 
     def done(self) -> np.ndarray: ...
 
     def info(self) -> dict[str, np.ndarray]: ...
 
-    def final_info(self, lane: int) -> dict[str, np.ndarray]: ...
+    def result(self, lane: int) -> dict[str, np.ndarray]: ...
 
     def render(self, lane: int, mode: str) -> Any: ...
 
 
-class OneOf:
-    """A distribution that is uniform over some problems."""
-
-    def __init__(self, problems: Sequence[Any]) -> None:
-        self.problems = [load(problem) for problem in problems]
-        if not self.problems:
-            raise InputError("the list of problems is empty")
-
-    def __call__(self, rng: np.random.Generator) -> Problem:
-        return self.problems[rng.integers(len(self.problems))]
-
-
-def source_of(problem: Any) -> Problem | Distribution:
-    if isinstance(problem, list | tuple):
-        return OneOf(problem)
-    return problem if callable(problem) else load(problem)
+def of_lane(observations: Observations, lane: int) -> Any:
+    if isinstance(observations, dict):
+        return {name: part[lane] for name, part in observations.items()}
+    return observations[lane]
 
 
 def draw_seeds(generators: Sequence[np.random.Generator | None]) -> list[int | None]:
@@ -85,12 +83,26 @@ def repeat_for(budget: int, steps: int) -> int:
     return max(math.ceil((budget - 1) / steps), 1)
 
 
+def refuse_unknown(options: dict[str, Any], *takers: Callable) -> None:
+    """`options` are for the last of the `takers`. The others' keywords are suggested too.
+
+    The error is in Python's own words, as TorchRL tries keywords of its own and drops those that it finds named so.
+    """
+    keywords = [list(inspect.signature(taker).parameters) for taker in takers]
+    for name in sorted(options.keys() - set(keywords[-1])):
+        hint = suggestion(name, itertools.chain(*keywords))
+        raise TypeError(f"the environment got an unexpected keyword argument {name!r}.{hint}")
+
+
 class SearchEpisodes:
     """Episodes of a least-cost search. `options` go to `Search`."""
 
+    steady_info: ClassVar[bool] = False
+    uneven: ClassVar[tuple[str, ...]] = ()
     _search_kind: ClassVar[type[Search]] = Search
     _rewards: ClassVar[tuple[str, ...]] = ("best", "current")
     _lowest_feature: ClassVar[float] = 0.0
+    _more_features: ClassVar[tuple[str, ...]] = ()
 
     def __init__(
         self,
@@ -102,24 +114,28 @@ class SearchEpisodes:
         steps: int | None = None,
         reward: str | Reward = "best",
         engine: str = "epanet",
+        graph: bool | tuple[int, int] = False,
         **options: Any,
     ) -> None:
         if not callable(reward) and reward not in self._rewards:
             raise InputError(f"reward must be {', '.join(map(repr, self._rewards))} or a function, not {reward!r}")
+        refuse_unknown(options, SearchEpisodes, Search)
         self._repeat, self._steps = pace(repeat, steps)
         self._source = source
         self._actions = actions
         self._reward = reward
-        self._options: dict[str, Any] = options | {
+        self.options: dict[str, Any] = options | {
             "engine": engine,
             "reward": reward if isinstance(reward, str) else "best",
         }
-        first = source if isinstance(source, Problem) else source(np.random.default_rng(0))
-        self.search = self._search_kind(first, lanes, **self._options)
+        self.search = self._search_kind(sample_of(source), lanes, **self.options)
         self.heuristics = self.search.heuristics
-        self.features = self.search.features
+        self.features = (*self.search.features, *self._more_features)
         self.action_space = actions.space(len(self.heuristics))
-        self.observation_space: spaces.Box = spaces.Box(self._lowest_feature, 1, (len(self.features),), np.float32)
+        self.observation_space: spaces.Space = spaces.Box(self._lowest_feature, 1, (len(self.features),), np.float32)
+        self._graph = None if graph is False else Graph(*capacity(source, graph))
+        if self._graph:
+            self.observation_space = spaces.Dict({"features": self.observation_space} | self._graph.spaces(self.search))
 
     @property
     def problem(self) -> Problem:
@@ -129,13 +145,16 @@ class SearchEpisodes:
         if not isinstance(self._source, Problem) and all(generators):
             problem = self._source(generators[0])  # type: ignore[arg-type]
             if problem is not self.problem:
-                self.search = self._search_kind(problem, self.search.lanes, **self._options)
+                self.search = self._search_kind(problem, self.search.lanes, **self.options)
         self.search.reset(draw_seeds(generators), None if design is None else [design] * len(generators))
+
+    def choice(self, actions: Any) -> Choice:
+        repeat = repeat_for(self.search.budget, self._steps) if self._steps else self._repeat
+        return self._actions.choice(self.search, actions, repeat)
 
     def step(self, actions: Any) -> np.ndarray:
         search = self.search
-        repeat = repeat_for(search.budget, self._steps) if self._steps else self._repeat
-        choice = self._actions.choice(search, actions, repeat)
+        choice = self.choice(actions)
         if not callable(self._reward):
             search.step(choice, observe=True)
             return search.rewards.copy()
@@ -152,7 +171,12 @@ class SearchEpisodes:
             )
         return rewards
 
-    def observations(self) -> np.ndarray:
+    def observations(self) -> Observations:
+        if self._graph:
+            return {"features": self._features()} | self._graph.observe(self.search)
+        return self._features()
+
+    def _features(self) -> np.ndarray:
         return self.search.observations.copy()
 
     def done(self) -> np.ndarray:
@@ -161,7 +185,7 @@ class SearchEpisodes:
     def info(self) -> dict[str, np.ndarray]:
         best_cost, best_violation = self.search.scores("best")
         cost, violation = self.search.scores("current")
-        return {
+        info = {
             "evaluations": self.search.evaluations.copy(),
             "cost": cost.copy(),
             "violation": violation.copy(),
@@ -169,8 +193,12 @@ class SearchEpisodes:
             "best_violation": best_violation.copy(),
             "best_feasible": best_violation == 0,
         }
+        if self.steady_info:
+            info["evaluations_to_best"] = self.search.evaluations_to_best.copy()
+            info["best_design"] = self.search.designs().astype(np.int64)
+        return info
 
-    def final_info(self, lane: int) -> dict[str, np.ndarray]:
+    def result(self, lane: int) -> dict[str, np.ndarray]:
         design = self.search.designs()[lane].astype(np.int64)
         spent = self.search.evaluations_to_best[lane]
         return {"best_design": design, "evaluations_to_best": spent}

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
 
 from wdn_gym.envs import drawing
-from wdn_gym.envs.episodes import Distribution, draw_seeds, pace
+from wdn_gym.envs.episodes import draw_seeds, pace, refuse_unknown
+from wdn_gym.envs.sources import Distribution, sample_of
 from wdn_gym.errors import InputError, given_budget
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.objectives import signs
@@ -23,6 +24,9 @@ def generations_for(run: Evolution, repeat: int, steps: int | None) -> int:
 class FrontEpisodes:
     """`options` go to `Evolution`."""
 
+    steady_info: ClassVar[bool] = False
+    uneven: ClassVar[tuple[str, ...]] = ("front", "front_designs")
+
     def __init__(
         self,
         source: Problem | Distribution,
@@ -35,18 +39,19 @@ class FrontEpisodes:
         evaluations: int | None = None,
         **options: Any,
     ) -> None:
+        refuse_unknown(options, FrontEpisodes, Evolution)
         self._source = source
-        self._pace = pace(repeat, steps)
-        self._options: dict[str, Any] = options | {"engine": engine, "budget": given_budget(budget, evaluations)}
-        self._runs = self._new(source if isinstance(source, Problem) else source(np.random.default_rng(0)), lanes)
+        self.pace = pace(repeat, steps)
+        self.options: dict[str, Any] = options | {"engine": engine, "budget": given_budget(budget, evaluations)}
+        self._runs = self._new(sample_of(source), lanes)
         self._lanes: dict[int, Watched] = {}
         self.heuristics = self._runs[0].heuristics
         self.features = feature_names(self.heuristics)
         self.action_space: spaces.Space = spaces.Discrete(len(self.heuristics))
-        self.observation_space: spaces.Box = spaces.Box(0, 1, (len(self.features),), np.float32)
+        self.observation_space: spaces.Space = spaces.Box(0, 1, (len(self.features),), np.float32)
 
     def _new(self, problem: Problem, lanes: int) -> list[Evolution]:
-        runs = [Evolution(problem, **self._options) for _ in range(lanes)]
+        runs = [Evolution(problem, **self.options) for _ in range(lanes)]
         if runs[0].budget <= runs[0].size:
             raise InputError(f"a budget of {runs[0].budget} leaves nothing after a first population of {runs[0].size}")
         return runs
@@ -70,7 +75,7 @@ class FrontEpisodes:
         count = len(self.heuristics)
         if given.dtype.kind not in "iu" or given.ndim != 1 or given.min() < 0 or given.max() >= count:
             raise InputError(f"action {actions} is out of range: the heuristics are 0 to {count - 1}")
-        generations = generations_for(self._runs[0], *self._pace)
+        generations = generations_for(self._runs[0], *self.pace)
         return np.array([lane.step(given[index], generations) for index, lane in self._lanes.items()])
 
     def observations(self) -> np.ndarray:
@@ -97,7 +102,7 @@ class FrontEpisodes:
         column = run.objectives.index("cost") if "cost" in run.objectives else 0
         return run.archive.designs[run.archive.values[:, column].argmin()].astype(np.int64)
 
-    def final_info(self, lane: int) -> dict[str, np.ndarray]:
+    def result(self, lane: int) -> dict[str, np.ndarray]:
         run = self._runs[lane]
         front = run.archive.values * signs(run.objectives)
         return {"best_design": self._cheapest(run), "front": front, "front_designs": run.archived_designs()}

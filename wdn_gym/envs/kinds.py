@@ -18,6 +18,12 @@ def offers(source: Any, lanes: int, **options: Any) -> Episodes:
     return OfferEpisodes(source, lanes, **options)
 
 
+def sequences(source: Any, lanes: int, **options: Any) -> Episodes:
+    from wdn_gym.envs.sequences import SequenceEpisodes
+
+    return SequenceEpisodes(source, lanes, **options)
+
+
 def control(source: Any, lanes: int, discrete: bool = False, **options: Any) -> Episodes:
     defaults: dict[str, Any] = {
         "heuristics": "guided",

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from wdn_gym.envs.actions import Selection
-from wdn_gym.envs.episodes import Distribution, Reward, SearchEpisodes
+from wdn_gym.envs.episodes import Reward, SearchEpisodes
+from wdn_gym.envs.sources import Distribution
 from wdn_gym.errors import InputError
 from wdn_gym.problems.problem import Problem
 from wdn_gym.search.offers.core import OfferSearch
@@ -13,6 +14,7 @@ from wdn_gym.search.offers.core import OfferSearch
 
 class OfferEpisodes(SearchEpisodes):
     search: OfferSearch
+    steady_info = True
     _search_kind = OfferSearch
     _rewards = ("improvement", "best", "current")
     _lowest_feature = -1.0
@@ -33,5 +35,8 @@ class OfferEpisodes(SearchEpisodes):
             source, lanes, actions=Selection(), reward=reward, start=start, acceptance=acceptance, **options
         )
 
+    def action_masks(self) -> np.ndarray:
+        return self.search.action_masks.copy()
+
     def info(self) -> dict[str, np.ndarray]:
-        return super().info() | {"action_mask": self.search.action_masks.copy()}
+        return super().info() | {"action_mask": self.action_masks()}

@@ -22,6 +22,7 @@ def register() -> None:
         _register(f"{name}-v1", "Offers", problem=name)
     _register("Design-v0", "Design", problem="HAN")
     _register("Design-v1", "Offers", problem="HAN")
+    _register("Sequence-v0", "Sequence", problem="HAN")
     _register("Control-v0", "Control", problem="HAN")
     _register("ControlDiscrete-v0", "Control", problem="HAN", discrete=True)
     _register("Pareto-v0", "Pareto", problem="HAN")

@@ -1,5 +1,6 @@
 """The native vector environments: many lanes, stepped by one call of compiled code."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -10,14 +11,15 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from wdn_gym.compiled.threads import cores, thread_pool
-from wdn_gym.envs import kinds
-from wdn_gym.envs.episodes import RENDER_MODES, Episodes, source_of
-from wdn_gym.envs.single import checked_render_mode
+from wdn_gym.envs import single
+from wdn_gym.envs.episodes import RENDER_MODES, Episodes, Observations, of_lane
+from wdn_gym.envs.keywords import WritableSpec, restored
+from wdn_gym.envs.sources import source_of
 from wdn_gym.errors import InputError, whole_number
 from wdn_gym.problems.problem import Problem
 
 
-class _VectorEnv(VectorEnv):
+class _VectorEnv(WritableSpec, VectorEnv):
     """Lane i, seeded s + i, plays the episodes that a single environment with that seed plays.
 
     From a distribution, each lane draws its own problem. With `lanes_per_problem`, so many neighbours share
@@ -25,7 +27,12 @@ class _VectorEnv(VectorEnv):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4, "autoreset_mode": AutoresetMode.NEXT_STEP}
-    _kind: ClassVar[staticmethod]
+    _single: ClassVar[type[single.SingleEnv]]
+
+    def __init_subclass__(cls) -> None:
+        """`help` gives the account of the single environment first."""
+        super().__init_subclass__()
+        cls.__doc__ = f"{inspect.getdoc(cls._single)}\n\n{inspect.getdoc(_VectorEnv)}"
 
     def __init__(
         self,
@@ -36,18 +43,28 @@ class _VectorEnv(VectorEnv):
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
         lanes_per_problem: int = 1,
         threads: int | None = None,
+        max_episode_steps: int | None = None,
+        brief_info: bool = False,
+        disable_env_checker: bool | None = None,
         **options: Any,
     ) -> None:
+        """`disable_env_checker` is taken because `gymnasium.make` takes it. A vector has no checker."""
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        self.render_mode = checked_render_mode(render_mode)
-        self.metadata = self.metadata | {"autoreset_mode": AutoresetMode(autoreset_mode)}
-        source = source_of(problem)
+        self.render_mode = single.checked_render_mode(render_mode)
+        self.autoreset_mode = _checked_mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        unlimited = max_episode_steps in (None, -1)
+        self._most_steps = np.inf if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
+        self._brief = brief_info
+        source = source_of(restored(problem))
+        options = {name: restored(value) for name, value in options.items()}
         self._one_problem = isinstance(source, Problem)
         size = num_envs if self._one_problem else whole_number("lanes_per_problem", lanes_per_problem, 1)
         self._spans = [slice(first, min(first + size, num_envs)) for first in range(0, num_envs, size)]
         self._threaded = len(self._spans) > 1 and (threads or cores()) > 1
         options["threads"] = threads if len(self._spans) == 1 else 1
-        self.groups: list[Episodes] = [self._kind(source, span.stop - span.start, **options) for span in self._spans]
+        kind = self._single._kind
+        self.groups: list[Episodes] = [kind(source, span.stop - span.start, **options) for span in self._spans]
         first = self.groups[0]
         self.heuristics = first.heuristics
         self.features = first.features
@@ -57,10 +74,16 @@ class _VectorEnv(VectorEnv):
         self.observation_space = batch_space(first.observation_space, num_envs)
         self._generators: list[np.random.Generator] = []
         self._ended = np.zeros(num_envs, bool)
+        self._steps = np.zeros(num_envs, np.int64)
+
+    @property
+    def problem(self) -> Problem | tuple[Problem, ...]:
+        """The problem or, from a distribution, that of each lane."""
+        return self.groups[0].problem if self._one_problem else self.get_attr("problem")
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict | None = None
-    ) -> tuple[np.ndarray, dict]:
+    ) -> tuple[Observations, dict]:
         """The options are "design", to start from, and "reset_mask", the lanes to reset."""
         options = options or {}
         count = self.num_envs
@@ -74,38 +97,64 @@ class _VectorEnv(VectorEnv):
             if seeds[lane] is not None:
                 self._generators[lane] = seeding.np_random(seeds[lane])[0]
         self._restart(mask, options.get("design"))
-        return self._gather("observations"), self._info()
+        return self._observations(), self._info(mask, np.zeros(count, bool))
 
-    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict]:
-        mode = self.metadata["autoreset_mode"]
+    def step(self, actions: Any) -> tuple[Observations, np.ndarray, np.ndarray, np.ndarray, dict]:
         actions = np.asarray(actions)
         to_restart = self._ended
-        if not self._generators or (mode == AutoresetMode.DISABLED and to_restart.any()):
+        if not self._generators or (self.autoreset_mode == AutoresetMode.DISABLED and to_restart.any()):
             raise ResetNeeded("a lane has no episode under way: call reset before step")
         if actions.shape[:1] != (self.num_envs,):
             raise InputError(f"{self.num_envs} lanes need as many actions, not the shape {actions.shape}")
         each = thread_pool().map if self._threaded else map
         rewards = np.concatenate(list(each(lambda group, span: group.step(actions[span]), self.groups, self._spans)))
+        self._steps += 1
         if to_restart.any():
             rewards[to_restart] = 0
             self._restart(to_restart)
-        terminated = self._gather("done")
-        self._ended = terminated.copy()
-        observations = self._gather("observations")
-        info = self._info()
-        if mode == AutoresetMode.SAME_STEP and terminated.any():
-            last = _ragged({lane: observations[lane] for lane in np.flatnonzero(terminated).tolist()}, self.num_envs)
-            final = {name: values & terminated if name[0] == "_" else values for name, values in info.items()}
-            self._restart(terminated)
-            ends: dict[str, Any] = {
-                "final_obs": last,
-                "_final_obs": terminated.copy(),
-                "final_info": final,
-                "_final_info": terminated.copy(),
-            }
-            observations = self._gather("observations")
-            info = self._info() | ends
-        return observations, rewards, terminated, np.zeros(self.num_envs, bool), info
+        terminated = np.concatenate([group.done() for group in self.groups])
+        truncated = self._steps >= self._most_steps
+        ended = terminated | truncated
+        self._ended = ended
+        observations = self._observations()
+        if self.autoreset_mode != AutoresetMode.SAME_STEP or not ended.any():
+            return observations, rewards, terminated, truncated, self._info(True, terminated)
+        last = {lane: of_lane(observations, lane) for lane in np.flatnonzero(ended).tolist()}
+        ends: dict[str, Any] = {
+            "final_obs": _ragged(last, self.num_envs),
+            "_final_obs": ended.copy(),
+            "final_info": self._info(ended, terminated),
+            "_final_info": ended.copy(),
+        }
+        self._restart(ended)
+        return self._observations(), rewards, terminated, truncated, self._info(True, self._ended) | ends
+
+    def call(self, name: str) -> tuple[Any, ...]:
+        """As in Gymnasium's own vectors: for each lane, what its single environment would give under this name."""
+        if name == "problem":
+            return tuple(group.problem for group, _ in self._lanes())
+        if name in ("result", "action_masks", "render"):
+            values = getattr(self, name)()
+            return (None,) * self.num_envs if values is None else tuple(values)
+        return (getattr(self, f"single_{name}" if name.endswith("_space") else name),) * self.num_envs
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def result(self) -> tuple[dict[str, Any], ...]:
+        """For each lane: `best_design`, and the rest that the last info of an episode has, as they stand now."""
+        self._require_reset("result")
+        return tuple(group.result(lane) for group, lane in self._lanes())
+
+    def render(self) -> Any:
+        if not self.render_mode:
+            return None
+        self._require_reset("render")
+        return tuple(group.render(lane, self.render_mode) for group, lane in self._lanes())
+
+    def _require_reset(self, what: str) -> None:
+        if not self._generators:
+            raise ResetNeeded(f"call reset before {what}")
 
     def _restart(self, mask: np.ndarray, design: Any = None) -> None:
         for group, span in zip(self.groups, self._spans, strict=True):
@@ -113,9 +162,13 @@ class _VectorEnv(VectorEnv):
                 pairs = zip(self._generators[span], mask[span], strict=True)
                 group.reset([rng if chosen else None for rng, chosen in pairs], design)
         self._ended = self._ended & ~mask
+        self._steps[mask] = 0
 
-    def _gather(self, what: str) -> np.ndarray:
-        return np.concatenate([getattr(group, what)() for group in self.groups])
+    def _observations(self) -> Observations:
+        parts: list[Any] = [group.observations() for group in self.groups]
+        if len(parts) == 1:
+            return parts[0]
+        return _joined(parts) if isinstance(parts[0], dict) else np.concatenate(parts)
 
     def _lanes(self) -> list[tuple[Episodes, int]]:
         return [
@@ -124,28 +177,35 @@ class _VectorEnv(VectorEnv):
             for lane in range(span.stop - span.start)
         ]
 
-    def _info(self) -> dict[str, np.ndarray]:
-        """As Gymnasium lays it out: an array for each key, and under "_key" the lanes that have it."""
+    def _info(self, given: np.ndarray | bool, terminated: np.ndarray) -> dict[str, np.ndarray]:
+        """As Gymnasium lays it out: an array for each key, and under "_key" the lanes that it is `given` for."""
         parts = [group.info() for group in self.groups]
-        info = parts[0] if len(parts) == 1 else {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
-        info |= dict(zip([f"_{name}" for name in info], np.ones((len(info), self.num_envs), bool), strict=True))
-        if self._ended.any():
-            lanes = enumerate(self._lanes())
-            finals = {index: group.final_info(lane) for index, (group, lane) in lanes if self._ended[index]}
-            for name in next(iter(finals.values())):
-                values = {index: final[name] for index, final in finals.items()}
-                alike = name == "evaluations_to_best" or (name == "best_design" and self._one_problem)
-                stack = _stacked if alike else _ragged
-                info[name] = stack(values, self.num_envs)
-                info[f"_{name}"] = self._ended.copy()
+        if self._brief or not self._one_problem:
+            for part in parts:
+                part.pop("best_design", None)
+        info = parts[0] if len(parts) == 1 else _joined(parts)
+        info |= dict(zip([f"_{name}" for name in info], np.full((len(info), self.num_envs), given), strict=True))
+        first = self.groups[0]
+        if not (first.steady_info or self._brief) and terminated.any():
+            results = {k: group.result(lane) for k, (group, lane) in enumerate(self._lanes()) if terminated[k]}
+            uneven = first.uneven if self._one_problem else (*first.uneven, "best_design")
+            for name in next(iter(results.values())):
+                values = {lane: result[name] for lane, result in results.items()}
+                info[name] = (_ragged if name in uneven else _stacked)(values, self.num_envs)
+                info[f"_{name}"] = terminated.copy()
         return info
 
-    def render(self) -> Any:
-        if self.render_mode and not self._generators:
-            raise ResetNeeded("call reset before render")
-        return (
-            tuple(group.render(lane, self.render_mode) for group, lane in self._lanes()) if self.render_mode else None
-        )
+
+def _checked_mode(mode: str | AutoresetMode) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        modes = ", ".join(known.value for known in AutoresetMode)
+        raise InputError(f"autoreset_mode must be one of {modes}, not {mode!r}") from None
+
+
+def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _lane_seeds(seed: int | Sequence[int | None] | None, lanes: int) -> Sequence[int | None]:
@@ -156,7 +216,7 @@ def _lane_seeds(seed: int | Sequence[int | None] | None, lanes: int) -> Sequence
     return seed
 
 
-def _ragged(values: dict[int, np.ndarray], lanes: int) -> np.ndarray:
+def _ragged(values: dict[int, Any], lanes: int) -> np.ndarray:
     array = np.full(lanes, None, object)
     for lane, value in values.items():
         array[lane] = value
@@ -170,23 +230,27 @@ def _stacked(values: dict[int, np.ndarray], lanes: int) -> np.ndarray:
     return array
 
 
-class DesignVectorEnv(_VectorEnv):
-    _kind = staticmethod(kinds.design)
-
-
 class OffersVectorEnv(_VectorEnv):
-    _kind = staticmethod(kinds.offers)
+    _single = single.OffersEnv
+    groups: list[Any]
 
     def action_masks(self) -> np.ndarray:
         """[lane, action]: false for an offer that changes nothing, or that its cost alone rules out."""
-        if not self._generators:
-            raise ResetNeeded("call reset before action_masks")
-        return np.concatenate([group.info()["action_mask"] for group in self.groups])
+        self._require_reset("action_masks")
+        return np.concatenate([group.action_masks() for group in self.groups])
+
+
+class DesignVectorEnv(_VectorEnv):
+    _single = single.DesignEnv
+
+
+class SequenceVectorEnv(_VectorEnv):
+    _single = single.SequenceEnv
 
 
 class ControlVectorEnv(_VectorEnv):
-    _kind = staticmethod(kinds.control)
+    _single = single.ControlEnv
 
 
 class ParetoVectorEnv(_VectorEnv):
-    _kind = staticmethod(kinds.pareto)
+    _single = single.ParetoEnv

@@ -155,6 +155,11 @@ class Engine:
         """One of a lane's solutions, which must be that of `design`."""
         return self._read(self.blocks.solutions[lane // WIDTH, which, :, :, lane % WIDTH], design)
 
+    def solutions(self, which: int, designs: np.ndarray) -> Solution:
+        """The same for the first lanes, a design each."""
+        rows = self.blocks.solutions[:, which].transpose(0, 3, 1, 2)
+        return self._read(rows.reshape(-1, *rows.shape[2:])[: len(designs)], designs)
+
     def _read(self, rows: np.ndarray, design: np.ndarray) -> Solution:
         model = model_of(self.problem)
         network = self.problem.network

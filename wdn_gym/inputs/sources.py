@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import wdn_networks
 from wdn_gym.errors import InputError, shown, suggestion
@@ -14,6 +14,13 @@ from wdn_gym.inputs.wntr_models import from_wntr
 from wdn_gym.toml_file import TomlFile
 
 
+class Texts(NamedTuple):
+    """A problem's two files, in memory."""
+
+    problem: str
+    network: str
+
+
 def read_problem(
     kind: type[Spec], source: Any, catalog: str | Path | None, limits: dict[str, Any], at: float | str | None
 ) -> Spec:
@@ -21,7 +28,12 @@ def read_problem(
     is_path = isinstance(source, str | os.PathLike)
     benchmark = wdn_networks.find(source) if isinstance(source, str) else None
     path = benchmark.problem_file if benchmark else Path(source if is_path else "network.inp")
-    if path.suffix.lower() == ".toml":
+    if isinstance(source, Texts):
+        file = TomlFile("the problem", source.problem)
+        table = file.parse(ProblemFile, VERSION)
+        settings = table.model_dump()
+        document = parse_document(source.network, "utf-8", table.network)
+    elif path.suffix.lower() == ".toml":
         file = TomlFile.read(path)
         table = file.parse(ProblemFile, VERSION)
         settings = table.model_dump()
@@ -50,7 +62,4 @@ def read_problem(
 
 def problem_from_text(kind: type[Spec], problem: str, network: str) -> Spec:
     """A problem from the texts of its two files."""
-    file = TomlFile("the problem", problem)
-    table = file.parse(ProblemFile, VERSION)
-    document = parse_document(network, "utf-8", table.network)
-    return Assembly(file, table, read_network(document), Path()).build(kind, "network")
+    return read_problem(kind, Texts(problem, network), None, {}, None)

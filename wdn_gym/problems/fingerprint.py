@@ -6,6 +6,8 @@ import numpy as np
 
 from wdn_gym.problems.problem import Problem
 
+_LOOKS = {"TITLE", "COORDINATES", "VERTICES", "LABELS", "BACKDROP", "REPORT"}  # Sections that change no result.
+
 
 def fingerprint(problem: Problem) -> str:
     """A hash of the figures that make a problem what it is."""
@@ -18,3 +20,10 @@ def fingerprint(problem: Problem) -> str:
         [problem.budget, problem.fixed_cost, network.duration, -1 if problem.moment is None else problem.moment],
     ]
     return hashlib.sha256(" ".join(f"{x:.7g}" for part in figures for x in np.ravel(part) * 1.0).encode()).hexdigest()
+
+
+def network_digest(problem: Problem) -> str:
+    """A hash of the network's rows, for the curves, controls and options that `fingerprint` leaves out."""
+    sections = problem.original.document.sections
+    rows = [(name, row.words) for name in sorted(sections.keys() - _LOOKS) for row in sections[name]]
+    return hashlib.sha256(repr(rows).encode()).hexdigest()

@@ -60,7 +60,10 @@ def generate(
     lift = math.ceil(100 * (town.min_pressure - solution.pressure[0, :junctions].min()) + 50) / 100
     fastest = math.ceil(10 * solution.velocity.max() + 0.2) / 10 if town.limits_velocity else None
     texts = town.problem(fastest), town.network(lift)  # Raising all sources and valves alike changes no flow.
-    return Generated(problem_from_text(Problem, *texts), design, *texts)
+    problem = problem_from_text(Problem, *texts)
+    shape = {"loops": loops, "sources": sources, "expansion": expansion, "pumps": pumps, "valves": valves}
+    problem.note_origin("generate", nodes=nodes, seed=seed, **shape)
+    return Generated(problem, design, *texts)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from wdn_gym.inputs.sources import read_problem
+from wdn_gym.inputs.sources import Texts, read_problem
 from wdn_gym.problems.generated import generate
 from wdn_gym.problems.problem import Problem
 
@@ -29,16 +29,24 @@ def load(
     A network is an .inp file or a wntr model, and every pipe of it is sized. Limits are numbers in the
     file's own units, or text such as "30 m". `at` judges one moment, a time or "peak", of a file with a
     duration. Given with a benchmark or a problem file, the keywords replace what that says.
+
+    "generated:NODES:SEED" is a generated town, and ":new" after it rules out an expansion problem.
     """
     limits = {"min_pressure": min_pressure, "max_pressure": max_pressure, "max_velocity": max_velocity}
     limits = {name: value for name, value in limits.items() if value is not None}
     if isinstance(source, Problem) and not limits and catalog is None and at is None:
         return source
-    return read_problem(Problem, source, catalog, limits, at)
+    found = re.fullmatch(r"generated:(\d{1,9}):(\d{1,18})(:new)?", source) if isinstance(source, str) else None
+    if found:
+        town = generate(int(found[1]), int(found[2]), expansion=False if found[3] else None)
+        texts = Texts(town.problem_text, town.network_text)
+    problem = read_problem(Problem, texts if found else source, catalog, limits, at)
+    given = {name: value for name, value in (("catalog", catalog), ("at", at)) if value is not None}
+    if isinstance(source, str | os.PathLike):
+        problem.note_origin("load", source=source, **given, **limits)
+    return problem
 
 
 def problem_named(name: str, beside: Path = Path(), **options: Any) -> Problem:
-    """What `load` takes, or "generated:NODES:SEED", with ":new" after it for one that is no expansion."""
-    if found := re.fullmatch(r"generated:(\d{1,9}):(\d{1,18})(:new)?", name):
-        return generate(int(found[1]), int(found[2]), expansion=False if found[3] else None).problem
+    """As `load`, but a file is first looked for in the folder `beside`."""
     return load(beside / name if Path(name).suffix and (beside / name).exists() else name, **options)

@@ -64,6 +64,14 @@ class Problem(Specification):
             engines[name] = Engine(self, name)
         return engines[name]
 
+    def note_origin(self, function: str, **arguments: Any) -> None:
+        self.__dict__["_origin"] = {function: arguments}
+
+    @property
+    def origin(self) -> dict[str, dict[str, Any]] | None:
+        """The call that makes this problem again, as {function: arguments}. A changed copy has none."""
+        return self.__dict__.get("_origin")
+
     def __getstate__(self) -> dict:
         return {name: value for name, value in self.__dict__.items() if name != "_engines"}
 

@@ -99,6 +99,12 @@ def lines(x: Any, series: Iterable[tuple[str, Any]], **style: Any) -> list[dict[
 def band(name: str, x: np.ndarray, runs: np.ndarray, shade: str) -> list[dict[str, Any]]:
     """The median of curves, a row a run, within their quartiles. Where a quartile is infinite, no band is drawn."""
     low, middle, high = np.percentile(runs, [25, 50, 75], axis=0, method="nearest")
+    return banded(name, x, low, middle, high, shade)
+
+
+def banded(
+    name: str, x: np.ndarray, low: np.ndarray, middle: np.ndarray, high: np.ndarray, shade: str
+) -> list[dict[str, Any]]:
     seen, shared = np.isfinite(low + high), {"name": label(name), "legendgroup": label(name), "mode": "lines"}
     outline = {"x": np.r_[x[seen], x[seen][::-1]], "y": np.r_[low[seen], high[seen][::-1]], "line": {"width": 0}}
     quiet = {"fill": "toself", "fillcolor": shade, "opacity": 0.15, "showlegend": False, "hoverinfo": "skip"}

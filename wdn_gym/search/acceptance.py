@@ -15,6 +15,7 @@ from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.switch import switch
 from wdn_gym.errors import InputError, suggestion
+from wdn_gym.problems.problem import Problem
 from wdn_gym.search.chance import uniform
 from wdn_gym.search.penalty import Penalty, require
 from wdn_gym.search.view import Lane, Point
@@ -69,12 +70,15 @@ class Improving(Rule):
 
 @dataclass(frozen=True, kw_only=True)
 class Late(Rule):
-    """Accept a design that is no worse than the current one, now or `length` evaluations ago."""
+    """Accept a design that is no worse than the current one, now or `length` evaluations ago.
 
-    length: int = 100
+    A length of None is a sixth of the problem's usual budget for each decision, which was best on generated networks.
+    """
+
+    length: int | None = 100
 
     def __post_init__(self) -> None:
-        require(self, length=1 <= self.length <= 10**7)
+        require(self, length=self.length is None or 1 <= self.length <= 10**7)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -188,6 +192,13 @@ def resolve(acceptance: str | Rule | Acceptance) -> Rule:
     raise InputError(
         f"acceptance must be one of {', '.join(names)}, tuned, paced or a function, not {acceptance!r}.{hint}"
     )
+
+
+def history_length(rule: Rule, problem: Problem) -> int:
+    """How many past objectives the rule needs."""
+    if not isinstance(rule, Late):
+        return 0
+    return rule.length or min(max(round(problem.budget / len(problem.decisions) / 6), 1), 10**7)
 
 
 def as_record(rule: Rule, metres: float, asks_user: bool) -> np.ndarray:

@@ -62,7 +62,16 @@ class Scored:
     ventures: float = 0.0
 
 
-Choice = np.ndarray | Hold | Mix | Chain | Greedy | Designs | Scored
+@dataclass(frozen=True)
+class Assorted:
+    """A kind of choice for each lane: `Greedy()` where `greedy`, a uniform `Mix` where `uniform`, else the chain."""
+
+    chain: Chain
+    greedy: np.ndarray
+    uniform: np.ndarray
+
+
+Choice = np.ndarray | Hold | Mix | Chain | Greedy | Designs | Scored | Assorted
 
 
 def checked_indices(heuristics: Any, lanes: int, count: int, least: int = 0, dimensions: int = 1) -> np.ndarray:

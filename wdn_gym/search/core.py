@@ -10,31 +10,22 @@ from wdn_gym.compiled.records import fields_of
 from wdn_gym.compiled.threads import cores
 from wdn_gym.errors import InputError, given_budget, whole_number
 from wdn_gym.hydraulics.block import CURRENT
-from wdn_gym.hydraulics.engine import Engine
+from wdn_gym.hydraulics.engine import Engine, Solution
 from wdn_gym.inputs.units import METRES
 from wdn_gym.problems.problem import Problem
 from wdn_gym.search import acceptance as rules
 from wdn_gym.search import heuristics as moves
 from wdn_gym.search import tuned
 from wdn_gym.search.chance import fill_uniform
-from wdn_gym.search.choices import (
-    Chain,
-    Choice,
-    Designs,
-    Greedy,
-    Hold,
-    Mix,
-    checked_chains,
-    checked_indices,
-    summed_weights,
-)
+from wdn_gym.search.choices import Choice, Hold
 from wdn_gym.search.driver import Driver
 from wdn_gym.search.features import VERSION_0
 from wdn_gym.search.observe import ObservationLayout
+from wdn_gym.search.orders import Order, place
 from wdn_gym.search.penalty import LEAST_WEIGHT, MOST_WEIGHT
 from wdn_gym.search.start.schedule import Schedule
 from wdn_gym.search.start.sizer import Sizer
-from wdn_gym.search.state import POOL, RANDOM, Mode, Stage, clear_lane, new_state
+from wdn_gym.search.state import POOL, RANDOM, Stage, clear_lane, new_state
 from wdn_gym.search.view import Lane, Point, Trace
 
 
@@ -84,7 +75,7 @@ class Search:
             self._engine.blocks.loaded.shape,
             heuristics=len(self.heuristics),
             features=len(self.features),
-            history=getattr(rule, "length", 0),
+            history=rules.history_length(rule, problem),
             remembers=self._always_remembers or getattr(rule, "memory", False),
         )
         self._state.observations[:] = layout.template
@@ -100,6 +91,8 @@ class Search:
         self._streams = np.zeros(lanes, RANDOM)
         self._generators: list[Any] = [None] * lanes
         self._started = False
+        self._watched = False  # Whether anyone has read the observations.
+        self._stale = False
 
     def _layout(self) -> ObservationLayout:
         return ObservationLayout(VERSION_0, self.heuristics, self.problem)
@@ -143,7 +136,11 @@ class Search:
 
     @property
     def observations(self) -> np.ndarray:
-        """As of the last step with `observe`, or the reset."""
+        """They take time to work out, so a search keeps them up to date only once they have been read."""
+        self._watched = True
+        if self._stale:
+            self._stale = False
+            self._run(1, observe=True)
         return self._state.observations[: self.lanes]
 
     @property
@@ -191,6 +188,10 @@ class Search:
         solution = functools.partial(self._engine.solution, index, CURRENT, current.design)
         budget = int(self._live.progress.budget[index])
         return Lane(self.problem, current, self._point("best", index), int(self.evaluations[index]), budget, solution)
+
+    def solutions(self) -> Solution:
+        """The hydraulics of the current designs, with a first axis of lanes. Nothing is solved."""
+        return self._engine.solutions(CURRENT, self.designs("current"))
 
     def _point(self, which: str, index: int) -> Point:
         cost, violation = (float(scores[index]) for scores in self.scores(which))
@@ -246,40 +247,17 @@ class Search:
         """Carry out a choice in every lane that has budget left."""
         if not self._started:
             raise RuntimeError("call reset before step")
-        mode, repeat = self._take(Hold(choice) if isinstance(choice, np.ndarray | list) else choice)
+        mode, evaluations = self._take(Hold(choice) if isinstance(choice, np.ndarray | list) else choice)
         progress = self._live.progress
-        self._live.proposal.mode[:] = mode.value
+        self._live.proposal.mode[:] = mode
         left = np.minimum(progress.budget, progress.leg_ends) - progress.evaluations
-        np.minimum(left, whole_number("repeat", repeat, 1), out=progress.to_do)
-        self._run(repeat, observe)
+        np.minimum(left, evaluations, out=progress.to_do)
+        self._stale = False
+        self._run(evaluations if isinstance(evaluations, int) else 1, observe or self._watched)
+        self._stale = not (observe or self._watched)
 
-    def _take(self, choice: Choice) -> tuple[Mode, int]:
-        """Put a choice where the kernels read it. Returns its mode, and the evaluations that it takes."""
-        proposal = self._live.proposal
-        count = len(self.heuristics)
-        if isinstance(choice, Hold):
-            proposal.chosen[:] = checked_indices(choice.heuristics, self.lanes, count)
-            return Mode.HOLD, choice.repeat
-        if isinstance(choice, Mix):
-            self._state.weights[: self.lanes] = summed_weights(choice, count)
-            return Mode.MIX, choice.repeat
-        if isinstance(choice, Chain):
-            heuristics = checked_chains(choice, self.lanes, count)
-            length = heuristics.shape[1]
-            chains = self._state.chains[: self.lanes]
-            chains["heuristic"][:, :length] = heuristics
-            chains["heuristic"][:, length] = -1
-            chains["size"][:, :length] = choice.sizes
-            return Mode.CHAIN, 1
-        if isinstance(choice, Greedy):
-            proposal.chosen[:] = 0
-            proposal.follow_ups[:] = 0
-            return Mode.GREEDY, count
-        if isinstance(choice, Designs):
-            self.designs("trial")[:] = self.problem.checked(choice.designs, dimensions=2)
-            proposal.follow_ups[:] = 0
-            return Mode.GIVEN, 1
-        raise InputError(f"a selector must return heuristics' indices or a choice, not {choice!r}")
+    def _take(self, choice: Choice) -> Order:
+        return place(choice, self.problem, self._state, self._live.proposal)
 
     def set_budget(self, budget: int) -> None:
         """Move the end of the search, for a run that is bounded by the clock."""

@@ -17,7 +17,7 @@ from wdn_gym.search.core import Search
 from wdn_gym.search.heuristics import Heuristics
 from wdn_gym.solving.plugins import FOLDERS, FRONT_METHODS, METHODS, names
 
-_FRONT_PARTS = ("population", "heuristics", "survival", "penalty")
+FRONT_PARTS = ("population", "heuristics", "survival", "penalty")
 
 
 class Selector(Protocol):
@@ -30,8 +30,9 @@ class Selector(Protocol):
 class Method:
     """A selector, with the heuristics that it chooses among and the rule that accepts their results.
 
-    `observes` keeps `search.observations` up to date. `identity` tells apart methods of one name, such as an
-    agent before and after more training, so that a study is not resumed with the wrong one. With `offers`, the
+    `identity` tells apart methods of one name, such as an agent before and after more training. A study keeps a
+    method's earlier runs only if it has one, and the same. `observes` is not needed: `search.observations` are
+    always up to date. With `offers`, the
     search is that of version 1 of the environment, and the selector chooses among the heuristics' offers.
     From the sized start, a budget of at least twice `restart_after` is spent in equal legs of so many evaluations
     or more, each with a new start, a cooling of its own and the selector afresh.
@@ -59,7 +60,7 @@ class FrontMethod:
     identity: str = ""
 
     def parts(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _FRONT_PARTS}
+        return {name: getattr(self, name) for name in FRONT_PARTS}
 
 
 def _value(text: str) -> Any:
@@ -95,11 +96,26 @@ def build(spec: str, problem: Problem, group: str, general: tuple[str, ...]) -> 
         raise InputError(f"the options of {spec} do not fit: {error}") from error
 
 
-def method_for(spec: str | Path | Method, problem: Problem) -> Method:
-    if isinstance(spec, Method):
-        return spec
-    return build(str(spec), problem, METHODS, ("heuristics", "acceptance", "start", "restart_after"))
+def method_for(spec: Any, problem: Problem) -> Method:
+    """`spec` is a name with options, an agent's folder, a `Method` or a policy."""
+    if isinstance(spec, str | Path):
+        return build(str(spec), problem, METHODS, ("heuristics", "acceptance", "start", "restart_after"))
+    method = _given(spec, problem)
+    if not isinstance(method, Method):
+        raise InputError("this method is for fronts, and not for least cost: give it objectives")
+    return method
 
 
-def front_method_for(spec: str | Path, problem: Problem) -> FrontMethod:
-    return build(str(spec), problem, FRONT_METHODS, _FRONT_PARTS)
+def front_method_for(spec: Any, problem: Problem) -> FrontMethod:
+    if isinstance(spec, str | Path):
+        return build(str(spec), problem, FRONT_METHODS, FRONT_PARTS)
+    method = _given(spec, problem)
+    if not isinstance(method, FrontMethod):
+        raise InputError("this method is for least cost, and not for fronts")
+    return method
+
+
+def _given(spec: Any, problem: Problem) -> Method | FrontMethod:
+    from wdn_gym.solving.policy import method_of
+
+    return spec if isinstance(spec, Method | FrontMethod) else method_of(spec, problem)

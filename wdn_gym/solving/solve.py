@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Protocol
 
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.compiled.threads import cores, thread_pool
@@ -20,9 +21,19 @@ DEFAULT_FRONT_METHOD = "sweep"
 _LARGE = 400  # Links. From about here `pretrained` wins at equal time on the fast engine too.
 
 
+class Player(Protocol):
+    """A `Policy`, or a policy of the baselines or the agents."""
+
+    env_id: str
+
+
+def _label(method: object) -> str:
+    return str(method) if isinstance(method, str | Path) else "custom"
+
+
 def solve(
     problem: Source,
-    method: str | Path | Method | None = None,
+    method: str | Path | Method | Player | None = None,
     *,
     budget: int | None = None,
     seconds: float | None = None,
@@ -55,12 +66,11 @@ def solve(
         count = whole_number("runs", runs, 1)
     first = whole_number("seed", seed, 0)
     seeds = range(first, first + count)
-    label = "custom" if isinstance(method, Method) else str(method)
     work = partial(
         run_seeds,
         problem,
         method_for(method, problem),
-        label,
+        _label(method),
         budget=budget,
         engine=engine,
         seconds=seconds,
@@ -79,7 +89,7 @@ def solve(
 
 def pareto(
     problem: Source,
-    method: str | Path = DEFAULT_FRONT_METHOD,
+    method: str | Path | Player = DEFAULT_FRONT_METHOD,
     *,
     objectives: Sequence[str] = DEFAULT_OBJECTIVES,
     budget: int | None = None,
@@ -97,7 +107,7 @@ def pareto(
     (front,) = run_fronts(
         problem,
         front_method_for(method, problem),
-        str(method),
+        _label(method),
         [whole_number("seed", seed, 0)],
         objectives=objectives,
         budget=front_budget(problem) if budget is None else budget,

@@ -1,6 +1,6 @@
 """Carrying out a study: every method on every problem, saved as it goes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,13 @@ import numpy as np
 from wdn_gym.errors import InputError
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.hydraulics.engine import resolve
-from wdn_gym.problems.fingerprint import fingerprint
+from wdn_gym.problems.fingerprint import fingerprint, network_digest
 from wdn_gym.problems.problem import Problem
 from wdn_gym.solving.front_runs import front_budget, run_fronts
 from wdn_gym.solving.method import front_method_for, method_for
+from wdn_gym.solving.plugins import FRONT_METHODS, METHODS
 from wdn_gym.solving.runs import Row, Runner, Watcher, run_seeds
-from wdn_gym.study import workers
+from wdn_gym.study import provenance, workers
 from wdn_gym.study.plan import Study
 from wdn_gym.study.store import Store
 from wdn_gym.study.workers import Batch
@@ -32,6 +33,7 @@ class Results:
     rows: list[Row]
     failures: list[Row]
     versions: dict[str, str]
+    releases: dict[str, str]  # By method.
 
     def by_method(self, problem: str) -> dict[str, list[Row]]:
         groups: dict[str, list[Row]] = {}
@@ -42,15 +44,17 @@ class Results:
 
 
 class _Schedule:
-    def __init__(self, study: Study, problems: Sequence[Problem], folder: Path) -> None:
+    def __init__(self, study: Study, problems: Sequence[Problem], folder: Path, specs: Mapping[str, Any]) -> None:
         self.study, self.store = study, Store(folder)
         self.problems = {problem.name: problem for problem in problems}
         if len(self.problems) < len(problems):
             raise InputError("two of the problems have the same name")
         build = front_method_for if study.objectives else method_for
         self.methods: dict[tuple[str, str], Any] = {
-            (p.name, label): build(spec, p) for p in problems for label, spec in study.specs.items()
+            (p.name, label): build(spec, p) for p in problems for label, spec in specs.items()
         }
+        group = FRONT_METHODS if study.objectives else METHODS
+        self.shipped = {label for label, spec in specs.items() if provenance.is_shipped(spec, group)}
         for (name, _), method in self.methods.items():  # Bad settings are refused before anything is written.
             if study.objectives:
                 method.evolve(Evolution(self.problems[name], study.objectives, engine=study.engine, **method.parts()))
@@ -58,12 +62,35 @@ class _Schedule:
                 method.selector(Runner(self.problems[name], method, [0], engine=study.engine).search)
 
     def identity(self) -> dict[str, Any]:
+        """What must be as it was for a study to go on. The shipped methods go by `provenance` instead."""
+        others = {key: method.identity for key, method in self.methods.items() if key[1] not in self.shipped}
         return {
             "settings": self.study.settings(),
             "problems": {name: fingerprint(problem) for name, problem in self.problems.items()},
-            "methods": {label: method.identity for (_, label), method in self.methods.items()},
+            "networks": {name: network_digest(problem) for name, problem in self.problems.items()},
+            "methods": {label: identity for (_, label), identity in others.items()},
+            "identities": {f"{label} on {name}": identity for (name, label), identity in others.items()},
             "seeds": {name: [self.study.seeds(p)[0], self.study.seeds(p)[-1]] for name, p in self.problems.items()},
         }
+
+    def drop_outdated(self, keys: Sequence[tuple[str, str, int]]) -> None:
+        """Set aside the rows of methods that may have changed, and note what makes the rows to come."""
+        saved = self.store.rows()
+        record = self.store.record()
+        outdated = set()
+        to_run = set()
+        for label in self.study.specs:
+            found = [key in saved for key in keys if key[1] in (label, label + CONVERGENCE)]
+            vouched = label in self.shipped or all(self.methods[name, label].identity for name in self.problems)
+            if any(found) and not provenance.review(record, label, vouched, complete=all(found)):
+                outdated |= {label, label + CONVERGENCE}
+            if label in outdated or not all(found):
+                to_run.add(label)
+        if outdated and self.study.time_trials:  # Every method has a part in the limit of the timed runs.
+            outdated |= set(self.study.specs)
+            to_run = set(self.study.specs)
+        self.store.set_aside(outdated)
+        self.store.note_maker(to_run, provenance.made_by())
 
     def keys(self, ending: str) -> list[tuple[str, str, int]]:
         return [(n, label + ending, s) for n, label in self.methods for s in self.study.seeds(self.problems[n])]
@@ -87,21 +114,26 @@ class _Schedule:
                 yield Batch(runner, problem, method, label + ending, seeds[first : first + size], options)
 
 
-def compare(
+def carry_out(
     study: Study,
     problems: Sequence[Problem],
     folder: Path,
     *,
+    methods: Mapping[str, Any] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     force: bool = False,
     progress: Callable[[float], object] = lambda share: None,
 ) -> Results:
-    """Carry out the runs that the folder lacks. One that fails is not saved, so the next call tries it again."""
-    schedule = _Schedule(study, problems, folder)
+    """Carry out the runs that the folder lacks. One that fails is not saved, so the next call tries it again.
+
+    `methods` stand for the study's own, label by label, where some are objects that it can only describe.
+    """
+    schedule = _Schedule(study, problems, folder, methods or study.specs)
     store, endings = schedule.store, [CONVERGENCE, ""] if study.time_trials else [""]
     store.open(schedule.identity(), force)
     keys = [key for ending in endings for key in schedule.keys(ending)]
+    schedule.drop_outdated(keys)
     done, failures = len(store.rows()), list[Row]()
 
     def watch(batch: Batch) -> Watcher:
@@ -123,6 +155,7 @@ def compare(
             done += len(rows)
             progress(done / len(keys))
     saved = store.rows()
-    return Results(
-        study, schedule.problems, [saved[k] for k in keys if k in saved], failures, store.record()["versions"]
-    )
+    record = store.record()
+    releases = {label: maker["release"] for label, maker in record.get("made_by", {}).items()}
+    rows = [saved[key] for key in keys if key in saved]
+    return Results(study, schedule.problems, rows, failures, record["versions"], releases)

@@ -7,10 +7,11 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from wdn_gym.errors import InputError, shown
 from wdn_gym.problems.problem import Problem
+from wdn_gym.problems.suites import expanded
 from wdn_gym.solving.plugins import STUDIES
 from wdn_gym.toml_file import BUDGET_KEYS, Table, TomlFile
 
@@ -43,6 +44,11 @@ class Study(Table):
     published: dict[Statistic, dict[str, dict[str, float]]] = {}
     published_p: dict[str, list[str]] = {}
     quick: dict[str, Any] = {}
+
+    @field_validator("problems")
+    @classmethod
+    def _with_members_of_suites(cls, problems: list[str]) -> list[str]:
+        return expanded(problems)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,4 +1,4 @@
-"""Tests and summaries. In every sample, lower is better."""
+"""Tests and summaries. In every sample but one of `scores`, lower is better."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -26,6 +26,11 @@ def gaps(groups: Mapping[str, Sequence[Row]]) -> dict[str, np.ndarray]:
     if lowest == np.inf:
         return {method: np.full(len(own), WORST_GAP) for method, own in costs.items()}
     return {m: np.minimum((own - lowest) / max(lowest, 1e-9), WORST_GAP).round(9) for m, own in costs.items()}
+
+
+def scores(rows: Sequence[Row], reference: float) -> np.ndarray:
+    """Each run's normalised score: 100 at the reference cost, 50 at twice that, and 0 if it is not feasible."""
+    return np.array([100 * reference / row["cost"] if row["feasible"] else 0.0 for row in rows])
 
 
 def holm(p_values: Sequence[float]) -> np.ndarray:
@@ -89,6 +94,17 @@ def mean_difference(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -
 def profile(strata: Sequence[np.ndarray], thresholds: np.ndarray) -> np.ndarray:
     """The share of runs within each threshold, as the mean over problems."""
     return np.mean([(sample[:, None] <= thresholds).mean(axis=0) for sample in strata], axis=0)
+
+
+def profile_band(strata: Sequence[np.ndarray], thresholds: np.ndarray) -> np.ndarray:
+    """The lower and upper ends of a profile's 95% interval at each threshold, from resampling each problem's runs.
+
+    A problem's resampled runs within a threshold are binomial, so they are drawn as that.
+    """
+    rng = np.random.default_rng(0)
+    shape = RESAMPLES, len(thresholds)
+    shares = [rng.binomial(len(s), profile([s], thresholds), shape) / len(s) for s in strata]
+    return np.percentile(np.mean(shares, axis=0), [2.5, 97.5], axis=0)
 
 
 def mean_ranks(samples: Mapping[str, Sequence[np.ndarray]]) -> dict[str, float]:

@@ -1,8 +1,10 @@
 """A study's folder, format version 1: `study.json` says what it is, and `runs/` gains a file as each batch ends."""
 
 import hashlib
+import itertools
 import json
 import platform
+from collections.abc import Collection
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -48,7 +50,7 @@ class Store:
             write_atomically(self.folder / "study.json", json.dumps(record, indent=1))
 
     def _check(self, identity: dict[str, Any]) -> None:
-        advice = "Choose another folder, or pass --force to replace it"
+        advice = "Choose another folder, or replace it with --force (force=True in Python)"
         if not (self.folder / "study.json").exists():
             for name in _OUTPUTS:
                 if (self.folder / name).exists():
@@ -63,6 +65,21 @@ class Store:
 
     def record(self) -> dict[str, Any]:
         return read_json(self.folder / "study.json", VERSION)
+
+    def note_maker(self, labels: Collection[str], maker: dict[str, str]) -> None:
+        record = self.record()
+        makers = record.get("made_by", {}) | dict.fromkeys(sorted(labels), maker)
+        if makers != record.get("made_by", {}):
+            write_atomically(self.folder / "study.json", json.dumps(record | {"made_by": makers}, indent=1))
+
+    def set_aside(self, labels: Collection[str]) -> None:
+        """Move some methods' rows to a new folder, runs/replaced-N. A batch is of one method."""
+        runs = self.folder / "runs"
+        aside = next(path for n in itertools.count(1) if not (path := runs / f"replaced-{n}").exists())
+        for path in sorted(runs.glob("batch-*.json")) if labels else ():
+            if read_json(path, VERSION)["rows"][0]["method"] in labels:
+                aside.mkdir(exist_ok=True)
+                path.rename(aside / path.name)
 
     def save(self, rows: list[Row]) -> None:
         name = hashlib.sha256(repr([key_of(row) for row in rows]).encode()).hexdigest()[:20]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wdn_gym.errors import InputError
+from wdn_gym.errors import InputError, whole_number
 from wdn_gym.hydraulics.evaluate import Worker
 from wdn_gym.search import features
 from wdn_gym.search.advance import Setup
@@ -17,6 +17,7 @@ from wdn_gym.search.offers import features as offer_features
 from wdn_gym.search.offers.advance import OfferSetup, advance_offers
 from wdn_gym.search.offers.scorer import HIDDEN, Scorer, new_scorer, set_weights
 from wdn_gym.search.offers.state import Offers, new_offers, new_workspace
+from wdn_gym.search.orders import Order
 from wdn_gym.search.state import Mode, State
 
 # What a scorer is given for one offer.
@@ -89,7 +90,7 @@ class OfferSearch(Search):
             array[lane : lane + 1].view(np.uint8)[:] = 0
         super()._reset_lane(lane, seed, first)
 
-    def _take(self, choice: Choice) -> tuple[Mode, int]:
+    def _take(self, choice: Choice) -> Order:
         if isinstance(choice, Hold):
             return super()._take(choice)
         if not isinstance(choice, Scored):
@@ -98,7 +99,7 @@ class OfferSearch(Search):
             set_weights(self._scorer, choice.layers)
             self._layers = choice.layers
         self._offers.lanes["ventures"] = choice.ventures
-        return Mode.SCORED, choice.repeat
+        return Order(Mode.SCORED.value, whole_number("repeat", choice.repeat, 1))
 
     def _draft_under_way(self, index: int) -> tuple[int, np.ndarray]:
         number = self._offers.lanes["next_offer"][index]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wdn_gym.problems.suites import reference_cost
 from wdn_gym.reports import choices
 from wdn_gym.reports.network_map import network_map
 from wdn_gym.reports.page import Block, Chart, Table, band, colour, number, p_value
@@ -59,6 +60,22 @@ class Costs:
         self.groups = {name: groups for name in results.problems if (groups := results.by_method(name))}
         self.figures = {p: {m: figures(rows) for m, rows in groups.items()} for p, groups in self.groups.items()}
         self.gaps = {name: statistics.gaps(groups) for name, groups in self.groups.items()}
+        self.scores: dict[str, dict[str, np.ndarray]] = {}
+        for name, groups in self.groups.items():
+            if reference := reference_cost(results.problems[name]):
+                self.scores[name] = {m: statistics.scores(rows, reference) for m, rows in groups.items()}
+                for method, own in self.scores[name].items():
+                    self.figures[name][method]["score"] = own.mean()
+
+    def overall_gaps(self) -> dict[str, list[np.ndarray]]:
+        """For each method that has runs on every problem: its gaps on each."""
+        methods = [m for m in self.results.study.specs if self.gaps and all(m in own for own in self.gaps.values())]
+        return {method: [own[method] for own in self.gaps.values()] for method in methods}
+
+    def overall_scores(self) -> dict[str, list[np.ndarray]]:
+        """The same for scores, if every problem has a reference cost."""
+        methods = self.overall_gaps() if len(self.scores) == len(self.groups) else ()
+        return {method: [own[method] for own in self.scores.values()] for method in methods}
 
     def table(self) -> tuple[Sequence[str], list[list]]:
         rows = [row | {"seconds": round(row["seconds"], 6)} for row in self.results.rows]
@@ -98,12 +115,13 @@ class Costs:
 
     def overall(self) -> list[Block]:
         study = self.results.study
-        methods = [method for method in study.specs if all(method in own for own in self.gaps.values())]
-        if not methods or not self.gaps:
+        gaps = self.overall_gaps()
+        methods = list(gaps)
+        if not methods:
             return []
         meaning = "A gap is over the lowest feasible cost on the problem in this study. An infeasible run's is 100%."
-        gaps = {method: [own[method] for own in self.gaps.values()] for method in methods}
         blocks = [*significance.verdict(gaps), *significance.across(gaps, meaning)]
+        blocks += significance.scored(self.overall_scores())
         values: dict[str, dict] = {method: {} for method in methods}
         for name, groups in self.groups.items():
             for method in methods:

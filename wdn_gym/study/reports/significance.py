@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wdn_gym.reports.page import Block, Chart, Table, Text, lines, p_value
+from wdn_gym.reports.page import Block, Chart, Table, Text, banded, colour, lines, p_value
 from wdn_gym.study import statistics
 
 LEVEL = 0.05
@@ -88,4 +88,30 @@ def across(gaps: Mapping[str, list[np.ndarray]], meaning: str) -> list[Block]:
     return [
         Table("Summary", header, rows, f"{meaning} In brackets are 95% bootstrap intervals over each problem's runs."),
         Chart("Performance profiles", profiles, "Gap (%)", "Runs within the gap (%)", layout=layout),
+    ]
+
+
+def scored(scores: Mapping[str, list[np.ndarray]]) -> list[Block]:
+    """`scores` has a sample for each problem. Unlike gaps, they do not depend on what else is in the study."""
+    if not scores:
+        return []
+    middles = {method: statistics.interquartile_mean(strata) for method, strata in scores.items()}
+    rows = [
+        (m, "{:.2f} ({:.2f} to {:.2f})".format(*middles[m]), f"{np.mean([sample.mean() for sample in scores[m]]):.2f}")
+        for m in sorted(scores, key=middles.__getitem__, reverse=True)
+    ]
+    note = (
+        "A run's score is 100 times the suite's reference cost over its own, or 0 if it is not feasible. "
+        "In brackets are 95% bootstrap intervals over each problem's runs."
+    )
+    pooled = np.concatenate([sample for strata in scores.values() for sample in strata])
+    levels = np.unique(np.quantile(pooled, np.linspace(0, 1, 150), method="nearest"))
+    traces = []
+    for place, (method, strata) in enumerate(scores.items()):
+        losses = [-sample for sample in strata]
+        low, high = 100 * statistics.profile_band(losses, -levels)
+        traces += banded(method, levels, low, 100 * statistics.profile(losses, -levels), high, colour(place))
+    return [
+        Table("Normalised score", ("Method", "Interquartile mean", "Mean"), rows, note),
+        Chart("Score profiles", traces, "Score", "Runs with at least the score (%)", "Within their 95% intervals."),
     ]

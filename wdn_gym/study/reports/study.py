@@ -47,10 +47,20 @@ def _beside_published(results: Results, view: Costs | Tradeoffs) -> list[Block]:
     return blocks
 
 
-def write_study(folder: Path, results: Results) -> Table:
+def _releases(results: Results) -> list[Block]:
+    """Which release made each method's runs, where that is not the one that began the study."""
+    first = results.versions.get("wdn-gym")
+    later = {label: release for label, release in results.releases.items() if release != first}
+    return [facts("Run by another release of wdn-gym", later)] if later else []
+
+
+def view_of(results: Results) -> Costs | Tradeoffs:
+    return Tradeoffs(results) if results.study.objectives else Costs(results)
+
+
+def write_study(folder: Path, results: Results, view: Costs | Tradeoffs) -> Table:
     """Returns a short table for the terminal."""
     study = results.study
-    view = Tradeoffs(results) if study.objectives else Costs(results)
     write_atomically(folder / "results.csv", csv_text(*view.table()))
     failed = [[row[column] for column in _FAILURE] for row in results.failures]
     if failed:
@@ -65,7 +75,7 @@ def write_study(folder: Path, results: Results) -> Table:
         "Beside the paper" if study.published else "Notes": _beside_published(results, view),
         "All problems": view.overall(),
         **{f"Problem {name}": view.of_problem(name) for name in view.groups},
-        "Record": [facts("Settings", settings), facts("Versions", results.versions)],
+        "Record": [facts("Settings", settings), facts("Versions", results.versions), *_releases(results)],
     }
     write_page(folder / "report.html", study.title, sections)
     keys = [key for key in view.headings if "deviation" not in key][:6]

@@ -1,0 +1,114 @@
+"""The classic selectors as policies. `predict` runs the very selector that `compare` runs, on observations alone."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from wdn_gym import Hold, InputError, Method, Mix, load
+from wdn_gym.envs.playing import OFFERS, SEQUENCES, Draws, Observed, batch_of
+from wdn_gym.envs.sequences import Sequences
+from wdn_gym.errors import shown, suggestion
+from wdn_gym.search.state import MAX_CHAIN
+from wdn_gym.solving.method import method_for
+
+# The places that each selector's actions need.
+_LENGTHS = {
+    **dict.fromkeys(("random", "rp-la", "rpd-la", "rd-la", "gr-sa", "score-rl", "markov", "masked", "forecast"), 1),
+    **dict.fromkeys(("sshh", "t-sshh", "t-sshh-l"), MAX_CHAIN),
+}
+
+
+class _Cohort:
+    """Lanes that began their episodes together, on problems alike, and so can share one run of a selector."""
+
+    def __init__(self, method: Method, lanes: np.ndarray, observed: Observed) -> None:
+        self.lanes = lanes
+        self.playing = np.ones(len(lanes), bool)
+        self.observed = observed
+        self.choices = _step_by_step(method.selector(observed))  # type: ignore[arg-type]
+
+
+def _step_by_step(choices: Iterator[Any]) -> Iterator[Any]:
+    for choice in choices:
+        for _ in range(choice.repeat if isinstance(choice, Hold | Mix) else 1):
+            yield choice
+
+
+class _State:
+    """What a policy remembers of some lanes. `predict` changes it in place."""
+
+    def __init__(self, lanes: int) -> None:
+        self.cohorts: list[_Cohort] = []
+        self.progress = np.full(lanes, np.inf)
+
+
+class SelectorPolicy:
+    """Make its environment with `gymnasium.make(policy.env_id, **policy.env_kwargs)`, and a problem and a budget."""
+
+    def __init__(self, name: str, seed: int | None) -> None:
+        bare = name.partition(":")[0]
+        if bare not in _LENGTHS:
+            hint = suggestion(bare, _LENGTHS) or f" They are {', '.join(_LENGTHS)}. For an agent, use wdn_agents.load."
+            raise InputError(f"{shown(bare)} is not a selector that plays an environment.{hint}")
+        method = method_for(name, load("TLN"))  # None of them reads the problem.
+        length = _LENGTHS[bare]
+        self.env_id = OFFERS if method.offers else SEQUENCES
+        self.env_kwargs = {part: getattr(method, part) for part in ("heuristics", "acceptance", "start")}
+        if not method.offers:
+            self.env_kwargs["length"] = length
+        self._method = method
+        self._sequences = Sequences(length)
+        self._draws = Draws(seed)
+        self._last: _State | None = None
+
+    def __getstate__(self) -> dict:
+        return self.__dict__ | {"_last": None}
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Any, Any]:
+        """An action and a state, as in SB3, for one observation or a batch. Call it once for each step.
+
+        The selector starts afresh in a lane at `episode_start`, or when the observation shows a new episode. If the
+        state is not handed back, the last one is used. `deterministic` is ignored: these methods need their chance.
+        """
+        observations, single = batch_of(observation)
+        progress = observations[:, 0]
+        if state is None:
+            last = self._last
+            goes_on = last is not None and last.progress.shape == progress.shape and (progress > last.progress).any()
+            state = last if goes_on else _State(len(progress))
+        if not isinstance(state, _State) or state.progress.shape != progress.shape:
+            raise InputError(f"the state is not one that predict returned for {len(progress)} lanes")
+        starts = progress < state.progress
+        if episode_start is not None:
+            starts |= np.asarray(episode_start, bool).ravel()
+        if starts.any():
+            self._start(state, starts, observations)
+        state.progress = progress.copy()
+        self._last = state
+        shape = () if self._method.offers else (2 * self._sequences.length,)
+        actions = np.zeros((len(progress), *shape), np.int64)
+        for cohort in state.cohorts:
+            actions[cohort.lanes[cohort.playing]] = self._act(cohort, observations)[cohort.playing]
+        return actions[0] if single else actions, state
+
+    def _start(self, state: _State, starts: np.ndarray, observations: np.ndarray) -> None:
+        for cohort in state.cohorts:
+            cohort.playing &= ~starts[cohort.lanes]
+        state.cohorts = [cohort for cohort in state.cohorts if cohort.playing.any()]
+        lanes = np.flatnonzero(starts)
+        kinds = Observed(self.env_id, observations[lanes], self._draws).kinds()
+        for kind in np.unique(kinds):
+            alike = lanes[kinds == kind]
+            state.cohorts.append(_Cohort(self._method, alike, Observed(self.env_id, observations[alike], self._draws)))
+
+    def _act(self, cohort: _Cohort, observations: np.ndarray) -> np.ndarray:
+        """A lane that has left its cohort is shown what one that is still playing sees, and is not listened to."""
+        observed = cohort.observed
+        observed.show(observations[np.where(cohort.playing, cohort.lanes, cohort.lanes[cohort.playing.argmax()])])
+        choice = next(cohort.choices)
+        if self._method.offers:
+            return choice
+        return self._sequences.action(choice, observed.lanes, len(observed.heuristics))

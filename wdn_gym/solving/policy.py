@@ -1,0 +1,175 @@
+"""A model that plays an environment, as a method: it sees what it would see there, and its actions mean the same."""
+
+import contextlib
+import copy
+import inspect
+import io
+import random
+import sys
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from wdn_gym.envs.episodes import Episodes, SearchEpisodes
+from wdn_gym.envs.generations import FrontEpisodes, generations_for
+from wdn_gym.envs.offers import OfferEpisodes
+from wdn_gym.envs.single import SingleEnv
+from wdn_gym.errors import InputError
+from wdn_gym.fronts.evolution import Evolution
+from wdn_gym.fronts.watch import Watched
+from wdn_gym.problems.problem import Problem
+from wdn_gym.search.choices import Choice, checked_indices
+from wdn_gym.search.core import Search
+from wdn_gym.solving.method import FRONT_PARTS, FrontMethod, Method
+
+_SET_BY_THE_RUN = ("problem", "budget", "evaluations", "engine", "threads", "max_episode_steps")
+_SEARCH_PARTS = ("heuristics", "acceptance", "start")
+
+
+class Policy:
+    """A model, with the environment that it plays, for `compare`, `solve` or `pareto` to run.
+
+    The model is anything with SB3's `predict(observations, state, episode_start)`, and is given a batch. If `predict`
+    takes `action_masks`, as MaskablePPO's does, it gets those. `deterministic` is passed on if it is set.
+    `env_kwargs` are the keywords that the model was trained with. A run sets the problem, budget and engine itself.
+    """
+
+    def __init__(self, model: Any, env_id: str, *, deterministic: bool | None = None, **env_kwargs: Any) -> None:
+        if not callable(getattr(model, "predict", None)):
+            raise InputError(f"a model needs a method `predict`, which {type(model).__name__} does not have")
+        self.model = model
+        self.env_id = env_id
+        self.env_kwargs = env_kwargs
+        self.deterministic = deterministic
+
+    def __getstate__(self) -> dict:
+        """SB3's models hold environments and open logs, so they go to another process as SB3 would save them."""
+        if not any(kind.__name__ == "BaseAlgorithm" for kind in type(self.model).__mro__):
+            return self.__dict__
+        saved = io.BytesIO()
+        self.model.save(saved)
+        return self.__dict__ | {"model": type(self.model), "saved": saved.getvalue()}
+
+    def __setstate__(self, state: dict) -> None:
+        self.__dict__.update(state)
+        if "saved" in state:
+            self.model = self.model.load(io.BytesIO(self.__dict__.pop("saved")), device="cpu")
+
+    def _method(self, problem: Problem) -> Method | FrontMethod:
+        """The model is tried on a first step, so that a misfit is found before any run."""
+        env = self._environment(problem)
+        episodes: Any = env._episodes
+        env.reset(seed=0, options=None if isinstance(episodes, FrontEpisodes) else {"design": problem.n_options - 1})
+        with _seeded(self.model, 0):
+            episodes.step(_Player(self, 1).act(episodes))
+        options = episodes.options
+        if isinstance(episodes, FrontEpisodes):
+            parts = {name: options[name] for name in FRONT_PARTS if name in options}
+            return FrontMethod(partial(self._evolve, episodes.pace), **parts)
+        parts = {name: options[name] for name in _SEARCH_PARTS if name in options}
+        return Method(partial(self._select, episodes), offers=isinstance(episodes, OfferEpisodes), **parts)
+
+    def _environment(self, problem: Problem) -> SingleEnv:
+        """It is checked against the model's spaces, if the model has any."""
+        options = {name: value for name, value in self.env_kwargs.items() if name not in _SET_BY_THE_RUN}
+        own: Any = getattr(self.model, "observation_space", None)
+        if options.get("graph") is True and isinstance(own, gymnasium.spaces.Dict):
+            options["graph"] = (own["nodes"].shape[0], own["links"].shape[0])  # type: ignore[index]
+        try:
+            made = gymnasium.make(self.env_id, problem=problem, engine="auto", **options)
+        except (gymnasium.error.Error, ModuleNotFoundError) as error:
+            raise InputError(f"the policy's environment cannot be made: {error}") from None
+        env = made.unwrapped
+        if not isinstance(env, SingleEnv) or (made.spec and made.spec.additional_wrappers):
+            raise InputError(f"{self.env_id} is no bare environment of wdn-gym. Put what wrappers do into `predict`")
+        for name in ("observation_space", "action_space"):
+            theirs = getattr(self.model, name, None)
+            if isinstance(theirs, gymnasium.Space) and theirs != getattr(env, name):
+                raise InputError(
+                    f"the model's {name} is {theirs}, but that of {self.env_id} is {getattr(env, name)}. "
+                    "Give Policy the ID and the keywords that the model was trained with"
+                )
+        return env
+
+    def _select(self, template: SearchEpisodes, search: Search) -> Iterator[Choice]:
+        episodes: Any = copy.copy(template)
+        episodes.search = search
+        player = _Player(self, search.lanes)
+        with _seeded(self.model, int(search.uniform(1)[0, 0] * 2**32)):
+            while True:
+                yield episodes.choice(player.act(episodes))
+
+    def _evolve(self, pace: tuple[int, int | None], run: Evolution) -> Iterator[None]:
+        watched = Watched(run)
+        player = _Player(self, 1)
+        seed = int(copy.deepcopy(run.rng).integers(2**32))  # The run's own draws stay as in the environment.
+        with _seeded(self.model, seed):
+            while True:
+                yield
+                (action,) = checked_indices(player.predict(watched.observe()[None], None), 1, len(run.heuristics))
+                watched.step(action, generations_for(run, *pace))
+
+
+class _Player:
+    """A model's way through one episode in each lane."""
+
+    def __init__(self, policy: Policy, lanes: int) -> None:
+        self._predict = policy.model.predict
+        self._options: dict[str, Any] = {} if policy.deterministic is None else {"deterministic": policy.deterministic}
+        self._takes_masks = "action_masks" in inspect.signature(self._predict).parameters
+        self._state = None
+        self._starts = np.ones(lanes, bool)
+
+    def act(self, episodes: Episodes) -> np.ndarray:
+        masks = episodes.action_masks() if isinstance(episodes, OfferEpisodes) else None
+        return self.predict(episodes.observations(), masks)
+
+    def predict(self, observations: Any, masks: np.ndarray | None) -> np.ndarray:
+        options = self._options | {"action_masks": masks} if self._takes_masks else self._options
+        answer = self._predict(observations, self._state, self._starts, **options)
+        if not isinstance(answer, tuple) or len(answer) != 2 or np.shape(answer[0])[:1] != self._starts.shape:
+            raise InputError(
+                f"predict is given a batch of {len(self._starts)} observations, and must return (actions, state) "
+                f"with an action for each, not {answer!r}"
+            )
+        actions, self._state = answer
+        self._starts = np.zeros_like(self._starts)
+        return np.asarray(actions)
+
+
+@contextlib.contextmanager
+def _seeded(model: Any, seed: int) -> Iterator[None]:
+    """Models draw from the global generators, and DQN from its action space's. Seed them for a run, then restore."""
+    space = getattr(model, "action_space", None)
+    explorer = (space.np_random if isinstance(space, gymnasium.Space) else np.random.default_rng()).bit_generator
+    explorer_state = explorer.state
+    torch = sys.modules.get("torch")
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()  # noqa: NPY002
+    with torch.random.fork_rng(devices=[]) if torch else contextlib.nullcontext():
+        explorer.state = type(explorer)(seed).state
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        if torch:
+            torch.default_generator.manual_seed(seed)
+        try:
+            yield
+        finally:
+            explorer.state = explorer_state
+            random.setstate(python_state)
+            np.random.set_state(numpy_state)  # noqa: NPY002
+
+
+def method_of(player: Any, problem: Problem) -> Method | FrontMethod:
+    """For a `Policy`, or a model that names its own environment as the baselines' and the agents' policies do."""
+    if not isinstance(player, Policy):
+        if not hasattr(player, "env_id"):
+            raise InputError(
+                f"{type(player).__name__} is no method. Give a model with the environment that it plays: "
+                "wdn_gym.Policy(model, 'wdn_gym:WDN/Design-v1')"
+            )
+        player = Policy(player, player.env_id, **getattr(player, "env_kwargs", {}))
+    return player._method(problem)

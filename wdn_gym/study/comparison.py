@@ -1,0 +1,148 @@
+"""`wdn_gym.compare`: a study from Python, with its results as tables."""
+
+import html
+import tempfile
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wdn_gym.errors import InputError, given_budget, whole_number
+from wdn_gym.fronts.objectives import checked
+from wdn_gym.problems.loading import Source, load
+from wdn_gym.problems.suites import expanded
+from wdn_gym.reports.page import Text, number
+from wdn_gym.study import statistics
+from wdn_gym.study.compare import carry_out
+from wdn_gym.study.plan import Study
+from wdn_gym.study.reports import significance
+from wdn_gym.study.reports.costs import Costs
+from wdn_gym.study.reports.study import view_of, write_study
+from wdn_gym.toml_file import TomlFile
+
+_SHOWN = ("median_cost", "mean_cost", "best_cost", "feasible", "score", "hypervolume", "dominance_rank", "points")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    """What a study found. Print it, or show it in a notebook.
+
+    `runs` has the rows of results.csv, and `table` the figures of each method on each problem. `summary` has those of
+    each method over all problems, `tests` the Mann–Whitney tests, and `verdict` who won: these three are empty for
+    fronts. `report` is the HTML file, if the study was given a folder.
+    """
+
+    runs: pd.DataFrame
+    table: pd.DataFrame
+    summary: pd.DataFrame
+    tests: pd.DataFrame
+    verdict: str
+    failures: pd.DataFrame
+    report: Path | None
+
+    def _shown(self) -> pd.DataFrame:
+        return self.table[[name for name in _SHOWN if name in self.table]].dropna(axis=1, how="all")
+
+    def __repr__(self) -> str:
+        return f"{self._shown().to_string(float_format=number, na_rep='-')}\n\n{self.verdict}".rstrip()
+
+    def _repr_html_(self) -> str:
+        return f"{self._shown().to_html(float_format=number, na_rep='-')}<p>{html.escape(self.verdict)}</p>"
+
+
+def compare(
+    problems: "Source | Sequence[Source]",
+    methods: Mapping[str, Any] | Sequence[str] | str,
+    *,
+    runs: int = 40,
+    budget: int | None = None,
+    budget_share: float = 1.0,
+    seed: int = 0,
+    engine: str = "auto",
+    objectives: Sequence[str] = (),
+    out: str | Path | None = None,
+    jobs: int = 1,
+    force: bool = False,
+    evaluations: int | None = None,
+) -> Comparison:
+    """Run every method on every problem, with the same budget and seeds. EPANET scores each run's best design.
+
+    A problem is what `load` takes, or "suite:NAME". A method, under its label, is a name, an agent's folder, a
+    `Method` or a `Policy`. The `budget` of evaluations is by default each problem's, and `budget_share` multiplies it.
+
+    The folder `out` gets the report and the runs. A second call there keeps the runs of methods that cannot have
+    changed, so a `Policy` is always run again. `force` replaces a different study.
+    """
+    loaded = [load(problem) for problem in expanded(problems if isinstance(problems, list | tuple) else [problems])]
+    given = _labelled(methods)
+    settings = {
+        "problems": [problem.name for problem in loaded],
+        "methods": {label: m if isinstance(m, str) else f"<{type(m).__name__}>" for label, m in given.items()},
+        "runs": runs,
+        "budget": given_budget(budget, evaluations),
+        "budget_share": budget_share,
+        "seed": seed,
+        "engine": engine,
+        "objectives": list(checked(objectives)) if objectives else [],
+    }
+    study = TomlFile("the arguments").validate(Study, settings)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch if out is None else out)
+        results = carry_out(study, loaded, folder, methods=given, jobs=whole_number("jobs", jobs, 1), force=force)
+    view = view_of(results)
+    if out is not None:
+        write_study(folder, results, view)
+    if results.failures:
+        first = results.failures[0]
+        reason = f"The first is {first['method']} on {first['problem']} with seed {first['seed']}: {first['error']}"
+        if not results.rows:
+            raise InputError(f"every run failed. {reason}")
+        warnings.warn(f"{len(results.failures)} runs failed, and are in `failures`. {reason}", stacklevel=2)
+    header, rows = view.table()
+    figures = {(problem, method): own for problem, each in view.figures.items() for method, own in each.items()}
+    costs = view if isinstance(view, Costs) else None
+    verdict = significance.verdict(costs.overall_gaps()) if costs else []
+    return Comparison(
+        runs=pd.DataFrame(rows, columns=list(header)),
+        table=pd.DataFrame.from_dict(figures, orient="index").rename_axis(["problem", "method"]),
+        summary=_summary(costs) if costs else pd.DataFrame(),
+        tests=_tests(costs) if costs else pd.DataFrame(),
+        verdict="".join(block.note for block in verdict if isinstance(block, Text)),
+        failures=pd.DataFrame(results.failures, columns=["problem", "method", "seed", "error"]),
+        report=None if out is None else folder / "report.html",
+    )
+
+
+def _labelled(methods: Any) -> dict[str, Any]:
+    if not isinstance(methods, Mapping):
+        methods = methods if isinstance(methods, list | tuple) else [methods]
+        if not all(isinstance(method, str | Path) for method in methods):
+            raise InputError('a method that is no name needs a label: give the methods as {"mine": policy, ...}')
+        methods = {str(method): method for method in methods}
+    return {label: str(method) if isinstance(method, Path) else method for label, method in methods.items()}
+
+
+def _summary(costs: Costs) -> pd.DataFrame:
+    """Interquartile means, with their 95% intervals, and means. Gaps are in percent."""
+    gaps = {method: [100 * sample for sample in strata] for method, strata in costs.overall_gaps().items()}
+    rows: dict[str, dict[str, float]] = {method: {} for method in gaps}
+    for name, samples in (("score", costs.overall_scores()), ("gap", gaps)):
+        for method, strata in samples.items():
+            middle, low, high = statistics.interquartile_mean(strata)
+            mean = float(np.mean([sample.mean() for sample in strata]))
+            rows[method] |= {f"{name}_iqm": middle, f"{name}_low": low, f"{name}_high": high, f"{name}_mean": mean}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+
+
+def _tests(costs: Costs) -> pd.DataFrame:
+    rows = [
+        (problem, method, against, lower, p)
+        for problem, groups in costs.groups.items()
+        for (method, against), (lower, p) in statistics.mann_whitney(statistics.standings(groups)).items()
+    ]
+    keys = ["problem", "method", "against"]
+    return pd.DataFrame(rows, columns=[*keys, "cheaper", "p"]).set_index(keys).sort_index()
