@@ -1,4 +1,4 @@
-"""Fill the tables of the README and docs/results.md from runs/published: `python docs/tables.py`."""
+"""Fill the tables of the README and the docs from runs/published: `python docs/tables.py`."""
 
 import csv
 import json
@@ -9,12 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from wdn_gym.problems.suites import REFERENCES
 from wdn_gym.study import statistics
 from wdn_networks import BENCHMARKS
 
 ROOT = Path(__file__).parent.parent
 PUBLISHED = ROOT / "runs" / "published"
-PAGES = (ROOT / "README.md", ROOT / "docs" / "results.md")
+PAGES = (ROOT / "README.md", ROOT / "docs" / "results.md", ROOT / "docs" / "protocol.md")
 LOWEST = {name: b.lowest_published for name, b in BENCHMARKS.items() if b.lowest_published}
 STANDARD = ("ours", "ours-large", "ours-EXN", "learned", "classic", "classic-EXN", "ga")
 RIVALS = ("random", "rp-la", "gr-sa", "score-rl", "markov", "sshh")
@@ -197,6 +198,18 @@ def front_methods() -> str:
     return table(["Method", *groups], rows)
 
 
+def protocol() -> str:
+    references = json.loads(REFERENCES.read_text())
+    studies = [read(f"protocol-{share}") for share in ("hundredth", "tenth", "full")]
+
+    def cell(groups: Groups, method: str) -> str:
+        scores = [statistics.scores(own[method], references[name]["cost"]) for name, own in groups.items()]
+        return "**{:.2f}** ({:.2f} to {:.2f}), {:.1f}".format(*statistics.interquartile_mean(scores), np.mean(scores))
+
+    rows = ([f"`{method}`", *(cell(groups, method) for groups in studies)] for method in studies[0]["HAN"])
+    return table(["Method", "A hundredth", "A tenth", "The full budget"], rows)
+
+
 def bench(part: str) -> str:
     columns = json.loads((PUBLISHED / "bench.json").read_text())[part]
 
@@ -208,7 +221,7 @@ def bench(part: str) -> str:
 
 TABLES = {
     **{f.__name__: f for f in (headline, selectors, ablation, best_designs, fronts, front_methods)},
-    **{f.__name__: f for f in (learning, short_runs, classic_leads, sb3_defaults)},
+    **{f.__name__: f for f in (learning, short_runs, classic_leads, sb3_defaults, protocol)},
     **{"classic_gaps": lambda: mean_gaps("classic-tenth"), "guided_gaps": lambda: mean_gaps("guided-parts")},
     **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},
     **{"speed": lambda: bench("speed"), "scaling": lambda: bench("scaling")},

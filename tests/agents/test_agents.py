@@ -18,6 +18,7 @@ from wdn_agents import checkpoint, models, offer_models
 from wdn_agents.agent import load_agent
 from wdn_agents.methods import SHIPPED
 from wdn_agents.sb3 import NativeVecEnv
+from wdn_agents.scoring import FIRST_SEED
 from wdn_agents.settings import Settings
 from wdn_gym.search.choices import Scored
 from wdn_gym.search.offers.core import OfferSearch
@@ -97,6 +98,20 @@ def test_an_agent_learns_to_shun_useless_heuristics(cli, algo):
     )
     costs = np.array([float(row["cost"]) for row in read_rows("c/results.csv")]).reshape(2, 40)
     assert np.median(costs[0]) < np.percentile(costs[1], 25)
+
+
+def test_tensorboard_sets_the_agent_beside_the_baselines_from_step_0(cli):
+    cli("train", "HAN", "--budget", 200, "--lanes", 16, "--steps", 1024, "--out", "a")
+    events = EventAccumulator("a/tensorboard", {"images": 0}).Reload()
+    gaps, costs = (events.Scalars(f"eval/{name}") for name in ("gap_percent", "best_cost"))
+    assert (gaps[0].step, gaps[-1].step) == (0, 1024)
+    assert [gap.value for gap in gaps] == pytest.approx([100 * (c.value / 6_081_127.53 - 1) for c in costs], abs=1e-4)
+    assert [image.step for image in events.Images("best_design/HAN")] == [gap.step for gap in gaps]
+    assert b"learning_rate" in events.PluginTagToContent("hparams")["_hparams_/session_start_info"]
+    for name in ("masked", "forecast", "anneal"):
+        line = EventAccumulator(f"a/tensorboard/{name}").Reload().Scalars("eval/best_cost")
+        mean = wdn_gym.compare("HAN", name, runs=16, budget=200, seed=FIRST_SEED).runs["cost"].mean()
+        assert [(point.step, point.value) for point in line] == [(step, pytest.approx(mean)) for step in (0, 1024)]
 
 
 @pytest.mark.parametrize(

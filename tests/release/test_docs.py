@@ -6,12 +6,14 @@ import shlex
 import tomllib
 
 import gymnasium
+import numpy as np
 import pytest
 import typer
 from support import HAMLET, ROOT, SIZES, needs_shared, read_rows
 
 import wdn_gym
 from wdn_gym.cli import application
+from wdn_gym.envs.graph import LINK_FEATURES, NODE_FEATURES
 from wdn_gym.solving.plugins import FRONT_METHODS, METHODS, names
 from wdn_gym.study.plan import read_study
 
@@ -30,9 +32,18 @@ def town(write):
     write("pipes.csv", SIZES)
 
 
-@pytest.mark.parametrize("code", blocks("python"))
+@pytest.mark.parametrize("code", [block for block in blocks("python") if "first-agent" not in block.id])
 def test_an_example_runs(town, code):
     exec(code, {"__name__": "example"})
+
+
+def test_the_first_agents_page_is_short_and_its_agent_beats_sshh(capsys):
+    page, names = PAGES["first-agent.md"], {}
+    exec(re.search(r"(?s)```python\n(.*?)```", page)[1], names)
+    assert len(page.splitlines()) < 30
+    assert {"mine", "sshh", "median_cost"} <= set(capsys.readouterr().out.split())
+    gaps = names["results"].summary["gap_mean"]
+    assert gaps["mine"] < gaps["masked"] < gaps["sshh"]
 
 
 @pytest.mark.parametrize("script", blocks("sh"))
@@ -59,6 +70,24 @@ def test_the_plain_ppo_learns(capsys):
     assert min(rewards[-3:]) > 1.5 * max(rewards[:2])
 
 
+def test_the_graph_example_learns_to_predict_rewards_on_a_town_that_it_never_saw():
+    import torch
+
+    torch.manual_seed(0)
+    example = runpy.run_path(str(ROOT / "examples" / "graph.py"))
+    model = example["train"](200)
+    envs = gymnasium.make_vec(example["ENV"], 64, problem="generated:32:4000001", **example["OPTIONS"])
+    observation, info = envs.reset(seed=0)
+    pairs = []
+    for _ in range(60):
+        actions = example["choose"](torch.zeros(64, 9), info["action_mask"])
+        predicted = model(observation).detach().numpy()[range(64), actions]
+        observation, rewards, _, _, info = envs.step(actions)
+        pairs.append((predicted, rewards))
+    assert np.corrcoef(np.concatenate(pairs, axis=1))[0, 1] > 0.25
+    assert wdn_gym.solve("TLN", wdn_gym.Policy(model, example["ENV"], **example["OPTIONS"]), budget=50).feasible
+
+
 @pytest.mark.parametrize("name", PAGES)
 def test_links_lead_somewhere(name):
     folder = ROOT if name == "README.md" else ROOT / "docs"
@@ -73,15 +102,17 @@ def test_every_public_name_method_and_feature_is_described():
     assert all(f"`{name}`" in PAGES["api.md"] and getattr(wdn_gym, name) for name in wdn_gym.__all__)
     assert all(f"`{name}`" in PAGES["methods.md"] for name in names(METHODS))
     assert all(f"`{name}`" in PAGES["fronts.md"] for name in names(FRONT_METHODS))
-    for kind in ("Design-v0", "Design-v1", "Control-v0", "Pareto-v0"):
+    for kind in ("Design-v0", "Design-v1", "Sequence-v0", "Control-v0", "Pareto-v0"):
         env = gymnasium.make(f"WDN/{kind}").unwrapped
         for name in (*env.heuristics, *(re.sub(r".*\.", "H.", feature) for feature in env.features)):
             assert f"`{name}`" in PAGES["environments.md"]
+    for features in (NODE_FEATURES, LINK_FEATURES):
+        assert ", ".join(f"`{name}`" for name in features) in PAGES["environments.md"]
 
 
 def test_the_tables_are_those_of_the_published_rows():
     filled = runpy.run_path(str(ROOT / "docs" / "tables.py"))["filled"]
-    for name in ("README.md", "results.md"):
+    for name in ("README.md", "results.md", "protocol.md"):
         assert filled(PAGES[name]) == PAGES[name]
     for path in PUBLISHED.glob("*/study.toml"):
         assert {row["method"] for row in read_rows(path.with_name("results.csv"))} == set(read_study(path).specs)

@@ -74,3 +74,11 @@ def test_the_analysis_of_variance_of_pairs_is_the_paired_t_test():
 def test_the_verdict_names_the_methods_that_chance_cannot_part(centres, expected):
     gaps = {name: [(centre + np.linspace(-0.5, 0.5, 20)) / 100] for name, centre in zip("abc", centres, strict=True)}
     assert expected in str(significance.verdict(gaps)[0])
+
+
+def test_a_profiles_band_is_that_of_resampling_the_runs():
+    rng = np.random.default_rng(0)
+    strata, thresholds = [rng.random(30), 2 * rng.random(50)], np.array([-1, 0.3, 0.8, 1.5, 3])
+    resampled = [statistics.profile([rng.choice(s, len(s)) for s in strata], thresholds) for _ in range(2000)]
+    expected = np.percentile(resampled, [2.5, 97.5], axis=0)
+    assert statistics.profile_band(strata, thresholds) == pytest.approx(expected, abs=0.02)
