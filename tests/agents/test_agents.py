@@ -101,17 +101,17 @@ def test_an_agent_learns_to_shun_useless_heuristics(cli, algo):
 
 
 def test_tensorboard_sets_the_agent_beside_the_baselines_from_step_0(cli):
-    cli("train", "HAN", "--budget", 200, "--lanes", 16, "--steps", 1024, "--out", "a")
+    cli("train", "HAN", "--budget", 200, "--lanes", 16, "--steps", 8192, "--out", "a")
     events = EventAccumulator("a/tensorboard", {"images": 0}).Reload()
     gaps, costs = (events.Scalars(f"eval/{name}") for name in ("gap_percent", "best_cost"))
-    assert (gaps[0].step, gaps[-1].step) == (0, 1024)
+    assert (gaps[0].step, gaps[-1].step) == (0, 8192)
     assert [gap.value for gap in gaps] == pytest.approx([100 * (c.value / 6_081_127.53 - 1) for c in costs], abs=1e-4)
     assert [image.step for image in events.Images("best_design/HAN")] == [gap.step for gap in gaps]
     assert b"learning_rate" in events.PluginTagToContent("hparams")["_hparams_/session_start_info"]
     for name in ("masked", "forecast", "anneal"):
         line = EventAccumulator(f"a/tensorboard/{name}").Reload().Scalars("eval/best_cost")
         mean = wdn_gym.compare("HAN", name, runs=16, budget=200, seed=FIRST_SEED).runs["cost"].mean()
-        assert [(point.step, point.value) for point in line] == [(step, pytest.approx(mean)) for step in (0, 1024)]
+        assert [(point.step, point.value) for point in line] == [(step, pytest.approx(mean)) for step in (0, 8192)]
 
 
 @pytest.mark.parametrize(
