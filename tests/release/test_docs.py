@@ -1,5 +1,6 @@
 """The manual is true: its examples run, its commands parse, its links lead somewhere, and its tables are the data's."""
 
+import copy
 import re
 import runpy
 import shlex
@@ -70,21 +71,23 @@ def test_the_plain_ppo_learns(capsys):
     assert min(rewards[-3:]) > 1.5 * max(rewards[:2])
 
 
-def test_the_graph_example_learns_to_predict_rewards_on_a_town_that_it_never_saw():
+def test_the_graph_example_chooses_better_than_chance_on_a_town_that_it_never_saw():
     import torch
 
     torch.manual_seed(0)
     example = runpy.run_path(str(ROOT / "examples" / "graph.py"))
-    model = example["train"](200)
+    model = example["train"](400)
     envs = gymnasium.make_vec(example["ENV"], 64, problem="generated:32:4000001", **example["OPTIONS"])
     observation, info = envs.reset(seed=0)
-    pairs = []
-    for _ in range(60):
-        actions = example["choose"](torch.zeros(64, 9), info["action_mask"])
-        predicted = model(observation).detach().numpy()[range(64), actions]
-        observation, rewards, _, _, info = envs.step(actions)
-        pairs.append((predicted, rewards))
-    assert np.corrcoef(np.concatenate(pairs, axis=1))[0, 1] > 0.25
+    chosen, by_chance = [], []
+    for step in range(60):
+        mask = info["action_mask"]
+        if step % 4 == 0:  # Every offer is tried, each on a copy.
+            rewards = np.array([copy.deepcopy(envs).step(np.full(64, action))[1] for action in range(9)]).T
+            chosen.append(rewards[range(64), np.where(mask, model(observation).detach(), -np.inf).argmax(1)])
+            by_chance.append(rewards.mean(1, where=mask))
+        observation, _, _, _, info = envs.step(example["choose"](torch.zeros(64, 9), mask))
+    assert np.mean(chosen) > 1.15 * np.mean(by_chance)
     assert wdn_gym.solve("TLN", wdn_gym.Policy(model, example["ENV"], **example["OPTIONS"]), budget=50).feasible
 
 

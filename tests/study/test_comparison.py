@@ -194,6 +194,18 @@ def test_the_rows_of_an_earlier_release_are_kept_whole_but_never_mixed_with_new_
     assert len(read_rows("study/results.csv")) == 8
 
 
+@pytest.mark.parametrize("pattern", ["study.json", "runs/batch-*.json"])
+def test_a_damaged_part_of_a_study_is_named(pattern):
+    wdn_gym.compare("TLN", "random", **SMALL, out="study")
+    [path] = Path("study").glob(pattern)
+    whole = json.loads(path.read_text())
+    for part in whole.keys() - {"version"}:
+        for wrong in (None, 3, [], [{"seed": 1}]):
+            path.write_text(json.dumps(whole | {part: wrong}))
+            with pytest.raises(wdn_gym.InputError, match=f"{path.name}: the file is damaged in its part '{part}'"):
+                wdn_gym.compare("TLN", "random", **SMALL, out="study")
+
+
 def test_a_network_that_differs_only_in_an_option_is_another_study(own):
     wdn_gym.compare(own(), "random", **SMALL, out="study")
     wdn_gym.compare(own(hamlet(("J3 12 4", "J3 12 5"))), "random", **SMALL, out="study")
@@ -213,3 +225,15 @@ def test_a_selector_that_never_asked_for_observations_reads_fresh_ones():
 
     wdn_gym.solve("TLN", wdn_gym.Method(select), budget=50)
     assert seen == list(range(10, 50))
+
+
+def test_a_selector_that_reads_only_rewards_reads_fresh_ones():
+    rewards = []
+
+    def select(search):
+        while True:
+            yield wdn_gym.Mix(np.ones(9), 1)
+            rewards.append(float(search.rewards[0]))
+
+    wdn_gym.solve("TLN", wdn_gym.Method(select), budget=200)
+    assert max(rewards) > 0 == min(rewards)

@@ -134,18 +134,22 @@ class Search:
         """The `Outcome` of each lane's last evaluation."""
         return self._live.acceptance.outcome
 
-    @property
-    def observations(self) -> np.ndarray:
-        """They take time to work out, so a search keeps them up to date only once they have been read."""
+    def _watch(self) -> None:
+        """Observations and rewards take time, so a search keeps them up to date only once one has been read."""
         self._watched = True
         if self._stale:
             self._stale = False
             self._run(1, observe=True)
+
+    @property
+    def observations(self) -> np.ndarray:
+        self._watch()
         return self._state.observations[: self.lanes]
 
     @property
     def rewards(self) -> np.ndarray:
         """The fall in the logarithm of cost plus a fixed penalty, between the last two observations."""
+        self._watch()
         return self._live.reward.last
 
     @property

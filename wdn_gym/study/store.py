@@ -9,13 +9,47 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+import pydantic
+
 from wdn_gym.errors import InputError, fault
 from wdn_gym.files import read_json, write_atomically
-from wdn_gym.solving.runs import Row
+from wdn_gym.solving.front_runs import Front
+from wdn_gym.solving.runs import Row, Run
 
 VERSION = 1
 _PACKAGES = ("wdn-gym", "numpy", "numba", "scipy", "wntr", "gymnasium", "pymoo", "moocore")
 _OUTPUTS = ("study.json", "results.csv", "report.html", "failures.csv")
+
+
+class _Maker(pydantic.BaseModel, defer_build=True):
+    release: str
+    code: str
+
+
+class _Record(pydantic.BaseModel, defer_build=True):
+    """`study.json`. The parts with defaults are absent from a folder of release 1.0."""
+
+    settings: dict[str, Any]
+    problems: dict[str, str]
+    methods: dict[str, Any]
+    seeds: dict[str, list[int]]
+    versions: dict[str, str]
+    networks: dict[str, str] = {}
+    identities: dict[str, Any] = {}
+    made_by: dict[str, _Maker] = {}
+
+
+class _Batch(pydantic.BaseModel, defer_build=True):
+    rows: list[Run] | list[Front] = pydantic.Field(min_length=1)
+
+
+def _read(path: Path, model: type[pydantic.BaseModel]) -> dict[str, Any]:
+    content = read_json(path, VERSION)
+    try:
+        model.model_validate_json(json.dumps(content), strict=True)
+    except pydantic.ValidationError as error:
+        raise fault(path, None, f"the file is damaged in its part {error.errors()[0]['loc'][0]!r}") from None
+    return content
 
 
 def versions() -> dict[str, str]:
@@ -64,7 +98,7 @@ class Store:
                     raise fault(self.folder, None, f"it holds a different study: {what}. {advice}")
 
     def record(self) -> dict[str, Any]:
-        return read_json(self.folder / "study.json", VERSION)
+        return _read(self.folder / "study.json", _Record)
 
     def note_maker(self, labels: Collection[str], maker: dict[str, str]) -> None:
         record = self.record()
@@ -77,7 +111,7 @@ class Store:
         runs = self.folder / "runs"
         aside = next(path for n in itertools.count(1) if not (path := runs / f"replaced-{n}").exists())
         for path in sorted(runs.glob("batch-*.json")) if labels else ():
-            if read_json(path, VERSION)["rows"][0]["method"] in labels:
+            if _read(path, _Batch)["rows"][0]["method"] in labels:
                 aside.mkdir(exist_ok=True)
                 path.rename(aside / path.name)
 
@@ -87,5 +121,5 @@ class Store:
         write_atomically(self.folder / "runs" / f"batch-{name}.json", text)
 
     def rows(self) -> dict[tuple[str, str, int], Row]:
-        batches = (read_json(path, VERSION) for path in sorted(self.folder.glob("runs/batch-*.json")))
+        batches = (_read(path, _Batch) for path in sorted(self.folder.glob("runs/batch-*.json")))
         return {key_of(row): row for batch in batches for row in batch["rows"]}
