@@ -200,7 +200,7 @@ def front_methods() -> str:
 
 def protocol() -> str:
     references = json.loads(REFERENCES.read_text())
-    studies = [read(f"protocol-{share}") for share in ("hundredth", "tenth", "full")]
+    studies = [read("protocol-hundredth"), read("protocol-tenth"), read("protocol-full", "protocol-full-EXN")]
 
     def cell(groups: Groups, method: str) -> str:
         scores = [statistics.scores(own[method], references[name]["cost"]) for name, own in groups.items()]
