@@ -27,7 +27,7 @@ _BASELINES = {
     "pareto": ((), ("nsga2",)),
 }
 _OF_THE_MODEL = (
-    "learning_rate", "gamma", "batch_size", "n_steps", "n_epochs", "gae_lambda", "ent_coef", "vf_coef",
+    "gamma", "batch_size", "n_steps", "n_epochs", "gae_lambda", "ent_coef", "vf_coef",
     "buffer_size", "target_update_interval", "gradient_steps", "max_grad_norm",
 )  # fmt: skip
 
@@ -79,6 +79,7 @@ class Board:
         settings = self._settings
         given = asdict(settings) | settings.options | {"steps": settings.total_steps, "lanes": settings.num_envs}
         given |= {name: getattr(model, name, None) for name in _OF_THE_MODEL}
+        given["learning_rate"] = model.lr_schedule(1.0)  # Where its schedule starts.
         shown = {
             name: ",".join(value) if isinstance(value, list) else value
             for name, value in given.items()
