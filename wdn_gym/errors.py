@@ -1,7 +1,7 @@
 """The error for bad input, and the checks and wording that its messages share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -18,6 +18,12 @@ def fault(source: object, line: int | None, message: str) -> InputError:
 def shown(text: str) -> str:
     """Users' text as an error message quotes it: short, and free of control characters."""
     return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Users' names, quoted, as a sentence lists them."""
+    parts = [*map(shown, names[:most]), *([f"{len(names) - most:,} more"] if len(names) > most else [])]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -6,7 +6,8 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterable, Sequence
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -66,18 +67,60 @@ def split_lines(text: str) -> list[str]:
     return re.findall(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text)
 
 
+def _beside(path: Path, ending: str) -> Path:
+    return path.with_name(f".{path.name}.{os.getpid()}.{ending}")
+
+
+def _write_draft(path: Path, content: str | bytes) -> None:
+    with _beside(path, "part").open("wb") as stream:
+        stream.write(content.encode() if isinstance(content, str) else content)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Write a file so that a reader, or a crash, finds either all of it or what was there before."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        with draft.open("wb") as stream:
-            stream.write(content.encode() if isinstance(content, str) else content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(path)
+        _write_draft(path, content)
+        _beside(path, "part").replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        _beside(path, "part").unlink(missing_ok=True)
+
+
+def write_together(folder: Path, contents: Mapping[str, str | bytes]) -> None:
+    """Replace all of these files, or none. Each is written in full before the first takes its place."""
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = [folder / name for name in contents]
+    replaced = []
+    try:
+        for path, content in zip(paths, contents.values(), strict=True):
+            if path.is_dir():
+                raise fault(path, None, "this is a folder, where a file is to be written")
+            _write_draft(path, content)
+            if path.exists():
+                _keep_copy(path)
+        for path in paths:
+            _beside(path, "part").replace(path)
+            replaced.append(path)
+    except BaseException:
+        for path in replaced:
+            if _beside(path, "old").exists():
+                _beside(path, "old").replace(path)
+            else:
+                path.unlink()
+        raise
+    finally:
+        for path in paths:
+            _beside(path, "part").unlink(missing_ok=True)
+            _beside(path, "old").unlink(missing_ok=True)
+
+
+def _keep_copy(path: Path) -> None:
+    try:
+        _beside(path, "old").hardlink_to(path)
+    except OSError:  # Not every file system has links.
+        shutil.copy2(path, _beside(path, "old"))
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -13,7 +13,7 @@ import safetensors.numpy
 from pydantic import Field
 
 from wdn_gym.errors import InputError, fault
-from wdn_gym.files import read_bytes, read_json, write_atomically
+from wdn_gym.files import read_bytes, read_json, write_together
 from wdn_gym.toml_file import Table, TomlFile
 
 VERSION = 2
@@ -92,8 +92,8 @@ class Agent:
         ).hexdigest()
 
     def save(self, folder: Path) -> None:
-        write_atomically(folder / WEIGHTS, self._tensors())
-        write_atomically(folder / SETTINGS, json.dumps(self.card.model_dump(), indent=1) + "\n")
+        settings = json.dumps(self.card.model_dump(), indent=1) + "\n"
+        write_together(folder, {WEIGHTS: self._tensors(), SETTINGS: settings})
 
 
 def read_tensors(path: Path) -> dict[str, np.ndarray]:

@@ -1,7 +1,7 @@
 """`wdn-gym train`. It imports nothing heavy until it runs."""
 
 import importlib.util
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -27,6 +27,9 @@ def train(
     lanes: Annotated[int | None, typer.Option(min=2, help="Episodes played side by side.")] = None,
     engine: o.Engine = "auto",
     catalog: o.Catalog = None,
+    sheet: o.Sheet = None,
+    price_column: o.PriceColumn = None,
+    pressure_class: o.PressureClass = None,
     min_pressure: o.MinPressure = None,
     force: o.Force = False,
 ) -> None:
@@ -38,13 +41,18 @@ def train(
     if (objectives and env != "pareto") or (acceptance and env == "pareto"):
         raise InputError("--objectives goes with --env pareto, and --acceptance with the others")
     given = {"heuristics": heuristics and o.items(heuristics), "acceptance": acceptance, "objectives": objectives}
-    named = {"catalog": catalog and str(catalog), "min_pressure": min_pressure}
+    named: dict[str, Any] = {"catalog": catalog and str(catalog), "min_pressure": min_pressure}
+    named |= o.chosen(sheet, price_column, pressure_class)
     options, limits = ({name: value for name, value in each.items() if value} for each in (given, named))
     names = [name for text in problems for name in o.items(text)]
     if not all(map(importlib.util.find_spec, ("stable_baselines3", "tensorboard"))):
         raise InputError("training needs torch, SB3 and TensorBoard: install wdn-gym with the extra [train]")
     check_folder(out)
     from wdn_agents import training
+    from wdn_gym.cli.problems import tell_price_lists
+    from wdn_gym.problems.loading import load
+
+    tell_price_lists(load(name, **named) for name in names if name.lower().endswith((".inp", ".toml")))
 
     env = env or ("design" if repeat else training.default_env(out, force))
     settings = Settings(names, algo, env, steps, seed, lanes, budget, repeat, engine, options, limits)

@@ -32,7 +32,7 @@ def bench(
         tables |= {"memory": speed.memory()} if memory else {}
         tables |= {"fronts": speed.fronts()} if fronts else {}
     if not speed.has_toolkit():
-        warn("The loop over EPANET 2.3 is left out: install wdn-gym with the extra [bench].")
+        warn("The loop over EPANET 2.3 is left out: install owa-epanet.")
     if as_json:
         say(json.dumps(tables))
         return

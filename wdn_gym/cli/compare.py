@@ -44,17 +44,22 @@ def compare(
     force: o.Force = False,
     engine: o.Engine = "auto",
     catalog: o.Catalog = None,
+    sheet: o.Sheet = None,
+    price_column: o.PriceColumn = None,
+    pressure_class: o.PressureClass = None,
     min_pressure: o.MinPressure = None,
 ) -> None:
     """Run methods on problems, and report on them. The same command resumes a study that was cut short."""
-    from wdn_gym.cli.problems import open_problem
+    from wdn_gym.cli.problems import open_problem, tell_price_lists
     from wdn_gym.fronts.objectives import checked
     from wdn_gym.problems.suites import expanded
     from wdn_gym.study.plan import Study
     from wdn_gym.toml_file import TomlFile
 
     names = expanded(o.items(problems))
-    loaded = [open_problem(name, catalog, (min_pressure, None, None), None, False) for name in names]
+    choices = o.chosen(sheet, price_column, pressure_class)
+    loaded = [open_problem(name, catalog, choices, (min_pressure, None, None), None, False) for name in names]
+    tell_price_lists(loaded)
     settings = {"problems": [problem.name for problem in loaded], "methods": o.items(methods), "runs": runs}
     settings |= {"budget": budget, "seed": seed, "engine": engine}
     study = TomlFile("the options").validate(

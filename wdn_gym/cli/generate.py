@@ -20,7 +20,7 @@ def generate(
     force: o.Force = False,
 ) -> None:
     """Generate a town-like problem that has a feasible design. What is not given is drawn from the seed."""
-    from wdn_gym.files import write_atomically
+    from wdn_gym.files import write_together
     from wdn_gym.problems import generated
 
     claim(out, FILES, force)
@@ -28,6 +28,5 @@ def generate(
         nodes, seed, loops=loops, sources=sources, expansion=expansion, pumps=pumps, valves=valves
     )
     design = " ".join(map(str, made.feasible_design)) + "\n"
-    for name, text in zip(FILES, (made.problem_text, made.network_text, design), strict=True):
-        write_atomically(out / name, text)
+    write_together(out, dict(zip(FILES, (made.problem_text, made.network_text, design), strict=True)))
     say(f"Wrote {', '.join(FILES)} in {out}: {len(made.problem.decisions)} decisions")

@@ -4,13 +4,16 @@ from typing import Annotated
 import typer
 
 from wdn_gym.cli import options as o
-from wdn_gym.cli.console import claim, say
+from wdn_gym.cli.console import claim, say, warn
 
 
 def init(
     network: Annotated[Path, typer.Argument(help="An EPANET .inp file.")],
     out: Annotated[Path | None, typer.Option(help="The file to write. By default, NETWORK.toml beside it.")] = None,
     catalog: o.Catalog = None,
+    sheet: o.Sheet = None,
+    price_column: o.PriceColumn = None,
+    pressure_class: o.PressureClass = None,
     min_pressure: o.MinPressure = None,
     force: o.Force = False,
 ) -> None:
@@ -20,7 +23,11 @@ def init(
 
     out = out or network.with_suffix(".toml")
     out = out if out.suffix.lower() == ".toml" else out / f"{network.stem}.toml"
-    text = draft(network, out.parent, catalog, min_pressure)
+    text, read = draft(network, out.parent, catalog, o.chosen(sheet, price_column, pressure_class), min_pressure)
     claim(out.parent, [out.name], force, [network, catalog])
     write_atomically(out, text)
+    if read:
+        say(f"Catalogue: {read.in_words()}")
+        for warning in read.warnings:
+            warn(f"Warning: {warning}")
     say(f"Wrote {out}. Check its limits{'' if catalog else ' and put in your own prices'}, then: wdn-gym solve {out}")

@@ -9,10 +9,15 @@ ProblemName = Annotated[
     str, Argument(help="A benchmark, a problem .toml, or an .inp with --catalog.", metavar="PROBLEM")
 ]
 Catalog = Annotated[Path | None, Option("--catalog", "--catalogue", help="Pipe sizes and prices, as CSV or xlsx.")]
+Sheet = Annotated[str | None, Option(help="The catalogue's sheet, if several have prices.")]
+PriceColumn = Annotated[str | None, Option(help="The heading of the catalogue's prices, if it has several.")]
+PressureClass = Annotated[str | None, Option(help="The catalogue's class of pipe, such as PN16, or 'all'.")]
 MinPressure = Annotated[str | None, Option(help="Such as 30m, 40psi or 2.5bar; a bare number is in the file's unit.")]
 MaxPressure = Annotated[str | None, Option(help="Written as --min-pressure is.")]
 MaxVelocity = Annotated[str | None, Option(help="Such as 2m/s.")]
-At = Annotated[str | None, Option(help="Judge only this time of the file's duration, such as 18:00.")]
+At = Annotated[
+    str | None, Option(help="Judge only this time of the file's duration, such as 18:00, or 6PM on its clock.")
+]
 Peak = Annotated[bool, Option("--peak", help="Judge only the time of the greatest demand.")]
 Engine = Annotated[str, Option(help="auto, fast or epanet. EPANET scores whatever is reported.")]
 _BUDGET = "--budget", "--evaluations"
@@ -29,6 +34,12 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing
 Objectives = Annotated[str | None, Option(help="Two or more of cost,resilience,todini,head_excess,discolouration.")]
 Jobs = Annotated[int, Option(min=1, max=1024, help="Processes on this machine.")]
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]
+
+
+def chosen(sheet: str | None, price_column: str | None, pressure_class: str | None) -> dict[str, str]:
+    """The choices within a catalogue, as keywords of `load`."""
+    choices = {"sheet": sheet, "price_column": price_column, "pressure_class": pressure_class}
+    return {name: value for name, value in choices.items() if value is not None}
 
 
 def items(text: str) -> list[str]:

@@ -17,6 +17,9 @@ def pareto(
     force: o.Force = False,
     engine: o.Engine = "auto",
     catalog: o.Catalog = None,
+    sheet: o.Sheet = None,
+    price_column: o.PriceColumn = None,
+    pressure_class: o.PressureClass = None,
     min_pressure: o.MinPressure = None,
     max_pressure: o.MaxPressure = None,
     max_velocity: o.MaxVelocity = None,
@@ -24,18 +27,21 @@ def pareto(
     peak: o.Peak = False,
 ) -> None:
     """Find the trade-off between objectives, by default cost and resilience. Writes front.csv and report.html."""
-    from wdn_gym.cli.problems import inputs_of, introduction, open_problem, verdict
+    from wdn_gym.cli.problems import inputs_of, introduction, open_problem, tell_cautions, verdict
     from wdn_gym.files import write_atomically
     from wdn_gym.fronts.objectives import DEFAULT, checked
+    from wdn_gym.reports.certificate import certify
     from wdn_gym.reports.front import FILES, read_point, write_front
     from wdn_gym.solving import solve as solving
 
-    problem = open_problem(name, catalog, (min_pressure, max_pressure, max_velocity), at, peak)
+    choices = o.chosen(sheet, price_column, pressure_class)
+    problem = open_problem(name, catalog, choices, (min_pressure, max_pressure, max_velocity), at, peak)
     claim(out, [f"point-{export}.inp"] if export else FILES, force, inputs_of(problem, name, catalog))
     if export:
-        design = read_point(out / FILES[0], export, problem)
-        write_atomically(out / f"point-{export}.inp", problem.to_inp(design))
-        say(f"{verdict(problem, problem.evaluate(design))}\nWrote point-{export}.inp in {out}")
+        certificate = certify(problem, read_point(out / FILES[0], export, problem))
+        write_atomically(out / f"point-{export}.inp", certificate.inp)
+        say(f"{verdict(problem, certificate.result)}\nWrote point-{export}.inp in {out}")
+        tell_cautions(certificate.cautions)
         return
     with stoppable() as stopped:
         say(introduction(problem) + "\n")

@@ -1,24 +1,25 @@
 """Loading a command's problem, and telling the user what was understood and what came of it."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from wdn_gym.cli.console import warn
+from wdn_gym.cli.console import say, warn
 from wdn_gym.errors import InputError
+from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.problems.loading import problem_named
 from wdn_gym.problems.problem import Evaluation, Problem
 from wdn_gym.reports.findings import breaches, money, understood
 
 
 def open_problem(
-    name: str, catalog: Path | None, limits: tuple[str | None, ...], at: str | None, peak: bool
+    name: str, catalog: Path | None, choices: dict[str, Any], limits: tuple[str | None, ...], at: str | None, peak: bool
 ) -> Problem:
     if at and peak:
         raise InputError("give --at or --peak, not both")
     named: dict[str, Any] = dict(zip(("min_pressure", "max_pressure", "max_velocity"), limits, strict=True))
-    problem = problem_named(name, catalog=catalog, at="peak" if peak else at, **named)
-    for warning in problem.warnings:
-        warn(f"Warning: {warning}")
+    problem = problem_named(name, catalog=catalog, at="peak" if peak else at, **choices, **named)
+    tell_cautions(problem.warnings)
     return problem
 
 
@@ -30,16 +31,29 @@ def introduction(problem: Problem) -> str:
     return "\n".join(f"{label}: {text}" for label, text in understood(problem).items())
 
 
-def scores(result: Evaluation) -> dict[str, Any]:
+def tell_price_lists(problems: Iterable[Problem]) -> None:
+    """For commands that take many problems: what was read from the users' own lists."""
+    read = (catalog for problem in problems for catalog in problem.catalogs.values() if catalog.file)
+    for line in dict.fromkeys(f"{catalog.file}: {catalog.in_words()}" for catalog in read):
+        say(line)
+
+
+def tell_cautions(cautions: Sequence[str]) -> None:
+    for caution in cautions:
+        warn(f"Warning: {caution}")
+
+
+def scores(result: Evaluation, cautions: Sequence[str]) -> dict[str, Any]:
     figures = {name: getattr(result, name) for name in ("violation", "feasible", "resilience")}
-    return {"cost": round(result.cost, 6), **figures}
+    return {"cost": round(result.cost, 6), **figures} | ({"warnings": cautions} if cautions else {})
 
 
-def verdict(problem: Problem, result: Evaluation) -> str:
+def verdict(problem: Problem, result: Evaluation, judge: str = "") -> str:
     lines = [f"Cost: {money(problem, result.cost)}", f"Resilience: {result.resilience:.4f}"]
     if result.feasible:
-        return "\n".join([*lines, "Feasible: yes, by EPANET"])
+        return "\n".join([*lines, f"Feasible: yes, by {judge or f'EPANET {problem.network.toolkit_version}'}"])
     broken = breaches(problem, result)
     more = [f"and {len(broken) - 10} more"] if len(broken) > 10 else []
-    total = f"Feasible: NO. The violation is {result.violation:.6g} {problem.network.units.length} in all:"
+    total = f"Feasible: NO. The violation is {result.violation:.6g} {problem.network.units.length} of head in all:"
+    total = "Feasible: NO." if result.violation >= UNSOLVABLE else total
     return "\n".join([*lines, total, *(f"  {line}" for line in broken[:10] + more)])

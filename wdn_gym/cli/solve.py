@@ -20,6 +20,9 @@ def solve(
     force: o.Force = False,
     engine: o.Engine = "auto",
     catalog: o.Catalog = None,
+    sheet: o.Sheet = None,
+    price_column: o.PriceColumn = None,
+    pressure_class: o.PressureClass = None,
     min_pressure: o.MinPressure = None,
     max_pressure: o.MaxPressure = None,
     max_velocity: o.MaxVelocity = None,
@@ -27,12 +30,14 @@ def solve(
     peak: o.Peak = False,
 ) -> None:
     """Find a cheap design that meets the limits. Writes design.inp, schedule.csv and report.html."""
-    from wdn_gym.cli.problems import inputs_of, introduction, open_problem, scores, verdict
+    from wdn_gym.cli.problems import inputs_of, introduction, open_problem, scores, tell_cautions, verdict
     from wdn_gym.inputs.units import seconds
+    from wdn_gym.reports.certificate import certify
     from wdn_gym.reports.design import FILES, write_design
     from wdn_gym.solving import solve as solving
 
-    problem = open_problem(name, catalog, (min_pressure, max_pressure, max_velocity), at, peak)
+    choices = o.chosen(sheet, price_column, pressure_class)
+    problem = open_problem(name, catalog, choices, (min_pressure, max_pressure, max_velocity), at, peak)
     out, tell = out or fresh_folder(problem.name), warn if as_json else say
     claim(out, FILES, force, inputs_of(problem, name, catalog))
     with stoppable() as stopped:
@@ -48,14 +53,16 @@ def solve(
                 engine=engine,
                 watcher=lambda share: progress(share) or stopped.is_set(),
             )
-        result = problem.evaluate(run.design)
-        write_design(out, problem, run, result)
+        certificate = certify(problem, run.design)
+        write_design(out, problem, run, certificate)
+    result = certificate.result
     if stopped.is_set():
         warn("Stopped early. This is the best design so far.")
     if not result.feasible:
         warn("No design that was found meets the limits. This is the one that comes nearest.")
     tell(f"{verdict(problem, result)}\nSearch: {run.evaluations:,} evaluations by {run.method} in {run.seconds:.1f} s")
     tell(f"Wrote {', '.join(FILES)} in {out}")
+    tell_cautions(certificate.cautions)
     if as_json:
-        say(json.dumps(scores(result) | {"design": run.design, "evaluations": run.evaluations}))
+        say(json.dumps(scores(result, certificate.cautions) | {"design": run.design, "evaluations": run.evaluations}))
     raise typer.Exit(INTERRUPTED if stopped.is_set() else int(not result.feasible))

@@ -196,7 +196,10 @@ def keep_rolled(_: Any) -> tuple:
 
 @intrinsic
 def call(_: Any, address: Any, handle: Any, arguments: Any) -> tuple:
-    """Call `int function(void *handle, ...)` in C. Arrays go as pointers, and integers as ints."""
+    """Call `int function(void *handle, ...)` in C. Arrays go as pointers, and integers in 64 bits.
+
+    These travel in registers, so they serve for an int and a long alike.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         given = [builder.inttoptr(values[1], cgutils.voidptr_t)]
@@ -204,7 +207,7 @@ def call(_: Any, address: Any, handle: Any, arguments: Any) -> tuple:
             if isinstance(kind, types.Array):
                 given.append(context.make_array(kind)(context, builder, value).data)
             else:
-                wanted = types.int32 if isinstance(kind, types.Integer) else types.float64
+                wanted = types.int64 if isinstance(kind, types.Integer) else types.float64
                 given.append(context.cast(builder, value, kind, wanted))
         function = ir.FunctionType(_I32, [value.type for value in given])
         return builder.call(builder.inttoptr(values[0], function.as_pointer()), given)

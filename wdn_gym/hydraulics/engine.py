@@ -3,7 +3,7 @@
 import logging
 import math
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,6 @@ import numpy as np
 from wdn_gym.compiled.simd import WIDTH, aligned
 from wdn_gym.errors import InputError
 from wdn_gym.hydraulics import block as at
-from wdn_gym.hydraulics.epanet import open_session
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
 from wdn_gym.hydraulics.model import (
     LAW,
@@ -26,6 +25,8 @@ from wdn_gym.hydraulics.model import (
     padded,
 )
 from wdn_gym.hydraulics.newton import new_scratch
+from wdn_gym.hydraulics.session import ladder, open_session
+from wdn_gym.inputs.network import Convergence
 from wdn_gym.inputs.specification import Specification
 from wdn_gym.inputs.units import PER_CFS
 
@@ -53,6 +54,11 @@ def model_of(problem: Specification) -> Model:
     if "model" not in built:
         built["model"] = build_model(problem)
     return built["model"]
+
+
+def costs(problem: Specification, designs: np.ndarray) -> np.ndarray:
+    model = model_of(problem)
+    return model.cost[np.arange(designs.shape[-1]), designs].sum(axis=-1) + model.shape[0]["fixed_cost"]
 
 
 def _hydraulics_of(problem: Specification, fast: bool) -> Hydraulics:
@@ -86,7 +92,10 @@ def resolve(problem: Specification, engine: str) -> str:
 class Engine:
     """Lanes come in blocks of sixteen. A thread works on whole blocks, through a worker of its own."""
 
-    def __init__(self, problem: Specification, engine: str, lanes: int = WIDTH) -> None:
+    def __init__(
+        self, problem: Specification, engine: str, lanes: int = WIDTH, rungs: Sequence[Convergence] = ()
+    ) -> None:
+        self._rungs = rungs or ladder(problem.network)
         self.problem = problem
         self.name = resolve(problem, engine)
         model = model_of(problem)
@@ -111,7 +120,7 @@ class Engine:
             fast = self.name == "fast"
             model = model_of(self.problem)
             net = _hydraulics_of(self.problem, fast)
-            project, session = open_session(self.problem, model)
+            project, session = open_session(self.problem, model, self._rungs)
             self._workers[thread] = (project, Worker(model, net, self.blocks, new_scratch(net.layout), session, fast))
         return self._workers[thread][1]
 
@@ -121,8 +130,7 @@ class Engine:
         return int(self.blocks.counts[:, at.FALLBACKS].sum())
 
     def costs(self, designs: np.ndarray) -> np.ndarray:
-        model = model_of(self.problem)
-        return model.cost[np.arange(designs.shape[-1]), designs].sum(axis=-1) + model.shape[0]["fixed_cost"]
+        return costs(self.problem, designs)
 
     def _in_blocks(self, designs: np.ndarray) -> Iterator[slice]:
         """Solve checked designs from a cold start. Yields the span of those that the first block now holds."""

@@ -10,6 +10,7 @@ from wdn_gym.hydraulics import epanet, newton
 from wdn_gym.hydraulics.block import CURRENT, FALLBACKS, ITERATIONS, SCORES, TRIAL, VIOLATION, Blocks, set_laws
 from wdn_gym.hydraulics.model import Hydraulics, Model
 from wdn_gym.hydraulics.scores import begin_measures, end_measures, measure, violation
+from wdn_gym.hydraulics.session import Session
 
 UNSOLVABLE = 1e100  # The violation of a design for which no solution converges.
 
@@ -21,7 +22,7 @@ class Worker(NamedTuple):
     net: Hydraulics
     blocks: Blocks
     scratch: newton.Scratch
-    session: epanet.Session
+    session: Session
     fast: bool
 
 

@@ -1,4 +1,4 @@
-"""Head loss in feet at a flow in cubic feet a second, with EPANET 2.2's formulas and constants."""
+"""Head loss in feet at a flow in cubic feet a second, with EPANET's formulas and constants."""
 
 import math
 

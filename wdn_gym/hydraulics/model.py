@@ -11,7 +11,7 @@ from wdn_gym.hydraulics.layout import Layout, reduce
 from wdn_gym.inputs.graph import neighbours, reached
 from wdn_gym.inputs.network import Kind, Network
 from wdn_gym.inputs.specification import Option, Specification
-from wdn_gym.inputs.units import FOOT, METRES, PER_CFS
+from wdn_gym.inputs.units import FOOT, KILOWATTS_PER_HORSEPOWER, METRES, PER_CFS
 
 # A link's law. A diameter of 0 means closed.
 RESISTANCE, MINOR, ROUGHNESS, REYNOLDS, DIAMETER, PER_AREA = range(LAW := 6)
@@ -30,8 +30,9 @@ SHAPE = np.dtype(
     [
         *((name, "i8") for name in ("junctions", "nodes", "pipes", "cases", "decisions")),
         *((name, "i8") for name in ("top_row", "flow_row", "status_row", "summary_row")),
-        *((name, "i8") for name in ("moment", "onset", "duration")),
+        *((name, "i8") for name in ("moment", "onset", "duration", "hydraulic_step")),
         *((name, "f8") for name in ("per_foot", "per_cfs", "fixed_cost", "max_cost", "hopeless_head")),
+        ("pump_power_factor", "f8"),
         *((name, "?") for name in ("darcy", "steady", "capped")),
     ],
     align=True,
@@ -73,10 +74,11 @@ def beyond_fast(problem: Specification) -> str | None:
     network = problem.network
     links = network.links
     nodes = network.nodes
-    for kind in (Kind.PSV, Kind.PBV, Kind.FCV, Kind.GPV):
+    for kind in (Kind.PSV, Kind.PBV, Kind.FCV, Kind.GPV, Kind.PCV):
         for link in np.flatnonzero(links["kind"] == kind):
             return f"the {kind.name} valve {network.link_ids[link]!r}"
-    for node in np.flatnonzero(nodes["at_limit"]):
+    room = np.minimum(nodes["level"] - nodes["min_level"], nodes["max_level"] - nodes["level"])
+    for node in np.flatnonzero(nodes["tank"] & (room <= 1e-3)):
         return f"the full or empty tank {network.node_ids[node]!r}"
     for node in np.flatnonzero(~reached(len(nodes), links, range(network.junctions, len(nodes)))):
         return f"the island of junction {network.node_ids[node]!r}"
@@ -84,6 +86,7 @@ def beyond_fast(problem: Specification) -> str | None:
         "an extended period": not problem.steady,
         "controls or rules": bool(network.controlled),
         "emitters": network.emitters,
+        "leakage": network.leaks,
         "Chezy-Manning head loss": network.headloss == "C-M",
     }
     return next((name for name, present in features.items() if present), None)
@@ -97,13 +100,13 @@ def build_model(problem: Specification) -> Model:
     for name in ("start", "end", "kind"):
         links[name] = network.links[name]
     running = _speeds(problem) > 0  # A pump has no diameter: any but 0 marks it as open.
-    bore = np.where(network.links["open"], network.links["diameter"], 0.0)
+    bore = np.where(network.may_open, network.links["diameter"], 0.0)
     bore = np.where(links["kind"] == PUMP, np.where(running, 100.0, 0.0), bore)
     links["law"] = _laws(network, network.links, np.stack([bore, network.links["roughness"]], axis=-1))
     links["sized"] = -1
     links["sized"][sized["link"]] = np.arange(len(sized))
     law = _laws(network, network.links[sized["link"], None], size)
-    law[~(network.links["open"][sized["link"]] | sized["closable"]), :, DIAMETER:] = 0  # The file closes these.
+    law[~(network.may_open[sized["link"]] | sized["closable"]), :, DIAMETER:] = 0  # The file closes these.
     cost, fixed_cost = _costs(problem)
     junctions = _junctions(problem)
     around = neighbours(len(network.nodes), network.links)
@@ -125,8 +128,10 @@ def build_model(problem: Specification) -> Model:
         "status_row": status_row,
         "summary_row": status_row + _switching(links, sized).sum(),
         "moment": -1 if moment is None else moment,
-        "onset": 0 if problem.steady or moment is None else moment - moment % network.pattern_step,
+        "onset": 0 if problem.steady or moment is None else network.period_start(moment),
         "duration": network.duration,
+        "hydraulic_step": network.hydraulic_step,
+        "pump_power_factor": problem.pump_power_factor,
         "per_foot": per_foot,
         "per_cfs": network.toolkit_flow_per_cfs,
         "fixed_cost": fixed_cost,
@@ -264,7 +269,7 @@ def _pump(network: Network, link: int, speed: float) -> tuple[float, float, list
     units = network.units
     points = network.pump_curves[link] / (PER_CFS[units.flow], units.per_foot) * (speed, speed**2)
     if not len(points):
-        horsepower = network.links["power"][link] / (0.7457 if units.metric else 1.0)
+        horsepower = network.links["power"][link] / (KILOWATTS_PER_HORSEPOWER if units.metric else 1.0)
         return math.inf, 1.0, [(math.inf, 0.0, -8.814 * horsepower * speed**3, -1.0)]
     if len(points) == 1:
         points = points * [(0, 1.33334), (1, 1), (2, 0)]

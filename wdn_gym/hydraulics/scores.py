@@ -11,9 +11,6 @@ from wdn_gym.hydraulics.model import DIAMETER, FAST_LINK, HIGH_NODE, LOW_NODE, P
 from wdn_gym.inputs.units import FOOT
 
 ROUNDING = 1e-6  # Feet. A valve set exactly to a limit meets it, whichever way the last bits fall.
-# A pump counts with the power that it draws, as in the GOY benchmark: EPANET's kilowatts at its default
-# efficiency of 75%, turned back into flow times head at 9.81 kN/m³.
-DRAWN_POWER = 0.7457 / 8.814 / 0.75 / (9.81 * 0.028317 * FOOT)
 EXCESS_MARGIN = 5 / FOOT  # McClymont et al. count head above 35 m where 30 m is required.
 # The cohesive transport model, C = C_max − k·τ. k is the paper's. It gives no C_max: ours makes a pipe
 # self-cleaning at 1.12 Pa.
@@ -134,7 +131,7 @@ def measure(
         if link["end"] >= len(junctions):
             power -= flow * lower
         if link["kind"] == PUMP:
-            power += flow * (lower - upper) * DRAWN_POWER
+            power += flow * (lower - upper) * shape["pump_power_factor"]
     scale = where(magnitude(power) > 1e-12, 1.0 / power, 0)
     store(tally, RESILIENCE, smaller(weighted * scale, load(tally, RESILIENCE)))
     store(tally, TODINI, smaller(plain * scale, load(tally, TODINI)))

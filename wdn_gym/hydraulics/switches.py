@@ -1,6 +1,6 @@
 """Links that open and close: pipes that a design may leave out, check valves, pumps and PRVs.
 
-The rules and tolerances are EPANET 2.2's.
+The rules and tolerances are EPANET's.
 """
 
 import math

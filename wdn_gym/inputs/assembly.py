@@ -9,14 +9,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from wdn_gym.errors import InputError, shown, suggestion
-from wdn_gym.inputs.catalog import Catalog, Size, read_catalog, size_fault
+from wdn_gym.errors import InputError, listed, shown, suggestion
+from wdn_gym.inputs.catalogs.choices import Choices
+from wdn_gym.inputs.catalogs.reading import read_catalog
+from wdn_gym.inputs.catalogs.sizes import Catalog, Size, roughness_fault, size_fault
 from wdn_gym.inputs.graph import reached
 from wdn_gym.inputs.inp_edit import Editor
-from wdn_gym.inputs.network import Kind, Network, read_network
+from wdn_gym.inputs.inp_network import read_network
+from wdn_gym.inputs.network import Kind, Network
 from wdn_gym.inputs.schema import CaseTable, CatalogTable, DecisionTable, ProblemFile, Quantity
 from wdn_gym.inputs.specification import Case, Decision, Option, Specification
-from wdn_gym.inputs.units import clock, seconds
+from wdn_gym.inputs.units import DAY, clock, seconds, time_of_day
 from wdn_gym.toml_file import TomlFile
 
 Spec = TypeVar("Spec", bound=Specification)
@@ -29,11 +32,15 @@ def default_budget(decisions: int) -> int:
 
 
 class Assembly:
-    """One problem file being joined to its network. `folder` is where its catalogue files lie."""
+    """One problem file being joined to its network. `folder` is where its catalogue files lie.
 
-    def __init__(self, file: TomlFile, table: ProblemFile, network: Network, folder: Path) -> None:
+    To `insist` is to refuse a catalogue that leaves a choice open. A stored problem file must open all the same.
+    """
+
+    def __init__(self, file: TomlFile, table: ProblemFile, network: Network, folder: Path, insist: bool) -> None:
+        self.insist = insist
         self.file, self.table, self.network = file, table, network
-        self.warnings: list[str] = []
+        self.warnings = list(network.warnings)
         self.catalogs = {name: self._catalog(name, entry, folder) for name, entry in table.catalogs.items()}
 
     def build(self, kind: type[Spec], name: str) -> Spec:
@@ -43,20 +50,21 @@ class Assembly:
         moment = self._moment()
         cases = [self._case(CaseTable(name="base"), [], moment)] if table.base_case or not table.cases else []
         cases += [self._case(case, ["cases", place], moment) for place, case in enumerate(table.cases)]
-        if network.pressure_driven:
-            self.warnings.append("The file asks for pressure-driven demand. Designs are judged at full demand.")
         return kind(
             name=table.name or name,
             title=table.title or network.document.title,
             currency=table.currency or next((c.currency for c in self.catalogs.values() if c.currency), ""),
             budget=table.budget or default_budget(len(decisions)),
             fixed_cost=table.fixed_cost,
+            pump_power_factor=table.pump_power_factor,
             original=self.network,
             network=network,
             decisions=decisions,
             cases=tuple(cases),
             moment=moment,
-            warnings=tuple(self.warnings),
+            warnings=tuple(dict.fromkeys(self.warnings)),
+            catalogs=self.catalogs,
+            pressure_unit=self._pressure_unit(),
         )
 
     @contextmanager
@@ -68,7 +76,8 @@ class Assembly:
 
     def _catalog(self, name: str, table: CatalogTable, folder: Path) -> Catalog:
         if table.file is not None:
-            catalog = read_catalog(folder / table.file)
+            choices = Choices(table.sheet, table.price_column, table.pressure_class, self.insist)
+            catalog = read_catalog(folder / table.file, self.network, choices)
         else:
             count = len(table.diameters)
             columns = (
@@ -78,7 +87,7 @@ class Assembly:
                 table.names or [""] * count,
             )
             catalog = Catalog(tuple(map(Size, *columns)))
-            if wrong := next(filter(None, map(size_fault, catalog.sizes)), None):
+            if wrong := next(filter(None, (size_fault(size, self.network.headloss) for size in catalog.sizes)), None):
                 raise self.file.fault(["catalogs", name], wrong)
         if not catalog.sizes[-1].diameter:
             raise self.file.fault(["catalogs", name], "the catalogue is empty: it has no diameter above 0")
@@ -87,7 +96,7 @@ class Assembly:
             diameter_unit=table.diameter_unit or catalog.diameter_unit,
             length_unit=table.length_unit or catalog.length_unit,
         )
-        self.warnings += filter(None, [catalog.doubt(self.network.units)])
+        self.warnings += filter(None, [*catalog.warnings, catalog.doubt(self.network.units)])
         return catalog.in_units(self.network.units)
 
     def _select(self, kind: str, patterns: Sequence[str], where: Where) -> list[int]:
@@ -114,6 +123,8 @@ class Assembly:
 
     def _options(self, table: DecisionTable, name: str | None, where: Where) -> tuple[Option, ...]:
         kept = [Option("leave")]
+        if table.cleaned_roughness and (wrong := roughness_fault(table.cleaned_roughness, self.network.headloss)):
+            raise self.file.fault([*where, "cleaned_roughness"], wrong)
         if table.clean_unit_cost is not None:
             kept.append(Option("clean", table.clean_unit_cost, roughness=table.cleaned_roughness))
         if table.action == "clean":
@@ -133,6 +144,7 @@ class Assembly:
     def _decisions(self) -> list[Decision]:
         network = self.network
         decisions: dict[int, Decision] = {}
+        spared: dict[str, list[str]] = {}
         for place, table in enumerate(self.table.decisions):
             where: Where = ["decisions", place]
             excluded = set(self._select("pipe", table.exclude, [*where, "exclude"]))
@@ -145,10 +157,21 @@ class Assembly:
                 if link in excluded:
                     continue
                 name, options = network.link_ids[link], priced.get(link, usual)
-                wrong = "is in two decisions" if link in decisions else _obstacle(network, link, options)
-                if wrong:
-                    raise self.file.fault([*where, "pipes", name], f"pipe {shown(name)} {wrong}: exclude it")
+                obstacle = _obstacle(network, link, options)
+                if obstacle and name not in table.pipes:  # It came with a pattern or a tag.
+                    spared.setdefault(obstacle, []).append(name)
+                    options = tuple(option for option in options if option.action not in ("duplicate", "none"))
+                    if options == (Option("leave"),):
+                        continue
+                elif obstacle:
+                    raise self.file.fault([*where, "pipes", name], f"pipe {shown(name)} {obstacle}: exclude it")
+                if link in decisions:
+                    raise self.file.fault(
+                        [*where, "pipes", name], f"pipe {shown(name)} is in two decisions: exclude it"
+                    )
                 decisions[link] = Decision(name, link, round(float(network.links[link]["length"]), 9), options)
+        for obstacle, names in spared.items():
+            self.warnings.append(f"{'Pipe' if len(names) == 1 else 'Each of the pipes'} {listed(names)} {obstacle}.")
         if not decisions:
             raise self.file.fault(["decisions"], "every pipe is excluded, so there is nothing to decide")
         return list(decisions.values())
@@ -169,10 +192,18 @@ class Assembly:
         if at == "peak":
             return self.network.peak_time()
         with self._at("at"):
-            moment = round(seconds(at))
+            of_day = time_of_day(at)
+            moment = round(seconds(at)) if of_day is None else (of_day - self.network.start_clock) % DAY
             if moment > duration:
-                raise InputError(f"the time {clock(moment)} is after the file's duration, {clock(duration)}")
+                when = clock(moment) if of_day is None else f"{at}, {clock(moment)} h after the file's clock starts,"
+                raise InputError(f"the time {when} is after the file's duration, {clock(duration)}")
         return moment
+
+    def _pressure_unit(self) -> str:
+        """The unit of the first pressure that the user gave."""
+        tables = (self.table.limits, *self.table.cases)
+        given = (x for t in tables for x in (t.min_pressure, *t.min_pressure_at.values()) if x is not None)
+        return self.network.units.unit_of(next(given))
 
     def _per_junction(self, values: np.ndarray, given: dict, convert: Callable, where: Where) -> None:
         for pattern, value in given.items():
@@ -222,16 +253,16 @@ def _obstacle(network: Network, link: int, options: tuple[Option, ...]) -> str |
         return None
     change = "duplicated" if doubled else "left out"
     if network.links[link]["kind"] == Kind.CHECK_VALVE:
-        return f"has a check valve, and cannot be {change}"
+        return f"has a check valve, so it cannot be {change}"
     if network.link_ids[link] in network.controlled:
-        return f"is opened or closed by a control, and cannot be {change}"
-    return "is closed, and cannot be duplicated" if doubled and not network.links[link]["open"] else None
+        return f"is opened or closed by a control, so it cannot be {change}"
+    return "is closed, so it cannot be duplicated" if doubled and not network.links[link]["open"] else None
 
 
 def _check_supply(network: Network, decisions: Sequence[Decision]) -> None:
     """Refuse a junction with demand that no design could join to a source."""
     links = network.links
-    usable = links["open"] | (links["pattern"] > 0) | [name in network.controlled for name in network.link_ids]
+    usable = network.may_open
     usable[[decision.link for decision in decisions if decision.options[0].action == "none"]] = True
     supplied = reached(len(network.nodes), links[usable], range(network.junctions, len(network.nodes)))
     for junction in np.flatnonzero(network.has_demand & ~supplied[: network.junctions]).tolist():

@@ -2,13 +2,16 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tomli_w
 
-from wdn_gym.inputs.catalog import read_catalog
+from wdn_gym.inputs.catalogs.choices import Choices
+from wdn_gym.inputs.catalogs.reading import read_catalog
+from wdn_gym.inputs.catalogs.sizes import Catalog
 from wdn_gym.inputs.inp import read_document
-from wdn_gym.inputs.network import read_network
+from wdn_gym.inputs.inp_network import read_network
 from wdn_gym.inputs.units import clock
 
 _TEMPLATE = """\
@@ -62,11 +65,14 @@ def _relative(path: Path, folder: Path) -> str:
     return _quoted(Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix())
 
 
-def draft(path: Path, folder: Path, catalog: Path | None, min_pressure: str | None) -> str:
-    """The text of a file that will lie in `folder`."""
+def draft(
+    path: Path, folder: Path, catalog: Path | None, choices: dict[str, Any], min_pressure: str | None
+) -> tuple[str, Catalog | None]:
+    """The text of a file that will lie in `folder`, and the catalogue as it was read."""
     network = read_network(read_document(path))
     units, pipes = network.units, np.flatnonzero(network.is_pipe)
     units.head(min_pressure or 0)
+    read = None
     if catalog is None:
         sizes = [80, 100, 150, 200, 250, 300, 400, 500, 600] if units.metric else [4, 6, 8, 10, 12, 16, 20, 24]
         prices = [round(1.1 * (size / 25.4) ** 1.5 if units.metric else 0.34 * size**1.5, 1) for size in sizes]
@@ -76,11 +82,13 @@ def draft(path: Path, folder: Path, catalog: Path | None, min_pressure: str | No
             f"unit_costs = {prices}  # MADE-UP PRICES: put in your own."
         )
     else:
-        read_catalog(catalog)
-        table = f"file = {_relative(catalog, folder)}"
+        read = read_catalog(catalog, network, Choices(**choices)).in_units(units)
+        table = "\n".join(
+            [f"file = {_relative(catalog, folder)}", *(f"{k} = {_quoted(v)}" for k, v in choices.items())]
+        )
     period = f'# at = "peak"  # Judge one moment, "peak" or a time, and not all {clock(network.duration)} h.\n'
     tags = sorted(set(network.tagged("LINK").values()))[:10]
-    return _TEMPLATE.format(
+    text = _TEMPLATE.format(
         network=_relative(path, folder),
         period=period if network.duration else "",
         min_pressure=_quoted(min_pressure or ("30 m" if units.metric else "40 psi")),
@@ -94,3 +102,4 @@ def draft(path: Path, folder: Path, catalog: Path | None, min_pressure: str | No
         length=units.length,
         flow=units.flow,
     )
+    return text, read

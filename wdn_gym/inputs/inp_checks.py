@@ -6,7 +6,7 @@ from wdn_gym.inputs.inp import Document, Row, is_number
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 PIPE_STATUSES = ("OPEN", "CLOSED", "CV")
-_VALVES = ("PRV", "PSV", "PBV", "FCV", "TCV", "GPV")
+_VALVES = ("PRV", "PSV", "PBV", "FCV", "TCV", "GPV", "PCV")
 _MAX_ID_BYTES = 31
 # For each section: how many words a row needs, and which of them are numbers.
 _COLUMNS = {
@@ -18,6 +18,7 @@ _COLUMNS = {
     "VALVES": (5, {3: "diameter", 6: "minor loss"}),
     "DEMANDS": (2, {1: "demand"}),
     "EMITTERS": (2, {1: "coefficient"}),
+    "LEAKAGE": (3, {1: "leak area", 2: "leak expansion"}),
     "STATUS": (2, {}),
     "PATTERNS": (1, dict.fromkeys(range(1, 40), "multiplier")),
     "CURVES": (3, {1: "x value", 2: "y value"}),
@@ -43,19 +44,23 @@ def check(document: Document) -> None:
                 raise document.fault(row, f"link {shown(row.words[0])} names the unknown node {shown(end)}")
         if row.words[1] == row.words[2]:
             raise document.fault(row, f"link {shown(row.words[0])} starts and ends at the same node")
-    for row in document.rows("DEMANDS", "EMITTERS"):
-        if row.words[0] not in nodes and not row.keyword(0).startswith("MULT"):
+    demands = [row for row in document.rows("DEMANDS") if not row.keyword(0).startswith("MULT")]  # An old keyword.
+    for row in demands + document.rows("EMITTERS"):
+        if row.words[0] not in nodes:
             raise document.fault(row, f"unknown node {shown(row.words[0])}")
-    for row in document.rows("STATUS"):
-        if len(row.words) == 2 and row.words[0] not in links:
+    for row in [row for row in document.rows("STATUS") if len(row.words) == 2] + document.rows("LEAKAGE"):
+        if row.words[0] not in links:
             raise document.fault(row, f"unknown link {shown(row.words[0])}")
+    for row in document.rows("STATUS"):
+        if not (row.keyword(-1).startswith(("OPEN", "CLOSED")) or is_number(row.words[-1])):
+            raise document.fault(row, f"a status is Open, Closed or a number, not {shown(row.words[-1])}")
     for row in document.rows("TIMES", "CONTROLS", "RULES"):
         timed = any(word.upper().startswith(("TIME", "CLOCK")) for word in row.words)
         for word in row.words:  # A fourth field overruns EPANET's stack.
             if word.count(":") > 2 and (timed or not (word in nodes or word in links)):
                 raise document.fault(row, f"{shown(word)} is not a time such as 18:30:00")
     _check_pipes(document)
-    _check_features(document)
+    _check_valves(document)
 
 
 def _check_row(document: Document, section: str, row: Row, least: int, numbers: dict[int, str]) -> None:
@@ -99,20 +104,10 @@ def _check_pipes(document: Document) -> None:
             raise document.fault(row, f"the minor loss of pipe {name} must be 0 or more, not {shown(rest[0])}")
 
 
-def _check_features(document: Document) -> None:
-    """Refuse what EPANET 2.3 added and the 2.2 toolkit would get wrong."""
-    for row in document.rows("LEAKAGE"):
-        if any(not is_number(word) or float(word) != 0 for word in row.words[1:]):
-            raise document.fault(row, f"[LEAKAGE] of pipe {shown(row.words[0])} cannot be honoured")
+def _check_valves(document: Document) -> None:
     for row in document.rows("VALVES"):
         name, kind = shown(row.words[0]), row.keyword(4)
-        if kind.startswith("PCV"):
-            raise document.fault(row, f"valve {name} is a positional valve (PCV), which cannot be honoured")
         if not kind.startswith(_VALVES):
             raise document.fault(row, f"valve {name} has the unknown type {shown(kind)}.{suggestion(kind, _VALVES)}")
         if not kind.startswith("GPV") and len(row.words) > 5 and not is_number(row.words[5]):
             raise document.fault(row, f"the setting of valve {name} must be a number, not {shown(row.words[5])}")
-    emitters = any(float(row.words[1]) > 0 for row in document.rows("EMITTERS"))
-    for row in document.rows("OPTIONS"):
-        if emitters and "BACKFLOW" in (row.keyword(0), row.keyword(1)) and row.keyword(-1) == "NO":
-            raise document.fault(row, "emitters with BACKFLOW ALLOWED NO cannot be honoured")

@@ -5,10 +5,15 @@ import re
 
 from wdn_gym.inputs.inp import WORD, Document, Row, parse_document
 from wdn_gym.inputs.inp_checks import LINK_SECTIONS, PIPE_STATUSES
+from wdn_gym.inputs.inp_status import covers, is_range, statuses
 from wdn_gym.inputs.inp_tidy import PIPE_DEFAULTS
 from wdn_gym.inputs.specification import Design, Specification
 
 _DIAMETER, _ROUGHNESS, _MINOR_LOSS, _STATUS = 4, 5, 6, 7
+
+
+def _quoted(name: str) -> str:
+    return f'"{name}"' if re.search(r"[ \t]", name) else name
 
 
 class Editor:
@@ -16,9 +21,13 @@ class Editor:
         self._document = document
         self._lines = list(document.lines)
         self._pipes = {row.words[0]: row for row in document.rows("PIPES")}
-        self._statuses = {row.words[0]: row for row in document.rows("STATUS") if len(row.words) == 2}
+        self._statuses = dict(statuses(document))
+        self._ranges = list(filter(is_range, document.rows("STATUS")))
         self._taken = {row.words[0] for row in document.rows(*LINK_SECTIONS)}
-        self._added: list[str] = []
+        self._added: dict[str, list[str]] = {"PIPES": [], "STATUS": [], "VERTICES": []}
+        self._vertices: dict[str, list[Row]] = {}
+        for row in document.rows("VERTICES"):
+            self._vertices.setdefault(row.words[0], []).append(row)
         self._newline = next(iter(re.findall(r"\r\n|\r|\n", self._lines[0])), "\n")
 
     def resize(self, pipe: str, diameter: float | None, roughness: float | None) -> None:
@@ -30,10 +39,14 @@ class Editor:
     def set_open(self, pipe: str, is_open: bool) -> None:
         word, row = "Open" if is_open else "Closed", self._pipes[pipe]
         if pipe in self._statuses:
-            row, place = self._statuses[pipe], 1
+            row, place = self._statuses[pipe], len(self._statuses[pipe].words) - 1
         else:
             place = _MINOR_LOSS if row.keyword(_MINOR_LOSS).startswith(PIPE_STATUSES) else _STATUS
-        if (row.keyword(place) or "OPEN") != word.upper():
+        if (row.keyword(place) or "OPEN").startswith(word.upper()):
+            return
+        if pipe in self._statuses and is_range(row):  # The row speaks for other links too.
+            self._added["STATUS"].append(f"{_quoted(pipe)} {word}")
+        else:
             self._put(row, place, word)
 
     def duplicate(self, pipe: str, name: str = "", diameter: float = 0.0, roughness: float | None = None) -> str:
@@ -41,13 +54,16 @@ class Editor:
         words = self._pipes[pipe].words
         words = [*words, *PIPE_DEFAULTS[len(words) :]]
         name = name or self._free_id(pipe)
-        ends = [f'"{word}"' if " " in word else word for word in words[1:3]]
+        status = "Open" if diameter else "Closed"
         sizes = [f"{diameter:.12g}" if diameter else words[4], f"{roughness:.12g}" if roughness else words[5]]
-        self._added.append(" ".join([name, *ends, words[3], *sizes, "0", "Open" if diameter else "Closed"]))
+        self._added["PIPES"].append(" ".join([name, *map(_quoted, words[1:3]), words[3], *sizes, "0", status]))
+        self._added["VERTICES"] += [" ".join([name, *row.words[1:3]]) for row in self._vertices.get(pipe, ())]
+        if any(covers(row, name) for row in self._ranges):
+            self._added["STATUS"].append(f"{name} {status}")
         return name
 
     def _free_id(self, pipe: str) -> str:
-        stem = pipe.replace(" ", "_").encode()[:22].decode(errors="ignore")
+        stem = re.sub(r"[ \t]", "_", pipe).encode()[:22].decode(errors="ignore")
         names = (f"{stem}_dup{number if number > 1 else ''}" for number in itertools.count(1))
         name = next(name for name in names if name not in self._taken)
         self._taken.add(name)
@@ -65,11 +81,14 @@ class Editor:
         self._lines[row.line - 1] = line[:start] + word + line[end:]
 
     def text(self) -> str:
-        last = self._document.rows("PIPES")[-1].line
-        before, after = "".join(self._lines[:last]), "".join(self._lines[last:])
-        if self._added and not before.endswith(("\r", "\n")):
-            before += self._newline
-        return before + "".join(line + self._newline for line in self._added) + after
+        lines = list(self._lines)
+        for section, added in self._added.items():
+            if added:
+                last = self._document.rows(section)[-1].line - 1
+                if not lines[last].endswith(("\r", "\n")):
+                    lines[last] += self._newline
+                lines[last] += "".join(line + self._newline for line in added)
+        return "".join(lines)
 
     def document(self) -> Document:
         return parse_document(self.text(), self._document.encoding, self._document.source)

@@ -1,6 +1,6 @@
 """The [OPTIONS] section, as any version of EPANET writes it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from wdn_gym.errors import shown, suggestion
 from wdn_gym.inputs.inp import Document, Row, is_number
@@ -38,39 +38,71 @@ _PRESSURES = {"PSI": "psi", "KPA": "kPa", "METERS": "m", "BAR": "bar", "FEET": "
 
 @dataclass(frozen=True)
 class Options:
+    """`units` are the user's, `in_file` those in which EPANET 2.3 reads the file, and `in_toolkit` those we give it."""
+
     units: Units
+    in_file: Units
+    in_toolkit: Units
     kept: list[Row]
+    default_pattern: str
+    accuracy: float
+    trials: int
+    emitters: bool
+    no_backflow: Row | None
     pressure_driven: bool
-    version_2_3: bool
 
 
 def read_options(document: Document) -> Options:
-    flow, pressure, gravity, pressure_driven = "GPM", "", 1.0, False
-    version_2_3 = "LEAKAGE" in document.sections
+    flow = "GPM"
+    pressure = ""
+    gravity = 1.0
+    pattern = "1"
+    backflow = None
+    pressure_driven = False
+    convergence = {"ACCURACY": 0.001, "TRIALS": 200.0}
     kept = []
     for row in document.rows("OPTIONS"):
         key = _keyword(document, row)
         if len(row.words) < 2:
             continue
         if "BACKFLOW" in (key, row.keyword(1)):
-            version_2_3 = True
+            backflow = row
         elif key == "UNITS":
             flow = _choice(document, row, {"SI": "LPS", **{unit: unit for unit in PER_CFS}})
         elif key == "PRESSURE" and not row.keyword(1).startswith("EXP"):
             pressure = _choice(document, row, _PRESSURES)
         elif key == "DEMAND" and row.keyword(1).startswith("MODEL"):
             pressure_driven = row.keyword(2).startswith("PDA")
+        elif key in convergence and is_number(row.words[1]):
+            convergence[key] = float(row.words[1])
         elif key in _KEPT:
             _check_value(document, row, key)
-            kept.append(row)
-            if key == "SPECIFIC" and len(row.words) > 2:
-                gravity = float(row.words[2])
-    version_2_3 |= flow == "CMS" or pressure in ("bar", "ft")
+            if key == "SPECIFIC":
+                gravity = float(row.keyword(2) or gravity)
+            elif key == "PATTERN":
+                pattern = row.words[1]
+            else:
+                kept.append(row)
     metric = Units(flow, "").metric
-    # Before 2.3, pressures were in psi with US units, and in metres or kPa with metric ones.
-    if not pressure or not (version_2_3 or (metric and pressure == "kPa")):
-        pressure = "m" if metric else "psi"
-    return Options(Units(flow, pressure, gravity), kept, pressure_driven, version_2_3)
+    usual = Units(flow, "m" if metric else "psi", gravity)
+    in_file = replace(usual, pressure=pressure or usual.pressure)
+    emitters = any(float(row.words[1]) > 0 for row in document.rows("EMITTERS"))
+    version_2_3 = bool(backflow) or "LEAKAGE" in document.sections or flow == "CMS" or pressure in ("bar", "ft")
+    old_kilopascals = metric and pressure == "kPa" and not version_2_3
+    # The toolkit gets units that both versions read alike. They differ on emitters where pressure is in kPa.
+    in_toolkit = in_file if old_kilopascals and not emitters else replace(usual, flow="LPS" if flow == "CMS" else flow)
+    return Options(
+        units=in_file if version_2_3 or old_kilopascals else usual,  # Older versions ignore any other unit.
+        in_file=in_file,
+        in_toolkit=in_toolkit,
+        kept=kept,
+        default_pattern=pattern,
+        accuracy=min(max(convergence["ACCURACY"], 1e-5), 0.1),  # As EPANET bounds it.
+        trials=int(min(max(convergence["TRIALS"], 1), 1000)),
+        emitters=emitters,
+        no_backflow=backflow if backflow and backflow.keyword(-1).startswith("NO") else None,
+        pressure_driven=pressure_driven,
+    )
 
 
 def _keyword(document: Document, row: Row) -> str:

@@ -1,32 +1,26 @@
-"""Any version's .inp, rewritten as the hydraulic part alone in the words that EPANET 2.2 reads."""
+"""Any version's .inp, rewritten as its hydraulic part alone, in words that EPANET 2.2 and 2.3 read alike.
 
-from dataclasses import replace
+The meaning is that which 2.3 gives the file. What only 2.3 has stays, where the file uses it.
+"""
 
 from wdn_gym.inputs.inp import Document, Row, is_number
 from wdn_gym.inputs.inp_options import Options
-from wdn_gym.inputs.units import PER_CFS, PRESSURE_METRES, Units
+from wdn_gym.inputs.inp_status import statuses
+from wdn_gym.inputs.units import PER_CFS
 
-SPACE_IN_ID = "\x1f"  # EPANET 2.2 miscounts a line that has quoted words.
 PIPE_DEFAULTS = ("", "", "", "330", "10", "130")  # What EPANET 2.3 assumes for a short row.
+_SPACE = "\x1f"  # EPANET miscounts a line that has quoted words.
+_MASKED = {"M": "\x01", "m": "\x02"}  # To 2.2, a junction in [DEMANDS] that begins with MULT is a keyword.
 _HYDRAULIC = (
     *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS", "STATUS"),
-    *("PATTERNS", "CURVES", "CONTROLS", "RULES", "TIMES"),
+    *("PATTERNS", "CURVES", "CONTROLS", "RULES", "TIMES", "LEAKAGE"),
 )
 _MAX_WORDS = 40
 Sections = dict[str, list[Row]]
 
 
-def toolkit_units(options: Options) -> Units:
-    """The units of the tidied text: the file's own, unless only EPANET 2.3 has them."""
-    units = options.units
-    if not options.version_2_3:
-        return units
-    flow = "LPS" if units.flow == "CMS" else units.flow
-    return replace(units, flow=flow, pressure="m" if units.metric else "psi")
-
-
-def tidy(document: Document, options: Options) -> list[Row]:
-    """Rows for EPANET, each with the number of the line that it came from, or 0."""
+def tidy(document: Document, options: Options, kilowatt: float = 1.0) -> Sections:
+    """Rows for EPANET, each with the number of the line that it came from, or 0. `kilowatt` scales metric pumps."""
     sections = {name: [Row(row.line, row.words[:_MAX_WORDS]) for row in document.rows(name)] for name in _HYDRAULIC}
     for row in sections["PIPES"]:
         row.words += PIPE_DEFAULTS[len(row.words) :]
@@ -34,22 +28,67 @@ def tidy(document: Document, options: Options) -> list[Row]:
         row.words += ["0"] * (6 - len(row.words))
     sections["PATTERNS"] = [row for row in sections["PATTERNS"] if len(row.words) > 1]
     sections["TIMES"] = [row for row in sections["TIMES"] if not row.keyword(0).startswith(("STAT", "QUAL"))]
+    sections["LEAKAGE"] = [row for row in sections["LEAKAGE"] if any(map(float, row.words[1:3]))]
+    sections["STATUS"] = _statuses(document)
     _drop_disabled(sections)
     _name_pump_curves(sections)
-    units = toolkit_units(options)
-    if units != options.units:
-        flow = PER_CFS[units.flow] / PER_CFS[options.units.flow]
-        pressure = PRESSURE_METRES[options.units.pressure] / PRESSURE_METRES[units.pressure]
-        _convert(sections, flow, pressure)
-    pressure_word = {"m": "METERS"}.get(units.pressure, units.pressure)
-    ours = (f"UNITS {units.flow}", f"PRESSURE {pressure_word}", "UNBALANCED STOP")
-    sections["OPTIONS"] = [*options.kept, *(Row(0, line.split()) for line in ours)]
+    _set_pump_powers(sections, kilowatt if options.units.metric else 1.0)
+    if options.in_file != options.in_toolkit:
+        flow = PER_CFS[options.in_toolkit.flow] / PER_CFS[options.in_file.flow]
+        _convert(sections, flow, options.in_file.head(1) / options.in_toolkit.head(1))
+    multipliers = _take_multipliers(sections)
+    for rows in sections.values():
+        for row in rows:
+            row.words = list(map(_masked, row.words))
+    sections["OPTIONS"] = [*sorted(options.kept + multipliers, key=lambda row: row.line), *_our_options(options)]
     sections["REPORT"] = [Row(0, [word, "NO"]) for word in ("MESSAGES", "STATUS", "SUMMARY")]
-    return [row for name, rows in sections.items() for row in (Row(0, [f"[{name}]"]), *rows)]
+    return sections
+
+
+def text_of(sections: Sections) -> str:
+    return "".join(
+        f"[{name}]\n" + "".join(line_of(row) + "\n" for row in rows) for name, rows in sections.items() if rows
+    )
 
 
 def line_of(row: Row) -> str:
-    return " ".join(word.replace(" ", SPACE_IN_ID).replace("\t", SPACE_IN_ID) for word in row.words)
+    return " ".join(word.replace(" ", _SPACE).replace("\t", _SPACE) for word in row.words)
+
+
+def unmasked(text: str, space: str = " ") -> str:
+    """What EPANET wrote about tidied rows, with the user's own IDs."""
+    return text.translate(str.maketrans({_SPACE: space, **{mask: letter for letter, mask in _MASKED.items()}}))
+
+
+def _masked(word: str) -> str:
+    return _MASKED[word[0]] + word[1:] if word[:4].upper() == "MULT" else word
+
+
+def _our_options(options: Options) -> list[Row]:
+    units = options.in_toolkit
+    rows = [["UNITS", units.flow], ["PATTERN", _masked(options.default_pattern)], ["UNBALANCED", "STOP"]]
+    if units.pressure != "m":  # A setting in metres is a head, though 2.2 would divide it by the gravity.
+        rows += [["PRESSURE", units.pressure], ["SPECIFIC", "GRAVITY", repr(units.specific_gravity)]]
+    if options.no_backflow and options.emitters:
+        rows.append(["BACKFLOW", "ALLOWED", "NO"])
+    return [Row(0, words) for words in rows]
+
+
+def _statuses(document: Document) -> list[Row]:
+    """A row a link. A closed pump gets the speed 0, without which 2.2 lets no pressure control start it."""
+    pumps = {row.words[0] for row in document.rows("PUMPS")}
+    return [
+        Row(row.line, [name, "0" if name in pumps and row.keyword(-1).startswith("CLOSED") else row.words[-1]])
+        for name, row in statuses(document)
+    ]
+
+
+def _take_multipliers(sections: Sections) -> list[Row]:
+    """Before 2.3, a row of [DEMANDS] could set the demand multiplier. Returns such rows as options."""
+    nodes = {row.words[0] for name in ("JUNCTIONS", "RESERVOIRS", "TANKS") for row in sections[name]}
+    found = [row for row in sections["DEMANDS"] if row.words[0] not in nodes]
+    sections["DEMANDS"] = [row for row in sections["DEMANDS"] if row.words[0] in nodes]
+    return [Row(row.line, ["DEMAND", "MULTIPLIER", row.words[1]]) for row in found]
 
 
 def _drop_disabled(sections: Sections) -> None:
@@ -73,10 +112,26 @@ def _name_pump_curves(sections: Sections) -> None:
             row.words[3:] = ["POWER", values[0]]
         elif len(values) == 2 or len(values) >= 5:
             heads_and_flows = values if len(values) == 2 else [values[0], "0", *values[1:5]]
-            curve = f"{SPACE_IN_ID}pump{number}"
+            curve = f"{_SPACE}pump{number}"
             for head, flow in zip(heads_and_flows[::2], heads_and_flows[1::2], strict=True):
                 sections["CURVES"].append(Row(row.line, [curve, flow, head]))
             row.words[3:] = ["HEAD", curve]
+
+
+def pump_keys(row: Row) -> dict[str, int]:
+    """Where a pump's row has the value of HEAD, POWER, SPEED and PATTERN, by their first four letters."""
+    return {row.keyword(place - 1)[:4]: place for place in range(4, len(row.words), 2)}
+
+
+def _set_pump_powers(sections: Sections, factor: float) -> None:
+    """A pump with both a curve and a power follows its curve."""
+    for row in sections["PUMPS"]:
+        keys = pump_keys(row)
+        place = keys.get("POWE")
+        if place and "HEAD" in keys:
+            del row.words[place - 1 : place + 1]
+        elif place and factor != 1 and is_number(row.words[place]):
+            row.words[place] = repr(float(row.words[place]) * factor)
 
 
 def _convert(sections: Sections, flow: float, pressure: float) -> None:
@@ -90,8 +145,7 @@ def _convert(sections: Sections, flow: float, pressure: float) -> None:
     setting = {row.words[0]: factors.get(row.keyword(4)[:3], 1.0) for row in sections["VALVES"]}
     junctions = {row.words[0] for row in sections["JUNCTIONS"]}
     flow_curves = {row.words[5] for row in sections["VALVES"] if row.keyword(4).startswith("GPV")}
-    for row in sections["PUMPS"]:
-        flow_curves |= {word for i, word in enumerate(row.words) if i > 3 and row.keyword(i - 1) == "HEAD"}
+    flow_curves |= {row.words[place] for row in sections["PUMPS"] if (place := pump_keys(row).get("HEAD"))}
     for row in sections["JUNCTIONS"]:
         scale(row, 2, flow)
     for row in sections["DEMANDS"] + sections["EMITTERS"]:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wdn_gym.inputs.catalog import MAX_SIZES
+from wdn_gym.inputs.catalogs.sizes import MAX_SIZES
 from wdn_gym.toml_file import BUDGET_KEYS, Table
 
 VERSION = 1
@@ -16,6 +16,9 @@ Flow = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 class CatalogTable(Table):
     file: str | None = None
+    sheet: str | None = None
+    price_column: str | None = None
+    pressure_class: str | None = None
     diameters: list[float] = Field([], max_length=MAX_SIZES)
     unit_costs: list[float] = []
     roughness: list[float] = []
@@ -27,6 +30,8 @@ class CatalogTable(Table):
     def _complete(self) -> Self:
         if (self.file is None) == (not self.diameters):
             raise ValueError("the catalogue is empty or given twice: give either file, or diameters and unit_costs")
+        if self.file is None and (self.sheet or self.price_column or self.pressure_class):
+            raise ValueError("sheet, price_column and pressure_class choose within a file, and there is none")
         count = len(self.diameters)
         if len(self.unit_costs) != count or {len(self.roughness), len(self.names)} - {0, count}:
             raise ValueError("unit_costs, roughness and names need one entry for each of the diameters")
@@ -79,6 +84,7 @@ class ProblemFile(Table):
     currency: str = ""
     budget: int | None = Field(None, ge=2, le=10**15, validation_alias=BUDGET_KEYS)
     fixed_cost: Price = 0.0
+    pump_power_factor: float = Field(1.0, gt=0, le=100)
     at: Quantity | None = None
     base_case: bool = True
     limits: LimitsTable

@@ -8,7 +8,7 @@ import wdn_networks
 from wdn_gym.errors import InputError, shown, suggestion
 from wdn_gym.inputs.assembly import Assembly, Spec
 from wdn_gym.inputs.inp import parse_document, read_document
-from wdn_gym.inputs.network import read_network
+from wdn_gym.inputs.inp_network import read_network
 from wdn_gym.inputs.schema import VERSION, ProblemFile
 from wdn_gym.inputs.wntr_models import from_wntr
 from wdn_gym.toml_file import TomlFile
@@ -22,8 +22,14 @@ class Texts(NamedTuple):
 
 
 def read_problem(
-    kind: type[Spec], source: Any, catalog: str | Path | None, limits: dict[str, Any], at: float | str | None
+    kind: type[Spec],
+    source: Any,
+    catalog: str | Path | None,
+    choices: dict[str, Any],
+    limits: dict[str, Any],
+    at: float | str | None,
 ) -> Spec:
+    """`choices` and `limits` are keys of a catalogue's table and of [limits]. They replace the source's own."""
     given = TomlFile("the arguments")
     is_path = isinstance(source, str | os.PathLike)
     benchmark = wdn_networks.find(source) if isinstance(source, str) else None
@@ -52,14 +58,16 @@ def read_problem(
             name: {"file": os.fspath(catalog) if file is given else str(Path(catalog).absolute())}
             for name in settings.get("catalogs") or ["standard"]
         }
+    for entry in settings.get("catalogs", {}).values():
+        entry |= choices
     settings["limits"] |= limits
     settings |= {} if at is None else {"at": at}
-    assembly = Assembly(
-        file, given.validate(ProblemFile, settings), read_network(document), Path() if file is given else path.parent
-    )
+    table = given.validate(ProblemFile, settings)
+    folder = Path() if file is given else path.parent
+    assembly = Assembly(file, table, read_network(document), folder, insist=catalog is not None)
     return assembly.build(kind, path.stem)
 
 
 def problem_from_text(kind: type[Spec], problem: str, network: str) -> Spec:
     """A problem from the texts of its two files."""
-    return read_problem(kind, Texts(problem, network), None, {}, None)
+    return read_problem(kind, Texts(problem, network), None, {}, {}, None)

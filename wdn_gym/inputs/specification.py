@@ -1,15 +1,16 @@
 """What a design problem asks: the decisions to take, and the limits to meet in each load case."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from wdn_gym.errors import InputError
+from wdn_gym.inputs.catalogs.sizes import Catalog
 from wdn_gym.inputs.network import Network
-from wdn_gym.inputs.units import clock
+from wdn_gym.inputs.units import clock, clock_face
 
 Design = Sequence[int] | np.ndarray
 
@@ -65,6 +66,9 @@ class Specification:
     cases: tuple[Case, ...]
     moment: int | None
     warnings: tuple[str, ...] = ()
+    pump_power_factor: float = 1.0
+    catalogs: Mapping[str, Catalog] = field(default_factory=dict)
+    pressure_unit: str = "m"  # In which the user gave the limits, and is shown pressures.
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}: {len(self.decisions)} decisions>"
@@ -84,7 +88,14 @@ class Specification:
         """When designs are judged, in words."""
         if self.moment is None:
             return f"over the whole {clock(self.network.duration)} h, each junction and pipe at its worst time"
-        return f"at {clock(self.moment)} only" if self.network.duration else "in steady state"
+        return f"at {self.time_in_words(self.moment)} only" if self.network.duration else "in steady state"
+
+    def in_pressure_unit(self, head: Any) -> Any:
+        return head / self.network.units.head(f"1 {self.pressure_unit}")
+
+    def time_in_words(self, time: int) -> str:
+        start = self.network.start_clock
+        return clock(time) + (f" ({clock_face(start + time)} on the file's clock)" if start else "")
 
     def checked(self, designs: Any, dimensions: int = 1) -> np.ndarray:
         """A design, or with two dimensions a design a row, as integers that each name an option."""

@@ -1,33 +1,28 @@
-"""The EPANET 2.2 toolkit that wntr ships, bound without the seconds that importing wntr takes."""
+"""The EPANET toolkit, in either version."""
 
 import ctypes
-import functools
-import importlib.util
 import os
-import platform
-import sys
 import tempfile
 import threading
 import weakref
 from pathlib import Path
 from typing import Any
 
+from wdn_gym.inputs.libraries import library
+
 # Codes from epanet2_enums.h.
 NODE_COUNT, LINK_COUNT, PATTERN_COUNT = 0, 2, 3
 ELEVATION, NODE_PATTERN, EMITTER, TANK_LEVEL, DEMAND, HEAD, MIN_LEVEL, MAX_LEVEL = 0, 2, 3, 8, 9, 10, 20, 21
 DIAMETER, LENGTH, ROUGHNESS, MINOR_LOSS, INITIAL_STATUS, INITIAL_SETTING, FLOW = 0, 1, 2, 3, 4, 5, 8
-LINK_PATTERN, PUMP_POWER = 15, 18
-DURATION, HYDRAULIC_STEP, PATTERN_STEP, PATTERN_START = 0, 1, 3, 4
+STATUS, SETTING, LINK_PATTERN, STATE = 11, 12, 15, 16
+DURATION, HYDRAULIC_STEP, PATTERN_STEP, PATTERN_START, RULE_STEP, START_TIME = 0, 1, 3, 4, 7, 10
 TRIALS, ACCURACY, DEMAND_MULTIPLIER, HEADLOSS_FORMULA, VISCOSITY = 0, 1, 4, 7, 13
+CHECK_EVERY, CHECK_UNTIL, DAMP_LIMIT = 15, 16, 17
+CONVERGENCE = (ACCURACY, TRIALS, CHECK_EVERY, CHECK_UNTIL, DAMP_LIMIT)
+ITERATIONS = 0
 COLD_START = 10
-NOT_CONVERGED, FIRST_ERROR = 1, 100
+FIRST_ERROR = 100
 
-_LIBRARIES = {
-    ("linux", "x86_64"): "linux-x64/libepanet22.so",
-    ("darwin", "x86_64"): "darwin-x64/libepanet22.dylib",
-    ("darwin", "arm64"): "darwin-arm/libepanet2.dylib",
-    ("win32", "amd64"): "windows-x64/epanet22.dll",
-}
 _PARSER = threading.Lock()  # EPANET's reader keeps state between calls of strtok.
 
 
@@ -39,28 +34,9 @@ class EpanetError(RuntimeError):
         self.report = report
 
 
-@functools.cache
-def library() -> ctypes.CDLL:
-    system = (sys.platform, platform.machine().lower())
-    if system not in _LIBRARIES:
-        raise OSError(
-            f"wdn-gym needs the EPANET library that wntr ships, and wntr has none for {' on '.join(system)}. "
-            "Use x86-64 Linux, Windows or macOS."
-        )
-    wntr = importlib.util.find_spec("wntr")
-    if wntr is None or wntr.origin is None:
-        raise OSError("wdn-gym needs the EPANET library that wntr ships: install wntr.")
-    return ctypes.CDLL(str(Path(wntr.origin).parent / "epanet" / "libepanet" / _LIBRARIES[system]))
-
-
-def address(function: str) -> int:
-    """Where a toolkit function lies in this process, for compiled code to call."""
-    return ctypes.cast(getattr(library(), f"EN_{function}"), ctypes.c_void_p).value or 0
-
-
-def _describe(code: int) -> str:
+def _describe(lib: ctypes.CDLL, code: int) -> str:
     text = ctypes.create_string_buffer(256)
-    library().EN_geterror(code, text, 255)
+    lib.EN_geterror(code, text, 255)
     return text.value.decode()
 
 
@@ -72,12 +48,12 @@ def _release(lib: ctypes.CDLL, handle: ctypes.c_void_p) -> None:
 class Project:
     """One open EPANET project. After it is opened, it touches no file."""
 
-    def __init__(self, text: bytes) -> None:
+    def __init__(self, text: bytes, version: str) -> None:
         self.handle = ctypes.c_void_p()
+        self._library = lib = library(version)
         with _PARSER, tempfile.TemporaryDirectory() as folder:
             source, report = Path(folder, "network.inp"), Path(folder, "report.txt")
             source.write_bytes(text)
-            lib = library()
             lib.EN_createproject(ctypes.byref(self.handle))
             code = lib.EN_open(self.handle, os.fsencode(source), os.fsencode(os.devnull), b"")
             if code < FIRST_ERROR:
@@ -88,14 +64,22 @@ class Project:
                     lib.EN_openH(self.handle)
                 lib.EN_close(self.handle)
                 lib.EN_deleteproject(self.handle)
-                raise EpanetError(_describe(code), report.read_bytes())
+                raise EpanetError(_describe(lib, code), report.read_bytes())
         weakref.finalize(self, _release, lib, self.handle).atexit = False
 
     def call(self, function: str, *arguments: Any) -> None:
         given = (ctypes.c_double(value) if isinstance(value, float) else value for value in arguments)
-        code = getattr(library(), f"EN_{function}")(self.handle, *given)
+        code = getattr(self._library, f"EN_{function}")(self.handle, *given)
         if code >= FIRST_ERROR:
-            raise EpanetError(f"EN_{function}: {_describe(code)}")
+            raise EpanetError(f"EN_{function}: {_describe(self._library, code)}")
+
+    def address(self, function: str) -> int:
+        """Where a toolkit function lies in this process, for compiled code to call."""
+        return ctypes.cast(getattr(self._library, f"EN_{function}"), ctypes.c_void_p).value or 0
+
+    def run(self) -> int:
+        """Solve the present moment, and return its time."""
+        return self._get(ctypes.c_long, "runH")
 
     def _get(self, kind: Any, function: str, *arguments: Any) -> Any:
         value = kind()
@@ -110,11 +94,6 @@ class Project:
 
     def time(self, parameter: int) -> int:
         return self._get(ctypes.c_long, "gettimeparam", parameter)
-
-    def name(self, function: str, index: int) -> bytes:
-        text = ctypes.create_string_buffer(64)
-        self.call(function, index, text)
-        return text.value
 
     def pair(self, kind: Any, function: str, *arguments: Any) -> tuple[Any, Any]:
         first, second = kind(), kind()

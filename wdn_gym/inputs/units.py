@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from wdn_gym.errors import InputError, shown
 
 FOOT = 0.3048
+DAY = 86_400
+KILOWATTS_PER_HORSEPOWER = 0.7457
 # Flow units to one cubic foot a second, rounded as EPANET rounds them, in the order of its codes.
 PER_CFS = {
     "CFS": 1.0,
@@ -71,6 +73,9 @@ class Units:
         weight = 1.0 if unit in METRES else self.specific_gravity
         return value * (PRESSURE_METRES[unit] / METRES[self.length]) / weight
 
+    def unit_of(self, pressure: float | str) -> str:
+        return _quantity(pressure, tuple(PRESSURE_METRES), self.pressure)[1]
+
     def velocity(self, speed: float | str) -> float:
         value, unit = _quantity(speed, ("m/s", "ft/s"), f"{self.length}/s")
         if value <= 0:
@@ -96,7 +101,24 @@ def seconds(time: float | str, bare: int = 3600) -> float:
     found = re.fullmatch(r"(\d{1,9}(?:\.\d*)?)\s*(s|sec|seconds?|m|min|minutes?|h|hours?|d|days?)?", text)
     if not found:
         raise InputError(f"{shown(text)} is not a time: write it like 18:30, 60s, 5min or 2h")
-    return float(found[1]) * ({"s": 1, "m": 60, "h": 3600, "d": 86400}[found[2][0]] if found[2] else bare)
+    return float(found[1]) * ({"s": 1, "m": 60, "h": 3600, "d": DAY}[found[2][0]] if found[2] else bare)
+
+
+def time_of_day(time: float | str) -> int | None:
+    """Seconds after midnight, if a time is written as "6 PM" or "7:30am" is."""
+    found = re.fullmatch(r"(\d\d?)(?:[:.]([0-5]\d)(?::([0-5]\d))?)?\s*([ap])\.?m\.?", str(time).strip().lower())
+    if not found:
+        return None
+    if int(found[1]) > 12:
+        raise InputError(f"{shown(str(time))} is not a time: with AM or PM, the hour is 12 at most")
+    hour = int(found[1]) % 12 + (12 if found[4] == "p" else 0)
+    return hour * 3600 + int(found[2] or 0) * 60 + int(found[3] or 0)
+
+
+def clock_face(time: int) -> str:
+    """A time of day, with AM or PM."""
+    half, within = divmod(time % DAY, DAY // 2)
+    return f"{clock(within if within >= 3600 else within + DAY // 2)} {'PM' if half else 'AM'}"
 
 
 def clock(time: float) -> str:

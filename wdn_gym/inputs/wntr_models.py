@@ -3,17 +3,22 @@
 import re
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from wdn_gym.errors import InputError
 from wdn_gym.files import decode
-from wdn_gym.inputs import toolkit as en
-from wdn_gym.inputs.inp import Document, parse_document
+from wdn_gym.inputs.inp import Document, Row, parse_document
 from wdn_gym.inputs.inp_edit import design_document
-from wdn_gym.inputs.inp_tidy import SPACE_IN_ID
-from wdn_gym.inputs.network import read_network
+from wdn_gym.inputs.inp_network import open_project, read_network
+from wdn_gym.inputs.inp_options import read_options
+from wdn_gym.inputs.inp_tidy import tidy, unmasked
+from wdn_gym.inputs.inp_versions import additions
+from wdn_gym.inputs.libraries import OLD
 from wdn_gym.inputs.specification import Design, Specification
+
+_CONSTANT = "constant_demand"
 
 
 def from_wntr(model: Any) -> Document:
@@ -29,20 +34,31 @@ def from_wntr(model: Any) -> Document:
         return parse_document(*decode(path.read_bytes()), source="the wntr model")
 
 
-def to_wntr(problem: Specification, design: Design) -> Any:
-    """A design's hydraulics and map as a wntr model. Spaces in IDs become underscores.
+def _as_saved(document: Document) -> str:
+    """The file as wntr's own EPANET saves it. wntr misreads many a file that EPANET opens, but none of these."""
+    options = read_options(document)
+    for row, what in additions(document, options):
+        raise document.fault(row, f"a wntr model cannot hold {what}: use to_inp")
+    if not any(row.words[0] == options.default_pattern for row in document.rows("PATTERNS")):
+        options = replace(options, default_pattern=_CONSTANT)  # Or wntr would fall back on a pattern named 1.
+    sections = tidy(document, options)
+    if options.default_pattern == _CONSTANT:
+        sections["PATTERNS"].append(Row(0, [_CONSTANT, "1"]))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "design.inp")
+        open_project(document, sections, OLD).call("saveinpfile", bytes(path))
+        text = unmasked(path.read_bytes().decode(document.narrow_encoding), space="_")
+    return re.sub(r"(?ms)^\[REPORT\].*?(?=^\[)", "", text)  # wntr complains of some of its keywords.
 
-    wntr misreads many files that EPANET opens, so it is given the file as EPANET itself saves it.
-    """
+
+def to_wntr(problem: Specification, design: Design) -> Any:
+    """A design's hydraulics and map as a wntr model. Spaces in IDs become underscores."""
     import wntr
 
     network = read_network(design_document(problem, design))
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         path = Path(folder, "design.inp")
-        en.Project(network.toolkit_text).call("saveinpfile", bytes(path))
-        text = path.read_bytes().decode(network.document.narrow_encoding).replace(SPACE_IN_ID, "_")
-        text = re.sub(r"(?ms)^\[REPORT\].*?(?=^\[)", "", text)  # wntr complains of some of its keywords.
-        path.write_text(text, encoding="utf-8")
+        path.write_text(_as_saved(network.document), encoding="utf-8")
         warnings.filterwarnings("ignore", "Changing the headloss formula")
         model = wntr.network.WaterNetworkModel(str(path))
     model.name, model.title = problem.name, [problem.title]

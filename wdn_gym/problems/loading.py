@@ -23,27 +23,33 @@ def load(
     max_pressure: float | str | None = None,
     max_velocity: float | str | None = None,
     at: float | str | None = None,
+    sheet: str | None = None,
+    price_column: str | None = None,
+    pressure_class: str | None = None,
 ) -> Problem:
     """Load a benchmark by name, a problem file, or a network with a catalogue and a minimum pressure.
 
     A network is an .inp file or a wntr model, and every pipe of it is sized. Limits are numbers in the
     file's own units, or text such as "30 m". `at` judges one moment, a time or "peak", of a file with a
     duration. Given with a benchmark or a problem file, the keywords replace what that says.
+    `sheet`, `price_column` and `pressure_class` choose within a catalogue that has several.
 
     "generated:NODES:SEED" is a generated town, and ":new" after it rules out an expansion problem.
     """
     limits = {"min_pressure": min_pressure, "max_pressure": max_pressure, "max_velocity": max_velocity}
     limits = {name: value for name, value in limits.items() if value is not None}
-    if isinstance(source, Problem) and not limits and catalog is None and at is None:
+    choices = {"sheet": sheet, "price_column": price_column, "pressure_class": pressure_class}
+    choices = {name: value for name, value in choices.items() if value is not None}
+    if isinstance(source, Problem) and not limits and not choices and catalog is None and at is None:
         return source
     found = re.fullmatch(r"generated:(\d{1,9}):(\d{1,18})(:new)?", source) if isinstance(source, str) else None
     if found:
         town = generate(int(found[1]), int(found[2]), expansion=False if found[3] else None)
         texts = Texts(town.problem_text, town.network_text)
-    problem = read_problem(Problem, texts if found else source, catalog, limits, at)
+    problem = read_problem(Problem, texts if found else source, catalog, choices, limits, at)
     given = {name: value for name, value in (("catalog", catalog), ("at", at)) if value is not None}
     if isinstance(source, str | os.PathLike):
-        problem.note_origin("load", source=source, **given, **limits)
+        problem.note_origin("load", source=source, **given, **choices, **limits)
     return problem
 
 

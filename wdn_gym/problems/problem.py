@@ -36,18 +36,19 @@ class Evaluation:
         return self.violation == 0
 
 
+def evaluation(engine: Engine, design: np.ndarray) -> Evaluation:
+    scores = dict(zip(_SCORES, engine.score(design[None])[0].tolist(), strict=True))
+    return Evaluation(float(engine.costs(design)), **scores, solution=engine.solution(0, at.TRIAL, design))
+
+
 class Problem(Specification):
     """A network, the decisions to take on it and the limits to meet. Get one from `wdn_gym.load`."""
 
     def evaluate(self, design: Design, engine: str = "epanet") -> Evaluation:
         """Score a design: one option index for each decision."""
-        designs = self.checked(design)[None]
+        design = self.checked(design)
         with _one_at_a_time:
-            solver = self._engine(engine)
-            scores = dict(zip(_SCORES, solver.score(designs)[0].tolist(), strict=True))
-            return Evaluation(
-                float(solver.costs(designs)[0]), **scores, solution=solver.solution(0, at.TRIAL, designs[0])
-            )
+            return evaluation(self._engine(engine), design)
 
     def evaluate_many(self, designs: Any, engine: str = "epanet") -> dict[str, np.ndarray]:
         """Score a design a row. Returns an array for each of the scores that `evaluate` gives."""

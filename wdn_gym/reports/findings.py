@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from wdn_gym.fronts.penalties import limits
+from wdn_gym.hydraulics.evaluate import UNSOLVABLE
+from wdn_gym.hydraulics.scores import ROUNDING
 from wdn_gym.problems.problem import Evaluation, Problem
 
 
 @dataclass(frozen=True)
 class Margin:
-    """A junction in the load case where it is nearest to a limit. `spare` is below 0 if it breaks that."""
+    """A junction in the load case where it is nearest to a limit, in heads. `spare` is below 0 if it breaks that."""
 
     junction: str
     case: str
@@ -31,25 +33,20 @@ def _span(values: np.ndarray, unit: str) -> str:
 
 def understood(problem: Problem) -> dict[str, str]:
     network, units = problem.original, problem.network.units
-    laid = [option for options in {d.options for d in problem.decisions} for option in options if option.diameter]
     facts = {
         "Problem": f"{problem.name}: {network.junctions:,} junctions, {network.is_pipe.sum():,} pipes, "
         f"{len(problem.decisions):,} decisions, flows in {units.flow}"
     }
-    if laid:
-        sizes, prices = np.array([(option.diameter, option.unit_cost) for option in laid]).T
-        each = f"{problem.currency} per {units.length}".strip()
-        facts["Catalogue"] = f"{len(set(sizes))} sizes, {_span(sizes, units.diameter)}, at {_span(prices, each)}"
-    labels = {
-        "Minimum pressure": units.length,
-        "Maximum pressure": units.length,
-        "Maximum velocity": f"{units.length}/s",
-    }
-    for (label, unit), values in zip(labels.items(), limits(problem), strict=True):
-        if len(held := values[np.isfinite(values)]):
-            as_filed = "pressure" in label and units.pressure != unit
-            also = f" of head ({_span(held / units.head(1), units.pressure)})" if as_filed else ""
-            facts[label] = _span(held, unit) + also
+    for name, catalog in problem.catalogs.items():
+        facts["Catalogue" if len(problem.catalogs) == 1 else f"Catalogue {name}"] = catalog.in_words()
+    least, most, fastest = limits(problem)
+    for label, heads in (("Minimum pressure", least), ("Maximum pressure", most)):
+        if len(held := heads[np.isfinite(heads)]):
+            facts[label] = _span(problem.in_pressure_unit(held), problem.pressure_unit)
+            if problem.pressure_unit != units.length:
+                facts[label] += f" ({_span(held, units.length)} of head)"
+    if len(held := fastest[np.isfinite(fastest)]):
+        facts["Maximum velocity"] = _span(held, f"{units.length}/s")
     cases = f", in {len(problem.cases)} load cases" if len(problem.cases) > 1 else ""
     return facts | {"Judged": problem.period + cases}
 
@@ -69,18 +66,25 @@ def margins(problem: Problem, result: Evaluation) -> list[Margin]:
     return found
 
 
-def breaches(problem: Problem, result: Evaluation) -> list[str]:
-    """A sentence for each limit that is broken, the worst first."""
-    if result.violation >= 1e99:
+def lowest_pressure(problem: Problem, result: Evaluation) -> float:
+    """Among the junctions that are held to a minimum, in the unit of the limits."""
+    held = np.isfinite(limits(problem)[0])
+    return float(problem.in_pressure_unit(result.solution.pressure[:, : problem.network.junctions][held].min()))
+
+
+def breaches(problem: Problem, result: Evaluation, lowest_at: np.ndarray | None = None) -> list[str]:
+    """A sentence for each limit that is broken, the worst first. `lowest_at` has the time of each node's lowest."""
+    if result.violation >= UNSOLVABLE:
         return ["EPANET finds no converged solution for this design"]
     unit, lines = problem.network.units.length, []
     for margin in margins(problem, result):
-        if margin.spare < 0:
-            way, case = (
-                "short of" if margin.kind == "minimum" else "over",
-                f" ({margin.case})" * (len(problem.cases) > 1),
-            )
-            lines.append(f"junction {margin.junction} is {-margin.spare:.4g} {unit} {way} its {margin.kind}{case}")
+        if margin.spare < -ROUNDING * problem.network.units.per_foot:
+            way = "short of" if margin.kind == "minimum" else "over"
+            amount = f"{problem.in_pressure_unit(-margin.spare):.4g} {problem.pressure_unit}"
+            when = f" ({margin.case})" if len(problem.cases) > 1 else ""
+            if lowest_at is not None and margin.kind == "minimum":
+                when += f" at {problem.time_in_words(int(lowest_at[problem.network.node_index[margin.junction]]))}"
+            lines.append(f"junction {margin.junction} is {amount} {way} its {margin.kind}{when}")
     excess = (result.solution.velocity - limits(problem)[2]).max(axis=0)
     fast = (link for link in np.argsort(-excess) if excess[link] > 0)
     return lines + [f"pipe {problem.network.link_ids[link]} is {excess[link]:.4g} {unit}/s too fast" for link in fast]

@@ -11,7 +11,7 @@ import numpy as np
 
 import wdn_networks
 from wdn_gym.errors import fault
-from wdn_gym.files import csv_text, decode, read_bytes, write_atomically
+from wdn_gym.files import csv_text, decode, read_bytes, write_together
 from wdn_gym.fronts.measures import hypervolume_ratio, weakly_dominates
 from wdn_gym.fronts.objectives import signs
 from wdn_gym.problems.fingerprint import fingerprint
@@ -19,7 +19,7 @@ from wdn_gym.problems.loading import load
 from wdn_gym.problems.problem import Problem
 from wdn_gym.reports import choices
 from wdn_gym.reports.findings import understood
-from wdn_gym.reports.page import Block, Chart, Text, facts, label, number, write_page
+from wdn_gym.reports.page import Block, Chart, Text, facts, label, number, render
 from wdn_gym.solving.front_runs import Front
 
 FILES = ("front.csv", "report.html")
@@ -65,7 +65,6 @@ def write_front(folder: Path, problem: Problem, front: Front) -> dict[str, str]:
     """Returns the facts about the front that the report gives."""
     names, points = front.objectives, np.array(front.points).reshape(-1, len(front.objectives))
     rows = ([*point, " ".join(map(str, design))] for point, design in zip(front.points, front.designs, strict=True))
-    write_atomically(folder / FILES[0], csv_text([*names, "design"], rows))
     found = {"Search": f"{front.evaluations:,} evaluations by {front.method} in {front.seconds:.1f} s"}
     found["Points"] = f"{len(points):,}, each feasible by EPANET"
     third = (
@@ -90,7 +89,8 @@ def write_front(folder: Path, problem: Problem, front: Front) -> dict[str, str]:
         "Front": [*blocks, facts("", found), facts("What was understood", understood(problem))],
         "Choices": choices.charts({front.method: [{"trace": front.trace}]}),
     }
-    write_page(folder / FILES[1], f"Trade-offs for {problem.title or problem.name}", sections)
+    page = render(f"Trade-offs for {problem.title or problem.name}", sections)
+    write_together(folder, {FILES[0]: csv_text([*names, "design"], rows), FILES[1]: page})
     return found
 
 

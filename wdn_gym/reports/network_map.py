@@ -43,11 +43,19 @@ def network_map(title: str, problem: Problem, design: Design, result: Evaluation
     ]
     traces.append(_dots(middles.reshape(-1, 2), texts, marker={"opacity": 0}, showlegend=False))
 
-    pressure, names = result.solution.pressure.min(axis=0)[:count], list(map(label, network.node_ids))
-    texts = [f"junction {name}<br>{value:.2f} {units.length}" for name, value in zip(names, pressure, strict=False)]
-    bar = {"title": {"text": f"Pressure ({units.length})"}, "x": 0, "xanchor": "right", "thickness": 12}
+    pressure = problem.in_pressure_unit(result.solution.pressure.min(axis=0)[:count])
+    names = list(map(label, network.node_ids))
+    texts = [
+        f"junction {name}<br>{value:.2f} {problem.pressure_unit}" for name, value in zip(names, pressure, strict=False)
+    ]
+    bar = {"title": {"text": f"Pressure ({problem.pressure_unit})"}, "x": 0, "xanchor": "right", "thickness": 12}
     size = float(np.clip(120 / count**0.5, 4, 11))
-    marker = {"color": pressure.clip(min=-50), "colorscale": "Viridis", "size": size, "colorbar": bar}
+    marker = {
+        "color": pressure.clip(min=problem.in_pressure_unit(-50)),
+        "colorscale": "Viridis",
+        "size": size,
+        "colorbar": bar,
+    }
     traces.append(_dots(placed[:count], texts, marker=marker, showlegend=False))
     marker = {"symbol": "square", "size": 13, "color": "#1d2530"}
     traces.append(_dots(placed[count:], [f"source {name}" for name in names[count:]], marker=marker, name="source"))

@@ -9,13 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from wdn_gym.files import write_atomically
-
 _COLOURS = (
     *("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#7f7f7f", "#bcbd22", "#17becf"),
     *("#aec7e8", "#ffbb78", "#98df8a", "#ff9896", "#c5b0d5", "#000000", "#393b79", "#637939", "#e7ba52", "#843c39"),
     *("#7b4173", "#00806b", "#c7c7c7", "#ff00aa"),
 )
+# A network is confidential. Plotly's own toolbar has a button that uploads the chart, so ours lists what it offers.
+_PRIVATE = {
+    "modeBarButtons": [["toImage"], ["zoom2d", "pan2d"], ["zoomIn2d", "zoomOut2d", "resetScale2d"]],
+    "displaylogo": False,
+    "showSendToCloud": False,
+    "plotlyServerURL": "",
+}
 
 
 def colour(number: int) -> str:
@@ -81,7 +86,7 @@ class Chart:
         layout = {"margin": {"t": 30, "b": 50, "r": 10}, "hovermode": "closest", "colorway": _COLOURS, **self.layout}
         for axis, title in (("xaxis", self.x), ("yaxis", self.y)):
             layout[axis] = {"title": {"text": label(title)}, "automargin": True, **layout.get(axis, {})}
-        config = {"responsive": True, "displaylogo": False, "scrollZoom": "dragmode" in layout}
+        config = {"responsive": True, "scrollZoom": "dragmode" in layout, **_PRIVATE}
         return _plain({"data": self.traces, "layout": layout, "config": config})
 
 
@@ -123,7 +128,7 @@ def switchable(title: str, groups: Mapping[str, list[dict[str, Any]]], **chart: 
     return Chart(title, traces, layout={"updatemenus": [menu], "showlegend": True}, **chart)
 
 
-def write_page(path: Path, title: str, sections: Mapping[str, Sequence[Block]]) -> None:
+def render(title: str, sections: Mapping[str, Sequence[Block]]) -> bytes:
     import jinja2
     import plotly.offline
 
@@ -131,4 +136,4 @@ def write_page(path: Path, title: str, sections: Mapping[str, Sequence[Block]]) 
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(text)
     filled = {name: blocks for name, blocks in sections.items() if blocks}
     page = template.render(title=title, sections=filled, plotly=plotly.offline.get_plotlyjs())
-    write_atomically(path, page.encode("utf-8", "replace"))
+    return page.encode("utf-8", "replace")

@@ -17,7 +17,7 @@ from wdn_gym.solving.front_runs import Front
 from wdn_gym.solving.runs import Row, Run
 
 VERSION = 1
-_PACKAGES = ("wdn-gym", "numpy", "numba", "scipy", "wntr", "gymnasium", "pymoo", "moocore")
+_PACKAGES = ("wdn-gym", "numpy", "numba", "scipy", "wntr", "owa-epanet", "gymnasium", "pymoo", "moocore")
 _OUTPUTS = ("study.json", "results.csv", "report.html", "failures.csv")
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wdn_gym.files import csv_text, write_atomically
-from wdn_gym.reports.page import Block, Table, Text, facts, number, write_page
+from wdn_gym.files import csv_text, write_together
+from wdn_gym.reports.page import Block, Table, Text, facts, number, render
 from wdn_gym.study.compare import Results
 from wdn_gym.study.reports.costs import Costs
 from wdn_gym.study.reports.tradeoffs import Tradeoffs
@@ -61,12 +61,7 @@ def view_of(results: Results) -> Costs | Tradeoffs:
 def write_study(folder: Path, results: Results, view: Costs | Tradeoffs) -> Table:
     """Returns a short table for the terminal."""
     study = results.study
-    write_atomically(folder / "results.csv", csv_text(*view.table()))
     failed = [[row[column] for column in _FAILURE] for row in results.failures]
-    if failed:
-        write_atomically(folder / "failures.csv", csv_text(_FAILURE, failed))
-    else:
-        (folder / "failures.csv").unlink(missing_ok=True)
     settings = {name: value for name, value in study.settings().items() if value or name == "seed"}
     sections: dict[str, list[Block]] = {
         "Failed runs": [Text(f"{len(failed)} runs failed.", alert=True), Table("", _FAILURE, failed, left=4)]
@@ -77,7 +72,13 @@ def write_study(folder: Path, results: Results, view: Costs | Tradeoffs) -> Tabl
         **{f"Problem {name}": view.of_problem(name) for name in view.groups},
         "Record": [facts("Settings", settings), facts("Versions", results.versions), *_releases(results)],
     }
-    write_page(folder / "report.html", study.title, sections)
+    files: dict[str, str | bytes] = {
+        "results.csv": csv_text(*view.table()),
+        "report.html": render(study.title, sections),
+    }
+    write_together(folder, files | ({"failures.csv": csv_text(_FAILURE, failed)} if failed else {}))
+    if not failed:
+        (folder / "failures.csv").unlink(missing_ok=True)
     keys = [key for key in view.headings if "deviation" not in key][:6]
     rows = [
         [p, m, *(number(own[key]) for key in keys)] for p, figures in view.figures.items() for m, own in figures.items()

@@ -1,0 +1,136 @@
+"""One thread's open EPANET project, as compiled code reaches it."""
+
+import ctypes
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.simd import aligned, call
+from wdn_gym.hydraulics.block import SCORES
+from wdn_gym.hydraulics.model import Model
+from wdn_gym.inputs import toolkit as en
+from wdn_gym.inputs.libraries import OLD
+from wdn_gym.inputs.network import Convergence, Kind, Network
+from wdn_gym.inputs.specification import Specification
+from wdn_gym.inputs.units import PER_CFS
+
+NEVER = -1
+_CONSTANT = b"\x1fconstant"  # A pattern for extra demands. Without one, EPANET 2.3 applies the default pattern.
+
+
+class Call(IntEnum):
+    """The toolkit's functions, by their names there."""
+
+    initH = 0
+    runH = 1
+    nextH = 2
+    setoption = 3
+    settimeparam = 4
+    setlinkvalue = 5
+    setbasedemand = 6
+    getnodevalue = 7
+    getlinkvalue = 8
+    getstatistic = 9
+
+
+HANDLE = len(Call)
+# Times in these records are of the last design that was solved, or NEVER. Heads are in the file's units.
+TANK = np.dtype([("node", "i8"), ("floor", "f8"), ("emptied", "i8")])
+SUSTAINING_VALVE = np.dtype([("link", "i8"), ("forced_open", "i8")])
+# Where EPANET 2.2 is why a run failed: the empty tank that it drew from, or the PSV that it opened below its setting.
+COURSE = np.dtype([("failed", "i8"), ("overdrawn", "i8"), ("unsustained", "i8"), ("old_toolkit", "?")], align=True)
+
+
+class Session(NamedTuple):
+    addresses: np.ndarray  # of each Call, and then the project's handle
+    ladder: np.ndarray  # [rung, Convergence]
+    design: np.ndarray  # as the project holds it
+    extra_at: np.ndarray  # [extra, (junction, demand category)], counting from 1
+    extra_demand: np.ndarray  # [case, extra]
+    real: np.ndarray  # where the toolkit puts a double
+    time: np.ndarray  # and a long
+    now: np.ndarray  # one moment's solution
+    junctions: np.ndarray  # and its demands
+    tally: np.ndarray
+    peak_loss: np.ndarray
+    tanks: np.ndarray  # TANK
+    sustaining: np.ndarray  # SUSTAINING_VALVE
+    course: np.ndarray  # COURSE, one record
+    lowest_at: np.ndarray  # [node]: when its head was lowest, in the last load case
+
+
+def ladder(network: Network) -> list[Convergence]:
+    """The settings to try, tightest first. The last is the EPANET manual's remedy for statuses that do not settle."""
+    own = network.convergence
+    return [
+        own._replace(accuracy=1e-7, trials=30),
+        own._replace(accuracy=1e-5, trials=60),
+        own._replace(accuracy=1e-3, trials=300),
+        Convergence(accuracy=1e-3, trials=300, check_every=10, check_until=100, damp_limit=0.01),
+    ]
+
+
+def open_session(problem: Specification, model: Model, rungs: Sequence[Convergence]) -> tuple[en.Project, Session]:
+    """The project must be kept for as long as the session is used."""
+    network = problem.network
+    project = en.Project(network.toolkit_text, network.toolkit_version)
+    if problem.steady:
+        start = network.pattern_start + (problem.moment or 0)
+        project.call("settimeparam", en.PATTERN_START, ctypes.c_long(start))
+    extra = np.array([case.extra_demand for case in problem.cases])
+    changed = np.flatnonzero(extra.any(axis=0))
+    project.call("addpattern", _CONSTANT)
+    extra_at = []
+    for node in (changed + 1).tolist():
+        project.call("adddemand", node, 0.0, _CONSTANT, b"")
+        extra_at.append((node, project.integer("getnumdemands", node)))
+    scale = network.toolkit_flow_per_cfs / PER_CFS[network.units.flow] / network.demand_multiplier
+    sustaining = np.flatnonzero(network.links["kind"] == Kind.PSV)
+    return project, Session(
+        addresses=np.array([*(project.address(function.name) for function in Call), project.handle.value], np.int64),
+        ladder=np.array(rungs, float),
+        design=np.full(len(problem.decisions), -1, np.int16),
+        extra_at=np.array(extra_at, np.int64).reshape(-1, 2),
+        extra_demand=np.array(extra[:, changed] * scale, order="C"),
+        real=np.zeros(1),
+        time=np.zeros(1, np.int64),
+        now=aligned(int(model.shape[0]["status_row"])),
+        junctions=model.junctions[0].copy(),
+        tally=aligned(SCORES),
+        peak_loss=aligned(len(model.links)),
+        tanks=_tanks(network),
+        sustaining=np.array([(link, NEVER) for link in sustaining], SUSTAINING_VALVE),
+        course=np.array([(NEVER, NEVER, NEVER, network.toolkit_version == OLD)], COURSE),
+        lowest_at=np.zeros(len(network.nodes), np.int64),
+    )
+
+
+def _tanks(network: Network) -> np.ndarray:
+    floor = network.nodes["elevation"] + network.nodes["min_level"]
+    return np.array([(node, floor[node], NEVER) for node in np.flatnonzero(network.nodes["tank"])], TANK)
+
+
+@inline
+def ask(session: Session, function: Call, arguments: tuple) -> int:
+    """Call the toolkit, and return its code."""
+    return call(session.addresses[function.value], session.addresses[HANDLE], arguments)
+
+
+@inline
+def node_value(session: Session, node: int, code: int) -> float:
+    ask(session, Call.getnodevalue, (node + 1, code, session.real))
+    return session.real[0]
+
+
+@inline
+def link_value(session: Session, link: int, code: int) -> float:
+    ask(session, Call.getlinkvalue, (link + 1, code, session.real))
+    return session.real[0]
+
+
+@inline
+def set_link(session: Session, link: int, code: int, value: float) -> None:
+    ask(session, Call.setlinkvalue, (link + 1, code, value))

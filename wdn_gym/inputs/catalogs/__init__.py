@@ -1,0 +1,1 @@
+"""Catalogues of pipe sizes, and reading them from price lists as suppliers write them."""

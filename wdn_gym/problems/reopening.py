@@ -1,0 +1,66 @@
+"""A design's own file, opened afresh and run by EPANET, with what happened along the way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wdn_gym.errors import InputError, shown
+from wdn_gym.hydraulics.engine import Engine
+from wdn_gym.hydraulics.session import NEVER
+from wdn_gym.inputs.inp import parse_document
+from wdn_gym.inputs.inp_network import read_network
+from wdn_gym.inputs.libraries import GET_NEW, OLD
+from wdn_gym.inputs.network import Convergence
+from wdn_gym.inputs.specification import Decision, Option
+from wdn_gym.problems.problem import Evaluation, Problem, evaluation
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A run of a file. Times are seconds from its start, and tanks and valves go by ID."""
+
+    result: Evaluation
+    failed_at: int | None
+    misjudged: str  # Why EPANET 2.2 cannot be trusted with it, if it cannot.
+    emptied: dict[str, int]
+    forced_open: dict[str, int]
+    lowest_at: np.ndarray  # [node], in the last load case
+
+    def refuse_if_misjudged(self) -> None:
+        if self.misjudged:
+            raise InputError(f"EPANET {OLD} cannot judge this design, as {self.misjudged}: {GET_NEW}")
+
+
+def reopened(problem: Problem, inp: bytes) -> Problem:
+    """A problem's limits and load cases on another file of the same junctions, with nothing left to decide."""
+    encoding = problem.original.document.narrow_encoding
+    document = parse_document(inp.decode(encoding), encoding, "the design's file")
+    network = read_network(document, problem.network.toolkit_version)
+    nothing = Decision(network.link_ids[0], 0, 0.0, (Option("leave"),))
+    return replace(problem, original=network, network=network, decisions=(nothing,))
+
+
+def try_out(file: Problem, rungs: Sequence[Convergence] = ()) -> Trial:
+    """Run a reopened file, by default as tightly as it converges."""
+    network = file.network
+    engine = Engine(file, "epanet", rungs=rungs)
+    result = evaluation(engine, np.zeros(1, np.int64))
+    session = engine.worker().session
+    course = session.course[0]
+    start = file.moment or 0 if file.steady else 0  # A steady run begins at its moment.
+    misjudged = ""
+    if course["overdrawn"] != NEVER:
+        misjudged = f"it goes on drawing from the empty tank {shown(network.node_ids[course['overdrawn']])}"
+    elif course["unsustained"] != NEVER:
+        misjudged = f"the PSV {shown(network.link_ids[course['unsustained']])} cannot hold its setting"
+    tanks = session.tanks[session.tanks["emptied"] != NEVER]
+    valves = session.sustaining[session.sustaining["forced_open"] != NEVER]
+    return Trial(
+        result=result,
+        failed_at=None if course["failed"] == NEVER else start + int(course["failed"]),
+        misjudged=misjudged,
+        emptied={network.node_ids[tank["node"]]: int(tank["emptied"]) for tank in tanks},
+        forced_open={network.link_ids[valve["link"]]: start + int(valve["forced_open"]) for valve in valves},
+        lowest_at=session.lowest_at.copy(),
+    )

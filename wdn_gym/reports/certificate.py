@@ -1,0 +1,105 @@
+"""The verdict on the file that a user is handed, and what else EPANET would show them in it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wdn_gym.errors import listed, shown
+from wdn_gym.hydraulics.engine import costs
+from wdn_gym.inputs.specification import Design
+from wdn_gym.inputs.units import METRES, clock
+from wdn_gym.problems.problem import Evaluation, Problem
+from wdn_gym.problems.reopening import Trial, reopened, try_out
+from wdn_gym.reports.findings import breaches, margins
+
+_NOTICEABLE = 0.01  # Metres. At EPANET's usual accuracy, heads can be a few millimetres out.
+_MOST_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """`result` is that of the bytes `inp`, with its links in the problem's order."""
+
+    inp: bytes
+    result: Evaluation
+    cautions: tuple[str, ...]
+
+
+def certify(problem: Problem, design: Design) -> Certificate:
+    inp = problem.to_inp(design)
+    file = reopened(problem, inp)
+    trial = try_out(file)
+    trial.refuse_if_misjudged()
+    cautions: list[str] = []
+    events = trial
+    if trial.failed_at is None:
+        if trial.result.feasible:
+            cautions += _with_own_options(file)
+        if file.moment is not None and file.network.duration:
+            whole = _over_whole_duration(file)
+            events = try_out(whole)
+            cautions += _shortfalls(whole, events)
+        cautions += _empty_tanks(file, events if events.emptied else trial)
+        cautions += _forced_valves(file, trial if trial.forced_open else events)
+    result = replace(_in_order_of(problem, file, trial.result), cost=float(costs(problem, problem.checked(design))))
+    return Certificate(inp, result, tuple(cautions))
+
+
+def _in_order_of(problem: Problem, file: Problem, result: Evaluation) -> Evaluation:
+    """The file lacks the duplicates that were not laid. They carry nothing."""
+    places = np.array([file.network.link_index.get(name, -1) for name in problem.network.link_ids])
+    solved = result.solution
+    flow, velocity = (np.where(places >= 0, values[:, places], 0.0) for values in (solved.flow, solved.velocity))
+    return replace(result, solution=replace(solved, flow=flow, velocity=velocity))
+
+
+def _over_whole_duration(file: Problem) -> Problem:
+    """With the file's own demands. A fire does not burn all day."""
+    usual = next((case for case in file.cases if not case.extra_demand.any()), file.cases[0])
+    return replace(file, moment=None, cases=(replace(usual, extra_demand=np.zeros_like(usual.extra_demand)),))
+
+
+def _shortfalls(whole: Problem, trial: Trial) -> Iterator[str]:
+    period = f"Over the whole {clock(whole.network.duration)} h"
+    if trial.misjudged:
+        yield f"{period}, this version of EPANET cannot judge the design, as {trial.misjudged}."
+    elif trial.failed_at is not None:
+        yield f"{period}, EPANET finds no converged solution at {whole.time_in_words(trial.failed_at)}."
+    elif not trial.result.feasible:
+        broken = breaches(whole, trial.result, trial.lowest_at)
+        more = f"; and {len(broken) - _MOST_NAMED:,} more" if len(broken) > _MOST_NAMED else ""
+        yield (
+            f"{period}, the design does NOT meet the limits: {'; '.join(broken[:_MOST_NAMED])}{more}. "
+            "To hold it to them at all times, give no time to judge it at."
+        )
+
+
+def _empty_tanks(file: Problem, trial: Trial) -> Iterator[str]:
+    for tank, time in sorted(trial.emptied.items(), key=lambda entry: entry[1]):
+        yield f"Tank {shown(tank)} " + (f"empties at {file.time_in_words(time)}." if time else "is empty at the start.")
+
+
+def _forced_valves(file: Problem, trial: Trial) -> Iterator[str]:
+    if trial.forced_open:
+        first = file.time_in_words(min(trial.forced_open.values()))
+        yield (
+            f"From {first}, the PSV {listed(list(trial.forced_open))} cannot both hold its setting and pass the demand "
+            "behind it, and is taken as open. EPANET 2.3.5 shows large negative pressures there instead. "
+            "To rule this out, give the junction before the valve its setting as a minimum pressure."
+        )
+
+
+def _with_own_options(file: Problem) -> Iterator[str]:
+    """A user's EPANET stops iterating where the file tells it to, and may then show something else."""
+    own = file.network.convergence
+    trial = try_out(file, [own])
+    options = f"With the file's own Accuracy of {own.accuracy:g} and {own.trials:g} Trials"
+    if trial.failed_at is not None:
+        yield (
+            f"{options}, EPANET's flows or statuses do not settle at {file.time_in_words(trial.failed_at)}. The "
+            "verdict is that of a run in which they do. To repeat it, change Accuracy, raise Trials, or set "
+            "CHECKFREQ 10, MAXCHECK 100 and DAMPLIMIT 0.01."
+        )
+    elif margins(file, trial.result)[0].spare * METRES[file.network.units.length] < -_NOTICEABLE:
+        yield f"{options}, EPANET shows that {breaches(file, trial.result)[0]}. A tighter Accuracy removes that."
