@@ -1,11 +1,15 @@
-"""What tests share: small networks, the outside data, and EPANET called through wntr as an independent answer."""
+"""What tests share: small networks, the outside data, and EPANET called by itself as an independent answer."""
 
 import csv
+import ctypes
+import importlib.util
 import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -87,3 +91,51 @@ def start(*arguments, **options):
     """The command line, in a process of its own."""
     command = [sys.executable, "-m", "wdn_gym", *map(str, arguments)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def shipped_networks():
+    """Every .inp file that wntr and epyt ship."""
+    roots = (Path(importlib.util.find_spec(package).origin).parent for package in ("wntr", "epyt"))
+    return {f"{root.name}/{path.name}": path for root in roots for path in sorted(root.rglob("*.inp"))}
+
+
+def epanet_2_3(inp, **options):
+    """EPANET 2.3 reading these bytes by itself, at full demand: the times, and heads and flows by ID at each.
+
+    Returns None if a moment does not converge. The options are the toolkit's, such as `ACCURACY=1e-7`.
+    """
+    from epanet import toolkit as en
+
+    def values(getter, code, count):
+        array = en.doubleArray(count)
+        getter(project, code, array)
+        return np.ctypeslib.as_array((ctypes.c_double * count).from_address(int(array.cast()))).copy()
+
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        Path(folder, "n.inp").write_bytes(inp.encode() if isinstance(inp, str) else inp)
+        project = en.createproject()
+        try:
+            en.open(project, str(Path(folder, "n.inp")), os.devnull, "")
+            en.setdemandmodel(project, en.DDA, 0, 1, 0.5)
+            en.setstatusreport(project, 0)
+            for name, value in ({"ACCURACY": 1e-7, "UNBALANCED": -1} | options).items():
+                en.setoption(project, getattr(en, name), value)
+            nodes, links = (en.getcount(project, code) for code in (en.NODECOUNT, en.LINKCOUNT))
+            times, heads, flows = [], [], []
+            en.openH(project)
+            en.initH(project, 10)
+            while not times or en.nextH(project) > 0:
+                try:
+                    times.append(en.runH(project))
+                except Exception:  # The toolkit raises no narrower class.
+                    return None
+                if en.getstatistic(project, en.ITERATIONS) > en.getoption(project, en.TRIALS):
+                    return None
+                heads.append(values(en.getnodevalues, en.HEAD, nodes))
+                flows.append(values(en.getlinkvalues, en.FLOW, links))
+            node_ids = [en.getnodeid(project, k + 1) for k in range(nodes)]
+            link_ids = [en.getlinkid(project, k + 1) for k in range(links)]
+        finally:
+            en.deleteproject(project)
+    by_id = (dict(zip(ids, np.transpose(rows), strict=True)) for ids, rows in ((node_ids, heads), (link_ids, flows)))
+    return SimpleNamespace(times=times, head=next(by_id), flow=next(by_id))

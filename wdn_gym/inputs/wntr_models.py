@@ -16,7 +16,9 @@ from wdn_gym.inputs.inp_options import read_options
 from wdn_gym.inputs.inp_tidy import tidy, unmasked
 from wdn_gym.inputs.inp_versions import additions
 from wdn_gym.inputs.libraries import OLD
+from wdn_gym.inputs.network import Network
 from wdn_gym.inputs.specification import Design, Specification
+from wdn_gym.inputs.units import METRES
 
 _CONSTANT = "constant_demand"
 
@@ -51,6 +53,18 @@ def _as_saved(document: Document) -> str:
     return re.sub(r"(?ms)^\[REPORT\].*?(?=^\[)", "", text)  # wntr complains of some of its keywords.
 
 
+def _restore_digits(model: Any, network: Network) -> None:
+    """EPANET saves four decimals. A tank that starts a hair lower can switch a pump at another time."""
+    metres = METRES[network.units.length]
+    for name, node in zip(network.node_ids, network.nodes, strict=True):
+        if node["tank"]:
+            tank = model.get_node(name.replace(" ", "_"))
+            tank.elevation = node["elevation"] * metres
+            tank.min_level = node["min_level"] * metres
+            tank.max_level = node["max_level"] * metres
+            tank.init_level = node["level"] * metres
+
+
 def to_wntr(problem: Specification, design: Design) -> Any:
     """A design's hydraulics and map as a wntr model. Spaces in IDs become underscores."""
     import wntr
@@ -61,6 +75,7 @@ def to_wntr(problem: Specification, design: Design) -> Any:
         path.write_text(_as_saved(network.document), encoding="utf-8")
         warnings.filterwarnings("ignore", "Changing the headloss formula")
         model = wntr.network.WaterNetworkModel(str(path))
+    _restore_digits(model, network)
     model.name, model.title = problem.name, [problem.title]
     for name, points in network.points("COORDINATES").items():
         if name in network.node_index:
