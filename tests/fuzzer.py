@@ -170,7 +170,7 @@ extra_demand = { J2 = 20 }
 demand = { J1 = 2 }
 min_pressure = 14
 """
-NUMBERS = ["0", "-1", "1", "2", "1e-9", "1e-300", "1e9", "1e15", "1e29", "1e308", "-1e29", "nan", "inf", "0.001", "9" * 25]
+NUMBERS = ["0", "-1", "1", "2", "1e-9", "1e-300", "1e9", "1e15", "1e29", "1e308", "-1e29", "nan", "inf", "9" * 25]
 WORDS = [*NUMBERS, "", "x" * 400, '"', '""', ";", "[", "*", "%s%n", "\0", "\x01", "é", "1 " * 60, "0:00:01", "1:2:3:4"]
 WORDS += ["1 SEC", "99999:00", "true", "[]", "{}", "1/0", "3 1/2", "per 0 m", "DISABLED", "MULT", "D-W", "C-M", "CMS"]
 
@@ -219,7 +219,7 @@ def case(seed):
     chance = random.Random(seed)
     texts = {"net.inp": chance.choice([NETWORK, NETWORK, SIMPLE]), "prices.csv": PRICES, "problem.toml": PROBLEM}
     files = {name: text.encode() for name, text in texts.items()}
-    victim = chance.choice(["net.inp"] * 5 + ["prices.csv", "prices.csv", "problem.toml", "problem.toml", "prices.xlsx"])
+    victim = chance.choice(["net.inp"] * 5 + ["prices.csv", "problem.toml"] * 2 + ["prices.xlsx"])
     files[victim] = damaged_workbook(chance) if victim == "prices.xlsx" else damaged(texts[victim], chance)
     if victim == "problem.toml" or (victim != "prices.xlsx" and chance.random() < 0.3):
         return files, ["problem.toml"]

@@ -107,6 +107,8 @@ def test_a_study_and_a_front_with_nothing_feasible_are_still_reported(cli, files
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        (["solve"], "Missing argument"),
+        (["pareto", "TLN"], "Missing option"),
         (["evaluate", "HANO"], "Did you mean"),
         (["evaluate", "missing.inp"], "no such file"),
         (["evaluate", "TLN", "--design", "1 2"], "8 decisions"),

@@ -43,6 +43,14 @@ def test_every_objective_matches_arithmetic(own, engine):
     assert result.discolouration == pytest.approx((2.24 - 2 * shear[0]) * math.pi * 0.3 * 1000, rel=1e-4)
 
 
+@pytest.mark.parametrize("engine", ["epanet", "fast"])
+def test_a_pump_counts_with_its_hydraulic_power(own, engine):
+    pumped = LINE.replace("R 60", "W 20\n[JUNCTIONS]\nR 0 0\n[CURVES]\nK 30 40\n[PUMPS]\nU W R HEAD K")
+    sizes = "diameter,cost\n150,2\n300,5\n"
+    by_gravity = own(LINE, sizes).evaluate([1, 0], engine)
+    assert own(pumped, sizes).evaluate([1, 0], engine).todini == pytest.approx(by_gravity.todini, rel=1e-4)
+
+
 def test_discolouration_goes_by_the_days_peak_and_head_excess_by_the_hour(own):
     day = LINE + "[PATTERNS]\n1 0.5 1.1\n[TIMES]\nDuration 24:00\nPattern Timestep 12:00\n"
     whole, night, peak = (own(day, "size,cost\n150,2\n300,5\n", at=at).evaluate([1, 0]) for at in (None, 0, 12))

@@ -37,6 +37,25 @@ def test_a_design_report_keeps_text_as_text_and_its_map_zooms(cli, write, browse
     page.wait_for_function(f"({width})(document.querySelector('.chart')) < {span}")
 
 
+def test_a_report_offers_no_way_out_and_the_browser_would_allow_none(cli, files, browse):
+    cli("solve", *files, "--budget", 50, "--out", "o")
+    page = browse(Path("o/report.html"))
+    buttons = page.locator(".chart").first.locator(".modebar-btn")
+    titles = [button.get_attribute("data-title") for button in buttons.all()]
+    assert titles[1:] == ["Zoom", "Pan", "Zoom in", "Zoom out", "Reset axes"]
+    with page.expect_download():
+        buttons.first.dispatch_event("click")
+    for button in buttons.all()[1:]:
+        button.dispatch_event("click")
+    assert page.locator("[href^=http], [src^=http], form").count() == 0
+    assert len(page.context.pages) == 1
+    blocked = """new Promise(done => {
+        document.addEventListener("securitypolicyviolation", event => done(event.effectiveDirective));
+        fetch("data:,probe").then(() => done("allowed"), () => {});
+    })"""
+    assert page.evaluate(blocked) == "connect-src"
+
+
 def test_a_comparison_shows_the_figures_of_its_rows(cli, browse):
     cli(
         "compare",

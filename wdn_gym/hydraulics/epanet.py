@@ -8,7 +8,7 @@ import numpy as np
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.hydraulics.moment import forget_course, solve_moment
-from wdn_gym.hydraulics.scores import begin_measures, end_measures, measure
+from wdn_gym.hydraulics.scores import ROUNDING, begin_measures, end_measures, measure
 from wdn_gym.hydraulics.session import Call, Session, ask, link_value, node_value, set_link
 from wdn_gym.inputs import toolkit as en
 
@@ -49,9 +49,9 @@ def _read(model: Model, session: Session, solution: np.ndarray, slot: int, time:
     for node in range(shape["nodes"]):
         head = node_value(session, node, en.HEAD) / shape["per_foot"]
         session.now[node, slot] = head
-        if first or head < solution[node, slot]:
-            solution[node, slot] = head
+        if first or head < solution[node, slot] - ROUNDING:
             session.lowest_at[node] = time
+        solution[node, slot] = head if first else min(head, solution[node, slot])
         solution[top_row + node, slot] = head if first else max(head, solution[top_row + node, slot])
     for link in range(len(model.links)):
         flow = link_value(session, link, en.FLOW) / shape["per_cfs"]

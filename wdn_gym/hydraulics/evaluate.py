@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_gym.compiled.jit import entry, inline
-from wdn_gym.compiled.simd import WIDTH, has, load, lowest_bit, splat, store, where
+from wdn_gym.compiled.simd import WIDTH, has, larger, load, lowest_bit, splat, store, where
 from wdn_gym.hydraulics import epanet, newton
 from wdn_gym.hydraulics.block import CURRENT, FALLBACKS, ITERATIONS, SCORES, TRIAL, VIOLATION, Blocks, set_laws
 from wdn_gym.hydraulics.model import Hydraulics, Model
+from wdn_gym.hydraulics.moment import unsustained_head
 from wdn_gym.hydraulics.scores import begin_measures, end_measures, measure, violation
 from wdn_gym.hydraulics.session import Session
 
@@ -67,6 +68,7 @@ def evaluate_block(worker: Worker, block: int, designs: np.ndarray, lanes: int, 
                 measure(model, laws, trial[case], model.junctions[case], True, session.tally, session.peak_loss)
             end_measures(model, laws, session.tally, session.peak_loss, scores, lanes)
     unsolved = 0
+    at_least = splat(0)  # A design is not feasible while a PSV cannot hold its setting.
     while for_epanet:
         slot = lowest_bit(for_epanet)
         for_epanet &= for_epanet - 1
@@ -75,8 +77,9 @@ def evaluate_block(worker: Worker, block: int, designs: np.ndarray, lanes: int, 
         _discard(trial, scores, slot)
         if not epanet.solve(model, session, laws, designs[block * WIDTH + slot], trial, scores, slot, measured):
             unsolved |= 1 << slot
+        at_least = where(1 << slot, unsustained_head(session), at_least)
     total = splat(0)
     for case in range(len(trial)):
         total += violation(model, laws, trial[case], case)
-    total = where(~unsolved & (total < UNSOLVABLE), total, UNSOLVABLE)
+    total = where(~unsolved & (total < UNSOLVABLE), larger(total, at_least), UNSOLVABLE)
     store(scores, VIOLATION, where(lanes, total, load(scores, VIOLATION)))

@@ -1,13 +1,15 @@
 """One moment solved by EPANET, and checked for the ways in which its answer can be wrong."""
 
+import numpy as np
+
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.hydraulics.session import NEVER, Call, Session, ask, link_value, node_value, set_link
 from wdn_gym.inputs import toolkit as en
 
-_ACTIVE = 2  # A valve's status in EPANET 2.3.
+_OPEN = 1  # A valve's status, where it is neither closed nor throttling.
 _CANNOT_SUSTAIN = 7  # A valve's inner state: open, though that breaks its setting.
-_ABSURD_DROP = 1e4  # Feet. With more across it, an active valve passes water that does not reach it.
+_ABSURD_DROP = 1e4  # Feet. With more across it, a valve passes water that it does not have.
 _EMPTY = 1e-3  # Within so much of its floor, in the file's unit, a tank counts as empty.
 _TRICKLE = 1e-4  # Cubic feet a second: EPANET's tolerance on flows.
 
@@ -27,20 +29,23 @@ def _converges(session: Session, trials: float) -> bool:
 
 @inline
 def _is_stuck(model: Model, session: Session, link: int) -> bool:
-    """Whether EPANET 2.3.5 holds a PSV active that alone feeds a demand, and so cannot throttle (its report 892)."""
+    """Whether EPANET 2.3.5 throttles or shuts a PSV that alone feeds a demand, which it must open (its report 892)."""
     upper = node_value(session, model.links[link]["start"], en.HEAD)
     lower = node_value(session, model.links[link]["end"], en.HEAD)
-    active = link_value(session, link, en.STATUS) == _ACTIVE
-    return active and upper - lower > _ABSURD_DROP * model.shape[0]["per_foot"]
+    regulates = link_value(session, link, en.SETTING) != 0 and link_value(session, link, en.STATUS) != _OPEN
+    return regulates and upper - lower > _ABSURD_DROP * model.shape[0]["per_foot"]
 
 
 @inline
-def _solve_with_open(session: Session, link: int, trials: float) -> bool:
-    """Solve again with a valve held open, and then give it back its setting for the moments to come."""
+def _solve_with_open(model: Model, session: Session, valve: np.void, trials: float) -> bool:
+    """Solve again with a valve held open, note how far its inlet falls short, and give it back its setting."""
+    link = valve["link"]
     setting = link_value(session, link, en.SETTING)
     set_link(session, link, en.STATUS, 1.0)
     converged = _converges(session, trials)
     set_link(session, link, en.SETTING, setting)
+    short = (setting - node_value(session, model.links[link]["start"], en.PRESSURE)) * valve["head_per_pressure"]
+    valve["shortfall"] = max(valve["shortfall"], short)
     return converged
 
 
@@ -66,7 +71,7 @@ def solve_moment(model: Model, session: Session, time: int, trials: float) -> bo
     converged = _converges(session, trials)
     for valve in session.sustaining:
         if _is_stuck(model, session, valve["link"]):
-            converged = _solve_with_open(session, valve["link"], trials)
+            converged = _solve_with_open(model, session, valve, trials)
             if valve["forced_open"] == NEVER:
                 valve["forced_open"] = time
         elif session.course[0]["old_toolkit"] and link_value(session, valve["link"], en.STATE) == _CANNOT_SUSTAIN:
@@ -87,3 +92,13 @@ def forget_course(session: Session) -> None:
         tank["emptied"] = NEVER
     for valve in session.sustaining:
         valve["forced_open"] = NEVER
+        valve["shortfall"] = 0.0
+
+
+@inline
+def unsustained_head(session: Session) -> float:
+    """How far the inlets of the PSVs that had to be opened fell short of their settings, in the file's unit."""
+    total = 0.0
+    for valve in session.sustaining:
+        total += valve["shortfall"]
+    return total

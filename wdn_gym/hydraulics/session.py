@@ -39,7 +39,7 @@ class Call(IntEnum):
 HANDLE = len(Call)
 # Times in these records are of the last design that was solved, or NEVER. Heads are in the file's units.
 TANK = np.dtype([("node", "i8"), ("floor", "f8"), ("emptied", "i8")])
-SUSTAINING_VALVE = np.dtype([("link", "i8"), ("forced_open", "i8")])
+SUSTAINING_VALVE = np.dtype([("link", "i8"), ("head_per_pressure", "f8"), ("forced_open", "i8"), ("shortfall", "f8")])
 # Where EPANET 2.2 is why a run failed: the empty tank that it drew from, or the PSV that it opened below its setting.
 COURSE = np.dtype([("failed", "i8"), ("overdrawn", "i8"), ("unsustained", "i8"), ("old_toolkit", "?")], align=True)
 
@@ -89,6 +89,7 @@ def open_session(problem: Specification, model: Model, rungs: Sequence[Convergen
         extra_at.append((node, project.integer("getnumdemands", node)))
     scale = network.toolkit_flow_per_cfs / PER_CFS[network.units.flow] / network.demand_multiplier
     sustaining = np.flatnonzero(network.links["kind"] == Kind.PSV)
+    head_per_pressure = network.units.per_foot / network.toolkit_pressure_per_foot
     return project, Session(
         addresses=np.array([*(project.address(function.name) for function in Call), project.handle.value], np.int64),
         ladder=np.array(rungs, float),
@@ -102,7 +103,7 @@ def open_session(problem: Specification, model: Model, rungs: Sequence[Convergen
         tally=aligned(SCORES),
         peak_loss=aligned(len(model.links)),
         tanks=_tanks(network),
-        sustaining=np.array([(link, NEVER) for link in sustaining], SUSTAINING_VALVE),
+        sustaining=np.array([(link, head_per_pressure, NEVER, 0.0) for link in sustaining], SUSTAINING_VALVE),
         course=np.array([(NEVER, NEVER, NEVER, network.toolkit_version == OLD)], COURSE),
         lowest_at=np.zeros(len(network.nodes), np.int64),
     )

@@ -1,5 +1,8 @@
 """Checks that name the line and the culprit, and keep from EPANET what could crash it."""
 
+import re
+from collections import Counter
+
 from wdn_gym.errors import shown, suggestion
 from wdn_gym.inputs.inp import Document, Row, is_number
 
@@ -7,7 +10,20 @@ NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 PIPE_STATUSES = ("OPEN", "CLOSED", "CV")
 _VALVES = ("PRV", "PSV", "PBV", "FCV", "TCV", "GPV", "PCV")
+MAX_WORDS = 40  # EPANET reads no more of a line.
+_MAX_LINE_BYTES = 1000
 _MAX_ID_BYTES = 31
+# Each clause of a rule: the clauses that it may come after, and its least and greatest number of words.
+_CLAUSES = {
+    "RULE": (("", "RULE", "IF", "THEN", "ELSE", "PRIO"), 2, MAX_WORDS),
+    "IF": (("RULE",), 5, 6),
+    "OR": (("IF",), 5, 6),
+    "AND": (("IF", "THEN", "ELSE"), 5, 6),
+    "THEN": (("IF",), 6, 6),
+    "ELSE": (("THEN",), 6, 6),
+    "PRIO": (("THEN", "ELSE"), 2, MAX_WORDS),
+    "DISABLED": (("THEN", "ELSE", "PRIO"), 1, MAX_WORDS),
+}
 # For each section: how many words a row needs, and which of them are numbers.
 _COLUMNS = {
     "JUNCTIONS": (1, {1: "elevation", 2: "demand"}),
@@ -61,6 +77,8 @@ def check(document: Document) -> None:
                 raise document.fault(row, f"{shown(word)} is not a time such as 18:30:00")
     _check_pipes(document)
     _check_valves(document)
+    _check_curves(document)
+    _check_rules(document)
 
 
 def _check_row(document: Document, section: str, row: Row, least: int, numbers: dict[int, str]) -> None:
@@ -72,6 +90,10 @@ def _check_row(document: Document, section: str, row: Row, least: int, numbers: 
             raise document.fault(row, f"{what} must be a number, not {shown(word)}")
         if not word or len(word.encode(document.narrow_encoding)) > 64:
             raise document.fault(row, f"the word {shown(word)} is empty or too long")
+        if (word.startswith("[") and place == 0) or re.search(r"[\x00-\x08\x0b-\x1f]", word):
+            raise document.fault(row, f"EPANET cannot read the word {shown(word)}")
+    if len(" ".join(row.words[:MAX_WORDS]).encode(document.narrow_encoding)) > _MAX_LINE_BYTES:
+        raise document.fault(row, "the row is too long for EPANET")
     name = row.words[0].encode(document.narrow_encoding)
     if len(name) > _MAX_ID_BYTES:
         raise document.fault(row, f"the ID {shown(row.words[0])} is over EPANET's {_MAX_ID_BYTES} bytes")
@@ -107,7 +129,32 @@ def _check_pipes(document: Document) -> None:
 def _check_valves(document: Document) -> None:
     for row in document.rows("VALVES"):
         name, kind = shown(row.words[0]), row.keyword(4)
+        if not 1e-12 <= float(row.words[3]) <= 1e12:
+            raise document.fault(row, f"the diameter of valve {name} cannot be {shown(row.words[3])}")
         if not kind.startswith(_VALVES):
             raise document.fault(row, f"valve {name} has the unknown type {shown(kind)}.{suggestion(kind, _VALVES)}")
         if not kind.startswith("GPV") and len(row.words) > 5 and not is_number(row.words[5]):
             raise document.fault(row, f"the setting of valve {name} must be a number, not {shown(row.words[5])}")
+
+
+def _check_curves(document: Document) -> None:
+    """EPANET reads past the end of a curve of head loss or volume that has one point."""
+    points = Counter(row.words[0] for row in document.rows("CURVES"))
+    users = [(row, 5) for row in document.rows("VALVES") if row.keyword(4).startswith("GPV")]
+    for row, place in users + [(row, 7) for row in document.rows("RESERVOIRS", "TANKS")]:
+        if place < len(row.words) and points[row.words[place]] == 1:
+            raise document.fault(row, f"the curve {shown(row.words[place])} needs two points or more")
+
+
+def _check_rules(document: Document) -> None:
+    """EPANET overruns its memory where a rule's clauses are out of order or short."""
+    state = ""
+    for row in document.rows("RULES"):
+        clause = next((clause for clause in _CLAUSES if row.keyword(0).startswith(clause)), "")
+        after, least, most = _CLAUSES.get(clause, ((), 0, 0))
+        if state not in after:
+            raise document.fault(row, f"{shown(row.words[0])} cannot come here in a rule")
+        if not least <= len(row.words) <= most:
+            raise document.fault(row, f"{shown(' '.join(row.words))} has the wrong number of words for its clause")
+        if clause not in ("AND", "OR", "DISABLED"):
+            state = clause

@@ -12,7 +12,7 @@ from wdn_gym.inputs.inp import Document, Row, is_number
 from wdn_gym.inputs.inp_checks import LINK_SECTIONS, NODE_SECTIONS, check
 from wdn_gym.inputs.inp_options import Options, read_options
 from wdn_gym.inputs.inp_status import statuses
-from wdn_gym.inputs.inp_tidy import Sections, line_of, pump_keys, text_of, tidy, unmasked
+from wdn_gym.inputs.inp_tidy import SMOOTH, Sections, line_of, pump_keys, text_of, tidy, unmasked
 from wdn_gym.inputs.inp_versions import check_version, kilowatt
 from wdn_gym.inputs.libraries import default_version
 from wdn_gym.inputs.network import DEMAND, LINK, NODE, Convergence, Kind, Network
@@ -136,7 +136,7 @@ def _controlled(sections: Sections) -> frozenset[str]:
     names = {row.words[1] for row in sections["CONTROLS"]}
     acting = False
     for row in sections["RULES"]:
-        acting = row.keyword(0) in ("THEN", "ELSE") or (acting and row.keyword(0) == "AND")
+        acting = row.keyword(0).startswith(("THEN", "ELSE")) or (acting and row.keyword(0).startswith("AND"))
         names.update(row.words[2:3] if acting else ())
     return frozenset(map(unmasked, names))
 
@@ -163,6 +163,8 @@ def _links(project: en.Project, document: Document, sections: Sections, power_fa
     """The toolkit's two versions report settings and powers differently, so those are taken from the rows."""
     index = {row.words[0]: place for place, row in enumerate(document.rows(*LINK_SECTIONS))}
     links = np.array([_link(project, place + 1) for place in index.values()], LINK)
+    smooth = (links["kind"] <= Kind.PIPE) & (links["roughness"] < 2 * SMOOTH)
+    links["roughness"][smooth] = links["setting"][smooth] = 0.0
     for place, row in enumerate(sections["PUMPS"], len(sections["PIPES"])):
         given = {key: float(row.words[at]) for key, at in pump_keys(row).items() if is_number(row.words[at])}
         links["setting"][place] = given.get("SPEE", 1.0)

@@ -4,26 +4,28 @@ The meaning is that which 2.3 gives the file. What only 2.3 has stays, where the
 """
 
 from wdn_gym.inputs.inp import Document, Row, is_number
+from wdn_gym.inputs.inp_checks import MAX_WORDS
 from wdn_gym.inputs.inp_options import Options
 from wdn_gym.inputs.inp_status import statuses
 from wdn_gym.inputs.units import PER_CFS
 
 PIPE_DEFAULTS = ("", "", "", "330", "10", "130")  # What EPANET 2.3 assumes for a short row.
+SMOOTH = 1e-13  # For a roughness of 0, which 2.2 takes and 2.3 does not.
 _SPACE = "\x1f"  # EPANET miscounts a line that has quoted words.
 _MASKED = {"M": "\x01", "m": "\x02"}  # To 2.2, a junction in [DEMANDS] that begins with MULT is a keyword.
 _HYDRAULIC = (
     *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS", "STATUS"),
     *("PATTERNS", "CURVES", "CONTROLS", "RULES", "TIMES", "LEAKAGE"),
 )
-_MAX_WORDS = 40
 Sections = dict[str, list[Row]]
 
 
 def tidy(document: Document, options: Options, kilowatt: float = 1.0) -> Sections:
     """Rows for EPANET, each with the number of the line that it came from, or 0. `kilowatt` scales metric pumps."""
-    sections = {name: [Row(row.line, row.words[:_MAX_WORDS]) for row in document.rows(name)] for name in _HYDRAULIC}
+    sections = {name: [Row(row.line, row.words[:MAX_WORDS]) for row in document.rows(name)] for name in _HYDRAULIC}
     for row in sections["PIPES"]:
         row.words += PIPE_DEFAULTS[len(row.words) :]
+        row.words[5] = row.words[5] if float(row.words[5]) else repr(SMOOTH)
     for row in sections["VALVES"]:
         row.words += ["0"] * (6 - len(row.words))
     sections["PATTERNS"] = [row for row in sections["PATTERNS"] if len(row.words) > 1]
@@ -32,6 +34,7 @@ def tidy(document: Document, options: Options, kilowatt: float = 1.0) -> Section
     sections["STATUS"] = _statuses(document)
     _drop_disabled(sections)
     _name_pump_curves(sections)
+    _drop_unused_curves(sections)
     _set_pump_powers(sections, kilowatt if options.units.metric else 1.0)
     if options.in_file != options.in_toolkit:
         flow = PER_CFS[options.in_toolkit.flow] / PER_CFS[options.in_file.flow]
@@ -92,13 +95,14 @@ def _take_multipliers(sections: Sections) -> list[Row]:
 
 
 def _drop_disabled(sections: Sections) -> None:
-    sections["CONTROLS"] = [row for row in sections["CONTROLS"] if row.keyword(-1) != "DISABLED"]
+    sections["CONTROLS"] = [row for row in sections["CONTROLS"] if not row.keyword(-1).startswith("DISABLED")]
     rules: list[list[Row]] = [[]]
     for row in sections["RULES"]:
-        if row.keyword(0) == "RULE":
+        if row.keyword(0).startswith("RULE"):
+            del row.words[2:]
             rules.append([])
         rules[-1].append(row)
-    enabled = (rule for rule in rules if all(row.keyword(0) != "DISABLED" for row in rule))
+    enabled = (rule for rule in rules if all(not row.keyword(0).startswith("DISABLED") for row in rule))
     sections["RULES"] = [row for rule in enabled for row in rule]
 
 
@@ -116,6 +120,12 @@ def _name_pump_curves(sections: Sections) -> None:
             for head, flow in zip(heads_and_flows[::2], heads_and_flows[1::2], strict=True):
                 sections["CURVES"].append(Row(row.line, [curve, flow, head]))
             row.words[3:] = ["HEAD", curve]
+
+
+def _drop_unused_curves(sections: Sections) -> None:
+    """EPANET 2.3 refuses a faulty curve even if nothing hydraulic uses it."""
+    used = {word for name in ("TANKS", "RESERVOIRS", "PUMPS", "VALVES") for row in sections[name] for word in row.words}
+    sections["CURVES"] = [row for row in sections["CURVES"] if row.words[0] in used]
 
 
 def pump_keys(row: Row) -> dict[str, int]:

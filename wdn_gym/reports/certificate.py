@@ -39,7 +39,7 @@ def certify(problem: Problem, design: Design) -> Certificate:
         if file.moment is not None and file.network.duration:
             whole = _over_whole_duration(file)
             events = try_out(whole)
-            cautions += _shortfalls(whole, events)
+            cautions += _shortfalls(whole, events) if trial.result.feasible else ()
         cautions += _empty_tanks(file, events if events.emptied else trial)
         cautions += _forced_valves(file, trial if trial.forced_open else events)
     result = replace(_in_order_of(problem, file, trial.result), cost=float(costs(problem, problem.checked(design))))
@@ -71,7 +71,7 @@ def _shortfalls(whole: Problem, trial: Trial) -> Iterator[str]:
         more = f"; and {len(broken) - _MOST_NAMED:,} more" if len(broken) > _MOST_NAMED else ""
         yield (
             f"{period}, the design does NOT meet the limits: {'; '.join(broken[:_MOST_NAMED])}{more}. "
-            "To hold it to them at all times, give no time to judge it at."
+            "Without --at or --peak, it is designed for all times."
         )
 
 
@@ -85,8 +85,7 @@ def _forced_valves(file: Problem, trial: Trial) -> Iterator[str]:
         first = file.time_in_words(min(trial.forced_open.values()))
         yield (
             f"From {first}, the PSV {listed(list(trial.forced_open))} cannot both hold its setting and pass the demand "
-            "behind it, and is taken as open. EPANET 2.3.5 shows large negative pressures there instead. "
-            "To rule this out, give the junction before the valve its setting as a minimum pressure."
+            "behind it. The figures are those with the valve open, where EPANET 2.3.5 shows large negative pressures."
         )
 
 

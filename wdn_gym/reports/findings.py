@@ -87,4 +87,5 @@ def breaches(problem: Problem, result: Evaluation, lowest_at: np.ndarray | None 
             lines.append(f"junction {margin.junction} is {amount} {way} its {margin.kind}{when}")
     excess = (result.solution.velocity - limits(problem)[2]).max(axis=0)
     fast = (link for link in np.argsort(-excess) if excess[link] > 0)
-    return lines + [f"pipe {problem.network.link_ids[link]} is {excess[link]:.4g} {unit}/s too fast" for link in fast]
+    lines += [f"pipe {problem.network.link_ids[link]} is {excess[link]:.4g} {unit}/s too fast" for link in fast]
+    return lines if lines or result.feasible else ["a PSV cannot hold its setting"]

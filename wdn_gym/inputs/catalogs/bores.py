@@ -4,7 +4,7 @@ import contextlib
 import re
 
 from wdn_gym.errors import InputError, listed, shown
-from wdn_gym.inputs.catalogs.cells import folded, is_fraction, number, text_of, unit_in, words
+from wdn_gym.inputs.catalogs.cells import folded, is_fraction, number, size_and_wall, text_of, unit_in, words
 from wdn_gym.inputs.catalogs.choices import Reading
 from wdn_gym.inputs.catalogs.sheets import Cell
 from wdn_gym.inputs.catalogs.table import Item, Table, looks_numeric
@@ -15,12 +15,6 @@ _PLASTIC_ONLY = {63, 110, 160, 315, 355, 630, 710}
 _PLASTIC = _PLASTIC_ONLY | {16, 20, 25, 32, 40, 50, 75, 90, 125, 140, 180, 200, 225, 250, 280, 400, 450, 500, 560}
 _PLASTIC |= {800, 900, 1000, 1200, 1400, 1600}
 _SDR = r"\bs?dr[\s.-]*(\d{1,2}(?:[.,]\d)?)(?!\d)"
-
-
-def _split(cell: Cell) -> tuple[Cell, Cell]:
-    """A diameter and a wall, from a cell such as "110 x 10"."""
-    parts = re.split(r"(?<=[\dm\"])\s*[x×]\s*(?=\d)", cell, maxsplit=1) if isinstance(cell, str) else []
-    return (parts[0], parts[1]) if len(parts) == 2 else (cell, "")
 
 
 class Bores:
@@ -68,7 +62,7 @@ class Bores:
         found = []
         for item in self._table.items:
             with contextlib.suppress(InputError):
-                found.append(number(_split(item[column])[0], self._table.mark, ""))
+                found.append(number(size_and_wall(item[column])[0], self._table.mark, ""))
         return found
 
     def _is_identifier(self, column: int) -> bool:
@@ -96,7 +90,7 @@ class Bores:
         units = sorted({unit for cell in (table.headings[column], *cells) if (unit := unit_in(cell))})
         if len(units) > 1:
             raise self._reading.fault(table.items[0].line, f"the diameter column mixes {' and '.join(units)}")
-        return units[0] if units else "in" if any(is_fraction(_split(cell)[0]) for cell in cells) else None
+        return units[0] if units else "in" if any(is_fraction(size_and_wall(cell)[0]) for cell in cells) else None
 
     def _unit_in_notes(self) -> str | None:
         for note in self._table.notes:
@@ -121,13 +115,13 @@ class Bores:
         return None
 
     def _wall_of(self, item: Item) -> Cell:
-        return _split(item[self._column])[1] or ("" if self._wall is None else item[self._wall])
+        return size_and_wall(item[self._column])[1] or ("" if self._wall is None else item[self._wall])
 
     def _has_wall(self, item: Item) -> bool:
         return self._wall_of(item) != "" or self._ratio(item) is not None
 
     def listed_size(self, item: Item) -> float:
-        return number(_split(item[self._column])[0], self._table.mark, "diameter")
+        return number(size_and_wall(item[self._column])[0], self._table.mark, "diameter")
 
     def of(self, item: Item) -> tuple[float, str]:
         """An item's bore, and how it was found, if not by reading it."""

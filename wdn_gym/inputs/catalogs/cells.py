@@ -87,13 +87,19 @@ def _digits(cell: str) -> str:
     return _CURRENCY.sub("", bare).replace("−", "-").replace("⁄", "/").strip()
 
 
+def size_and_wall(cell: Cell) -> tuple[Cell, Cell]:
+    """The two parts of a cell such as "110 x 10". Any other has no wall."""
+    parts = re.split(r'(?<=[\dm"])\s*[x×]\s*(?=\d)', cell, maxsplit=1) if isinstance(cell, str) else []
+    return (parts[0], parts[1]) if len(parts) == 2 else (cell, "")
+
+
 def is_fraction(cell: Cell) -> bool:
     return isinstance(cell, str) and _FRACTION.fullmatch(_digits(cell)) is not None
 
 
 def decimal_mark(cells: Iterable[Cell], default: str) -> str:
     """The mark that the cells themselves show to be decimal. A lone one before three digits shows nothing."""
-    for cell in cells:
+    for cell in (part for whole in cells for part in size_and_wall(whole)):
         digits = re.sub(r"[\s'’]", "", _digits(cell)) if isinstance(cell, str) else ""
         marks = re.findall("[.,]", digits) if re.fullmatch(r"[-+\d.,]+", digits) else []
         if len(marks) > 1:

@@ -9,7 +9,7 @@ from pathlib import Path
 from wdn_gym.errors import InputError, listed, shown
 from wdn_gym.inputs.catalogs.bores import Bores
 from wdn_gym.inputs.catalogs.cells import currency_in, number, text_of, unit_in, words
-from wdn_gym.inputs.catalogs.choices import Choices, Reading, choose_class, choose_price_column, choose_table
+from wdn_gym.inputs.catalogs.choices import Choices, Reading, choose_class, choose_price_column, choose_table, classes
 from wdn_gym.inputs.catalogs.prices import Prices
 from wdn_gym.inputs.catalogs.sheets import MAX_ROWS, read_sheets
 from wdn_gym.inputs.catalogs.sizes import FORMULAS, MAX_SIZES, Catalog, Size, size_fault
@@ -117,6 +117,7 @@ def _sizes(
     """The sizes, and the unit of length that their prices are for: the first that any names."""
     rough = _roughness_column(reading, table, network.headloss)
     sizes: dict[tuple, tuple[int, Size]] = {}
+    class_at = {item.line: label for item, label in zip(table.items, classes(table), strict=True)}
     length_unit = None
     for item in items:
         with _at(reading, item):
@@ -128,8 +129,7 @@ def _sizes(
             size = Size(bore, price / amount, _roughness(table, item, rough, network), name)
             if wrong := size_fault(size, network.headloss):
                 raise InputError(wrong)
-            label = " ".join(text_of(item[k]) for k in table.of("class", "sdr")) + item.section
-            first_line, first = sizes.setdefault((bore, size.roughness, name, label), (item.line, size))
+            first_line, first = sizes.setdefault((bore, size.roughness, name, class_at[item.line]), (item.line, size))
             if first != size:
                 raise InputError(f"the diameter {bore:g} has another price on line {first_line}")
         divided = f"Listed prices are for {length.amount:g} {length.unit or network.units.length}"

@@ -62,7 +62,7 @@ class Catalog:
             f"{size.diameter:.6g} at {size.unit_cost:,.6g}" if size.diameter else f"no pipe at {size.unit_cost:,.6g}"
             for size in self.sizes
         ]
-        prices = f"{self.currency or 'price'} per {self.length_unit}"
+        prices = f"{self.currency or 'a price'} per {self.length_unit}"
         return f"bore in {self.diameter_unit}, at {prices}: {'; '.join(each)}" + "".join(f". {x}" for x in self.reading)
 
 

@@ -1,0 +1,227 @@
+"""Price lists as suppliers write them. Each form gives bores and unit prices that can be worked out on paper."""
+
+import json
+from pathlib import Path
+
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import HAMLET, SHARED, hamlet, needs_shared
+
+import wdn_gym
+from wdn_gym import InputError
+
+PLASTIC = [90, 18, 180, 57]  # Bore and price a metre, of 110 and 220 mm at SDR 11.
+METRIC = [100, 18, 200, 57]
+INCHES = [38.1, 10, 152.4, 50]
+FORMS = {
+    "wall": ("OD (mm),Wall thickness (mm),Price/m\n110,10,18\n220,20,57", PLASTIC),
+    "wall by its symbol": ("dn;en;Preis €/m\n110;10,0;18\n220;20,0;57", PLASTIC),
+    "wall in the same cell": ("Size,Price\n110 x 10,18\n220x20 mm,57", PLASTIC),
+    "wall in the same heading": ("Außendurchmesser x Wanddicke;Preis je m\n110 × 10,0;18\n220 × 20,0;57", PLASTIC),
+    "wall in another unit": ("O.D. (cm),Wall (mm),Cost\n11,10,18\n22,20,57", PLASTIC),
+    "ratio": ("Diameter,DR,Price\n110,11,18\n220,11,57", PLASTIC),
+    "ratio, merged down": ("Diameter,SDR,Price\n110,SDR 11,18\n220,,57", PLASTIC),
+    "ratio in the title": ("PE100 SDR11 pipe\nOutside diameter,Price\n110,18\n220,57", PLASTIC),
+    "ratio in the name": ("Product,Diameter,Price\nPE 110 SDR11,110,18", PLASTIC[:2]),
+    "ratio in the name of a bore": ("Product,Diameter,Price\nPE 160 SDR11,130.8,18", [130.8, 18]),
+    "inside": ("DN,OD,ID,Wall,Price\n100,110,90,10,18\n200,220,180,20,57", PLASTIC),
+    "nominal bore and inside": ("Nominal bore,Internal dia.,Price\n100,90,18\n200,180,57", PLASTIC),
+    "an ID that is no diameter": ("ID,Diameter,Price\n1,100,18\n2,200,57", METRIC),
+    "a stick": ("Size,Price per 5.8m length\n100,104.4\n200,330.6", METRIC),
+    "a coil": ("Size;Price (50 m coil)\n100;900\n200;2850", METRIC),
+    "a thousand metres": ('Size,"EUR/1,000 m"\n100,18000\n200,57000', METRIC),
+    "a column of lengths": ("Size,Length (m),Price each\n100,50,900\n200,6,342", METRIC),
+    "lengths and a price a metre": ("Size,Length (m),Price per metre\n100,50,18\n200,6,57", METRIC),
+    "a column of units": ("Size,Price,Unit\n100,1800,100 m\n200,57,m", METRIC),
+    "in the cell": ("Size,Price\n100,€108/6 m\n200,€57 per m", METRIC),
+    "in the row of units": ("Size,Price\nmm,€/100 m\n100,1800\n200,5700", METRIC),
+    "in the title": ("Pipe sizes, prices per 100 m\nSize,Price\n100,1800\n200,5700", METRIC),
+    "in a footnote": ("Size,Price\n100,108\n200,342\nPrices are for a 6 m length, ex works", METRIC),
+    "the heading before the title": ("Ask for prices per 100 m\nSize,Price (€/m)\n100,18\n200,57", METRIC),
+    "lengths in the title": ("Supplied in 6 m lengths\nSize,Price per length\n100,108\n200,342", METRIC),
+    "a unit of length": ("diameter,cost per unit length\n100,18\n200,57", METRIC),
+    "fractions": ('Size,$/100 ft\n"1 1/2""",304.8\n"6""","1,524"', INCHES),
+    "fractions without a unit": ("Size,Price per LF\n1-1/2,3.048\n6,15.24", INCHES),
+    "a fraction sign": ("Size,Price per 20' stick\n1½″,60.96\n6″,304.8", INCHES),
+    "inches in the title": ("All sizes in inches. Prices per foot.\nSize,Price\n1.5,3.048\n6,15.24", INCHES),
+    "a total": ("Size,Price\n100,18\n200,57\nTOTAL,75", METRIC),
+    "a subtotal": ("Item,Size,Price\na,100,18\nSubtotal:,100,18\nb,200,57", METRIC),
+    "a bare sum": ("Size,Price\n100,18\n200,57\n,75", METRIC),
+    "a bare sum of both": ("Size,Price\n80,9\n100,18\n200,57\n380,84", [80, 9, *METRIC]),
+    "sizes that happen to add up": ("Size,Price\n100,18\n200,57\n300,75", [*METRIC, 300, 75]),
+    "a second page": ("Size,Price\n100,18\nPage 2 of 2\nSize,Price\n200,57", METRIC),
+    "a bill": ("Size,Qty,Weight (kg/m),Price,Total cost\n100,9,3,18,162\n200,2,9,57,114", METRIC),
+    "classes that follow the size": ("Size,Class,Price\n100,C40,18\n200,C30,57", METRIC),
+    "a price on request": ("Size,Price\n100,18\n200,57\n900,POA", METRIC),
+}
+CLASSES = {
+    "column": "Size,PN,Price\n100,10,9\n200,10,30\n100,16,18\n200,16,57",
+    "names": "Name,Size,Price\nPE PN10,100,9\nPE PN 16,100,18\nPE PN10,200,30\nPE PN 16,200,57",
+    "sections": "Size,Price\nPN10\n100,9\n200,30\nPN16 heavy\n100,18\n200,57",
+    "merged cells": "Pressure rating,Size,Price\nPN 10,100,9\n,200,30\nPN 16,100,18\n,200,57",
+}
+WIDE = "OD,Wall PN10,Price PN10,Wall PN16,Price PN16\n110,6.6,9,10,18\n220,13,30,20,57\n400,24,99,,"
+PROBLEM = 'version = 1\nnetwork = "net.inp"\n[limits]\nmin_pressure = 30\n[catalogs.a]\nfile = "{}"\n'
+
+
+def sizes(problem):
+    return [figure for option in problem.decisions[0].options for figure in (option.diameter, option.unit_cost)]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_form_gives_its_bores_and_unit_prices(own, form):
+    text, expected = FORMS[form]
+    assert sizes(own(sizes=text)) == pytest.approx(expected)
+
+
+@settings(max_examples=60)
+@given(st.integers(40, 999), st.sampled_from([9, 11, 17, 26]), st.integers(1, 200), st.sampled_from(["m", "ft"]))
+def test_bore_and_price_follow_from_any_ratio_and_length(own, outside, ratio, length, unit):
+    text = f"Outside diameter;SDR;Price per {length} {unit}\n{outside};{ratio};1234,5"
+    metres = length * (0.3048 if unit == "ft" else 1)
+    assert sizes(own(sizes=text)) == pytest.approx([outside - 2 * outside / ratio, 1234.5 / metres])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Outside diameter,Price\n110,18", "line 2.*wall thickness, SDR or inside"),
+        ("OD,Wall,Price\n110,60,18", "line 2.*does not fit"),
+        ("OD,Wall,Price\n110,10,18\n160,,20", "line 3.*no wall"),
+        ("Size,Price per length\n100,108", "how long a piece is"),
+        ("Size,Price per kg\n100,3", "by weight"),
+        ("Size,Price\n11/2,3", "1 1/2"),
+        ("Size,Price,Roughness\n100,18,0.05", "line 2.*Hazen-Williams.*Darcy"),
+        ("Size,Price,Manning n\n100,18,0.011", "Manning n.*Hazen-Williams"),
+        ("Size,List price,Net price\n100,20,18", "'List price' and 'Net price'.*--price-column"),
+    ],
+)
+def test_what_cannot_be_known_is_refused(own, text, message):
+    with pytest.raises(InputError, match=rf"sizes\.csv.*{message}"):
+        own(sizes=text)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("Size,Price\n110,18\n160,30", "plastic pipe"),
+        ("DN,OD,Price\n100,118,18", "nominal size is taken"),
+        ("Size,Length (m),Price\n100,6,108", "for the length in its row"),
+        (FORMS["a price on request"][0], "no price are left out: '900'"),
+    ],
+)
+def test_a_guess_is_told(own, text, warning):
+    assert warning in " ".join(own(sizes=text).warnings)
+
+
+def test_the_roughness_is_the_one_for_the_networks_formula(own):
+    text = "Size,Price,Hazen-Williams C,ks (mm)\n100,18,140,0.03048"
+    darcy = hamlet(("H-W", "D-W"), ("110  0", "0.1  0"))
+    assert own(sizes=text).decisions[0].options[0].roughness == 140
+    assert own(darcy, text).decisions[0].options[0].roughness == pytest.approx(0.03048)
+    assert own(darcy.replace("LPS", "GPM"), text).decisions[0].options[0].roughness == pytest.approx(0.1)  # Millifeet.
+    with pytest.raises(InputError, match="Darcy-Weisbach"):
+        own(darcy, "Size,Price,Roughness\n100,18,140")
+
+
+@pytest.mark.parametrize("form", CLASSES)
+def test_a_pressure_class_must_be_chosen(own, form):
+    with pytest.raises(InputError, match=r"'PN ?10' and 'PN ?16'.*--pressure-class"):
+        own(sizes=CLASSES[form])
+    for name in ("PN16", "pn 16", "16"):
+        assert sizes(own(sizes=CLASSES[form], pressure_class=name)) == METRIC
+    assert len(own(sizes=CLASSES[form], pressure_class="all").decisions[0].options) == 4
+    with pytest.raises(InputError, match="no pressure class 'PN1'"):
+        own(sizes=CLASSES[form], pressure_class="PN1")
+
+
+def test_a_price_column_is_chosen_with_its_wall(own):
+    assert sizes(own(sizes=WIDE, price_column="PN16")) == PLASTIC
+    assert sizes(own(sizes="Size,Steel,Iron\n100,1,18\n200,2,57", price_column="iron")) == METRIC
+    with pytest.raises(InputError, match="'PN25' does not name one"):
+        own(sizes=WIDE, price_column="PN25")
+
+
+def workbook(**states):
+    """A sheet of notes, and then a price list for each name, each at ten more than the last."""
+    book = openpyxl.Workbook()
+    book.active.append(["Terms and conditions"])
+    for number, (name, state) in enumerate(states.items(), 1):
+        sheet = book.create_sheet(name)
+        sheet.sheet_state = state
+        sheet.append(["Size", "Price"])
+        sheet.append([100, 10 * number])
+    book.save("list.xlsx")
+    Path("net.inp").write_text(HAMLET)
+    return book
+
+
+def from_workbook(**choices):
+    return wdn_gym.load("net.inp", catalog="list.xlsx", min_pressure=30, **choices)
+
+
+def test_a_hidden_sheet_is_read_only_by_name():
+    workbook(old="hidden", older="veryHidden", new="visible")
+    assert sizes(from_workbook()) == [100, 30]
+    assert sizes(from_workbook(sheet="OLD")) == [100, 10]
+    with pytest.raises(InputError, match=r"no sheet 'newest'.*'new'"):
+        from_workbook(sheet="newest")
+    workbook(old="hidden")
+    with pytest.raises(InputError, match="hidden sheet 'old'"):
+        from_workbook()
+
+
+def test_hidden_rows_and_prices_are_left_out():
+    book = workbook(new="visible")
+    sheet = book["new"]
+    sheet.append([150, 15, 1])
+    sheet["C1"], sheet["C2"] = "New price", 12
+    sheet.column_dimensions["B"].hidden = sheet.row_dimensions[3].hidden = True
+    book.save("list.xlsx")
+    assert sizes(from_workbook()) == [100, 12]
+    assert "hidden are left out: '150'" in from_workbook().warnings[0]
+
+
+def test_of_two_sheets_one_must_be_chosen_but_a_stored_problem_still_opens(cli, write):
+    workbook(PE="visible", iron="visible")
+    arguments = ["net.inp", "--catalog", "list.xlsx", "--min-pressure", 30]
+    assert "'PE' and 'iron'" in cli("evaluate", *arguments, code=2).err
+    assert json.loads(cli("evaluate", *arguments, "--sheet", "iron", "--json").out)["cost"] == 2300 * 20
+    stored = wdn_gym.load(write("p.toml", PROBLEM.format("list.xlsx")))
+    assert sizes(stored) == [100, 10]
+    assert "--sheet (sheet in a problem file)" in stored.warnings[0]
+    cli("init", *arguments, "--sheet", "iron")
+    assert (sizes(wdn_gym.load("net.toml")), wdn_gym.load("net.toml").warnings) == ([100, 20], ())
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["evaluate"],
+        ["evaluate", "--json"],
+        ["init"],
+        ["solve", "--budget", 9],
+        ["pareto", "--budget", 300, "--out", "o"],
+        ["compare", "--methods", "anneal", "--runs", 1, "--budget", 9, "--out", "o", "--problems"],
+    ],
+)
+def test_every_command_prints_the_bores_and_prices(cli, files, command):
+    files[2].write_text("OD,SDR,Price per 6 m (€)\n110,11,108\n330,11,342")
+    said = cli(*command, *files)
+    assert "bore in mm, at € per m: 90 at 18; 270 at 57" in said.out + said.err
+
+
+@needs_shared
+def test_the_outside_cases_are_right(cli):
+    """In this process, for speed. The cases' own script starts a command for each."""
+    folder = SHARED / "cases"
+    for case in json.loads((folder / "cases.json").read_text()):
+        arguments = [folder / word if (folder / word).is_file() else word for word in case["args"]]
+        if "right" in case:
+            found = json.loads(cli(*arguments, "--json").out)
+            assert {key: found[key] for key in case["right"]} == pytest.approx(case["right"], abs=0.02), case["name"]
+        else:
+            said = cli(*arguments, code=2).err.split(": ", 2)[-1].lower()
+            assert any(word.lower() in said for word in case["refusal"]), case["name"]
