@@ -29,6 +29,23 @@ FORMS = {
     "inside": ("DN,OD,ID,Wall,Price\n100,110,90,10,18\n200,220,180,20,57", PLASTIC),
     "nominal bore and inside": ("Nominal bore,Internal dia.,Price\n100,90,18\n200,180,57", PLASTIC),
     "an ID that is no diameter": ("ID,Diameter,Price\n1,100,18\n2,200,57", METRIC),
+    "a pipe's ID": ("Pipe ID,Diameter,Price\na,100,18\nb,200,57", METRIC),
+    "two rows of headings": ("Diameter (mm),,Price\nOutside,Inside,€/m\n110,90,18\n220,180,57", PLASTIC),
+    "d beside DN": ("DN;d;RDE;Preis\n100;110;11;18\n200;220;11;57", PLASTIC),
+    "a lining": ("OD,Wall,Cement lining,Price\n118,6,3,18\n222,7,4,57", METRIC),
+    "iron by its nominal size": ("Ductile iron K9\nSize,Wall,Price\n100,6,18\n200,6.3,57", METRIC),
+    "iron pipe size": ("Size (in),Schedule,Wall (in),Price/m\n4,40,0.237,18", [4.026 * 25.4, 18]),
+    "ductile iron size": ("C900 PVC\nNominal size (in),DR,Price/m\n6,18,18", [6.9 * 16 / 18 * 25.4, 18]),
+    "the unit of a like column": ("Size (in),OD,ID,Price/m\n4,4.5,4,18", [101.6, 18]),
+    "a column of packs": ("Size,Pack,Price\n100,50m coil,900\n200,6m,342", METRIC),
+    "amount and unit apart": ("DN;Preis;PE;ME\n100;1.800,-;100;m\n200;57,00;1;m", METRIC),
+    "sizes and prices with labels": ("Size,UOM,Price\nDN100,6m LGTH,$108.00\nDN200,6m LGTH,$342.00", METRIC),
+    "a charge in a footnote": ("Size,Price\n100,18\n200,57\nDelivery costs 2.50 per km", METRIC),
+    "a pressure in the heading": ("Size,Rate (6 kgf/cm²)\n100,Rs. 18\n200,57/-", METRIC),
+    "thousands of pounds": ("Size,Cost (£k/km)\n100,18\n200,57", METRIC),
+    "a hundred feet": ("Size,Price/CFT\n1.5-inch,304.8\n6-inch,1524", INCHES),
+    "blocks side by side": ("DN,Price,,DN,Price\n100,18,,200,57", METRIC),
+    "valves below the pipes": ("DN,Price/m\n100,18\n200,57\nGate valves\nDN,Price each\n80,210", METRIC),
     "a stick": ("Size,Price per 5.8m length\n100,104.4\n200,330.6", METRIC),
     "a coil": ("Size;Price (50 m coil)\n100;900\n200;2850", METRIC),
     "a thousand metres": ('Size,"EUR/1,000 m"\n100,18000\n200,57000', METRIC),
@@ -58,6 +75,7 @@ FORMS = {
 }
 CLASSES = {
     "column": "Size,PN,Price\n100,10,9\n200,10,30\n100,16,18\n200,16,57",
+    "merged sizes": "Size,Class,Price\n100,PN10,9\n,PN16,18\n200,PN10,30\n,PN16,57",
     "names": "Name,Size,Price\nPE PN10,100,9\nPE PN 16,100,18\nPE PN10,200,30\nPE PN 16,200,57",
     "sections": "Size,Price\nPN10\n100,9\n200,30\nPN16 heavy\n100,18\n200,57",
     "merged cells": "Pressure rating,Size,Price\nPN 10,100,9\n,200,30\nPN 16,100,18\n,200,57",
@@ -91,6 +109,8 @@ def test_bore_and_price_follow_from_any_ratio_and_length(own, outside, ratio, le
         ("OD,Wall,Price\n110,60,18", "line 2.*does not fit"),
         ("OD,Wall,Price\n110,10,18\n160,,20", "line 3.*no wall"),
         ("Size,Price per length\n100,108", "how long a piece is"),
+        ("Size,Price per furlong\n100,3", "no length that is known"),
+        ("Nominal size (in),DR,Price\n4,18,3", "add the outside diameter"),
         ("Size,Price per kg\n100,3", "by weight"),
         ("Size,Price\n11/2,3", "1 1/2"),
         ("Size,Price,Roughness\n100,18,0.05", "line 2.*Hazen-Williams.*Darcy"),
@@ -107,6 +127,8 @@ def test_what_cannot_be_known_is_refused(own, text, message):
     ("text", "warning"),
     [
         ("Size,Price\n110,18\n160,30", "plastic pipe"),
+        ("Size (in),DR,Price/ft\n4,18,3", "taken as outside diameters"),
+        ("Size (in),Price\n4,3", "taken to be per m"),
         ("DN,OD,Price\n100,118,18", "nominal size is taken"),
         ("Size,Length (m),Price\n100,6,108", "for the length in its row"),
         (FORMS["a price on request"][0], "no price are left out: '900'"),
@@ -139,6 +161,8 @@ def test_a_pressure_class_must_be_chosen(own, form):
 
 def test_a_price_column_is_chosen_with_its_wall(own):
     assert sizes(own(sizes=WIDE, price_column="PN16")) == PLASTIC
+    stacked = "OD,SDR 17,,SDR 11\n,Wall,Price,Wall,Price\n110,6.6,9,10,18\n220,13,30,20,57"
+    assert sizes(own(sizes=stacked, pressure_class="SDR11")) == PLASTIC
     assert sizes(own(sizes="Size,Steel,Iron\n100,1,18\n200,2,57", price_column="iron")) == METRIC
     with pytest.raises(InputError, match="'PN25' does not name one"):
         own(sizes=WIDE, price_column="PN25")
@@ -182,6 +206,16 @@ def test_hidden_rows_and_prices_are_left_out():
     book.save("list.xlsx")
     assert sizes(from_workbook()) == [100, 12]
     assert "hidden are left out: '150'" in from_workbook().warnings[0]
+
+
+def test_units_in_number_formats_and_on_the_sheet_of_terms_count():
+    book = workbook(new="visible")
+    book.active.append(["All prices are per 5 m"])
+    book.save("list.xlsx")
+    assert sizes(from_workbook()) == [100, 2]
+    book["new"]["A2"].number_format, book["new"]["B2"].number_format = '0\\"', '$0.00"/ft"'
+    book.save("list.xlsx")
+    assert sizes(from_workbook()) == pytest.approx([2540, 10 / 0.3048])
 
 
 def test_of_two_sheets_one_must_be_chosen_but_a_stored_problem_still_opens(cli, write):

@@ -129,6 +129,13 @@ def test_a_valve_that_was_forced_open_works_again_when_it_can(own):
     assert lowest_heads(own(hamlet(more=more), at=1)) == expected(later)
 
 
+def test_a_disabled_control_is_ignored_and_the_user_is_told_that_2_3_5_obeys_it(own):
+    text = hamlet(more="[CONTROLS]\nLINK M4 CLOSED IF NODE J1 ABOVE 5 DISABLED\n")
+    assert epanet_2_3(text).flow["M4"] == 0  # Its fault.
+    assert lowest_heads(own(text)) == expected(hamlet())
+    assert "disabled control on line 24" in own(text).warnings[0]
+
+
 def test_what_only_2_2_opens_still_opens(own):
     plain = hamlet(("H-W", "D-W"), ("110  0", "1e-9  0"))
     old = hamlet(("H-W", "D-W"), ("110  0", "0  0"), more="[DEMANDS]\nMULTIPLY 2\n[CURVES]\nunused 5 1\nunused 2 1\n")

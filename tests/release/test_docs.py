@@ -59,8 +59,8 @@ def test_the_commands_take_their_options(script):
 def test_the_example_files_load(town, write, own):
     problem = wdn_gym.load(write("p.toml", re.search(r"(?s)```toml\n(.*?)```", PAGES["problem-files.md"])[1]))
     assert [decision.options[-1].action for decision in problem.decisions] == ["duplicate", "lay", "lay", "lay"]
-    option = own(sizes=re.search(r"(?s)```csv\n(.*?)```", PAGES["your-network.md"])[1]).decisions[0].options[0]
-    assert (option.name, option.diameter, option.unit_cost, option.roughness) == ("PE 110", 96.8, 27.5, 140)
+    option = own(sizes=re.search(r"(?s)```csv\n(.*?)```", PAGES["price-lists.md"])[1]).decisions[0].options[0]
+    assert (option.name, option.diameter, option.unit_cost, option.roughness) == ("PE 110", 90, 18, 140)
     entry = tomllib.loads(re.search(r"(?s)```toml\n(.*?)```", PAGES["extending.md"])[1])
     assert list(entry["project"]["entry-points"]) == [METHODS]
 

@@ -110,6 +110,13 @@ def _warnings(document: Document, options: Options, links: np.ndarray) -> Iterat
     for row in document.rows("PUMPS"):
         if {"HEAD", "POWE"} <= pump_keys(row).keys():
             yield f"Pump {shown(row.words[0])} has both a curve and a power. It follows its curve, as in EPANET 2.3."
+    junctions = {row.words[0] for row in document.rows("JUNCTIONS")}
+    for row in document.rows("CONTROLS"):
+        if row.keyword(-1).startswith("DISABLED") and row.keyword(3) == "IF" and row.words[5] in junctions:
+            yield (
+                f"The disabled control on line {row.line} is ignored. EPANET 2.3.5 acts on it all the same, and may "
+                "show other pressures: delete it before you check a design there."
+            )
     has_pressures = np.isin(links["kind"], (Kind.PRV, Kind.PSV, Kind.PBV)).any() or document.rows("CONTROLS", "RULES")
     if options.in_file != options.units and has_pressures:
         yield (

@@ -1,6 +1,5 @@
 """A file's units, and quantities typed with or without them."""
 
-import math
 import re
 from dataclasses import dataclass
 
@@ -84,7 +83,7 @@ class Units:
 
 
 def _quantity(text: float | str, units: tuple[str, ...], default: str) -> tuple[float, str]:
-    if not isinstance(text, str) and math.isfinite(text):
+    if not isinstance(text, str) and abs(text) < 1e12:
         return float(text), default
     found = re.fullmatch(r"\s*([-+]?(?:\d{1,9}(?:\.\d*|,\d\d?)?|\.\d+))\s*([a-zA-Z]\S*)?\s*", str(text))
     unit = found and (unit_named(found[2]) if found[2] else default)

@@ -4,26 +4,35 @@ import contextlib
 import re
 
 from wdn_gym.errors import InputError, listed, shown
-from wdn_gym.inputs.catalogs.cells import folded, is_fraction, number, size_and_wall, text_of, unit_in, words
-from wdn_gym.inputs.catalogs.choices import Reading
+from wdn_gym.inputs.catalogs import standards
+from wdn_gym.inputs.catalogs.cells import (
+    folded,
+    has_figure,
+    is_fraction,
+    looks_numeric,
+    number,
+    size_and_wall,
+    text_of,
+    unit_in,
+    words,
+)
+from wdn_gym.inputs.catalogs.choices import Reading, classes
+from wdn_gym.inputs.catalogs.headings import DIAMETERS
 from wdn_gym.inputs.catalogs.sheets import Cell
-from wdn_gym.inputs.catalogs.table import Item, Table, looks_numeric
+from wdn_gym.inputs.catalogs.table import Item, Table
 from wdn_gym.inputs.units import METRES, unit_named
 
-# The outside diameters of plastic pipe in millimetres (ISO 161-1), and those of them that no other pipe comes in.
-_PLASTIC_ONLY = {63, 110, 160, 315, 355, 630, 710}
-_PLASTIC = _PLASTIC_ONLY | {16, 20, 25, 32, 40, 50, 75, 90, 125, 140, 180, 200, 225, 250, 280, 400, 450, 500, 560}
-_PLASTIC |= {800, 900, 1000, 1200, 1400, 1600}
-_SDR = r"\bs?dr[\s.-]*(\d{1,2}(?:[.,]\d)?)(?!\d)"
+_SDR = r"\b(?:s?dr|rde)[\s.-]*(\d{1,2}(?:[.,]\d)?)(?!\d)"
 
 
 class Bores:
     """The columns that give the bore. `price` is the chosen price column, which others may go with."""
 
-    def __init__(self, reading: Reading, table: Table, price: int) -> None:
+    def __init__(self, reading: Reading, table: Table, price: int, usual_unit: str) -> None:
         self._reading = reading
         self._table = table
         self._price = price
+        self._class_of = dict(zip(map(id, table.items), classes(table), strict=True))
         inside = [k for k in table.of("inside") if not self._is_identifier(k)]
         outside = table.of("outside")
         nominal = table.of("diameter")
@@ -39,16 +48,22 @@ class Bores:
         if self._is_outside and nominal and not any(map(self._has_wall, table.items)):
             self._column, self._is_outside = nominal[0], False
             reading.warn("the list gives no wall, SDR or inside diameter, so the nominal size is taken for the bore")
-        self.unit = self._unit_of(self._column) or self._unit_in_notes()
+        self.unit = self._unit_of(self._column) or self._unit_of_a_like_column() or self._unit_in_notes()
+        self._in_inches = (self.unit or usual_unit) == "in"
+        self._sizes = set(self._figures(self._column)) - {0}
 
     def _one(self, columns: list[int], what: str) -> int | None:
-        """Of several, the one whose heading shares most with the price's, as 'Wall PN16' with 'Price PN16'."""
+        """Of several, the one whose heading shares most with the price's, as 'Wall PN16' with 'Price PN16'.
+
+        Otherwise the mean, or else the minimum, which is what suppliers quote.
+        """
         headings = self._table.headings
         if len(columns) < 2:
             return columns[0] if columns else None
         price = set(re.findall(r"\d+", headings[self._price]))
         matching = [k for k in columns if price & set(re.findall(r"\d+", headings[k]))]
         usual = [k for k in columns if re.search(r"\b(mean|average|avg|nominal)\b", words(headings[k]))]
+        usual = usual or [k for k in columns if re.search(r"\bmin", words(headings[k]))]
         in_two_units = len({unit_in(headings[k]) for k in columns} - {None}) == len(columns)
         if len(matching) == 1 or len(usual) == 1:
             return (matching if len(matching) == 1 else usual)[0]
@@ -68,21 +83,21 @@ class Bores:
     def _is_identifier(self, column: int) -> bool:
         """A bare "ID" is an inside diameter only if its numbers are near those of another diameter."""
         table = self._table
-        if words(table.headings[column]) != "id":
+        if words(table.headings[column]) not in ("id", "pipe id"):
             return False
-        own = self._figures(column)
-        others = [self._figures(k) for k in table.of("outside", "diameter")]
+        others = table.of("outside", "diameter")
         if not others:
             return not all(looks_numeric(item[column]) or unit_in(item[column]) for item in table.items)
-        near = (
-            len(own) == len(other) and all(0.5 * b <= a * scale <= 1.25 * b for a, b in zip(own, other, strict=True))
-            for other in others
-            for scale in (1, 1 / 25.4)
+        return not any(self._is_near(column, other, scale) for other in others for scale in (1, 1 / 25.4))
+
+    def _is_near(self, column: int, other: int, scale: float = 1.0) -> bool:
+        own, theirs = self._figures(column), self._figures(other)
+        return len(own) == len(theirs) and all(
+            0.5 * b <= a * scale <= 1.5 * b for a, b in zip(own, theirs, strict=True)
         )
-        return not any(near)
 
     def _all_plastic(self) -> bool:
-        return set(self._figures(self._column)) - {0} <= _PLASTIC
+        return set(self._figures(self._column)) - {0} <= standards.PLASTIC
 
     def _unit_of(self, column: int) -> str | None:
         table = self._table
@@ -92,6 +107,10 @@ class Bores:
             raise self._reading.fault(table.items[0].line, f"the diameter column mixes {' and '.join(units)}")
         return units[0] if units else "in" if any(is_fraction(size_and_wall(cell)[0]) for cell in cells) else None
 
+    def _unit_of_a_like_column(self) -> str | None:
+        like = (k for k in self._table.of(*DIAMETERS) if k != self._column and self._is_near(self._column, k))
+        return next(filter(None, map(self._unit_of, like)), None)
+
     def _unit_in_notes(self) -> str | None:
         for note in self._table.notes:
             form = r"\b(?:sizes?|diameters?|dimensions?|bores?|masse)\b[^.;,]{0,30}?(?:\bin |\(|: ?)([a-z]+)"
@@ -100,16 +119,15 @@ class Bores:
                     return unit_named(word)
         return None
 
+    def _texts(self, item: Item) -> list[str]:
+        table = self._table
+        return [*table.text_beside(item), item.section, table.headings[self._price], *table.notes]
+
     def _ratio(self, item: Item) -> float | None:
         """The SDR: from its column, or from text, where the diameters are known to be outside ones."""
         table = self._table
-        for column in table.of("sdr"):
-            given = [other[column] for other in table.items if other.line <= item.line and other[column] != ""]
-            if given:  # A blank repeats the one above, as in merged cells.
-                return number(given[-1], table.mark or ".", "SDR")
-        classed = [text_of(item[k]) for k in table.of("class")]
-        texts = [*(text_of(item[k]) for k in table.of("name")), item.section, table.headings[self._price], *table.notes]
-        for text in classed + (texts if self._is_outside or self._is_plastic_series else []):
+        own = [self._class_of[id(item)] if table.of("class", "sdr") else "", text_of(item[self._column])]
+        for text in own + (self._texts(item) if self._is_outside or self._is_plastic_series else []):
             if len(found := set(re.findall(_SDR, folded(text)))) == 1:
                 return float(found.pop().replace(",", "."))
         return None
@@ -129,21 +147,56 @@ class Bores:
         size = self.listed_size(item)
         if self._is_inside or size <= 0:
             return size, f"Bores from {shown(table.headings[self._column])}" if size > 0 else ""
-        if (cell := self._wall_of(item)) != "":
-            own = unit_in(cell) or (None if self._wall is None else unit_in(table.headings[self._wall]))
-            self.unit = self.unit or own
-            wall = number(cell, table.mark, "wall") * (METRES[own] / METRES[self.unit] if own and self.unit else 1.0)
-            how = "The bore is the outside diameter less two walls"
-        elif (ratio := self._ratio(item)) is not None:
-            wall = size / ratio if ratio else size
-            how = "The bore is the outside diameter less two walls, each that over the SDR"
-        elif self._wall is not None:
-            raise InputError(f"the size {size:g} has no wall thickness")
-        else:
+        if not self._has_wall(item):
+            if self._wall is not None or table.of("sdr"):
+                raise InputError(f"the size {size:g} has no wall thickness or SDR")
             return size, ""
-        if not 0 < wall < size / 2:
-            raise InputError(f"a wall of {wall:g} does not fit an outside diameter of {size:g}")
-        return size - 2 * wall, how
+        outside = self._outside(item, size)
+        if outside is None:
+            return size, "The bore is taken as the nominal size, as in iron and steel pipe"
+        how = f"The bore is the {'outside' if outside == size else 'standard outside'} diameter less two walls"
+        if (cell := self._wall_of(item)) != "":
+            wall = self._thickness(cell, self._wall)
+        else:
+            wall = outside / (self._ratio(item) or 1)
+            how += ", each that over the SDR"
+        for column in table.of("lining")[:1]:
+            if has_figure(item[column]):
+                wall += self._thickness(item[column], column)
+                how += ", and their lining"
+        if not 0 < wall < outside / 2:
+            raise InputError(f"a wall of {wall:g} does not fit an outside diameter of {outside:g}")
+        return outside - 2 * wall, how
+
+    def _thickness(self, cell: Cell, column: int | None) -> float:
+        own = unit_in(cell) or (None if column is None else unit_in(self._table.headings[column]))
+        self.unit = self.unit or own
+        return number(cell, self._table.mark, "wall") * (METRES[own] / METRES[self.unit] if own and self.unit else 1.0)
+
+    def _outside(self, item: Item, size: float) -> float | None:
+        """The outside diameter of a size that has a wall. None for a nominal size that is itself near the bore."""
+        heading = words(self._table.headings[self._column])
+        said = words(" ".join([*self._table.headings, *self._texts(item)]))
+        is_nominal = re.search(r"nomin|nenn|\b(dn|nb|nps)\b", heading) is not None
+        is_measured = self._is_outside and not re.search(r"\b(d?ips|ciod)\b", heading)
+        if is_measured or size_and_wall(item[self._column])[1]:
+            return size
+        if self._in_inches and self._sizes <= standards.IRON_PIPE_SIZE.keys():
+            if re.search(r"\b(dips|ciod|ductile|awwa)\b", said) or "c900" in folded(" ".join(self._texts(item))):
+                return standards.DUCTILE_IRON_SIZE.get(size, size)
+            if re.search(r"\b(ips|nps|sch|schedule)\b", said):
+                return standards.IRON_PIPE_SIZE[size]
+            if is_nominal:
+                raise InputError("a nominal size with a wall or SDR does not give the bore: add the outside diameter")
+        elif self._in_inches or not self._sizes <= standards.NOMINAL:
+            return size
+        elif self._ratio(item) is None and not re.search(r"\b(pe|hdpe|pehd|u?pvc)\b", said):
+            is_metal = re.search(r"ductil|duktil|\b(di|iron|steel|fonte|guss|stahl|acier|acero)\b", said)
+            if is_metal or (is_nominal and not self._is_plastic_series):
+                return None
+        if not self._is_plastic_series or self._in_inches:
+            self._reading.warn("the sizes are taken as outside diameters. If they are nominal, add a column 'OD'")
+        return size
 
     def check_outside(self, items: list[Item]) -> None:
         """Say where an outside diameter is, or may be, taken for a bore."""
@@ -152,5 +205,5 @@ class Bores:
         if bare and self._is_outside:
             message = f"an outside diameter does not give the bore: {advice}"
             self._reading.doubt(bare[0].line, message, "it is taken for the bore")
-        elif bare and self._is_plastic_series and _PLASTIC_ONLY & set(map(self.listed_size, bare)):
+        elif bare and self._is_plastic_series and standards.PLASTIC_ONLY & set(map(self.listed_size, bare)):
             self._reading.warn(f"the sizes are taken as bores, but plastic pipe has them outside. If so, {advice}")

@@ -2,11 +2,12 @@
 
 import csv
 import io
+import itertools
 import re
 import warnings
 import zipfile
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from wdn_gym.errors import fault
 from wdn_gym.files import decode, read_bytes, split_lines
 
 MAX_CATALOG_BYTES = 5_000_000
-MAX_ROWS, MAX_COLUMNS, MAX_SHEETS = 10_000, 50, 200
+MAX_ROWS, MAX_COLUMNS, MAX_SHEETS = 10_000, 100, 200
 Cell = str | float
 Line = tuple[int, list[Cell]]
 
@@ -29,6 +30,7 @@ class Sheet:
     hidden: bool = False
     hidden_lines: frozenset[int] = frozenset()
     hidden_columns: frozenset[int] = frozenset()
+    formats: dict[int, str] = field(default_factory=dict)  # Text that a column's number format adds, such as "/ft".
 
 
 def read_sheets(path: Path) -> list[Sheet]:
@@ -52,11 +54,13 @@ def _clean(rows: Iterable[tuple[int, Iterable]]) -> list[Line]:
     """Rows without empty ones, comments, or empty cells at their ends."""
     lines = []
     for number, raw in rows:
-        cells = list(map(_cell, raw))
+        cells = list(map(_cell, itertools.islice(raw, MAX_COLUMNS)))
         while cells and cells[-1] == "":
             cells.pop()
         if cells and not re.match(r"#\s*[^\W\d]", str(cells[0])):
             lines.append((number, cells))
+        if len(lines) > MAX_ROWS:  # Enough to show that there are too many.
+            break
     return lines
 
 
@@ -100,10 +104,21 @@ def _workbook(path: Path, data: bytes) -> list[Sheet]:
         raise fault(path, None, f"this is not a readable .xlsx file: {error}") from None
 
 
+def _literal(number_format: str) -> str:
+    parts = re.findall(r'\\(.)|"([^"]*)"|\[\$([^]-]*)|([$€£])', number_format.partition(";")[0])
+    return "".join("".join(part) for part in parts).strip()
+
+
 def _sheet(sheet: Any, xml: bytes) -> Sheet:
     """Reading row by row, openpyxl does not say what is hidden, so that comes from the sheet's XML."""
-    rows = sheet.iter_rows(max_row=MAX_ROWS + 1, max_col=MAX_COLUMNS, values_only=True)
-    lines = _clean((number, row) for number, row in enumerate(rows, 1) if any(cell is not None for cell in row))
+    rows = []
+    formats: dict[int, str] = {}
+    for number, row in enumerate(sheet.iter_rows(max_row=MAX_ROWS + 1, max_col=MAX_COLUMNS), 1):
+        rows.append((number, [cell.value for cell in row]))
+        for column, cell in enumerate(row):
+            if type(cell.value) in (int, float) and column not in formats:
+                formats[column] = _literal(cell.number_format)
+    lines = _clean(rows)
     hidden_lines: set[int] = set()
     hidden_columns: set[int] = set()
     for tag, text in re.findall(rb"<(?:\w{1,9}:)?(row|col) ([^<>]{0,999})>", xml):
@@ -113,4 +128,4 @@ def _sheet(sheet: Any, xml: bytes) -> Sheet:
         elif given.get(b"hidden") in (b"1", b"true"):
             hidden_columns.update(range(max(int(given[b"min"]) - 1, 0), min(int(given[b"max"]), MAX_COLUMNS)))
     hidden = sheet.sheet_state != "visible"
-    return Sheet(lines, "", sheet.title, hidden, frozenset(hidden_lines), frozenset(hidden_columns))
+    return Sheet(lines, "", sheet.title, hidden, frozenset(hidden_lines), frozenset(hidden_columns), formats)

@@ -1,35 +1,18 @@
-"""Finding a price list in a sheet: its headings, what each column holds, and which rows are sizes."""
+"""A price list in a sheet: which rows are sizes, and the text around them."""
 
 import re
 from dataclasses import dataclass, field
 
-from wdn_gym.inputs.catalogs.cells import decimal_mark, folded, text_of, words
-from wdn_gym.inputs.catalogs.sheets import Cell, Sheet
+from wdn_gym.inputs.catalogs.cells import decimal_mark, folded, has_figure, looks_numeric, text_of
+from wdn_gym.inputs.catalogs.headings import DIAMETERS, Columns, columns_of, find_header
+from wdn_gym.inputs.catalogs.sheets import Cell, Line, Sheet
 
-_UNIT = r'( mm| cm| m| in| inch| inches| ")?'
-# What a heading's words show its column to hold. The first that fits counts.
-_ROLES = {
-    "roughness": r"rough|hazen|manning|rugos|rauh|rauig|^(c|hw|h w|ks?|c (factor|value|hw)|hw c)( mm)?$",
-    "other": r"weight|gewicht|\b(kg|lbs?|mass|qty|quantity|currency|discount|tolerance|stock)\b",
-    "cost": r"cost|price|prix|preis|kosten|precio|prezzo|preco|cout|custo|\brate\b|[$€£]|\b(usd|eur|gbp)\b",
-    "wall": rf"wall|thick|wandd|wandst|espes|epaiss|spess|\b(thk|wt)\b|^(e|en|e min|s|t){_UNIT}$",
-    "inside": r"\b(inner|inside|internal|int|interi[eo]u?r|interno|id|i d|d ?i)\b|innen|(?<!nominal )\bbore\b",
-    "outside": rf"\b(outer|outside|external|ext|exteri[eo]u?r|esterno|externo|od|o d)\b|aussen|^(d ?[aeo]){_UNIT}$",
-    "diameter": r"diam|durchmesser|nennweite|\b(dia|dn|nb|nps|bore|size|d)\b|[ø⌀]",
-    "sdr": r"\bs?dr\b|dimension ratio",
-    "class": r"\b(class|classe|clase|klasse|pn|rating|schedule|sch)\b|pressure|druck|presion|pression",
-    "length": r"length|lange|longueur|longitud|lunghezza",
-    "per": r"^(units?|uom|per|sold (by|per|in)|unit of (measure|sale)|einheit|unite|unidad)$",
-    "name": r"name|label|descr|material|product|\b(nom|type|code|item)\b",
-}
-DIAMETERS = ("inside", "outside", "diameter")
 _TOTAL = r"(sub|grand)?[ -]?(totals?|totale|totaal)\b|(sum|summe|gesamt|somme|suma|average|mean)\b"
-_MOST_TITLE_LINES = 50
 
 
 @dataclass(frozen=True)
 class Item:
-    """One row of sizes. `section` is the line of text that last came before it within the table."""
+    """One size. `section` is the text that last came before it within the table."""
 
     line: int
     cells: list[Cell]
@@ -41,69 +24,55 @@ class Item:
 
 @dataclass
 class Table:
-    """`notes` are the sheet's name and the text above and below the table."""
+    """`notes` are the sheet's name and the text around the table. `ended` is the line where another table begins."""
 
     sheet: Sheet
     line: int
     headings: list[str]
-    columns: dict[str, list[int]]
+    columns: Columns
     notes: list[str] = field(default_factory=list)
     items: list[Item] = field(default_factory=list)
     totals: list[int] = field(default_factory=list)
+    ended: int | None = None
     mark: str = ""
 
     def of(self, *roles: str) -> list[int]:
         return [column for role in roles for column in self.columns.get(role, ())]
 
-
-def is_same(first: Cell, second: Cell) -> bool:
-    """Whether two names are one, whatever their case and spacing."""
-    return re.sub(r"\s", "", folded(text_of(first))) == re.sub(r"\s", "", folded(text_of(second)))
-
-
-def _role(heading: Cell) -> str | None:
-    text = words(heading)
-    if re.search(r"\b(item|product|pipe|part|article|size) id\b", text) and not re.search(rf"id{_UNIT[:-1]}$", text):
-        return "name"
-    roles = [role for role, form in _ROLES.items() if re.search(form, text)]
-    if "cost" in roles and roles[0] == "other" and re.search(r"price|cost|[$€£]", text) and "currency" not in text:
-        return "cost"
-    if roles[:1] == ["wall"] and re.search(r" x |×", folded(heading)):  # "Outside diameter x wall"
-        return "outside"
-    return roles[0] if roles else None
+    def text_beside(self, item: Item) -> list[str]:
+        """An item's cells that hold no figure of a known kind, such as its name."""
+        figures = self.of(*DIAMETERS, "cost", "wall", "lining", "roughness", "weight", "other")
+        return [cell for k, cell in enumerate(item.cells) if k not in figures and isinstance(cell, str) and cell]
 
 
-def _columns(cells: list[Cell], price_column: str | None) -> dict[str, list[int]] | None:
-    columns: dict[str, list[int]] = {}
-    for place, cell in enumerate(cells):
-        role = "cost" if price_column and is_same(cell, price_column) else _role(cell)
-        if role:
-            columns.setdefault(role, []).append(place)
-    return columns if "cost" in columns and not columns.keys().isdisjoint(DIAMETERS) else None
-
-
-def _has_figure(cell: Cell) -> bool:
-    return isinstance(cell, float) or re.match(r"[^\w/]*(?:[A-Za-z]{1,3}\W*)?[\d¼-¾⅛-⅞]", cell) is not None
-
-
-def _as_text(cells: list[Cell]) -> str:
+def as_text(cells: list[Cell]) -> str:
     return ", ".join(text_of(cell) for cell in cells if cell != "")
 
 
 def find_table(sheet: Sheet, price_column: str | None) -> Table | None:
-    lines = sheet.lines
-    headers = [k for k, (_, cells) in enumerate(lines[:_MOST_TITLE_LINES]) if _columns(cells, price_column)]
-    if not headers:
+    header = find_header(sheet, price_column)
+    if header is None:
         return None
-    # A title can have a heading's words, so the header is the last of them before the figures.
-    figures = (k for k in range(headers[0] + 1, len(lines)) if sum(map(_has_figure, lines[k][1])) > 1)
-    first_figures = next((k for k in figures if k not in headers), len(lines))
-    place = max(k for k in headers if k < first_figures)
-    line, header = lines[place]
-    table = Table(sheet, line, list(map(text_of, header)), _columns(header, price_column) or {})
-    table.notes = [sheet.name, *(_as_text(cells) for _, cells in lines[:place])]
-    _read_rows(table, place + 1)
+    width = _block_width(header.headings)
+    columns = {role: kept for role, places in header.columns.items() if (kept := [k for k in places if k < width])}
+    headings = [f"{text} {sheet.formats.get(k, '')}".strip() for k, text in enumerate(header.headings[:width])]
+    table = Table(sheet, sheet.lines[header.first][0], headings, columns)
+    table.notes = [sheet.name, *(as_text(cells) for _, cells in sheet.lines[: header.first])]
+    repeated = [cells for _, cells in sheet.lines[header.first : header.last + 1]]
+    lines = [(line, cells) for line, cells in sheet.lines[header.last + 1 :] if cells not in repeated]
+    if width < len(header.headings):
+        starts = range(0, len(header.headings), width)
+        lines = [(line, block) for k in starts for line, cells in lines if any(block := cells[k : k + width])]
+    _read_rows(table, lines)
     return table
+
+
+def _block_width(headings: list[str]) -> int:
+    """Of each block, where one list is set in several side by side."""
+    for width in range(2, len(headings) - 1):
+        if all(text == headings[k % width] for k, text in enumerate(headings)):
+            return width
+    return len(headings)
 
 
 def bare_table(sheet: Sheet) -> Table | None:
@@ -111,46 +80,46 @@ def bare_table(sheet: Sheet) -> Table | None:
     if not sheet.lines or any(len(cells) != 2 or not looks_numeric(cells[0]) for _, cells in sheet.lines):
         return None
     table = Table(sheet, sheet.lines[0][0], ["", ""], {"diameter": [0], "cost": [1]})
-    _read_rows(table, 0)
+    _read_rows(table, sheet.lines)
     return table
 
 
-def looks_numeric(cell: Cell) -> bool:
-    return isinstance(cell, float) or re.fullmatch(r"[\d.,]+", cell) is not None
-
-
-def _read_rows(table: Table, start: int) -> None:
-    header = list(table.headings)
-    sized, priced = table.of(*DIAMETERS), table.of("cost")
-    section: list[str] = []
-    heading_of_section = ""
-    for place, (line, cells) in enumerate(table.sheet.lines[start:]):
-        item = Item(line, cells, ", ".join(section) or heading_of_section)
+def _read_rows(table: Table, lines: list[Line]) -> None:
+    sized = table.of(*DIAMETERS)
+    remarks: list[str] = []
+    section = ""
+    for line, cells in lines:
+        item = Item(line, cells, ", ".join(remarks[-3:]) or section)
         filled = [cell for cell in cells if cell != ""]
-        if list(map(text_of, cells)) == header:
-            continue
-        if any(re.match(_TOTAL, folded(cell)) for cell in filled) and any(_has_figure(item[k]) for k in sized + priced):
+        figures = any(has_figure(item[k]) for k in sized + table.of("cost"))
+        if figures and any(re.match(_TOTAL, folded(cell)) for cell in filled):
             table.totals.append(line)
-        elif (
-            place == 0 and len(filled) > 1 and not any(_has_figure(item[k]) for k in sized) and _are_units(item, priced)
-        ):
-            table.headings = [f"{heading} {text_of(item[k])}".strip() for k, heading in enumerate(table.headings)]
         elif _is_remark(filled):
-            section.append(_as_text(cells))
+            remarks.append(as_text(cells))
+        elif table.items and not figures and columns_of(cells, None):
+            table.ended = line
+            remarks = remarks[:-1]  # The last is the other table's title.
+            break
         else:
-            table.items.append(item)
-            heading_of_section, section = item.section, []
-    table.notes += section
-    numeric = table.of(*DIAMETERS, "cost", "wall", "sdr", "roughness", "length")
+            table.items.append(_with_merged_size(table, item))
+            section, remarks = item.section, []
+    table.notes += remarks
+    numeric = table.of(*DIAMETERS, "cost", "wall", "lining", "sdr", "roughness", "length")
     table.mark = decimal_mark((item[k] for item in table.items for k in numeric), table.sheet.mark)
 
 
-def _are_units(item: Item, priced: list[int]) -> bool:
-    return not any(looks_numeric(item[k]) for k in priced)
+def _with_merged_size(table: Table, item: Item) -> Item:
+    """A row with a class and no size has the size above it, as under a merged cell."""
+    if not table.items or all(item[k] == "" for k in table.of("class", "sdr")):
+        return item
+    merged = table.of("outside", "diameter")
+    cells = [table.items[-1][k] if k in merged and cell == "" else cell for k, cell in enumerate(item.cells)]
+    return Item(item.line, cells, item.section)
 
 
 def _is_remark(filled: list[Cell]) -> bool:
     """Text within the table, which is no size that lacks its price."""
     if len(filled) == 1:
         return re.search(r"[^\W\d]{2}", re.sub(r"(?i)\b(dn|od)|mm|in(ch)?\b", "", text_of(filled[0]))) is not None
-    return not any(map(_has_figure, filled)) and " " in text_of(filled[0])  # A sentence that commas have split.
+    is_sentence = text_of(filled[0]).count(" ") > 2 or str(filled[0]).partition(" ")[0].endswith(":")
+    return is_sentence and sum(map(has_figure, filled)) < 2  # Commas have split it.
