@@ -63,7 +63,8 @@ class Catalog:
             for size in self.sizes
         ]
         prices = f"{self.currency or 'a price'} per {self.length_unit}"
-        return f"bore in {self.diameter_unit}, at {prices}: {'; '.join(each)}" + "".join(f". {x}" for x in self.reading)
+        unit = "inches" if self.diameter_unit == "in" else self.diameter_unit
+        return f"bore in {unit}, at {prices}: {'; '.join(each)}" + "".join(f". {x}" for x in self.reading)
 
 
 def roughness_fault(roughness: float, formula: str) -> str | None:
