@@ -18,6 +18,7 @@ from wdn_gym.problems.problem import Problem
 from wdn_gym.search.choices import Choice, Scored
 from wdn_gym.search.core import Search
 from wdn_gym.search.offers.core import SCORER_INPUTS
+from wdn_gym.search.tuned import mending_set
 from wdn_gym.solving.method import FrontMethod, Method
 
 SHIPPED = Path(__file__).with_name("shipped")
@@ -88,9 +89,15 @@ def trained_for_fronts(problem: Problem, folder: Path) -> FrontMethod:
 
 
 def pretrained(problem: Problem, ventures: float = 0.4) -> Method:
-    """The shipped agent, with legs, and with so many of its steps given to `search.offers.ventures`."""
+    """The shipped agent, with legs, and with so many of its steps given to `search.offers.ventures`.
+
+    For a town that is to be mended, it has weights of its own, trained on aged towns.
+    """
     if not 0 <= ventures <= 1:
         raise InputError(f"ventures is a share from 0 to 1, not {ventures!r}")
+    if problem.mends:
+        method = as_method(load_agent(SHIPPED / "pretrained-mending"))
+        return replace(method, heuristics=[*method.heuristics, *mending_set(problem)[1:]])
     agent = load_agent(SHIPPED / "pretrained")
     return replace(as_method(agent), selector=partial(_score_offers, agent, ventures=ventures), restart_after=_LEG)
 

@@ -7,6 +7,7 @@ from wdn_agents.agent import ENVIRONMENTS
 from wdn_gym.errors import InputError
 
 GENERATED = "generated"
+AGED = "generated:aged"
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ class Settings:
                 raise InputError(f"{name} must be one of {', '.join(known)}, not {getattr(self, name)!r}")
         if self.env == "offers" and self.repeat:
             raise InputError("an offer is for one evaluation, so repeat goes only with the other environments")
-        if GENERATED in self.problems and len(self.problems) > 1:
-            raise InputError(f"{GENERATED!r} stands for a whole distribution, and cannot be mixed with other problems")
+        for name in {GENERATED, AGED} & set(self.problems) if len(self.problems) > 1 else ():
+            raise InputError(f"{name!r} stands for a whole distribution, and cannot be mixed with other problems")
 
     @property
     def environment(self) -> str:

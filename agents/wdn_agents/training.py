@@ -12,7 +12,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from wdn_agents import board, checkpoint, models
 from wdn_agents.agent import SETTINGS, WEIGHTS, Agent, load_agent
 from wdn_agents.sb3 import NativeVecEnv
-from wdn_agents.settings import GENERATED, Settings
+from wdn_agents.settings import AGED, GENERATED, Settings
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.errors import fault
 from wdn_gym.problems.generated import RandomProblems
@@ -28,6 +28,8 @@ VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=
 SMALL_TOWNS = RandomProblems(20, 300, range(1_000_000), budget_shares=(0.005, 0.05), equipped=0.3)
 LARGE_TOWNS = RandomProblems(300, 2500, range(1_000_000), budget_shares=(0.003, 0.01), equipped=0.5)
 OFFERS_VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.005, 0.005), equipped=0.3)
+AGED_TOWNS = RandomProblems(60, 300, range(1_000_000), budget_shares=(0.01, 0.04), equipped=0.3, aged=True)
+AGED_VALIDATION = RandomProblems(100, 200, range(1_000_000, 1_000_004), (0.01, 0.01), equipped=0.3, aged=True)
 
 
 def _any_town(rng: np.random.Generator) -> Problem:
@@ -40,6 +42,8 @@ def _problems(settings: Settings) -> tuple[Any, list[Problem]]:
     if settings.problems == [GENERATED]:
         training, validation = (_any_town, OFFERS_VALIDATION) if settings.env == "offers" else (TRAINING, VALIDATION)
         return training, [validation.numbered(seed) for seed in validation.seeds]
+    if settings.problems == [AGED]:
+        return AGED_TOWNS, [AGED_VALIDATION.numbered(seed) for seed in AGED_VALIDATION.seeds]
     if settings.problems == ["suite:train"]:
         return "suite:train", [problem_named(name) for name in SUITES["validation"]]
     problems = [problem_named(name, **settings.problem_options) for name in expanded(settings.problems)]

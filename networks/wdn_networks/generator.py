@@ -14,6 +14,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import Delaunay
 
 MIN_NODES, MAX_NODES = 5, 50_000
+FIRE_PRESSURE = 14  # Metres, which is about 20 psi.
 _SIZES = np.r_[25, 32, 40, 50, 63, 80, 100, 125, 150:500:50, 500:1000:100, 1000:1601:200, 2000]
 
 
@@ -59,6 +60,7 @@ class Town:
     limits_velocity: bool
     pumps: tuple[Pump, ...] = ()
     valves: tuple[Valve, ...] = ()
+    fire_flow: float | None = None  # An aged town has one, and its pipes may be replaced.
 
     def network(self, lift: float = 0.0) -> str:
         """The text of the .inp file, with the sources and the valves' settings raised by `lift`."""
@@ -107,8 +109,13 @@ class Town:
         if self.duplicable is not None:
             catalog["roughness"] = [0.05 if self.darcy else 130] * len(self.sizes)
             decision = {"action": "duplicate", "pipes": [f"P{k + 1}" for k in self.duplicable]}
-        tables = {"limits": limits, "catalogs": {"standard": catalog}, "decisions": [decision]}
-        return tomli_w.dumps({"version": 1, "name": self.name, "network": "network.inp", **tables})
+        tables: dict = {"limits": limits, "catalogs": {"standard": catalog}, "decisions": [decision]}
+        if self.fire_flow is not None:
+            catalog["roughness"] = [0.05 if self.darcy else 130] * len(self.sizes)
+            decision["action"] = "replace"
+            tables["fire"] = {"flow": self.fire_flow, "min_pressure": f"{FIRE_PRESSURE} m"}
+        version = 1 if self.fire_flow is None else 2
+        return tomli_w.dumps({"version": version, "name": self.name, "network": "network.inp", **tables})
 
 
 def _streets(rng: np.random.Generator, count: int, loops: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """What commands share: speaking to the user, progress, Ctrl-C, and care over the files that they write."""
 
 import contextlib
+import math
 import os
 import re
 import signal
@@ -38,19 +39,41 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: in
         say("  ".join(c.ljust(widths[k]) if k < left else c.rjust(widths[k]) for k, c in enumerate(row)).rstrip())
 
 
-@contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Yields a function to tell the share done. It draws only on a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda share: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
+class Progress:
+    """To be told the share done, and the best cost. It answers whether the user has asked to stop."""
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(escape(label), total=1)
-        yield lambda share: bar.update(task, completed=share)
+    def __init__(self, label: str, stopped: threading.Event | None, money: Callable[[float], str]) -> None:
+        self.label = label
+        self.draw: Callable[[float, str], object] = lambda share, text: None
+        self._stopped = stopped
+        self._money = money
+        self._best = math.inf
+
+    def show_cost(self, cost: float) -> None:
+        self._best = min(cost, self._best)
+
+    def __call__(self, share: float) -> bool:
+        self.draw(share, self.label + (f", best so far {self._money(self._best)}" if self._best < math.inf else ""))
+        return bool(self._stopped and self._stopped.is_set())
+
+
+@contextlib.contextmanager
+def progress_bar(
+    label: str, stopped: threading.Event | None = None, money: Callable[[float], str] = str
+) -> Iterator[Progress]:
+    """It draws only on a terminal."""
+    progress = Progress(label, stopped, money)
+    if not sys.stderr.isatty():
+        yield progress
+        return
+    import rich.console
+    import rich.markup
+    import rich.progress
+
+    with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(rich.markup.escape(label), total=1)
+        progress.draw = lambda share, text: bar.update(task, completed=share, description=rich.markup.escape(text))
+        yield progress
 
 
 @contextlib.contextmanager

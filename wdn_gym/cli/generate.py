@@ -17,6 +17,7 @@ def generate(
     expansion: Annotated[bool | None, typer.Option("--expansion/--new", help="Duplicate pipes, or size all.")] = None,
     pumps: Annotated[int, typer.Option(min=0, help="Sources that are pumped.")] = 0,
     valves: Annotated[int, typer.Option(min=0, help="Mains that get a pressure-reducing valve.")] = 0,
+    aged: Annotated[bool, typer.Option("--aged", help="Old pipes to keep or replace, and fires.")] = False,
     force: o.Force = False,
 ) -> None:
     """Generate a town-like problem that has a feasible design. What is not given is drawn from the seed."""
@@ -25,7 +26,7 @@ def generate(
 
     claim(out, FILES, force)
     made = generated.generate(
-        nodes, seed, loops=loops, sources=sources, expansion=expansion, pumps=pumps, valves=valves
+        nodes, seed, loops=loops, sources=sources, expansion=expansion, pumps=pumps, valves=valves, aged=aged
     )
     design = " ".join(map(str, made.feasible_design)) + "\n"
     write_together(out, dict(zip(FILES, (made.problem_text, made.network_text, design), strict=True)))

@@ -1,7 +1,7 @@
 """The options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -15,6 +15,10 @@ PressureClass = Annotated[str | None, Option(help="The catalogue's class of pipe
 MinPressure = Annotated[str | None, Option(help="Such as 30m, 40psi or 2.5bar; a bare number is in the file's unit.")]
 MaxPressure = Annotated[str | None, Option(help="Written as --min-pressure is.")]
 MaxVelocity = Annotated[str | None, Option(help="Such as 2m/s.")]
+OnlyWhereDemand = Annotated[bool, Option("--only-where-demand", help="Hold only junctions with demand to the minimum.")]
+FireFlow = Annotated[str | None, Option("--fire-flow", "--fire", help="A fire at each hydrant, such as 1000gpm.")]
+FirePressure = Annotated[str | None, Option(help="What a fire must leave. By default, 20psi.")]
+Action = Annotated[str | None, Option(help="size, replace or duplicate. By default size, and with a fire replace.")]
 At = Annotated[
     str | None, Option(help="Judge only this time of the file's duration, such as 18:00, or 6PM on its clock.")
 ]
@@ -40,6 +44,19 @@ def chosen(sheet: str | None, price_column: str | None, pressure_class: str | No
     """The choices within a catalogue, as keywords of `load`."""
     choices = {"sheet": sheet, "price_column": price_column, "pressure_class": pressure_class}
     return {name: value for name, value in choices.items() if value is not None}
+
+
+def mending(
+    only_where_demand: bool, fire_flow: str | None, fire_pressure: str | None, action: str | None
+) -> dict[str, Any]:
+    """The keywords of `load` for a town that is to be mended."""
+    given = {
+        "only_where_demand": only_where_demand,
+        "fire_flow": fire_flow,
+        "fire_pressure": fire_pressure,
+        "action": action,
+    }
+    return {name: value for name, value in given.items() if value}
 
 
 def items(text: str) -> list[str]:

@@ -12,6 +12,7 @@ def pareto(
     method: Annotated[str | None, typer.Option(help="A method or an agent's folder. By default, the best.")] = None,
     objectives: o.Objectives = None,
     budget: o.FrontBudget = None,
+    time: Annotated[str | None, typer.Option(help="Search for this long, such as 60s.")] = None,
     seed: o.Seed = 0,
     export: Annotated[int | None, typer.Option(min=1, help="Only write this point of OUT's front as an .inp.")] = None,
     force: o.Force = False,
@@ -23,6 +24,10 @@ def pareto(
     min_pressure: o.MinPressure = None,
     max_pressure: o.MaxPressure = None,
     max_velocity: o.MaxVelocity = None,
+    only_where_demand: o.OnlyWhereDemand = False,
+    fire_flow: o.FireFlow = None,
+    fire_pressure: o.FirePressure = None,
+    action: o.Action = None,
     at: o.At = None,
     peak: o.Peak = False,
 ) -> None:
@@ -30,11 +35,13 @@ def pareto(
     from wdn_gym.cli.problems import inputs_of, introduction, open_problem, tell_cautions, verdict
     from wdn_gym.files import write_atomically
     from wdn_gym.fronts.objectives import DEFAULT, checked
+    from wdn_gym.inputs.units import seconds
     from wdn_gym.reports.certificate import certify
     from wdn_gym.reports.front import FILES, read_point, write_front
     from wdn_gym.solving import solve as solving
 
     choices = o.chosen(sheet, price_column, pressure_class)
+    choices |= o.mending(only_where_demand, fire_flow, fire_pressure, action)
     problem = open_problem(name, catalog, choices, (min_pressure, max_pressure, max_velocity), at, peak)
     claim(out, [f"point-{export}.inp"] if export else FILES, force, inputs_of(problem, name, catalog))
     if export:
@@ -45,15 +52,16 @@ def pareto(
         return
     with stoppable() as stopped:
         say(introduction(problem) + "\n")
-        with progress_bar("Searching") as progress:
+        with progress_bar("Searching", stopped) as progress:
             front = solving.pareto(
                 problem,
                 method or solving.DEFAULT_FRONT_METHOD,
                 objectives=checked(objectives or DEFAULT),
                 budget=budget,
+                seconds=None if time is None else seconds(time, bare=1),
                 seed=seed,
                 engine=engine,
-                watcher=lambda share: progress(share) or stopped.is_set(),
+                watcher=progress,
             )
         facts = write_front(out, problem, front)
     say("\n".join([*(f"{label}: {text}" for label, text in facts.items()), f"Wrote {', '.join(FILES)} in {out}"]))

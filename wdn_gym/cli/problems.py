@@ -9,7 +9,7 @@ from wdn_gym.errors import InputError
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.problems.loading import problem_named
 from wdn_gym.problems.problem import Evaluation, Problem
-from wdn_gym.reports.findings import breaches, money, understood
+from wdn_gym.reports.findings import breaches, failures, money, understood
 
 
 def open_problem(
@@ -43,13 +43,22 @@ def tell_cautions(cautions: Sequence[str]) -> None:
         warn(f"Warning: {caution}")
 
 
-def scores(result: Evaluation, cautions: Sequence[str]) -> dict[str, Any]:
+def scores(problem: Problem, result: Evaluation, cautions: Sequence[str]) -> dict[str, Any]:
     figures = {name: getattr(result, name) for name in ("violation", "feasible", "resilience")}
+    if problem.emergencies:
+        given, failing = problem.emergencies, result.findings["violation"] > 0
+        figures["failing_hydrants"] = [
+            problem.network.node_ids[k] for k in given.events["node"][failing & given.is_fire]
+        ]
+        figures["failing_outages"] = [
+            problem.network.link_ids[k] for k in given.events["link"][failing & ~given.is_fire]
+        ]
     return {"cost": round(result.cost, 6), **figures} | ({"warnings": cautions} if cautions else {})
 
 
 def verdict(problem: Problem, result: Evaluation, judge: str = "") -> str:
     lines = [f"Cost: {money(problem, result.cost)}", f"Resilience: {result.resilience:.4f}"]
+    lines += [f"{label}: {failing:,} of {count:,}" for label, (failing, count) in failures(problem, result).items()]
     if result.feasible:
         return "\n".join([*lines, f"Feasible: yes, by {judge or f'EPANET {problem.network.toolkit_version}'}"])
     broken = breaches(problem, result)

@@ -1,4 +1,6 @@
 import json
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -26,23 +28,29 @@ def solve(
     min_pressure: o.MinPressure = None,
     max_pressure: o.MaxPressure = None,
     max_velocity: o.MaxVelocity = None,
+    only_where_demand: o.OnlyWhereDemand = False,
+    fire_flow: o.FireFlow = None,
+    fire_pressure: o.FirePressure = None,
+    action: o.Action = None,
     at: o.At = None,
     peak: o.Peak = False,
 ) -> None:
-    """Find a cheap design that meets the limits. Writes design.inp, schedule.csv and report.html."""
+    """Find a cheap design that meets the limits. Writes design.inp, a report, and tables of pipes and hydrants."""
     from wdn_gym.cli.problems import inputs_of, introduction, open_problem, scores, tell_cautions, verdict
     from wdn_gym.inputs.units import seconds
     from wdn_gym.reports.certificate import certify
-    from wdn_gym.reports.design import FILES, write_design
+    from wdn_gym.reports.design import files_of, write_design
+    from wdn_gym.reports.findings import effort, money, remarks
     from wdn_gym.solving import solve as solving
 
     choices = o.chosen(sheet, price_column, pressure_class)
+    choices |= o.mending(only_where_demand, fire_flow, fire_pressure, action)
     problem = open_problem(name, catalog, choices, (min_pressure, max_pressure, max_velocity), at, peak)
     out, tell = out or fresh_folder(problem.name), warn if as_json else say
-    claim(out, FILES, force, inputs_of(problem, name, catalog))
+    claim(out, files_of(problem), force, inputs_of(problem, name, catalog))
     with stoppable() as stopped:
         tell(introduction(problem) + "\n")
-        with progress_bar("Searching") as progress:
+        with progress_bar("Searching", stopped, partial(money, problem)) as progress:
             run = solving.solve(
                 problem,
                 method,
@@ -51,18 +59,23 @@ def solve(
                 runs=runs,
                 seed=seed,
                 engine=engine,
-                watcher=lambda share: progress(share) or stopped.is_set(),
+                watcher=progress,
             )
         certificate = certify(problem, run.design)
         write_design(out, problem, run, certificate)
     result = certificate.result
     if stopped.is_set():
         warn("Stopped early. This is the best design so far.")
-    if not result.feasible:
+    waivers = run.trace["waivers"]
+    if not result.feasible and not (waivers and run.trace["meets_the_rest"]):
         warn("No design that was found meets the limits. This is the one that comes nearest.")
-    tell(f"{verdict(problem, result)}\nSearch: {run.evaluations:,} evaluations by {run.method} in {run.seconds:.1f} s")
-    tell(f"Wrote {', '.join(FILES)} in {out}")
+    tell("\n".join([verdict(problem, result), *remarks(problem, run), f"Search: {effort(problem, run)}"]))
+    tell(f"Wrote {', '.join(files_of(problem))} in {out}")
     tell_cautions(certificate.cautions)
     if as_json:
-        say(json.dumps(scores(result, certificate.cautions) | {"design": run.design, "evaluations": run.evaluations}))
+        found = {"design": run.design, "evaluations": run.evaluations}
+        found |= {"solves": run.trace["solves"]} if problem.emergencies else {}
+        found |= {"unmendable": asdict(waivers)} if waivers else {}
+        found |= {key: run.trace[key] for key in ["cost_without_rules"] if key in run.trace}
+        say(json.dumps(scores(problem, result, certificate.cautions) | found))
     raise typer.Exit(INTERRUPTED if stopped.is_set() else int(not result.feasible))

@@ -154,6 +154,16 @@ def load(_: Any, array: Any, row: Any) -> tuple:
     return _VEC(array, types.int64), generate
 
 
+def row_of(array: np.ndarray, row: int) -> Vec:
+    """A row of an array that has either a value for each lane, or one for them all."""
+    raise NotImplementedError
+
+
+@extending.overload(row_of, inline="always", strict=False)
+def _row_of(array: Any, row: Any) -> Callable:
+    return (lambda array, row: load(array, row)) if array.ndim == 2 else (lambda array, row: splat(array[row]))
+
+
 @intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> tuple:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:

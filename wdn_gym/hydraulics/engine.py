@@ -12,20 +12,22 @@ import numpy as np
 from wdn_gym.compiled.simd import WIDTH, aligned
 from wdn_gym.errors import InputError
 from wdn_gym.hydraulics import block as at
-from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
+from wdn_gym.hydraulics.coverage import beyond_fast
+from wdn_gym.hydraulics.evaluate import UNSOLVABLE, Worker, evaluate_block
 from wdn_gym.hydraulics.model import (
     LAW,
     PER_AREA,
     SUMMARY,
     Hydraulics,
     Model,
-    beyond_fast,
     build_hydraulics,
+    build_layout,
     build_model,
     padded,
 )
 from wdn_gym.hydraulics.newton import new_scratch
 from wdn_gym.hydraulics.session import ladder, open_session
+from wdn_gym.hydraulics.survey import FINDING, Surveyor, new_surveyor, survey
 from wdn_gym.inputs.network import Convergence
 from wdn_gym.inputs.specification import Specification
 from wdn_gym.inputs.units import PER_CFS
@@ -93,9 +95,15 @@ class Engine:
     """Lanes come in blocks of sixteen. A thread works on whole blocks, through a worker of its own."""
 
     def __init__(
-        self, problem: Specification, engine: str, lanes: int = WIDTH, rungs: Sequence[Convergence] = ()
+        self,
+        problem: Specification,
+        engine: str,
+        lanes: int = WIDTH,
+        rungs: Sequence[Convergence] = (),
+        logged_steps: int = 0,
     ) -> None:
         self._rungs = rungs or ladder(problem.network)
+        self._logged_steps = logged_steps
         self.problem = problem
         self.name = resolve(problem, engine)
         model = model_of(problem)
@@ -111,18 +119,40 @@ class Engine:
         )
         self.blocks.laws[:] = model.law[:, 0].reshape(-1, 1)
         self._workers: dict[int, tuple[Any, Worker]] = {}
+        self._surveyors: dict[int, Surveyor] = {}
+        self.findings = np.zeros(len(problem.emergencies.events) if problem.emergencies else 0, FINDING)  # The last.
+        self.surveyed = np.arange(len(self.findings))  # The emergencies that a design is judged in.
 
     def __getstate__(self) -> dict:
-        return self.__dict__ | {"_workers": {}}
+        return self.__dict__ | {"_workers": {}, "_surveyors": {}}
 
     def worker(self, thread: int = 0) -> Worker:
         if thread not in self._workers:
             fast = self.name == "fast"
             model = model_of(self.problem)
             net = _hydraulics_of(self.problem, fast)
-            project, session = open_session(self.problem, model, self._rungs)
+            project, session = open_session(self.problem, model, self._rungs, self._logged_steps)
             self._workers[thread] = (project, Worker(model, net, self.blocks, new_scratch(net.layout), session, fast))
         return self._workers[thread][1]
+
+    def surveyor(self, thread: int = 0) -> Surveyor:
+        if thread not in self._surveyors:
+            worker = self.worker(thread)
+            network = self.problem.network
+            own = network.demand_at(self.problem.moment or 0)[None] / PER_CFS[network.units.flow]
+            built = _built[self.problem]
+            if ("usual", worker.fast) not in built:
+                built["usual", worker.fast] = build_layout(self.problem, worker.model, own, worker.fast)
+            project = self._workers[thread][0]
+            self._surveyors[thread] = new_surveyor(self.problem, worker, built["usual", worker.fast], project)
+        return self._surveyors[thread]
+
+    def _survey(self, design: np.ndarray, slot: int) -> None:
+        """Add every emergency's violation to that of a design in the first block."""
+        self.findings[:] = 0
+        survey(self.worker(), self.surveyor(), design, slot, self.surveyed, self.findings)
+        scores = self.blocks.scores[0, at.VIOLATION]
+        scores[slot] = min(scores[slot] + self.findings["violation"].sum(), UNSOLVABLE)
 
     @property
     def fallbacks(self) -> int:
@@ -140,6 +170,8 @@ class Engine:
             some = designs[first : first + WIDTH]
             rows[: len(some), : some.shape[1]] = some
             evaluate_block(worker, 0, rows, (1 << len(some)) - 1, -1, True)
+            for slot in range(len(some) if len(self.findings) else 0):
+                self._survey(rows[slot], slot)
             yield slice(first, first + WIDTH)
 
     def score(self, designs: np.ndarray) -> np.ndarray:

@@ -3,6 +3,8 @@
 Every solution starts cold, so it does not depend on the design before.
 """
 
+import math
+
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
@@ -14,7 +16,7 @@ from wdn_gym.inputs import toolkit as en
 
 
 @inline
-def _set_design(model: Model, session: Session, design: np.ndarray) -> None:
+def set_design(model: Model, session: Session, design: np.ndarray) -> None:
     for decision in range(len(session.design)):
         option = design[decision]
         if option == session.design[decision]:
@@ -34,7 +36,7 @@ def _set_design(model: Model, session: Session, design: np.ndarray) -> None:
 
 
 @inline
-def _set_extra_demands(session: Session, case: int, drawn: bool) -> None:
+def set_extra_demands(session: Session, case: int, drawn: bool) -> None:
     for k in range(len(session.extra_at)):
         demand = session.extra_demand[case, k] if drawn else 0.0
         ask(session, Call.setbasedemand, (session.extra_at[k, 0], session.extra_at[k, 1], demand))
@@ -61,15 +63,23 @@ def _read(model: Model, session: Session, solution: np.ndarray, slot: int, time:
 
 
 @inline
-def _step_on(model: Model, session: Session, time: int) -> bool:
+def _log_levels(session: Session, step: int, time: int) -> None:
+    if step + 1 < len(session.levels):
+        session.levels[step, 0] = time
+        session.levels[step + 1, 0] = math.nan
+        for place, tank in enumerate(session.tanks):
+            session.levels[step, 1 + place] = node_value(session, tank["node"], en.HEAD)
+
+
+@inline
+def step_on(shape: np.void, session: Session, time: int, onset: int, moment: int) -> bool:
     """Go on to the next solution, and leave the step in `session.time`.
 
     EPANET can step over a change of the patterns. The step is cut short where it would miss the demands to be judged.
     """
-    shape = model.shape[0]
     step = shape["hydraulic_step"]
-    if time < shape["onset"]:
-        step = min(step, shape["moment"] - time)
+    if time < onset:
+        step = min(step, moment - time)
     ask(session, Call.settimeparam, (en.HYDRAULIC_STEP, step))
     return ask(session, Call.nextH, (session.time,)) < en.FIRST_ERROR
 
@@ -92,17 +102,20 @@ def _run(
     if shape["steady"]:
         end = 0
     time = 0
+    steps = 0
     ask(session, Call.initH, (en.COLD_START,))
     while True:
-        _set_extra_demands(session, case, time >= shape["onset"])
+        set_extra_demands(session, case, time >= shape["onset"])
         if not solve_moment(model, session, time, trials):
             return False
         _read(model, session, solution, slot, time, time == 0 or not whole)
+        _log_levels(session, steps, time)
+        steps += 1
         if measured:
             for j in range(shape["junctions"]):
                 session.junctions[j]["required"] = model.junctions[case, j]["required"]
                 session.junctions[j]["demand"] = node_value(session, j, en.DEMAND) / shape["per_cfs"]
-        if time < end and not _step_on(model, session, time):
+        if time < end and not step_on(shape, session, time, shape["onset"], end):
             return False
         last = time >= end or session.time[0] <= 0 or time + session.time[0] > end
         if measured and (whole or last):
@@ -111,6 +124,14 @@ def _run(
         if last:
             return True
         time += session.time[0]
+
+
+@inline
+def take_rung(session: Session, rung: np.ndarray) -> float:
+    """Set the options of convergence, and return the number of trials among them."""
+    for place, option in enumerate(en.CONVERGENCE):
+        ask(session, Call.setoption, (option, rung[place]))
+    return rung[1]
 
 
 @kernel
@@ -125,11 +146,9 @@ def solve(
     measured: bool,
 ) -> bool:
     """Solve a design's load cases into one slot, at the tightest accuracy that converges, if any does."""
-    _set_design(model, session, design)
+    set_design(model, session, design)
     for rung in session.ladder:
-        for place, option in enumerate(en.CONVERGENCE):
-            ask(session, Call.setoption, (option, rung[place]))
-        trials = rung[1]
+        trials = take_rung(session, rung)
         forget_course(session)
         if measured:
             begin_measures(session.tally, session.peak_loss)

@@ -9,9 +9,10 @@ from wdn_gym.compiled.simd import WIDTH, has, larger, load, lowest_bit, splat, s
 from wdn_gym.hydraulics import epanet, newton
 from wdn_gym.hydraulics.block import CURRENT, FALLBACKS, ITERATIONS, SCORES, TRIAL, VIOLATION, Blocks, set_laws
 from wdn_gym.hydraulics.model import Hydraulics, Model
-from wdn_gym.hydraulics.moment import unsustained_head
+from wdn_gym.hydraulics.moment import tanks_shortfall, unsustained_head
 from wdn_gym.hydraulics.scores import begin_measures, end_measures, measure, violation
 from wdn_gym.hydraulics.session import Session
+from wdn_gym.hydraulics.tapers import total_excess
 
 UNSOLVABLE = 1e100  # The violation of a design for which no solution converges.
 
@@ -68,6 +69,7 @@ def evaluate_block(worker: Worker, block: int, designs: np.ndarray, lanes: int, 
                 measure(model, laws, trial[case], model.junctions[case], True, session.tally, session.peak_loss)
             end_measures(model, laws, session.tally, session.peak_loss, scores, lanes)
     unsolved = 0
+    of_tanks = splat(0)
     at_least = splat(0)  # A design is not feasible while a PSV cannot hold its setting.
     while for_epanet:
         slot = lowest_bit(for_epanet)
@@ -78,7 +80,12 @@ def evaluate_block(worker: Worker, block: int, designs: np.ndarray, lanes: int, 
         if not epanet.solve(model, session, laws, designs[block * WIDTH + slot], trial, scores, slot, measured):
             unsolved |= 1 << slot
         at_least = where(1 << slot, unsustained_head(session), at_least)
-    total = splat(0)
+        of_tanks = where(1 << slot, tanks_shortfall(session), of_tanks)
+    total = of_tanks
+    if len(model.tapers.rules):
+        for slot in range(WIDTH):
+            if has(lanes, slot):
+                total += where(1 << slot, total_excess(model.tapers, designs[block * WIDTH + slot]), 0)
     for case in range(len(trial)):
         total += violation(model, laws, trial[case], case)
     total = where(~unsolved & (total < UNSOLVABLE), larger(total, at_least), UNSOLVABLE)

@@ -7,8 +7,10 @@ import numpy as np
 
 from wdn_gym.compiled.simd import CHUNK
 from wdn_gym.hydraulics import headloss
+from wdn_gym.hydraulics.coverage import beyond_fast, directions, links_at
 from wdn_gym.hydraulics.layout import Layout, reduce
-from wdn_gym.inputs.graph import neighbours, reached
+from wdn_gym.hydraulics.tapers import Tapers, build_tapers
+from wdn_gym.inputs.graph import neighbours
 from wdn_gym.inputs.network import Kind, Network
 from wdn_gym.inputs.specification import Option, Specification
 from wdn_gym.inputs.units import FOOT, KILOWATTS_PER_HORSEPOWER, METRES, PER_CFS
@@ -21,10 +23,12 @@ CHECK_VALVE, PIPE, PUMP, PRV = (int(kind) for kind in (Kind.CHECK_VALVE, Kind.PI
 
 # `sized` is the link's row among those whose law a design sets, or -1.
 LINK = np.dtype([("law", "f8", LAW), ("start", "u4"), ("end", "u4"), ("sized", "i4"), ("kind", "i4")])
-SIZED = np.dtype([("link", "i8"), ("minor_loss", "f8"), ("closable", "?")], align=True)
+# `leads` marks a decision's first pipe and its duplicate, and not the other members of a group.
+SIZED = np.dtype([("link", "i8"), ("minor_loss", "f8"), ("closable", "?"), ("leads", "?")], align=True)
 # A pump's head is `level − slope · q^power` in each segment, up to the segment's flow `until`.
 SEGMENT = np.dtype([(name, "f8") for name in ("until", "level", "slope", "power")])
-SWITCH = np.dtype([("setting", "f8"), ("start_flow", "f8"), ("first", "i8"), ("stop", "i8")])
+# A pipe that lets water through one `way` only has 1 for its own direction, or -1.
+SWITCH = np.dtype([("setting", "f8"), ("start_flow", "f8"), ("way", "f8"), ("first", "i8"), ("stop", "i8")])
 JUNCTION = np.dtype([(name, "f8") for name in ("min_head", "max_head", "required", "demand")])
 SHAPE = np.dtype(
     [
@@ -46,6 +50,7 @@ class Hydraulics(NamedTuple):
     source_head: np.ndarray
     switches: np.ndarray  # SWITCH, for each chain that is not plain. A PRV's setting is a head, a pump's its most.
     segments: np.ndarray  # SEGMENT
+    out_of_service: np.ndarray  # [switch]: a mask of lanes
 
 
 class Model(NamedTuple):
@@ -62,34 +67,12 @@ class Model(NamedTuple):
     sized: np.ndarray  # SIZED
     law: np.ndarray  # [sized, option, LAW]
     size: np.ndarray  # [sized, option, (diameter, roughness)], in the file's units
+    tapers: Tapers
 
 
 def padded(decisions: int) -> int:
     """The length of a design's row, which is compared in whole chunks."""
     return math.ceil(decisions / CHUNK) * CHUNK
-
-
-def beyond_fast(problem: Specification) -> str | None:
-    """What the network has that the fast engine does not cover, if anything."""
-    network = problem.network
-    links = network.links
-    nodes = network.nodes
-    for kind in (Kind.PSV, Kind.PBV, Kind.FCV, Kind.GPV, Kind.PCV):
-        for link in np.flatnonzero(links["kind"] == kind):
-            return f"the {kind.name} valve {network.link_ids[link]!r}"
-    room = np.minimum(nodes["level"] - nodes["min_level"], nodes["max_level"] - nodes["level"])
-    for node in np.flatnonzero(nodes["tank"] & (room <= 1e-3)):
-        return f"the full or empty tank {network.node_ids[node]!r}"
-    for node in np.flatnonzero(~reached(len(nodes), links, range(network.junctions, len(nodes)))):
-        return f"the island of junction {network.node_ids[node]!r}"
-    features = {
-        "an extended period": not problem.steady,
-        "controls or rules": bool(network.controlled),
-        "emitters": network.emitters,
-        "leakage": network.leaks,
-        "Chezy-Manning head loss": network.headloss == "C-M",
-    }
-    return next((name for name, present in features.items() if present), None)
 
 
 def build_model(problem: Specification) -> Model:
@@ -99,14 +82,14 @@ def build_model(problem: Specification) -> Model:
     links = np.zeros(len(network.links), LINK)
     for name in ("start", "end", "kind"):
         links[name] = network.links[name]
-    running = _speeds(problem) > 0  # A pump has no diameter: any but 0 marks it as open.
-    bore = np.where(network.may_open, network.links["diameter"], 0.0)
-    bore = np.where(links["kind"] == PUMP, np.where(running, 100.0, 0.0), bore)
-    links["law"] = _laws(network, network.links, np.stack([bore, network.links["roughness"]], axis=-1))
+    standing = _standing_links(problem)
+    bore = np.where(links["kind"] == PUMP, 100.0, standing["diameter"])  # A pump's only marks it as open.
+    bore = np.where(standing["open"], bore, 0.0)
+    links["law"] = _laws(network, standing, np.stack([bore, network.links["roughness"]], axis=-1))
     links["sized"] = -1
     links["sized"][sized["link"]] = np.arange(len(sized))
     law = _laws(network, network.links[sized["link"], None], size)
-    law[~(network.may_open[sized["link"]] | sized["closable"]), :, DIAMETER:] = 0  # The file closes these.
+    law[~(standing["open"][sized["link"]] | sized["closable"]), :, DIAMETER:] = 0  # The file closes these.
     cost, fixed_cost = _costs(problem)
     junctions = _junctions(problem)
     around = neighbours(len(network.nodes), network.links)
@@ -126,7 +109,7 @@ def build_model(problem: Specification) -> Model:
         "top_row": top_row,
         "flow_row": top_row + nodes,
         "status_row": status_row,
-        "summary_row": status_row + _switching(links, sized).sum(),
+        "summary_row": status_row + _switching(problem, links, sized).sum(),
         "moment": -1 if moment is None else moment,
         "onset": 0 if problem.steady or moment is None else network.period_start(moment),
         "duration": network.duration,
@@ -152,48 +135,70 @@ def build_model(problem: Specification) -> Model:
         link_at=np.array([link for pairs in around for link, _ in pairs], "u4"),
         n_options=problem.n_options,
         cost=cost,
-        first_sized=np.cumsum([0, *(1 if decision.twin is None else 2 for decision in problem.decisions)]),
+        first_sized=np.cumsum([0, *(len(d.parts) * (1 if d.twin is None else 2) for d in problem.decisions)]),
         sized=sized,
         law=law,
         size=size,
+        tapers=build_tapers(problem),
     )
+
+
+def build_layout(problem: Specification, model: Model, demand: np.ndarray, fast: bool) -> Layout:
+    kept = slice(None if fast else 0)
+    switching = _switching(problem, model.links, model.sized)[kept]
+    return reduce(problem.network.links[kept], switching, demand[:, kept], len(problem.network.nodes) if fast else 0)
 
 
 def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydraulics:
     """For the EPANET engine, the same arrays with nothing in them."""
     network = problem.network
     per_foot = problem.network.units.per_foot
-    kept = slice(None if fast else 0)
-    switching = _switching(model.links, model.sized)[kept]
-    nodes = len(network.nodes) if fast else 0
-    layout = reduce(network.links[kept], switching, model.junctions["demand"][:, kept], nodes)
+    switching = _switching(problem, model.links, model.sized)[: None if fast else 0]
+    layout = build_layout(problem, model, model.junctions["demand"], fast)
     switches: list[tuple] = []
     segments: list[tuple] = []
+    standing = _standing_links(problem)
+    forward, backward = directions(network).T
+    backward &= network.links["kind"] == PIPE
     for link in np.flatnonzero(switching):
-        data = network.links[link]
+        data = standing[link]
         first = len(segments)
         setting = math.nan
         start_flow = 0.0
         if data["kind"] == Kind.PUMP:
-            setting, start_flow, curve = _pump(network, int(link), _speeds(problem)[link] or 1.0)
+            setting, start_flow, curve = _pump(network, int(link), data["setting"] or 1.0)
             segments += curve
         elif data["kind"] == Kind.PRV and not data["fixed"]:
             ground = network.nodes["elevation"][data["end"]] / per_foot
             setting = ground + data["setting"] / network.toolkit_pressure_per_foot
-        switches.append((setting, start_flow, first, len(segments)))
+        way = int(forward[link]) - int(backward[link]) if data["kind"] <= PIPE else 0
+        switches.append((setting, start_flow, way, first, len(segments)))
     heads = network.source_heads_at(problem.moment or 0) / per_foot
-    return Hydraulics(layout, heads, np.array(switches, SWITCH), np.array(segments, SEGMENT))
+    return Hydraulics(
+        layout, heads, np.array(switches, SWITCH), np.array(segments, SEGMENT), np.zeros(len(switches), np.int64)
+    )
 
 
-def _speeds(problem: Specification) -> np.ndarray:
-    links = problem.network.links
-    scheduled = problem.network.factors_at(problem.moment or 0)[links["pattern"]]
-    return np.where(links["pattern"] > 0, scheduled, np.where(links["open"], links["setting"], 0.0))
+def _standing_links(problem: Specification) -> np.ndarray:
+    """The links as they are when they are judged. Where only EPANET can tell, those that may open count as open."""
+    network = problem.network
+    if beyond_fast(problem):
+        links = network.links.copy()
+        links["open"] = network.may_open
+    else:
+        links = links_at(network, problem.moment or 0)
+        forward, backward = directions(network).T
+        links["open"] &= forward | (backward & (links["kind"] == PIPE))
+        links["open"] &= (links["kind"] != PUMP) | (links["setting"] > 0)
+    return links
 
 
-def _switching(links: np.ndarray, sized: np.ndarray) -> np.ndarray:
+def _switching(problem: Specification, links: np.ndarray, sized: np.ndarray) -> np.ndarray:
     switching = np.isin(links["kind"], (CHECK_VALVE, PUMP, PRV)) | (links["law"][:, DIAMETER] == 0)
+    switching |= ~directions(problem.network).all(axis=1)
     switching[sized["link"][sized["closable"]]] = True
+    if problem.emergencies:
+        switching[problem.emergencies.events["link"][~problem.emergencies.is_fire]] = True
     return switching
 
 
@@ -205,12 +210,14 @@ def _sized(problem: Specification) -> tuple[np.ndarray, np.ndarray]:
     sizes = []
     for decision in problem.decisions:
         options = decision.options + decision.options[-1:] * (most - len(decision.options))
-        diameter, roughness, minor_loss = links[["diameter", "roughness", "minor_loss"]][decision.link].item()
-        rows.append((decision.link, minor_loss, options[0].action == "none"))
-        sizes.append([_size_under(option, diameter, roughness) for option in options])
-        if decision.twin is not None:
-            rows.append((decision.twin, 0.0, True))
-            sizes.append([(o.diameter, o.roughness or roughness) for o in options])
+        for part in decision.parts:
+            leads = part.link == decision.link
+            diameter, roughness, minor_loss = links[["diameter", "roughness", "minor_loss"]][part.link].item()
+            rows.append((part.link, minor_loss, options[0].action == "none", leads))
+            sizes.append([_size_under(option, diameter, roughness) for option in options])
+            if part.twin is not None:
+                rows.append((part.twin, 0.0, True, leads))
+                sizes.append([(o.diameter, o.roughness or roughness) for o in options])
     return np.array(rows, SIZED), np.array(sizes)
 
 

@@ -1,5 +1,7 @@
 """One moment solved by EPANET, and checked for the ways in which its answer can be wrong."""
 
+import math
+
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
@@ -11,6 +13,7 @@ _OPEN = 1  # A valve's status, where it is neither closed nor throttling.
 _CANNOT_SUSTAIN = 7  # A valve's inner state: open, though that breaks its setting.
 _ABSURD_DROP = 1e4  # Feet. With more across it, a valve passes water that it does not have.
 _EMPTY = 1e-3  # Within so much of its floor, in the file's unit, a tank counts as empty.
+LEVEL_TOLERANCE = 1e-3  # In the file's unit. EPANET stops a tank within a second of full.
 _TRICKLE = 1e-4  # Cubic feet a second: EPANET's tolerance on flows.
 
 
@@ -54,7 +57,11 @@ def _tanks_hold(model: Model, session: Session, time: int) -> bool:
     """Note the tanks that are empty. False if EPANET 2.2 draws from one, as it does through a short, wide pipe."""
     course = session.course[0]
     for tank in session.tanks:
-        above_floor = node_value(session, tank["node"], en.HEAD) - tank["floor"]
+        head = node_value(session, tank["node"], en.HEAD)
+        tank["lowest"] = min(tank["lowest"], head)
+        if time >= model.shape[0]["duration"]:
+            tank["ending"] = min(tank["ending"], head)
+        above_floor = head - tank["floor"]
         if above_floor < _EMPTY and (tank["emptied"] == NEVER or time < tank["emptied"]):
             tank["emptied"] = time
         if course["old_toolkit"] and above_floor < 1e-9:
@@ -90,6 +97,8 @@ def forget_course(session: Session) -> None:
     session.course[0]["unsustained"] = NEVER
     for tank in session.tanks:
         tank["emptied"] = NEVER
+        tank["lowest"] = math.inf
+        tank["ending"] = math.inf
     for valve in session.sustaining:
         valve["forced_open"] = NEVER
         valve["shortfall"] = 0.0
@@ -101,4 +110,14 @@ def unsustained_head(session: Session) -> float:
     total = 0.0
     for valve in session.sustaining:
         total += valve["shortfall"]
+    return total
+
+
+@inline
+def tanks_shortfall(session: Session) -> float:
+    """How far tanks fell below their least levels, and ended below their first ones, in the file's unit."""
+    total = 0.0
+    for tank in session.tanks:
+        total += max(tank["least"] - tank["lowest"] - LEVEL_TOLERANCE, 0.0)
+        total += max(tank["final"] - tank["ending"] - LEVEL_TOLERANCE, 0.0)
     return total

@@ -11,7 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.compiled.simd import Vec, aligned, keep_rolled, larger, load, magnitude, smaller, splat, store, where
+from wdn_gym.compiled.simd import (
+    Vec,
+    aligned,
+    keep_rolled,
+    larger,
+    load,
+    magnitude,
+    row_of,
+    smaller,
+    splat,
+    store,
+    where,
+)
 from wdn_gym.hydraulics.block import law_of, loss_in
 from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
 from wdn_gym.hydraulics.layout import Layout
@@ -84,7 +96,9 @@ def _linearise_chains(
         slope = splat(_LEAST_SLOPE)
         bend = splat(0)
         for m in range(chain["first"], chain["stop"]):
-            own_loss, own_slope, own_bend = loss_in(links[layout.members[m]["link"]], laws, flow + offsets[m], darcy)
+            own_loss, own_slope, own_bend = loss_in(
+                links[layout.members[m]["link"]], laws, flow + row_of(offsets, m), darcy
+            )
             if m + 1 < chain["stop"]:
                 store(scratch.member, 2 * (m - c), own_loss)
                 store(scratch.member, 2 * (m - c) + 1, own_slope)
@@ -212,6 +226,12 @@ def _changes(net: Hydraulics, links: np.ndarray, scratch: Scratch, head: np.ndar
 
 
 @inline
+def _is_laid(net: Hydraulics, link: np.void, laws: np.ndarray, switch: int) -> int:
+    """The lanes in which a switching link is there, and in service."""
+    return (law_of(link, laws, DIAMETER) > 0) & ~net.out_of_service[switch]
+
+
+@inline
 def _switch(
     net: Hydraulics,
     links: np.ndarray,
@@ -229,14 +249,14 @@ def _switch(
         chain = layout.chains[layout.plain_chains + s]
         at = _PER_CHAIN * (layout.plain_chains + s)
         link = links[layout.members[chain["first"]]["link"]]
-        if link["kind"] == PIPE:
+        if link["kind"] == PIPE and net.switches[s]["way"] == 0:
             continue
         status = load(statuses, s)
         flow = load(scratch.chain, at + FLOW)
         upper = load(head, chain["start"])
         lower = load(head, chain["end"])
         wanted = next_status(link, net.switches[s], status, flow + load(scratch.chain, at + CHANGE), upper, lower)
-        changed = mask & ~(wanted == status) & (law_of(link, laws, DIAMETER) > 0)
+        changed = mask & ~(wanted == status) & _is_laid(net, link, laws, s)
         if changed:
             store(statuses, s, where(changed, wanted, status))
             guess = opening_flow(link, laws, net.switches[s], upper - lower, darcy) - flow
@@ -273,10 +293,10 @@ def _start(
             s = c - layout.plain_chains
             switch = net.switches[s]
             status = where(cold, UNSOLVED, load(old, shape["status_row"] + s))
-            laid = law_of(link, laws, DIAMETER) > 0
+            laid = _is_laid(net, link, laws, s)
             fresh = status == UNSOLVED
             opened = 0
-            if link["kind"] == PIPE:
+            if link["kind"] == PIPE and switch["way"] == 0:
                 opened = laid & (status == CLOSED)
             elif link["kind"] == PUMP:
                 opened = laid & fresh
@@ -304,14 +324,14 @@ def _spread(
         level = load(new, chain["start"])
         for m in range(chain["first"], chain["stop"]):
             step = layout.members[m]
-            store(new, flow_row + step["link"], (flow + offsets[m]) * step["sign"])
+            store(new, flow_row + step["link"], (flow + row_of(offsets, m)) * step["sign"])
             if m + 1 < chain["stop"]:
                 level -= load(scratch.member, 2 * (m - c)) + load(scratch.member, 2 * (m - c) + 1) * change
                 store(new, step["far"], level)
     for b in range(len(layout.branches)):
         step = layout.branches[b]
-        loss, _, _ = loss_in(links[step["link"]], laws, splat(branch_flow[b]), darcy)
-        store(new, flow_row + step["link"], branch_flow[b] * step["sign"])
+        loss, _, _ = loss_in(links[step["link"]], laws, row_of(branch_flow, b), darcy)
+        store(new, flow_row + step["link"], row_of(branch_flow, b) * step["sign"])
         store(new, step["far"], load(new, step["near"]) - loss)
 
 
@@ -340,7 +360,7 @@ def solve(
             store(scratch.entry, e, 0)
         for i in range(len(layout.rows)):
             store(scratch.ground, i, 0)
-            store(scratch.inflow, i, -layout.row_demand[case, i])
+            store(scratch.inflow, i, 0 - row_of(layout.row_demand[case], i))
         _linearise_chains(layout, links, laws, scratch, new, case, darcy)
         _linearise_switches(net, links, laws, scratch, new, statuses, darcy)
         depth = larger(shape["hopeless_head"] - _eliminate(layout, scratch, new), 0)
@@ -354,4 +374,6 @@ def solve(
                 change = load(scratch.chain, _PER_CHAIN * c + CHANGE)
                 _add(scratch.chain, _PER_CHAIN * c + FLOW, where(lanes, change, 0))
     _spread(layout, links, shape, laws, scratch, new, case)
+    for node in range(shape["top_row"]):  # At one moment, the highest heads are the lowest.
+        store(new, shape["top_row"] + node, load(new, node))
     return lanes, iteration

@@ -38,7 +38,10 @@ class Call(IntEnum):
 
 HANDLE = len(Call)
 # Times in these records are of the last design that was solved, or NEVER. Heads are in the file's units.
-TANK = np.dtype([("node", "i8"), ("floor", "f8"), ("emptied", "i8")])
+# A tank's `lowest` and `ending` heads, over all load cases, must be no lower than its `least` and `final`.
+TANK = np.dtype(
+    [("node", "i8"), ("emptied", "i8"), *((name, "f8") for name in ("floor", "least", "final", "lowest", "ending"))]
+)
 SUSTAINING_VALVE = np.dtype([("link", "i8"), ("head_per_pressure", "f8"), ("forced_open", "i8"), ("shortfall", "f8")])
 # Where EPANET 2.2 is why a run failed: the empty tank that it drew from, or the PSV that it opened below its setting.
 COURSE = np.dtype([("failed", "i8"), ("overdrawn", "i8"), ("unsustained", "i8"), ("old_toolkit", "?")], align=True)
@@ -59,6 +62,7 @@ class Session(NamedTuple):
     tanks: np.ndarray  # TANK
     sustaining: np.ndarray  # SUSTAINING_VALVE
     course: np.ndarray  # COURSE, one record
+    levels: np.ndarray  # [step, (time, *tanks' heads)] in the last load case, for as many steps as it has room
     lowest_at: np.ndarray  # [node]: when its head was lowest, in the last load case
 
 
@@ -73,7 +77,9 @@ def ladder(network: Network) -> list[Convergence]:
     ]
 
 
-def open_session(problem: Specification, model: Model, rungs: Sequence[Convergence]) -> tuple[en.Project, Session]:
+def open_session(
+    problem: Specification, model: Model, rungs: Sequence[Convergence], logged_steps: int = 0
+) -> tuple[en.Project, Session]:
     """The project must be kept for as long as the session is used."""
     network = problem.network
     project = en.Project(network.toolkit_text, network.toolkit_version)
@@ -83,11 +89,8 @@ def open_session(problem: Specification, model: Model, rungs: Sequence[Convergen
     extra = np.array([case.extra_demand for case in problem.cases])
     changed = np.flatnonzero(extra.any(axis=0))
     project.call("addpattern", _CONSTANT)
-    extra_at = []
-    for node in (changed + 1).tolist():
-        project.call("adddemand", node, 0.0, _CONSTANT, b"")
-        extra_at.append((node, project.integer("getnumdemands", node)))
-    scale = network.toolkit_flow_per_cfs / PER_CFS[network.units.flow] / network.demand_multiplier
+    _grow(project, network)
+    extra_at = [(node + 1, add_demand(project, node)) for node in changed.tolist()]
     sustaining = np.flatnonzero(network.links["kind"] == Kind.PSV)
     head_per_pressure = network.units.per_foot / network.toolkit_pressure_per_foot
     return project, Session(
@@ -95,23 +98,49 @@ def open_session(problem: Specification, model: Model, rungs: Sequence[Convergen
         ladder=np.array(rungs, float),
         design=np.full(len(problem.decisions), -1, np.int16),
         extra_at=np.array(extra_at, np.int64).reshape(-1, 2),
-        extra_demand=np.array(extra[:, changed] * scale, order="C"),
+        extra_demand=np.array(toolkit_flow(network, extra[:, changed]), order="C"),
         real=np.zeros(1),
         time=np.zeros(1, np.int64),
         now=aligned(int(model.shape[0]["status_row"])),
         junctions=model.junctions[0].copy(),
         tally=aligned(SCORES),
         peak_loss=aligned(len(model.links)),
-        tanks=_tanks(network),
+        tanks=_tanks(problem),
         sustaining=np.array([(link, head_per_pressure, NEVER, 0.0) for link in sustaining], SUSTAINING_VALVE),
         course=np.array([(NEVER, NEVER, NEVER, network.toolkit_version == OLD)], COURSE),
+        levels=np.full((logged_steps, 1 + int(network.nodes["tank"].sum())), np.nan),
         lowest_at=np.zeros(len(network.nodes), np.int64),
     )
 
 
-def _tanks(network: Network) -> np.ndarray:
-    floor = network.nodes["elevation"] + network.nodes["min_level"]
-    return np.array([(node, floor[node], NEVER) for node in np.flatnonzero(network.nodes["tank"])], TANK)
+def _tanks(problem: Specification) -> np.ndarray:
+    nodes = problem.network.nodes
+    tanks = np.zeros(len(nodes), TANK)
+    tanks["node"] = np.arange(len(nodes))
+    tanks["floor"] = nodes["elevation"] + nodes["min_level"]
+    limited = problem.tank_limits["node"]
+    for name in ("least", "final"):
+        tanks[name] = -np.inf
+        tanks[name][limited] = nodes["elevation"][limited] + problem.tank_limits[name]
+    return tanks[nodes["tank"]]
+
+
+def add_demand(project: en.Project, node: int) -> int:
+    """Give a junction a demand of 0 that no pattern scales, and return its category."""
+    project.call("adddemand", node + 1, 0.0, _CONSTANT, b"")
+    return project.integer("getnumdemands", node + 1)
+
+
+def toolkit_flow(network: Network, flow: np.ndarray) -> np.ndarray:
+    """The base demand that draws exactly this flow."""
+    return flow * (network.toolkit_flow_per_cfs / PER_CFS[network.units.flow] / network.demand_multiplier)
+
+
+def _grow(project: en.Project, network: Network) -> None:
+    for node, factor in enumerate([] if network.growth is None else network.growth.tolist(), 1):
+        for category in range(1, project.integer("getnumdemands", node) + 1):
+            if (base := project.number("getbasedemand", node, category)) > 0:
+                project.call("setbasedemand", node, category, base * factor)
 
 
 @inline

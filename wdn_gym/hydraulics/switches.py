@@ -1,4 +1,4 @@
-"""Links that open and close: pipes that a design may leave out, check valves, pumps and PRVs.
+"""Links that open and close: pipes that may be left out, check valves, pipes at full or empty tanks, pumps and PRVs.
 
 The rules and tolerances are EPANET's.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.simd import WIDTH, Vec, lane_of, magnitude, root, smaller, splat, where
 from wdn_gym.hydraulics.block import law_of
-from wdn_gym.hydraulics.model import CHECK_VALVE, DIAMETER, MINOR, PRV, PUMP, RESISTANCE
+from wdn_gym.hydraulics.model import DIAMETER, MINOR, PRV, PUMP, RESISTANCE
 
 UNSOLVED = 0.0
 CLOSED = 1.0
@@ -54,8 +54,10 @@ def next_status(link: np.void, switch: np.void, status: Vec, flow: Vec, upper: V
     """The status that the heads at a link's two ends, and its flow, call for."""
     backward = flow < -_FLOW_TOLERANCE
     drop = upper - lower
-    if link["kind"] == CHECK_VALVE:
-        return where(backward | (drop < -_HEAD_TOLERANCE), CLOSED, where(drop > _HEAD_TOLERANCE, OPEN, status))
+    if switch["way"] != 0:
+        push = drop * switch["way"]
+        against = (flow * switch["way"] < -_FLOW_TOLERANCE) | (push < -_HEAD_TOLERANCE)
+        return where(against, CLOSED, where(push > _HEAD_TOLERANCE, OPEN, status))
     if link["kind"] == PUMP:
         return where(0 - drop > switch["setting"] + _HEAD_TOLERANCE, CLOSED, OPEN)
     if link["kind"] != PRV or math.isnan(switch["setting"]):

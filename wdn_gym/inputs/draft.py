@@ -16,7 +16,7 @@ from wdn_gym.inputs.units import clock
 
 _TEMPLATE = """\
 # A design problem for wdn-gym. Remove the # before what you need.
-version = 1
+version = 2
 network = {network}  # Paths count from this file's folder.
 # currency = "EUR"
 # budget = 100000  # Evaluations in a run.
@@ -34,7 +34,7 @@ min_pressure = {min_pressure}  # In m, ft, psi, kPa or bar. A bare number is in 
 
 # Pipes go by ID, by a pattern such as "P1*", or by tag as "tag:NAME". The network has {pipes:,} pipes{tags}.
 [[decisions]]
-action = "size"  # Lay each of these pipes anew, in a size from the catalogue.
+action = "size"  # Lay each of these pipes anew, in a size from the catalogue. "replace" may also keep it.
 pipes = ["*"]
 # exclude = [{pipe}]
 
@@ -54,6 +54,35 @@ pipes = ["*"]
 # name = "fire"
 # extra_demand = {{ {junction} = 25 }}  # In {flow}.
 # min_pressure = "14 m"
+
+# One fire at a time, on top of the demands. It goes well with the action "replace".
+# [fire]
+# flow = {fire_flow}
+# min_pressure = {fire_pressure}  # At the hydrant, and at every junction that has a minimum.
+# hydrants = ["*"]  # By default, every junction with demand.
+# flow_at = {{ {junction} = {fire_flow} }}
+
+# Any one of these pipes out of service.
+# [outages]
+# pipes = [{pipe}]
+# min_pressure = {fire_pressure}
+
+# [growth]
+# factor = 1.2  # On every demand.
+# factor_at = {{ {junction} = 1.5 }}
+{tanks}
+# [building]
+# group_by = "run"  # Pipes between two branchings take one size. Or "tag".
+# groups = [[{pipe}]]  # Or name the groups.
+# no_narrowing = true  # No pipe is replaced by a narrower one.
+# taper = true  # Sizes do not grow towards the end of a branch.
+"""
+
+
+_TANKS = """
+# [tanks]
+# min_level = "10%"  # Of a tank's working range, or a height above its bottom.
+# refill = true  # Each ends the duration as full as it began.
 """
 
 
@@ -101,5 +130,8 @@ def draft(
         pressure=units.pressure,
         length=units.length,
         flow=units.flow,
+        fire_flow=_quoted("25 L/s" if units.metric else "1000 gpm"),
+        fire_pressure=_quoted("14 m" if units.metric else "20 psi"),
+        tanks=_TANKS if network.duration and network.nodes["tank"].any() else "",
     )
     return text, read

@@ -101,7 +101,7 @@ def design_document(problem: Specification, design: Design) -> Document:
         if option.action == "duplicate" and decision.twin is not None:
             twin = problem.network.link_ids[decision.twin]
             editor.duplicate(decision.pipe, twin, option.diameter, option.roughness)
-        elif option.action in ("lay", "clean"):
+        elif option.action in ("lay", "replace", "clean"):
             editor.resize(decision.pipe, option.diameter or None, option.roughness)
         if decision.options[0].action == "none":
             editor.set_open(decision.pipe, option.action == "lay")

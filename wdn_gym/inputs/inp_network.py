@@ -3,6 +3,7 @@
 import ctypes
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from wdn_gym.inputs.inp_status import statuses
 from wdn_gym.inputs.inp_tidy import SMOOTH, Sections, line_of, pump_keys, text_of, tidy, unmasked
 from wdn_gym.inputs.inp_versions import check_version, kilowatt
 from wdn_gym.inputs.libraries import default_version
-from wdn_gym.inputs.network import DEMAND, LINK, NODE, Convergence, Kind, Network
+from wdn_gym.inputs.network import CONTROL, DEMAND, LINK, NODE, Convergence, Kind, Network
 from wdn_gym.inputs.units import PER_CFS
 
 MAX_TIME_STEPS = 100_000
@@ -41,6 +42,7 @@ def read_network(document: Document, version: str | None = None) -> Network:
     node_ids = [row.words[0] for row in document.rows(*NODE_SECTIONS)]
     junctions = len(document.rows("JUNCTIONS"))
     nodes = np.array([_node(project, index + 1, index >= junctions) for index in range(len(node_ids))], NODE)
+    nodes["overflows"][junctions:] = [row.keyword(8).startswith("YES") for row in document.rows("RESERVOIRS", "TANKS")]
     links = _links(project, document, sections, kilowatt(version) if options.units.metric else 1.0)
     demands = np.array([demand for node in range(junctions) for demand in _demands(project, node)], DEMAND)
     demands["base"] *= to_file_flow
@@ -73,6 +75,8 @@ def read_network(document: Document, version: str | None = None) -> Network:
         pattern_start=project.time(en.PATTERN_START),
         start_clock=project.time(en.START_TIME),
         controlled=_controlled(sections),
+        controls=np.array([_control(project, k, row) for k, row in enumerate(sections["CONTROLS"], 1)], CONTROL),
+        has_rules=bool(sections["RULES"]),
         emitters=options.emitters,
         leaks=bool(sections["LEAKAGE"]),
         warnings=tuple(_warnings(document, options, links)),
@@ -148,6 +152,14 @@ def _controlled(sections: Sections) -> frozenset[str]:
     return frozenset(map(unmasked, names))
 
 
+def _control(project: en.Project, index: int, row: Row) -> tuple:
+    when, link, node = ctypes.c_int(), ctypes.c_int(), ctypes.c_int()
+    setting, level = ctypes.c_double(), ctypes.c_double()
+    project.call("getcontrol", index, *map(ctypes.byref, list[Any]([when, link, setting, node, level])))
+    given = float(row.words[2]) if is_number(row.words[2]) else np.nan
+    return when.value, link.value - 1, node.value - 1, level.value, given, row.keyword(2).startswith("OPEN")
+
+
 def _default_pattern(sections: Sections) -> int:
     """The pattern of a demand that names none. EPANET 2.3 reports 0 for such a demand."""
     names = list(dict.fromkeys(row.words[0] for row in sections["PATTERNS"]))
@@ -160,10 +172,10 @@ def _node(project: en.Project, index: int, source: bool) -> tuple:
         return project.number("getnodevalue", index, code)
 
     if not source:
-        return value(en.ELEVATION), 0.0, 0.0, 0.0, 0, False
+        return value(en.ELEVATION), 0.0, 0.0, 0.0, 0, False, False
     tank = project.integer("getnodetype", index) == 2
     levels = map(value, (en.TANK_LEVEL, en.MIN_LEVEL, en.MAX_LEVEL))
-    return value(en.ELEVATION), *levels, 0 if tank else int(value(en.NODE_PATTERN)), tank
+    return value(en.ELEVATION), *levels, 0 if tank else int(value(en.NODE_PATTERN)), tank, False
 
 
 def _links(project: en.Project, document: Document, sections: Sections, power_factor: float) -> np.ndarray:

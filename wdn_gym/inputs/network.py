@@ -1,6 +1,6 @@
 """A network as EPANET understands it, in the units of its file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -18,6 +18,12 @@ class Kind(IntEnum):
     CHECK_VALVE, PIPE, PUMP, PRV, PSV, PBV, FCV, TCV, GPV, PCV = range(10)
 
 
+class When(IntEnum):
+    """Kinds of simple control, by EPANET's codes."""
+
+    BELOW, ABOVE, TIME, CLOCK_TIME = range(4)
+
+
 class Convergence(NamedTuple):
     """EPANET's options ACCURACY, TRIALS, CHECKFREQ, MAXCHECK and DAMPLIMIT."""
 
@@ -29,7 +35,12 @@ class Convergence(NamedTuple):
 
 
 NODE = np.dtype(
-    [*((name, "f8") for name in ("elevation", "level", "min_level", "max_level")), ("pattern", "i8"), ("tank", "?")]
+    [
+        *((name, "f8") for name in ("elevation", "level", "min_level", "max_level")),
+        ("pattern", "i8"),
+        ("tank", "?"),
+        ("overflows", "?"),
+    ]
 )
 LINK = np.dtype(
     [
@@ -39,6 +50,8 @@ LINK = np.dtype(
         ("fixed", "?"),  # A valve held open or closed, whose setting is ignored.
     ]
 )
+# A simple control. `level` is a tank's level or a time. Without a `setting`, the link is opened or closed.
+CONTROL = np.dtype([("when", "i8"), ("link", "i8"), ("node", "i8"), ("level", "f8"), ("setting", "f8"), ("opens", "?")])
 DEMAND = np.dtype([("node", "i8"), ("base", "f8"), ("pattern", "i8")])
 
 
@@ -73,6 +86,9 @@ class Network:
     emitters: bool
     leaks: bool
     warnings: tuple[str, ...]
+    controls: np.ndarray  # CONTROL
+    has_rules: bool
+    growth: np.ndarray | None = None  # Each junction's factor. `demands` have it, and `toolkit_text` does not.
 
     @cached_property
     def node_index(self) -> dict[str, int]:
@@ -95,6 +111,14 @@ class Network:
     def has_memory(self) -> bool:
         """Whether one moment's hydraulics depend on the moments before."""
         return bool(self.controlled) or bool(self.nodes["tank"].any())
+
+    def grown(self, growth: np.ndarray | None) -> "Network":
+        """With each junction's demands, but not its inflows, multiplied by a factor."""
+        if growth is None:
+            return self
+        demands = self.demands.copy()
+        demands["base"] *= np.where(demands["base"] > 0, growth[demands["node"]], 1.0)
+        return replace(self, demands=demands, growth=growth)
 
     def factors_at(self, time: int) -> np.ndarray:
         """Each pattern's multiplier. Pattern 0 is the constant 1."""

@@ -1,4 +1,4 @@
-"""The problem file, format version 1. docs/problem-files.md explains each key."""
+"""The problem file, format versions 1 and 2. docs/problem-files.md explains each key."""
 
 from typing import Annotated, Literal, Self
 
@@ -7,10 +7,11 @@ from pydantic import Field, model_validator
 from wdn_gym.inputs.catalogs.sizes import MAX_SIZES
 from wdn_gym.toml_file import BUDGET_KEYS, Table
 
-VERSION = 1
+VERSION = 2
 Quantity = float | str
 Price = Annotated[float, Field(ge=0, le=1e15)]
 Roughness = Annotated[float, Field(gt=0, le=1e6)]
+Factor = Annotated[float, Field(gt=0, le=1000)]
 Flow = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 
@@ -41,7 +42,7 @@ class CatalogTable(Table):
 
 
 class DecisionTable(Table):
-    action: Literal["size", "duplicate", "clean", "rehabilitate"] = "size"
+    action: Literal["size", "replace", "duplicate", "clean", "rehabilitate"] = "size"
     pipes: list[str] = Field(default=["*"], min_length=1)
     exclude: list[str] = []
     catalog: str | None = None
@@ -76,8 +77,41 @@ class CaseTable(PressureTable):
     extra_demand: dict[str, Flow] = {}
 
 
+class FireTable(Table):
+    flow: Quantity
+    flow_at: dict[str, Quantity] = {}
+    min_pressure: Quantity = "20 psi"
+    hydrants: list[str] | None = None
+    exclude: list[str] = []
+
+
+class OutagesTable(Table):
+    pipes: list[str] = Field(min_length=1)
+    exclude: list[str] = []
+    min_pressure: Quantity | None = None
+
+
+class GrowthTable(Table):
+    factor: Factor = 1.0
+    factor_at: dict[str, Factor] = {}
+
+
+class TanksTable(Table):
+    min_level: Quantity | None = None
+    min_level_at: dict[str, Quantity] = {}
+    refill: bool = False
+    exempt: list[str] = []
+
+
+class BuildingTable(Table):
+    groups: list[list[str]] = []
+    group_by: Literal["tag", "run"] | None = None
+    taper: bool = False
+    no_narrowing: bool = False
+
+
 class ProblemFile(Table):
-    version: Literal[1]
+    version: Literal[1, 2]
     network: str
     name: str = ""
     title: str = ""
@@ -91,3 +125,17 @@ class ProblemFile(Table):
     catalogs: dict[str, CatalogTable] = {}
     decisions: list[DecisionTable] = Field(default_factory=lambda: [DecisionTable()], min_length=1)
     cases: list[CaseTable] = Field([], max_length=1000)
+    fire: FireTable | None = None
+    outages: OutagesTable | None = None
+    growth: GrowthTable | None = None
+    tanks: TanksTable | None = None
+    building: BuildingTable = Field(default_factory=BuildingTable)
+
+    @model_validator(mode="after")
+    def _of_its_version(self) -> Self:
+        newer = [f"[{name}]" for name in ("fire", "outages", "growth", "tanks") if getattr(self, name)]
+        newer += ["[building]"] if self.building != BuildingTable() else []
+        newer += ["the action replace" for table in self.decisions if table.action == "replace"]
+        if newer and self.version == 1:
+            raise ValueError(f"{newer[0]} needs version = 2")
+        return self

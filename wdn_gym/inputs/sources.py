@@ -1,14 +1,15 @@
 """Where problems come from: benchmarks, problem files, and networks with a catalogue."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import wdn_networks
 from wdn_gym.errors import InputError, shown, suggestion
-from wdn_gym.inputs.assembly import Assembly, Spec
 from wdn_gym.inputs.inp import parse_document, read_document
 from wdn_gym.inputs.inp_network import read_network
+from wdn_gym.inputs.posing.assembly import Spec, assemble
 from wdn_gym.inputs.schema import VERSION, ProblemFile
 from wdn_gym.inputs.wntr_models import from_wntr
 from wdn_gym.toml_file import TomlFile
@@ -28,8 +29,10 @@ def read_problem(
     choices: dict[str, Any],
     limits: dict[str, Any],
     at: float | str | None,
+    fire: dict[str, Any] | None = None,
+    action: str | None = None,
 ) -> Spec:
-    """`choices` and `limits` are keys of a catalogue's table and of [limits]. They replace the source's own."""
+    """`choices`, `limits` and `fire` are keys of a catalogue's table, [limits] and [fire]. They replace its own."""
     given = TomlFile("the arguments")
     is_path = isinstance(source, str | os.PathLike)
     benchmark = wdn_networks.find(source) if isinstance(source, str) else None
@@ -62,10 +65,17 @@ def read_problem(
         entry |= choices
     settings["limits"] |= limits
     settings |= {} if at is None else {"at": at}
+    if fire:
+        settings |= {"version": VERSION, "fire": (settings.get("fire") or {}) | fire}
+    if action or (fire and file is given):
+        tables = [table | {"action": action or "replace"} for table in settings.get("decisions", [{}])]
+        settings |= {"version": VERSION, "decisions": tables}
+        settings.setdefault("building", {"no_narrowing": True})
     table = given.validate(ProblemFile, settings)
     folder = Path() if file is given else path.parent
-    assembly = Assembly(file, table, read_network(document), folder, insist=catalog is not None)
-    return assembly.build(kind, path.stem)
+    insist = catalog is not None or table.version > 1  # Version 1 had no way to choose, and must still open.
+    problem = assemble(kind, path.stem, file, table, read_network(document), folder, insist)
+    return replace(problem, is_own=not benchmark and not isinstance(source, Texts))
 
 
 def problem_from_text(kind: type[Spec], problem: str, network: str) -> Spec:

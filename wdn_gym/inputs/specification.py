@@ -13,11 +13,17 @@ from wdn_gym.inputs.network import Network
 from wdn_gym.inputs.units import clock, clock_face
 
 Design = Sequence[int] | np.ndarray
+NONE = -1
+# A fire has a junction and a flow in the file's unit, and an outage a link. The other is NONE.
+EMERGENCY = np.dtype([("node", "i8"), ("flow", "f8"), ("link", "i8")])
+# The least level of a tank at any time, and at the end.
+TANK_LIMIT = np.dtype([("node", "i8"), ("least", "f8"), ("final", "f8")])
+NO_TANK_LIMITS = np.zeros(0, TANK_LIMIT)
 
 
 @dataclass(frozen=True, slots=True)
 class Option:
-    """One choice for a pipe. `action` is "lay", "none", "leave", "clean" or "duplicate".
+    """One choice for a pipe. `action` is "lay", "none", "leave", "replace", "clean" or "duplicate".
 
     `diameter` and `roughness` are those of the pipe laid or cleaned; a roughness of None is the file's.
     """
@@ -31,13 +37,45 @@ class Option:
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """The options for one pipe, from the least capacity to the most. `twin` is its possible duplicate's link."""
+    """The options for one pipe, leaving it first and then by size. `twin` is its possible duplicate's link.
+
+    A group that takes one size has its `members`, their whole length, and otherwise the fields of the first.
+    """
 
     pipe: str
     link: int
     length: float
     options: tuple[Option, ...]
     twin: int | None = None
+    members: tuple["Decision", ...] = ()
+
+    @property
+    def parts(self) -> tuple["Decision", ...]:
+        """One for each of its pipes."""
+        return self.members or (self,)
+
+
+@dataclass(frozen=True)
+class Taper:
+    """A pipe of a branch, which may be no wider than the widest of those that feed it."""
+
+    pipe: str
+    feeders: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Emergencies:
+    """Fires and outages, one at a time, on top of the demands. Pressures are heads above the ground."""
+
+    moment: int
+    events: np.ndarray  # EMERGENCY
+    hydrant_pressure: float
+    fire_pressure: np.ndarray  # [junction]
+    outage_pressure: np.ndarray  # [junction]
+
+    @property
+    def is_fire(self) -> np.ndarray:
+        return self.events["node"] != NONE
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +107,10 @@ class Specification:
     pump_power_factor: float = 1.0
     catalogs: Mapping[str, Catalog] = field(default_factory=dict)
     pressure_unit: str = "m"  # In which the user gave the limits, and is shown pressures.
+    emergencies: Emergencies | None = None
+    tank_limits: np.ndarray = field(default_factory=NO_TANK_LIMITS.copy)
+    tapers: tuple[Taper, ...] = ()
+    is_own: bool = False  # A user's network, whose present sizes a search may start from. A benchmark is not.
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}: {len(self.decisions)} decisions>"
@@ -120,7 +162,39 @@ class Specification:
         return given.astype(np.int64)
 
     def chosen(self, design: Design) -> list[tuple[Decision, Option]]:
-        return [(d, d.options[k]) for d, k in zip(self.decisions, self.checked(design), strict=True)]
+        """Each pipe that is decided, with its option."""
+        picked = zip(self.decisions, self.checked(design), strict=True)
+        return [(part, decision.options[k]) for decision, k in picked for part in decision.parts]
+
+    @cached_property
+    def standing(self) -> np.ndarray | None:
+        """The design that changes nothing, if the options have one and a search may know it."""
+        design = []
+        for decision in self.decisions:
+            links = self.network.links[[part.link for part in decision.parts]]
+            same = (
+                _is_what_stands(option, links) and (self.is_own or option.action == "leave")
+                for option in decision.options
+            )
+            design.append(next((k for k, is_same in enumerate(same) if is_same), NONE))
+        return None if NONE in design else np.array(design)
+
+    @property
+    def mends(self) -> bool:
+        """Whether a search works outward from what fails, and not down from the largest sizes."""
+        actions = {
+            option.action for decision in self.decisions for option in (decision.options[0], decision.options[-1])
+        }
+        all_may_stay = all(decision.options[0].action == "leave" for decision in self.decisions)
+        return self.emergencies is not None or "replace" in actions or (self.is_own and all_may_stay)
+
+    def name_of(self, emergency: np.void) -> str:
+        if emergency["node"] != NONE:
+            return f"fire at {self.network.node_ids[emergency['node']]}"
+        return f"pipe {self.network.link_ids[emergency['link']]} out of service"
+
+    def without_building_rules(self) -> Self:
+        return replace(self, decisions=tuple(part for d in self.decisions for part in d.parts), tapers=())
 
     def as_built(self) -> Self:
         """This problem with one option a decision: what the file has.
@@ -136,4 +210,10 @@ class Specification:
                 option = Option("lay", float(price), round(float(link["diameter"]), 9))
             return replace(decision, options=(option,))
 
-        return replace(self, decisions=tuple(map(existing, self.decisions)))
+        return replace(self, decisions=tuple(map(existing, self.without_building_rules().decisions)), tapers=())
+
+
+def _is_what_stands(option: Option, links: np.ndarray) -> bool:
+    if option.action == "lay":
+        return bool(links["open"].all() and np.allclose(links["diameter"], option.diameter, rtol=1e-6))
+    return option.action == "leave" or (option.action == "none" and not links["open"].any())

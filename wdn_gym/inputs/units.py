@@ -34,6 +34,9 @@ _SPELLINGS = {
     **dict.fromkeys(("inch", "inches", '"', "″"), "in"),
     "bars": "bar",
     "fps": "ft/s",
+    **{unit.lower(): unit for unit in PER_CFS},
+    **{"l/s": "LPS", "l/min": "LPM", "ml/d": "MLD", "gal/min": "GPM", "usgpm": "GPM", "ft3/s": "CFS"},
+    **{f"m{cube}/{time}": unit for cube in "3³" for time, unit in (("s", "CMS"), ("h", "CMH"), ("d", "CMD"))},
 }
 
 
@@ -74,6 +77,17 @@ class Units:
 
     def unit_of(self, pressure: float | str) -> str:
         return _quantity(pressure, tuple(PRESSURE_METRES), self.pressure)[1]
+
+    def height(self, given: float | str) -> float:
+        value, unit = _quantity(given, ("m", "ft"), self.length)
+        return value * METRES[unit] / METRES[self.length]
+
+    def discharge(self, given: float | str) -> float:
+        """A flow such as 25, "1000 gpm" or "60 m3/h", in the file's unit."""
+        value, unit = _quantity(given, tuple(PER_CFS), self.flow)
+        if value < 0:
+            raise InputError(f"a flow must be 0 or more, not {value:g}")
+        return value if unit == self.flow else value * PER_CFS[self.flow] / PER_CFS[unit]
 
     def velocity(self, speed: float | str) -> float:
         value, unit = _quantity(speed, ("m/s", "ft/s"), f"{self.length}/s")

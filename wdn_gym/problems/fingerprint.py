@@ -9,6 +9,22 @@ from wdn_gym.problems.problem import Problem
 _LOOKS = {"TITLE", "COORDINATES", "VERTICES", "LABELS", "BACKDROP", "REPORT"}  # Sections that change no result.
 
 
+def _of_version_2(problem: Problem) -> list:
+    """Nothing, for a problem that version 1 of the file could pose."""
+    index = problem.network.link_index
+    figures: list = [[part.link for decision in problem.decisions for part in decision.members]]
+    figures.append([k for k, decision in enumerate(problem.decisions) if decision.options[-1].action == "replace"])
+    figures += [[index[taper.pipe] for taper in problem.tapers], problem.tank_limits.tolist()]
+    if given := problem.emergencies:
+        figures += [
+            given.events.tolist(),
+            [given.moment, given.hydrant_pressure],
+            given.fire_pressure,
+            given.outage_pressure,
+        ]
+    return figures
+
+
 def fingerprint(problem: Problem) -> str:
     """A hash of the figures that make a problem what it is."""
     network = problem.network
@@ -19,6 +35,7 @@ def fingerprint(problem: Problem) -> str:
         *(part for c in problem.cases for part in (c.extra_demand, c.min_pressure, c.max_pressure, [c.max_velocity])),
         [problem.budget, problem.fixed_cost, network.duration, -1 if problem.moment is None else problem.moment],
     ]
+    figures += _of_version_2(problem)
     return hashlib.sha256(" ".join(f"{x:.7g}" for part in figures for x in np.ravel(part) * 1.0).encode()).hexdigest()
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from wdn_gym.errors import InputError
 from wdn_gym.hydraulics.engine import Solution
 from wdn_gym.inputs.sources import problem_from_text
+from wdn_gym.inputs.units import FOOT
 from wdn_gym.problems.problem import Problem
 
 if TYPE_CHECKING:
@@ -32,12 +33,14 @@ def generate(
     expansion: bool | None = None,
     pumps: int = 0,
     valves: int = 0,
+    aged: bool = False,
 ) -> Generated:
     """A town-like problem with so many nodes. What is left as None is drawn from the seed.
 
     `loops` is the number of loops for each junction, from 0 (branched) to 1. An expansion problem duplicates
     old pipes; the other kind sizes all its pipes anew. So many of the sources get `pumps`, and so many mains get
-    pressure-reducing `valves`, each with one more junction.
+    pressure-reducing `valves`, each with one more junction. An `aged` town keeps or replaces its pipes, so as to pass
+    a fire at every junction with demand.
     """
     from wdn_networks.equipment import equip
     from wdn_networks.generator import lay_out
@@ -46,7 +49,9 @@ def generate(
         return problem_from_text(Problem, town.problem(), town.network()).evaluate(design).solution
 
     try:
-        town = lay_out(nodes, seed, loops, sources, expansion)
+        if aged and expansion:
+            raise ValueError("an aged town replaces its pipes, and is no expansion problem")
+        town = lay_out(nodes, seed, loops, sources, False if aged else expansion)
         design = np.searchsorted(town.sizes, town.diameter)
         if town.duplicable is not None:
             design = 1 + design[town.duplicable]
@@ -56,14 +61,47 @@ def generate(
             solution = solve(town)
     except ValueError as error:
         raise InputError(str(error)) from None
+    shape = {"loops": loops, "sources": sources, "expansion": expansion, "pumps": pumps, "valves": valves}
+    if aged:
+        made = _aged(town, seed)
+        made.problem.note_origin("generate", nodes=nodes, seed=seed, **shape, aged=True)
+        return made
     junctions = len(town.demand) + pumps + valves
     lift = math.ceil(100 * (town.min_pressure - solution.pressure[0, :junctions].min()) + 50) / 100
     fastest = math.ceil(10 * solution.velocity.max() + 0.2) / 10 if town.limits_velocity else None
     texts = town.problem(fastest), town.network(lift)  # Raising all sources and valves alike changes no flow.
     problem = problem_from_text(Problem, *texts)
-    shape = {"loops": loops, "sources": sources, "expansion": expansion, "pumps": pumps, "valves": valves}
     problem.note_origin("generate", nodes=nodes, seed=seed, **shape)
     return Generated(problem, design, *texts)
+
+
+def _aged(new: "Town", seed: int) -> Generated:
+    """As it stands, it meets its ordinary limits, and a tenth to two fifths of its hydrants fail."""
+    from wdn_networks.ageing import age
+    from wdn_networks.generator import FIRE_PRESSURE
+
+    town = age(new, seed)
+
+    def posed(lift: float) -> Problem:
+        return problem_from_text(Problem, town.problem(), town.network(lift))
+
+    problem = posed(0.0)
+    standing, largest = 0 * problem.n_options, problem.n_options - 1
+    junctions = problem.network.junctions
+    ordinary = replace(problem, emergencies=None)
+    static, widened = (ordinary.evaluate(design).solution.pressure[0, :junctions] for design in (standing, largest))
+    lift = math.ceil(town.min_pressure - min(static.min(), widened.min()) + 0.5)
+    findings = problem.evaluate(standing, "auto").findings
+    before = static[findings["junction"]] + lift - FIRE_PRESSURE
+    drawdown = np.maximum(before - (findings["margin"] * FOOT + lift), 1e-3)
+    available = (town.fire_flow or 0) * (before / drawdown) ** 0.54
+    flow = float(np.quantile(available, np.random.default_rng([seed, 2]).uniform(0.1, 0.4)))
+    while True:
+        town = replace(town, fire_flow=float(f"{flow:.2g}"))
+        problem = posed(lift)
+        if problem.evaluate(largest, "auto").feasible:
+            return Generated(problem, largest, town.problem(), town.network(lift))
+        flow *= 0.7
 
 
 @dataclass(frozen=True)
@@ -71,7 +109,7 @@ class RandomProblems:
     """A distribution of generated problems for an environment to reset from. Sizes are log-uniform.
 
     So is the share of its usual budget that a problem gets, between the two `budget_shares`. The share `equipped` of
-    the problems have a pump, valves or both.
+    the problems have a pump, valves or both. With `aged`, all are aged towns with fires.
     """
 
     min_nodes: int = 20
@@ -79,6 +117,7 @@ class RandomProblems:
     seeds: range = range(1_000_000)
     budget_shares: tuple[float, float] = (1.0, 1.0)
     equipped: float = 0.0
+    aged: bool = False
 
     def __call__(self, rng: Any) -> Problem:
         return self.numbered(self.seeds[int(rng.integers(len(self.seeds)))])
@@ -92,6 +131,6 @@ class RandomProblems:
         if rng.uniform() < self.equipped:
             pumps = int(rng.integers(2))
             valves = int(rng.integers(1 - pumps, 2 + min(nodes // 50, 4)))
-        problem = generate(nodes, seed, pumps=pumps, valves=valves).problem
+        problem = generate(nodes, seed, pumps=pumps, valves=valves, aged=self.aged).problem
         least, most = self.budget_shares
         return replace(problem, budget=max(round(problem.budget * most * (least / most) ** effort), 2))

@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | os.PathLike[str] | Problem | wntr.network.WaterNetworkModel"
 
 
+def _given(**keywords: Any) -> dict[str, Any]:
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
 def load(
     source: Source,
     *,
@@ -26,6 +30,10 @@ def load(
     sheet: str | None = None,
     price_column: str | None = None,
     pressure_class: str | None = None,
+    only_where_demand: bool | None = None,
+    fire_flow: float | str | None = None,
+    fire_pressure: float | str | None = None,
+    action: str | None = None,
 ) -> Problem:
     """Load a benchmark by name, a problem file, or a network with a catalogue and a minimum pressure.
 
@@ -34,22 +42,26 @@ def load(
     duration. Given with a benchmark or a problem file, the keywords replace what that says.
     `sheet`, `price_column` and `pressure_class` choose within a catalogue that has several.
 
-    "generated:NODES:SEED" is a generated town, and ":new" after it rules out an expansion problem.
+    `fire_flow` asks for a fire at each hydrant in turn, with `fire_pressure` left. The `action` on a network's pipes
+    is then "replace", and otherwise "size". It can also be "duplicate".
+
+    "generated:NODES:SEED" is a generated town, and ":new" after it rules out an expansion problem, and ":aged"
+    makes it an aged town with fires.
     """
-    limits = {"min_pressure": min_pressure, "max_pressure": max_pressure, "max_velocity": max_velocity}
-    limits = {name: value for name, value in limits.items() if value is not None}
-    choices = {"sheet": sheet, "price_column": price_column, "pressure_class": pressure_class}
-    choices = {name: value for name, value in choices.items() if value is not None}
-    if isinstance(source, Problem) and not limits and not choices and catalog is None and at is None:
+    limits = _given(min_pressure=min_pressure, max_pressure=max_pressure, max_velocity=max_velocity)
+    limits |= _given(only_where_demand=only_where_demand)
+    choices = _given(sheet=sheet, price_column=price_column, pressure_class=pressure_class)
+    keywords = _given(catalog=catalog, at=at, fire_flow=fire_flow, fire_pressure=fire_pressure, action=action)
+    if isinstance(source, Problem) and not (limits or choices or keywords):
         return source
-    found = re.fullmatch(r"generated:(\d{1,9}):(\d{1,18})(:new)?", source) if isinstance(source, str) else None
+    found = re.fullmatch(r"generated:(\d{1,9}):(\d{1,18})(:new|:aged)?", source) if isinstance(source, str) else None
     if found:
-        town = generate(int(found[1]), int(found[2]), expansion=False if found[3] else None)
+        town = generate(int(found[1]), int(found[2]), expansion=False if found[3] else None, aged=found[3] == ":aged")
         texts = Texts(town.problem_text, town.network_text)
-    problem = read_problem(Problem, texts if found else source, catalog, choices, limits, at)
-    given = {name: value for name, value in (("catalog", catalog), ("at", at)) if value is not None}
+    fire = _given(flow=fire_flow, min_pressure=fire_pressure)
+    problem = read_problem(Problem, texts if found else source, catalog, choices, limits, at, fire, action)
     if isinstance(source, str | os.PathLike):
-        problem.note_origin("load", source=source, **given, **choices, **limits)
+        problem.note_origin("load", source=source, **keywords, **choices, **limits)
     return problem
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from wdn_gym.hydraulics import block as at
 from wdn_gym.hydraulics.engine import Engine, Solution, resolve
+from wdn_gym.hydraulics.survey import FINDING
 from wdn_gym.inputs.inp_edit import design_file
 from wdn_gym.inputs.specification import Design, Specification
 from wdn_gym.inputs.wntr_models import to_wntr
@@ -30,6 +31,7 @@ class Evaluation:
     head_excess: float
     discolouration: float
     solution: Solution = field(repr=False, compare=False)
+    findings: np.ndarray = field(default_factory=lambda: np.zeros(0, FINDING), repr=False, compare=False)
 
     @property
     def feasible(self) -> bool:
@@ -38,7 +40,8 @@ class Evaluation:
 
 def evaluation(engine: Engine, design: np.ndarray) -> Evaluation:
     scores = dict(zip(_SCORES, engine.score(design[None])[0].tolist(), strict=True))
-    return Evaluation(float(engine.costs(design)), **scores, solution=engine.solution(0, at.TRIAL, design))
+    solution = engine.solution(0, at.TRIAL, design)
+    return Evaluation(float(engine.costs(design)), **scores, solution=solution, findings=engine.findings.copy())
 
 
 class Problem(Specification):

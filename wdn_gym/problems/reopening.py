@@ -15,6 +15,8 @@ from wdn_gym.inputs.network import Convergence
 from wdn_gym.inputs.specification import Decision, Option
 from wdn_gym.problems.problem import Evaluation, Problem, evaluation
 
+_LOGGED_STEPS = 5000
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -26,6 +28,7 @@ class Trial:
     emptied: dict[str, int]
     forced_open: dict[str, int]
     lowest_at: np.ndarray  # [node], in the last load case
+    levels: np.ndarray  # [step, (time, *tanks' heads)], likewise
 
     def refuse_if_misjudged(self) -> None:
         if self.misjudged:
@@ -36,16 +39,26 @@ def reopened(problem: Problem, inp: bytes) -> Problem:
     """A problem's limits and load cases on another file of the same junctions, with nothing left to decide."""
     encoding = problem.original.document.narrow_encoding
     document = parse_document(inp.decode(encoding), encoding, "the design's file")
-    network = read_network(document, problem.network.toolkit_version)
+    network = read_network(document, problem.network.toolkit_version).grown(problem.network.growth)
     nothing = Decision(network.link_ids[0], 0, 0.0, (Option("leave"),))
-    return replace(problem, original=network, network=network, decisions=(nothing,))
+    emergencies = problem.emergencies
+    if emergencies:
+        events = emergencies.events.copy()
+        out = ~emergencies.is_fire
+        events["link"][out] = [network.link_index[problem.network.link_ids[link]] for link in events["link"][out]]
+        emergencies = replace(emergencies, events=events)
+    return replace(problem, original=network, network=network, decisions=(nothing,), emergencies=emergencies, tapers=())
 
 
 def try_out(file: Problem, rungs: Sequence[Convergence] = ()) -> Trial:
     """Run a reopened file, by default as tightly as it converges."""
     network = file.network
-    engine = Engine(file, "epanet", rungs=rungs)
+    engine = Engine(file, "epanet", rungs=rungs, logged_steps=_LOGGED_STEPS)
+    # The emergencies use the same project, so they come first, and the ordinary run's course is what is left in it.
     result = evaluation(engine, np.zeros(1, np.int64))
+    if file.emergencies:
+        engine.surveyed = engine.surveyed[:0]
+        evaluation(engine, np.zeros(1, np.int64))
     session = engine.worker().session
     course = session.course[0]
     start = file.moment or 0 if file.steady else 0  # A steady run begins at its moment.
@@ -63,4 +76,5 @@ def try_out(file: Problem, rungs: Sequence[Convergence] = ()) -> Trial:
         emptied={network.node_ids[tank["node"]]: int(tank["emptied"]) for tank in tanks},
         forced_open={network.link_ids[valve["link"]]: start + int(valve["forced_open"]) for valve in valves},
         lowest_at=session.lowest_at.copy(),
+        levels=session.levels[: np.isnan(session.levels[:, 0]).argmax()].copy(),
     )

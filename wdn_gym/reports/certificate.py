@@ -7,6 +7,7 @@ import numpy as np
 
 from wdn_gym.errors import listed, shown
 from wdn_gym.hydraulics.engine import costs
+from wdn_gym.hydraulics.tapers import excess_of
 from wdn_gym.inputs.specification import Design
 from wdn_gym.inputs.units import METRES, clock
 from wdn_gym.problems.problem import Evaluation, Problem
@@ -24,6 +25,7 @@ class Certificate:
     inp: bytes
     result: Evaluation
     cautions: tuple[str, ...]
+    levels: np.ndarray  # [step, (time, *tanks' heads)], over the whole duration
 
 
 def certify(problem: Problem, design: Design) -> Certificate:
@@ -43,7 +45,20 @@ def certify(problem: Problem, design: Design) -> Certificate:
         cautions += _empty_tanks(file, events if events.emptied else trial)
         cautions += _forced_valves(file, trial if trial.forced_open else events)
     result = replace(_in_order_of(problem, file, trial.result), cost=float(costs(problem, problem.checked(design))))
-    return Certificate(inp, result, tuple(cautions))
+    cautions += _narrowed(problem, design)
+    if problem.tapers:  # That rule is about which pipes are new, which the file does not show.
+        result = replace(result, violation=result.violation + excess_of(problem, design))
+    return Certificate(inp, result, tuple(cautions), events.levels)
+
+
+def _narrowed(problem: Problem, design: Design) -> Iterator[str]:
+    diameters = problem.network.links["diameter"]
+    replaced = ((d, option) for d, option in problem.chosen(design) if option.action == "replace")
+    if names := [d.pipe for d, option in replaced if option.diameter < diameters[d.link] * (1 - 1e-6)]:
+        yield (
+            f"The design narrows {listed(names)}. That raises pressures by holding water back, as from a tank, and may "
+            "do harm at other times. To rule it out, set no_narrowing = true under [building]."
+        )
 
 
 def _in_order_of(problem: Problem, file: Problem, result: Evaluation) -> Evaluation:
@@ -57,7 +72,9 @@ def _in_order_of(problem: Problem, file: Problem, result: Evaluation) -> Evaluat
 def _over_whole_duration(file: Problem) -> Problem:
     """With the file's own demands. A fire does not burn all day."""
     usual = next((case for case in file.cases if not case.extra_demand.any()), file.cases[0])
-    return replace(file, moment=None, cases=(replace(usual, extra_demand=np.zeros_like(usual.extra_demand)),))
+    return replace(
+        file, moment=None, emergencies=None, cases=(replace(usual, extra_demand=np.zeros_like(usual.extra_demand)),)
+    )
 
 
 def _shortfalls(whole: Problem, trial: Trial) -> Iterator[str]:
@@ -92,6 +109,7 @@ def _forced_valves(file: Problem, trial: Trial) -> Iterator[str]:
 def _with_own_options(file: Problem) -> Iterator[str]:
     """A user's EPANET stops iterating where the file tells it to, and may then show something else."""
     own = file.network.convergence
+    file = replace(file, emergencies=None)
     trial = try_out(file, [own])
     options = f"With the file's own Accuracy of {own.accuracy:g} and {own.trials:g} Trials"
     if trial.failed_at is not None:

@@ -1,60 +1,64 @@
-"""What `solve` writes: the design as an .inp, its pipe schedule, and a report."""
+"""What `solve` writes of a design, and `evaluate` of a town as it stands: files, tables and a report."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from wdn_gym.files import csv_text, write_together
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
+from wdn_gym.inputs.specification import Design
 from wdn_gym.problems.problem import Evaluation, Problem
 from wdn_gym.reports import findings
 from wdn_gym.reports.certificate import Certificate
+from wdn_gym.reports.hydrants import Hydrant, hydrant_rows, hydrant_table, survey
+from wdn_gym.reports.needs import needs
 from wdn_gym.reports.network_map import network_map
 from wdn_gym.reports.page import Block, Chart, Table, Text, facts, lines, render
+from wdn_gym.reports.schedule import by_size, pipe_table, schedule
 from wdn_gym.search.state import SHARES
 from wdn_gym.solving.runs import Run
 
-FILES = ("design.inp", "schedule.csv", "report.html")
+DESIGN, SCHEDULE, HYDRANTS, REPORT = "design.inp", "schedule.csv", "hydrants.csv", "report.html"
 NEAREST = 15
+Sections = dict[str, list[Block]]
 
 
-def schedule(problem: Problem, design: list[int]) -> tuple[list[str], list[list]]:
-    network, units, rows = problem.network, problem.network.units, []
-    header = ["pipe", "from", "to", f"length_{units.length}", "action", f"old_diameter_{units.diameter}"]
-    header += [f"diameter_{units.diameter}", "roughness", "name", "unit_cost", "cost"]
-    for decision, option in problem.chosen(design):
-        link = network.links[decision.link]
-        ends = (network.node_ids[link[end]] for end in ("start", "end"))
-        figures = link["diameter"], option.diameter or link["diameter"] * (option.action != "none")
-        old, new, roughness = (round(float(x), 6) for x in (*figures, option.roughness or link["roughness"]))
-        costs = round(option.unit_cost, 6), round(option.unit_cost * decision.length, 2)
-        rows.append(
-            [decision.pipe, *ends, round(decision.length, 6), option.action, old, new, roughness, option.name, *costs]
-        )
-    return header, rows
+@dataclass(frozen=True)
+class State:
+    """A town with one design in it."""
+
+    result: Evaluation
+    hydrants: list[Hydrant]
 
 
-def _before_and_after(problem: Problem, after: Evaluation) -> Table:
-    before = problem.as_built().evaluate([0] * len(problem.decisions))
+def files_of(problem: Problem, of_a_design: bool = True) -> list[str]:
+    has_fires = problem.emergencies is not None and problem.emergencies.is_fire.any()
+    return [*([DESIGN, SCHEDULE] if of_a_design else []), *([HYDRANTS] if has_fires else []), REPORT]
 
-    def column(result: Evaluation) -> list[str]:
-        figures = [
-            f"{result.violation:.6g}",
-            f"{findings.lowest_pressure(problem, result):.4g}",
-            f"{result.resilience:.4g}",
-        ]
-        if result.violation >= UNSOLVABLE:
-            figures = ["no solution", "-", "-"]
-        return [findings.money(problem, result.cost), "yes" if result.feasible else "no", *figures]
 
-    violation = f"Violation ({problem.network.units.length} of head)"
-    labels = "Cost", "Feasible", violation, f"Lowest pressure ({problem.pressure_unit})", "Resilience"
-    note = (
-        "Before is the file's own diameters, at the catalogue's prices. After is design.inp, opened afresh. The lowest "
-        "pressure is among the junctions that have a minimum. "
-        f"EPANET {problem.network.toolkit_version} gives every figure."
-    )
-    return Table("", ("", "Before", "After"), list(zip(labels, column(before), column(after), strict=True)), note)
+def _figures(problem: Problem, states: dict[str, State], note: str) -> Table:
+    def column(state: State) -> dict[str, str]:
+        result = state.result
+        solved = result.violation < UNSOLVABLE
+        cells = {"Cost": findings.money(problem, result.cost), "Feasible": "yes" if result.feasible else "no"}
+        cells |= {
+            label: f"{failing} of {count}" for label, (failing, count) in findings.failures(problem, result).items()
+        }
+        return cells | {
+            f"Violation ({problem.network.units.length} of head)": f"{result.violation:.6g}"
+            if solved
+            else "no solution",
+            f"Lowest pressure ({problem.pressure_unit})": f"{findings.lowest_pressure(problem, result):.4g}"
+            if solved
+            else "-",
+            "Resilience": f"{result.resilience:.4g}" if solved else "-",
+        }
+
+    columns = [column(state) for state in states.values()]
+    note += " The lowest pressure is among the junctions that have a minimum, without fires."
+    note += f" EPANET {problem.network.toolkit_version} gives every figure."
+    return Table("", ("", *states), [[name, *(own[name] for own in columns)] for name in columns[0]], note.strip())
 
 
 def _nearest(problem: Problem, result: Evaluation) -> Table:
@@ -67,23 +71,87 @@ def _nearest(problem: Problem, result: Evaluation) -> Table:
     return Table("", columns, rows, left=3)
 
 
+def _outages(problem: Problem, result: Evaluation) -> list[Block]:
+    given = problem.emergencies
+    if given is None or given.is_fire.all():
+        return []
+    network = problem.network
+    found = result.findings[~given.is_fire]
+    spare = problem.in_pressure_unit(found["margin"] * network.units.per_foot)
+    rows = [
+        [network.link_ids[link], network.node_ids[junction], f"{margin:.3f}" if margin > -1e4 else "cut off"]
+        for margin, link, junction in sorted(
+            zip(spare, given.events["link"][~given.is_fire], found["junction"], strict=True)
+        )
+    ]
+    return [Table("", ["Pipe out of service", "Least spare at", f"To spare ({problem.pressure_unit})"], rows, left=2)]
+
+
+def _tank_levels(problem: Problem, certificate: Certificate) -> list[Block]:
+    nodes = problem.network.nodes
+    tanks = np.flatnonzero(nodes["tank"])
+    if len(certificate.levels) < 2 or not len(tanks):
+        return []
+    hours, *heads = certificate.levels.T
+    series = [(problem.network.node_ids[k], own - nodes["elevation"][k]) for k, own in zip(tanks, heads, strict=True)]
+    traces = lines(hours / 3600, series, showlegend=True)
+    return [Chart("", traces, "Hours", f"Level ({problem.network.units.length})", height=320)]
+
+
+def _of_the_town(
+    problem: Problem, design: Design, certificate: Certificate, after: State, before: State | None
+) -> tuple[Sections, dict[str, str]]:
+    """The sections that both reports have, and the table of hydrants as a file."""
+    result = after.result
+    table = hydrant_rows(problem, after.hydrants, before.hydrants if before else [])
+    sections: Sections = {
+        "Map": [network_map("", problem, design, result, before=before.result if before else None)],
+        "Junctions nearest their limit": [_nearest(problem, result)],
+        "Hydrants": [hydrant_table(*table)] if after.hydrants else [],
+        "Pipes out of service": _outages(problem, result),
+        "Tank levels": _tank_levels(problem, certificate),
+    }
+    return sections, {HYDRANTS: csv_text(*table)} if after.hydrants else {}
+
+
+def _alerts(problem: Problem, certificate: Certificate, lead: str) -> list[Block]:
+    blocks = list[Block](map(Text, problem.warnings))
+    if not certificate.result.feasible:
+        blocks.append(Text(f"{lead}: {'; '.join(findings.breaches(problem, certificate.result)[:5])}.", alert=True))
+    return blocks + [Text(caution, alert=True) for caution in certificate.cautions]
+
+
 def write_design(folder: Path, problem: Problem, run: Run, certificate: Certificate) -> None:
     result = certificate.result
-    header, rows = schedule(problem, run.design)
-    summary = list[Block](map(Text, problem.warnings))
-    if not result.feasible:
-        broken = "; ".join(findings.breaches(problem, result)[:5])
-        summary.append(Text(f"NOT FEASIBLE. This is the nearest design that was found: {broken}.", alert=True))
-    summary += [Text(caution, alert=True) for caution in certificate.cautions]
-    search = {"Search": f"{run.evaluations:,} evaluations by {run.method}, seed {run.seed}, in {run.seconds:.1f} s"}
-    summary += [_before_and_after(problem, result), facts("What was understood", findings.understood(problem) | search)]
+    built = problem.as_built()
+    nothing = [0] * len(built.decisions)
+    as_built = built.evaluate(nothing)
+    before = State(as_built, survey(built, nothing, as_built))
+    after = State(result, survey(problem, run.design, result))
+    table = schedule(problem, run.design, result, needs(run.trace.get("rest", problem), run.design))
+    summary = _alerts(problem, certificate, "NOT FEASIBLE. This is the nearest design that was found")
+    summary += [Text(remark, alert=not result.feasible) for remark in findings.remarks(problem, run)]
+    note = "Before is the file's own diameters, at the catalogue's prices. After is design.inp, opened afresh."
+    summary += [_figures(problem, {"Before": before, "After": after}, note), by_size(problem, run.design)]
+    summary.append(
+        facts("What was understood", findings.understood(problem) | {"Search": findings.effort(problem, run)})
+    )
+    shared, hydrants = _of_the_town(problem, run.design, certificate, after, before)
     curve = lines(100 * SHARES, [("best", np.array(run.trace["curve"], float))])
-    sections: dict[str, list[Block]] = {
+    sections: Sections = {
         "Result": summary,
-        "Map": [network_map("", problem, run.design, result)],
-        "Junctions nearest their limit": [_nearest(problem, result)],
-        "Pipes": [Table("", [name.replace("_", " ") for name in header], rows, left=3)],
+        **shared,
+        "Pipes": [pipe_table(*table)],
         "Search": [Chart("", curve, "Share of the run (%)", "Best feasible cost", height=300)],
     }
     page = render(f"Design for {problem.title or problem.name}", sections)
-    write_together(folder, dict(zip(FILES, (certificate.inp, csv_text(header, rows), page), strict=True)))
+    write_together(folder, {DESIGN: certificate.inp, SCHEDULE: csv_text(*table), **hydrants, REPORT: page})
+
+
+def write_survey(folder: Path, problem: Problem, design: Design, certificate: Certificate) -> None:
+    state = State(certificate.result, survey(problem, design, certificate.result))
+    summary = _alerts(problem, certificate, "NOT FEASIBLE")
+    summary += [_figures(problem, {"": state}, ""), facts("What was understood", findings.understood(problem))]
+    shared, hydrants = _of_the_town(problem, design, certificate, state, None)
+    page = render(f"Survey of {problem.title or problem.name}", {"Result": summary, **shared})
+    write_together(folder, {**hydrants, REPORT: page})

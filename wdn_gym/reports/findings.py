@@ -1,13 +1,18 @@
 """A problem and a design's standing in it, in words and figures for its engineer."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from wdn_gym.errors import listed
 from wdn_gym.fronts.penalties import limits
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
+from wdn_gym.hydraulics.moment import LEVEL_TOLERANCE
 from wdn_gym.hydraulics.scores import ROUNDING
+from wdn_gym.inputs.network import Kind
 from wdn_gym.problems.problem import Evaluation, Problem
+from wdn_gym.solving.runs import Run
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,62 @@ def understood(problem: Problem) -> dict[str, str]:
     if len(held := fastest[np.isfinite(fastest)]):
         facts["Maximum velocity"] = _span(held, f"{units.length}/s")
     cases = f", in {len(problem.cases)} load cases" if len(problem.cases) > 1 else ""
-    return facts | {"Judged": problem.period + cases}
+    return facts | {"Judged": problem.period + cases} | _further_demands(problem)
+
+
+def _further_demands(problem: Problem) -> dict[str, str]:
+    network = problem.network
+    facts = {}
+    if network.growth is not None:
+        facts["Growth"] = f"demands {_span(network.growth, 'times')} the file's"
+    if given := problem.emergencies:
+        when = f", at {problem.time_in_words(given.moment)}" if network.duration else ""
+        if fires := int(given.is_fire.sum()):
+            flows = _span(given.events["flow"][given.is_fire], network.units.flow)
+            left = f"{problem.in_pressure_unit(given.hydrant_pressure):.6g} {problem.pressure_unit}"
+            facts["Fires"] = f"{flows} at each of {fires:,} hydrants in turn{when}, leaving {left}"
+        if outages := len(given.events) - fires:
+            facts["Outages"] = f"each of {outages:,} pipes in turn{when}"
+    levels = {
+        "stay above a level": problem.tank_limits["least"],
+        "end as full as they began": problem.tank_limits["final"],
+    }
+    if rules := [f"{np.isfinite(x).sum()} must {rule}" for rule, x in levels.items() if np.isfinite(x).any()]:
+        facts["Tanks"] = ", and ".join(rules)
+    groups = sum(bool(decision.members) for decision in problem.decisions)
+    rules = [f"{groups:,} groups take one size each"] * bool(groups) + ["branches taper"] * bool(problem.tapers)
+    return facts | ({"Building": ", and ".join(rules)} if rules else {})
+
+
+def failures(problem: Problem, result: Evaluation) -> dict[str, tuple[int, int]]:
+    """How many of the fires and of the outages fail, and how many there are."""
+    given = problem.emergencies
+    kinds = {"Hydrants that fail": given.is_fire, "Outages that fail": ~given.is_fire} if given else {}
+    failing = result.findings["violation"] > 0
+    return {name: (int(failing[own].sum()), int(own.sum())) for name, own in kinds.items() if own.any()}
+
+
+def effort(problem: Problem, run: Run) -> str:
+    solves = f", which took {run.trace['solves']:,} solutions," if problem.emergencies else ""
+    return f"{run.evaluations:,} evaluations{solves} by {run.method} in {run.seconds:.1f} s, seed {run.seed}"
+
+
+def remarks(problem: Problem, run: Run) -> list[str]:
+    """What `solve` found beside the design: what no pipe can mend, and what the rules of building cost."""
+    lines = []
+    if waivers := run.trace.get("waivers"):
+        kinds = ("junction", waivers.junctions), ("hydrant", waivers.hydrants), ("the loss of pipe", waivers.outages)
+        named = "; ".join(f"{kind} {listed(names, 30)}" for kind, names in kinds if names)
+        rest = "This is the best design for the rest" + (
+            "" if run.trace["meets_the_rest"] else ", which it does not meet"
+        )
+        lines.append(f"No pipe can mend {named}. They fail even with every pipe at its largest. {rest}.")
+    if (free := run.trace.get("cost_without_rules")) is not None:
+        lines.append(
+            f"The rules of building cost {money(problem, run.cost - free)}: without them, a design for "
+            f"{money(problem, free)} was found."
+        )
+    return lines
 
 
 def margins(problem: Problem, result: Evaluation) -> list[Margin]:
@@ -74,7 +134,7 @@ def lowest_pressure(problem: Problem, result: Evaluation) -> float:
 
 def breaches(problem: Problem, result: Evaluation, lowest_at: np.ndarray | None = None) -> list[str]:
     """A sentence for each limit that is broken, the worst first. `lowest_at` has the time of each node's lowest."""
-    if result.violation >= UNSOLVABLE:
+    if result.violation >= UNSOLVABLE and not (result.findings["violation"] >= UNSOLVABLE).any():
         return ["EPANET finds no converged solution for this design"]
     unit, lines = problem.network.units.length, []
     for margin in margins(problem, result):
@@ -88,4 +148,28 @@ def breaches(problem: Problem, result: Evaluation, lowest_at: np.ndarray | None 
     excess = (result.solution.velocity - limits(problem)[2]).max(axis=0)
     fast = (link for link in np.argsort(-excess) if excess[link] > 0)
     lines += [f"pipe {problem.network.link_ids[link]} is {excess[link]:.4g} {unit}/s too fast" for link in fast]
-    return lines if lines or result.feasible else ["a PSV cannot hold its setting"]
+    lines += [*_of_tanks(problem, result), *_of_emergencies(problem, result)]
+    others = {
+        "a PSV cannot hold its setting": (problem.network.links["kind"] == Kind.PSV).any(),
+        "a tank ends lower than it began": np.isfinite(problem.tank_limits["final"]).any(),
+        "a branch grows towards its end": bool(problem.tapers),
+    }
+    return lines if lines or result.feasible else [", or ".join(cause for cause, may in others.items() if may)]
+
+
+def _of_tanks(problem: Problem, result: Evaluation) -> Iterator[str]:
+    network = problem.network
+    for node, least, _ in problem.tank_limits.tolist():
+        if (short := least - result.solution.pressure[:, node].min()) > LEVEL_TOLERANCE:
+            yield f"tank {network.node_ids[node]} falls {short:.4g} {network.units.length} below its least level"
+
+
+def _of_emergencies(problem: Problem, result: Evaluation) -> Iterator[str]:
+    network = problem.network
+    for number in np.argsort(result.findings["margin"], kind="stable"):
+        finding = result.findings[number]
+        if problem.emergencies and finding["violation"] > 0:
+            short = problem.in_pressure_unit(-finding["margin"] * network.units.per_foot)
+            what = f"junction {network.node_ids[finding['junction']]} is {short:.4g} {problem.pressure_unit} short"
+            what = "EPANET finds no converged solution" if finding["violation"] >= UNSOLVABLE else what
+            yield f"{problem.name_of(problem.emergencies.events[number])}: {what}"

@@ -21,7 +21,24 @@ def _dots(points: np.ndarray, texts: Sequence[str], **style: Any) -> dict[str, A
     return {"x": points[:, 0], "y": points[:, 1], "mode": "markers", "text": texts, "hoverinfo": "text", **style}
 
 
-def network_map(title: str, problem: Problem, design: Design, result: Evaluation, note: str = "") -> Chart:
+def _change(problem: Problem, link: int, diameter: float) -> str:
+    network = problem.network
+    was = network.links["diameter"][link]
+    replaces = problem.mends and network.link_ids[link] in problem.original.link_index
+    return (f"{was:g} → " if replaces else "") + f"{diameter:g} {network.units.diameter}"
+
+
+def _failing(problem: Problem, result: Evaluation, fires_only: bool) -> list[int]:
+    given = problem.emergencies
+    hydrants = given.events["node"][given.is_fire & (result.findings["violation"] > 0)].tolist() if given else []
+    others = [] if fires_only or result.feasible else [m.junction for m in margins(problem, result) if m.spare < 0]
+    return sorted({*hydrants, *(problem.network.node_index[name] for name in others)})
+
+
+def network_map(
+    title: str, problem: Problem, design: Design, result: Evaluation, note: str = "", before: Evaluation | None = None
+) -> Chart:
+    """With the result of the town `before`, it also marks what failed then."""
     network, units, count = problem.network, problem.network.units, problem.network.junctions
     placed, laid = geometry.positions(network), geometry.laid(problem, design)
     paths, sizes = geometry.paths(network, placed), sorted(set(laid.values()))
@@ -38,7 +55,7 @@ def network_map(title: str, problem: Problem, design: Design, result: Evaluation
     speed = result.solution.velocity.max(axis=0)
     middles = np.array([(paths[k][(len(paths[k]) - 1) // 2] + paths[k][len(paths[k]) // 2]) / 2 for k in laid])
     texts = [
-        f"pipe {label(network.link_ids[k])}<br>{d:g} {units.diameter}, {speed[k]:.2f} {units.length}/s"
+        f"pipe {label(network.link_ids[k])}<br>{_change(problem, k, d)}, {speed[k]:.2f} {units.length}/s"
         for k, d in laid.items()
     ]
     traces.append(_dots(middles.reshape(-1, 2), texts, marker={"opacity": 0}, showlegend=False))
@@ -64,6 +81,12 @@ def network_map(title: str, problem: Problem, design: Design, result: Evaluation
     ]:
         marker = {"symbol": "circle-open", "size": size + 7, "color": "#d62728", "line": {"width": 2}}
         traces.append(_dots(placed[broken], [texts[k] for k in broken], marker=marker, name="breaks a limit"))
+    for state, name, colour in ((before, "failed before", "#e07b00"), (result, "fails its fire", "#d62728")):
+        if state and problem.mends and (failed := _failing(problem, state, fires_only=state is result)):
+            marker = {"symbol": "x-thin", "size": size + 3, "line": {"width": 1.5, "color": colour}}
+            traces.insert(
+                -1, _dots(placed[failed], [f"{texts[k]}<br>{name}" for k in failed], marker=marker, name=name)
+            )
     layout = {"xaxis": {"visible": False}, "yaxis": {"visible": False, "scaleanchor": "x"}, "dragmode": "pan"}
     how = "Scroll to zoom, drag to pan, and hover for figures. Pressures are each junction's lowest."
     return Chart(title, traces, note=f"{note} {how}".strip(), layout=layout, height=560)

@@ -24,6 +24,7 @@ from wdn_gym.search.view import Lane, Point
 RULE = record(
     row="i8",  # In the table.
     asks_user="?",
+    mends="?",  # Whether the search has a ledger, in which every trial is entered.
     chance="f8",
     margin="f8",
     patience="i8",
@@ -190,7 +191,7 @@ def resolve(acceptance: str | Rule | Acceptance) -> Rule:
     names = [row.name for row in TABLE]
     hint = suggestion(str(acceptance), names)
     raise InputError(
-        f"acceptance must be one of {', '.join(names)}, tuned, paced or a function, not {acceptance!r}.{hint}"
+        f"acceptance must be one of {', '.join(names)}, tuned, paced, mending or a function, not {acceptance!r}.{hint}"
     )
 
 

@@ -34,6 +34,9 @@ def take_scores(rule: np.void, scores: np.ndarray, lanes: np.ndarray, solved: in
             progress = lanes[slot]["progress"]
             asks = rule["asks_user"] and progress["stage"] != Stage.NEW
             progress["stage"] = Stage.ASK_VERDICT if asks else Stage.SOLVED
+            if rule["mends"]:
+                progress["checked_stage"] = progress["stage"]
+                progress["stage"] = Stage.ASK_CHECK
 
 
 @inline

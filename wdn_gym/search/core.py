@@ -20,12 +20,13 @@ from wdn_gym.search.chance import fill_uniform
 from wdn_gym.search.choices import Choice, Hold
 from wdn_gym.search.driver import Driver
 from wdn_gym.search.features import VERSION_0
+from wdn_gym.search.mending.mender import Mender
 from wdn_gym.search.observe import ObservationLayout
 from wdn_gym.search.orders import Order, place
 from wdn_gym.search.penalty import LEAST_WEIGHT, MOST_WEIGHT
 from wdn_gym.search.start.schedule import Schedule
 from wdn_gym.search.start.sizer import Sizer
-from wdn_gym.search.state import POOL, RANDOM, Stage, clear_lane, new_state
+from wdn_gym.search.state import POOL, RANDOM, Mode, Stage, clear_lane, new_state
 from wdn_gym.search.view import Lane, Point, Trace
 
 
@@ -88,6 +89,11 @@ class Search:
             rewards_current=reward == "current",
             threads=cores() if threads is None else whole_number("threads", threads, 1),
         )
+        self._mender = None
+        if problem.emergencies or set(self.heuristics) & set(moves.MENDING) or (problem.mends and start == "sized"):
+            self._rule["mends"] = True
+            self._mender = Mender(self._engine, self._state, self.lanes, self._drafts_at_once())
+            self._mender.prepare(*self._draft_in_place(0)[1:], getattr(self, "_offers", None))
         self._streams = np.zeros(lanes, RANDOM)
         self._generators: list[Any] = [None] * lanes
         self._started = False
@@ -96,6 +102,9 @@ class Search:
 
     def _layout(self) -> ObservationLayout:
         return ObservationLayout(VERSION_0, self.heuristics, self.problem)
+
+    def _drafts_at_once(self) -> int:
+        return 1
 
     def _new_driver(self, *parts: Any, **settings: Any) -> Driver:
         return Driver(*parts, **settings)
@@ -120,6 +129,11 @@ class Search:
     @property
     def evaluations(self) -> np.ndarray:
         return self._live.progress.evaluations
+
+    @property
+    def solves(self) -> np.ndarray:
+        """How many steady states, or runs over a duration, have been solved: one a load case, fire or outage."""
+        return self.evaluations * len(self.problem.cases) + (self._mender.solves if self._mender else 0)
 
     @property
     def evaluations_to_best(self) -> np.ndarray:
@@ -187,6 +201,10 @@ class Search:
         self._generators[lane] = np.random.default_rng(self._generators[lane])
         return self._generators[lane]
 
+    def neediest(self, decision: int) -> int | None:
+        """Of the load cases and then the emergencies, the one that most needs a new pipe of lane 0's last trial."""
+        return self._mender.neediest(0, decision) if self._mender else None
+
     def lane(self, index: int) -> Lane:
         current = self._point("current", index)
         solution = functools.partial(self._engine.solution, index, CURRENT, current.design)
@@ -221,6 +239,8 @@ class Search:
             self._run(1, observe=True)
             return iter(())
         self._run(1, observe=False)
+        if self._mender and self.problem.mends:
+            return self._size(self._mender.rounds(list(sized), lambda: self._leg_ends))
         return self._size(self._sizer().rounds(sized, lambda: self._leg_ends))
 
     def _sizer(self) -> Sizer:
@@ -240,6 +260,10 @@ class Search:
         clear_lane(self._state, lane, self.budget, self._rule[0])
         self._live.random.state[lane], self._streams["state"][lane] = rng.integers(2**64, size=2, dtype="u8")
         drawn = rng.integers(options, size=(1 + POOL, len(options)))
+        if self._mender:
+            self._mender.clear(lane)
+        if first is None and isinstance(self._start, Schedule) and self.problem.mends:
+            first = self.problem.standing
         if first is None:
             first = drawn[0] if self._start == "random" else options - 1
         self.designs("trial")[lane] = first
@@ -327,6 +351,10 @@ class Search:
         for index in np.flatnonzero(stages == Stage.ASK_MOVE.value).tolist():
             self._move(index)
             stages[index] = Stage.MOVED.value
+        if self._mender:
+            for index in np.flatnonzero(stages == Stage.ASK_CHECK.value).tolist():
+                self._mender.check(index, self._draft_taken(index))
+                stages[index] = self._live.progress.checked_stage[index]
         for index in np.flatnonzero(stages == Stage.ASK_VERDICT.value).tolist():
             accept: Any = self._acceptance
             accepted = accept(self._point("trial", index), self.lane(index), self.rng(index))
@@ -347,9 +375,22 @@ class Search:
         """The heuristic that a lane waits for, and the design for it to change."""
         return self._live.draft.heuristic[index], self.designs("trial")[index]
 
+    def _draft_taken(self, index: int) -> int | None:
+        """Which of a lane's drafts its trial is, if any."""
+        return None if self._live.proposal.mode[index] == Mode.GIVEN.value else 0
+
+    def _draft_in_place(self, index: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+        """The number of the draft under way, its padded design, and arrays of its one point and record."""
+        lane = self._state.lanes[index : index + 1]
+        return 0, self._state.designs.trial[index], lane["points"]["trial"], lane["draft"]
+
     def _move(self, index: int) -> None:
         chosen, draft = self._draft_under_way(index)
         heuristic: Any = self._heuristics[chosen]
+        if self._mender and heuristic in moves.MENDING:
+            number, *place = self._draft_in_place(index)
+            self._mender.draft(index, number, moves.MENDING.index(heuristic), *place)
+            return
         design = draft.astype(np.int64)
         result = heuristic(design, self.lane(index), self.rng(index))
         try:

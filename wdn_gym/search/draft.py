@@ -12,6 +12,7 @@ import numpy as np
 from wdn_gym.compiled.jit import expanded, inline
 from wdn_gym.compiled.simd import CHUNK, differing, lowest_bit
 from wdn_gym.hydraulics.model import Model
+from wdn_gym.hydraulics.tapers import enforce
 from wdn_gym.search.chance import uniform
 from wdn_gym.search.heuristics import MoveParts, apply_heuristic
 from wdn_gym.search.memory import key_of, known_violation
@@ -167,6 +168,8 @@ def draft_move(
             record["place"] += 1
             if selection.chain[record["place"]]["heuristic"] >= 0:
                 continue
+        if len(model.tapers.rules):
+            enforce(model.tapers, model.n_options, draft.design, basis.design)
         if passes_screen(model.cost, basis, draft):
             return Drafted.PASSED
         if record["effort"] >= selection.most_effort:

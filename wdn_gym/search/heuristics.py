@@ -78,7 +78,9 @@ TABLE = (
     HeuristicRow("resize", tree.resize, reads_solution=True, effort=TREE_EFFORT),
     HeuristicRow("reroute", tree.reroute, reads_solution=True, effort=TREE_EFFORT, followed_up=True),
 )
-NAMES = tuple(row.name for row in TABLE)
+# Those of `mending/moves.py`, by their kinds there. They are compiled only for a search that has one.
+MENDING = ("mend", "forgo", "invest", "rebuild", "bypass", "throttle")
+NAMES = (*(row.name for row in TABLE), *MENDING)
 apply_heuristic = switch([row.kernel for row in TABLE], MoveParts)
 
 # A released set never changes, in its members or their order: they are an environment's actions.
@@ -92,6 +94,7 @@ SETS = {
         "step_one", "step_some", "change_one", "extreme", "trim", "repair", "slow", "exchange", "rebalance", "shift",
         "neighbours", "remove", "resize", "reroute",
     ),
+    "mending": MENDING,
 }  # fmt: skip
 
 # One of a search's heuristics, as kernels read it.
@@ -126,11 +129,11 @@ def name_of(heuristic: str | Heuristic) -> str:
 def as_records(heuristics: Sequence[str | Heuristic]) -> np.ndarray:
     records = np.zeros(len(heuristics), HEURISTIC)
     for entry, heuristic in zip(records, heuristics, strict=True):
-        if isinstance(heuristic, str):
+        if isinstance(heuristic, str) and heuristic not in MENDING:
             entry["row"] = NAMES.index(heuristic)
             for name in ("effort", "reads_solution", "uses_pool", "followed_up"):
                 entry[name] = getattr(TABLE[entry["row"]], name)
         else:
             entry["asks_user"] = True
-            entry["effort"] = 1
+            entry["effort"] = TREE_EFFORT if heuristic in MENDING else 1
     return records

@@ -47,6 +47,9 @@ class Stage(IntEnum):
     ASK_VERDICT = 5  # Its trial is solved, and waits for the user's rule.
     SOLVED = 6
     OFFERED = 7  # Its offers are drafted, and one is to be chosen.
+    ASK_CHECK = 8  # Its trial's load cases are solved, and it waits for mending to judge the rest.
+    ASK_FORECAST = 9  # Its offers wait for mending's forecasts,
+    FORECAST = 10  # which they now have.
 
 
 RANDOM = record(state="u8")
@@ -60,6 +63,7 @@ POINTS = record(
 )
 PROGRESS = record(
     stage="i8",
+    checked_stage="i8",  # The one that comes after ASK_CHECK.
     budget="i8",
     evaluations="i8",
     leg_began="i8",  # A leg is a part of the budget with a start and a cooling of its own. Most searches have one.
@@ -193,6 +197,12 @@ def clear_lane(state: State, index: int, budget: int, rule: np.void) -> None:
     lane["penalty"]["weight"] = rule["weight"]
     lane["penalty"]["bonus"] = rule["bonus"]
     lane["penalty"]["infeasible_odds"] = 1.0
+
+
+@inline
+def waits_for_python(stage: int) -> bool:
+    for_user = stage == Stage.ASK_MOVE or stage == Stage.ASK_VERDICT
+    return for_user or stage == Stage.ASK_CHECK or stage == Stage.ASK_FORECAST
 
 
 @inline

@@ -6,6 +6,7 @@ and a new ID.
 
 import numpy as np
 
+from wdn_gym.inputs.specification import Specification
 from wdn_gym.search.acceptance import Anneal
 from wdn_gym.search.penalty import Penalty
 
@@ -16,6 +17,7 @@ RULES = {
     "paced": Anneal(
         hot=0.5, cold=0.007, memory=True, follow_ups=2, retreat=1000, penalty=Penalty(rise=0.002, fall=2.5, pace=25)
     ),
+    "mending": Anneal(hot=0.15, cold=0.007, memory=True, retreat=1000, penalty=Penalty(rise=0.002, fall=0.3, pace=25)),
 }
 MIX = {
     "step_one": 0.51,
@@ -33,9 +35,17 @@ MIX = {
     "resize": 1.14,
     "reroute": 2.13,
 }
+MENDING_MIX = {"mend": 1.0, "forgo": 10.0, "invest": 10.0, "rebuild": 3.0, "bypass": 8.0, "throttle": 4.0}
+
+
+def mending_set(problem: Specification) -> list[str]:
+    """The ledger knows only least pressures. Other limits need heuristics that look elsewhere."""
+    capped = any(np.isfinite(case.max_pressure).any() or case.max_velocity < np.inf for case in problem.cases)
+    others = capped or len(problem.tank_limits) or not problem.steady
+    return ["mending", *(["repair", "slow", "step_one", "change_one", "remove"] if others else [])]
 
 
 def mix_for(heuristics: tuple[str, ...]) -> np.ndarray:
     """The tuned weights. A heuristic that they do not cover gets their median."""
     usual = float(np.median(list(MIX.values())))
-    return np.array([MIX.get(name, usual) for name in heuristics])
+    return np.array([(MIX | MENDING_MIX).get(name, usual) for name in heuristics])

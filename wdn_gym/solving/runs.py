@@ -10,6 +10,7 @@ import numpy as np
 
 from wdn_gym.errors import whole_number
 from wdn_gym.problems.problem import Problem
+from wdn_gym.search import tuned
 from wdn_gym.search.acceptance import Anneal
 from wdn_gym.search.choices import Choice, Hold, Mix, Scored
 from wdn_gym.search.core import Search
@@ -22,6 +23,7 @@ _PULSE = 0.1  # Seconds between looks at the clock, the progress bar and Ctrl-C.
 _HEATS = (16.0, 4.0, 1.0)
 Row = dict[str, Any]  # A `Run` or a `Front`, as a study stores it.
 Watcher = Callable[[float], bool | None]  # Told the share done. It returns True to stop the run early.
+# One that has a method `show_cost` is also told the best feasible cost.
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,16 @@ class _Pace:
                 left = max(self.began + self.seconds - now, 0)
                 search.set_budget(min(self.most, spent + int(self.rate * left)))
             self.spent, self.looked = spent, now
+            cost, violation = search.scores()
+            if hasattr(self.watcher, "show_cost") and (violation == 0).any():
+                self.watcher.show_cost(float(cost[violation == 0].min()))  # type: ignore[union-attr]
             self.stopped = bool(self.watcher and self.watcher(spent / search.budget))
         return self.stopped or np.count_nonzero(search.done) == search.lanes
+
+
+def costs_least(problem: Problem, cost: Any, violation: Any) -> Any:
+    """Whether a design is feasible with nothing bought, so that there is no need to search."""
+    return (violation == 0) & (cost <= problem.fixed_cost * (1 + 1e-9))
 
 
 class Runner:
@@ -100,6 +110,8 @@ class Runner:
         """The one loop that every method runs in."""
         search = self.search
         pace = _Pace(search, seconds, watcher)
+        if search.problem.is_own and costs_least(search.problem, *search.scores()).all():
+            return search
         start = self._start
         began = 0
         heats = itertools.cycle(_HEATS)
@@ -184,7 +196,8 @@ def run_seeds(
                 "curve": [round(cost, 2) if cost < np.inf else None for cost in trace.curve.tolist()],
                 "heuristics": trace.heuristics,
                 "usage": trace.usage.tolist(),
-                "anneals": method.acceptance in ("anneal", "tuned", "paced") or isinstance(method.acceptance, Anneal),
+                "anneals": method.acceptance in ("anneal", *tuned.RULES) or isinstance(method.acceptance, Anneal),
+                "solves": int(search.solves[lane]),
                 "controls": trace.controls.tolist(),
                 "objective": [float(first[lane]), float(search.objective("leader")[lane])],
             },

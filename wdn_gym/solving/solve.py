@@ -13,11 +13,14 @@ from wdn_gym.errors import InputError, given_budget, whole_number
 from wdn_gym.fronts.objectives import DEFAULT as DEFAULT_OBJECTIVES
 from wdn_gym.hydraulics.engine import resolve
 from wdn_gym.problems.loading import Source, load
+from wdn_gym.problems.problem import Problem
 from wdn_gym.solving.front_runs import Front, front_budget, run_fronts
 from wdn_gym.solving.method import Method, front_method_for, method_for
 from wdn_gym.solving.runs import Run, Watcher, best_of, run_seeds
+from wdn_gym.solving.towns import solve_town
 
 DEFAULT_FRONT_METHOD = "sweep"
+_PILOT, _PILOT_RATE = 0.1, 10_000  # The most of the time, and of evaluations for each second, that a first run takes.
 _LARGE = 400  # Links. From about here `pretrained` wins at equal time on the fast engine too.
 
 
@@ -46,45 +49,61 @@ def solve(
     """The best design that a method finds. The result's `evaluations` and `seconds` are those of all its runs.
 
     The default method is `pretrained` where it wins at equal time, which is on EPANET or with 400 links or more.
-    Elsewhere it is `anneal`, which ties with it and spends a budget sooner.
+    Elsewhere it is `anneal`, which ties with it and spends a budget sooner. So it is for a town that is mended.
+    On a user's network, the result is never worse than the pipes as they stand.
 
     Each run has a `budget` of evaluations, by default the problem's, and there is one. With `seconds` the clock
     bounds them instead, and there are enough runs to use every core. `evaluations` is another name for `budget`.
     """
     problem = load(problem)
     budget = given_budget(budget, evaluations)
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"the time must be above 0, not {seconds}")
+    runs = None if runs is None else whole_number("runs", runs, 1)
+    search = partial(
+        _search, method=method, budget=budget, runs=runs, seed=whole_number("seed", seed, 0), engine=engine
+    )
+    return solve_town(problem, search, seconds, engine, watcher)
+
+
+def _search(
+    problem: Problem,
+    seconds: float | None,
+    watcher: Watcher | None,
+    *,
+    method: str | Path | Method | Player | None,
+    budget: int | None,
+    runs: int | None,
+    seed: int,
+    engine: str,
+) -> Run:
     fast = resolve(problem, engine) == "fast"
     if method is None:
-        method = "anneal" if fast and len(problem.network.links) < _LARGE else "pretrained"
-    count = 1
-    if seconds is not None:
-        if not 0 < seconds < math.inf:
-            raise InputError(f"the time must be above 0, not {seconds}")
-        budget = budget or 2**60
-        count = cores() * (WIDTH if fast else 1)
-    if runs is not None:
-        count = whole_number("runs", runs, 1)
-    first = whole_number("seed", seed, 0)
-    seeds = range(first, first + count)
+        method = "anneal" if problem.mends or (fast and len(problem.network.links) < _LARGE) else "pretrained"
+    # A search gives a thread whole blocks of lanes. EPANET and mending gain nothing from those, and get a search each.
+    in_blocks = fast and not problem.mends
+    count = runs or (1 if seconds is None else cores() * (WIDTH if in_blocks else 1))
+    seeds = range(seed, seed + count)
     work = partial(
         run_seeds,
         problem,
         method_for(method, problem),
         _label(method),
-        budget=budget,
+        budget=budget if seconds is None else budget or 2**60,
         engine=engine,
         seconds=seconds,
         watcher=watcher,
     )
-    # A search gives a thread whole blocks of lanes. EPANET gains nothing from those, so it gets a search a thread.
-    searches = 1 if fast else min(cores(), count)
+    searches = 1 if in_blocks else min(cores(), count)
     if searches == 1:
-        parts = [work(seeds, threads=None if fast else 1)]
+        parts = [work(seeds, threads=None if in_blocks else 1)]
     else:
         parts = list(thread_pool().map(partial(work, threads=1), [seeds[k::searches] for k in range(searches)]))
     results = [run for part in parts for run in part]
     took = max(sum(run.seconds for run in part) for part in parts)
-    return replace(best_of(results), evaluations=sum(run.evaluations for run in results), seconds=took)
+    best = best_of(results)
+    trace = best.trace | {"solves": sum(run.trace["solves"] for run in results)}
+    return replace(best, evaluations=sum(run.evaluations for run in results), seconds=took, trace=trace)
 
 
 def pareto(
@@ -93,6 +112,7 @@ def pareto(
     *,
     objectives: Sequence[str] = DEFAULT_OBJECTIVES,
     budget: int | None = None,
+    seconds: float | None = None,
     seed: int = 0,
     engine: str = "auto",
     watcher: Watcher | None = None,
@@ -101,17 +121,27 @@ def pareto(
     """The trade-off between the objectives that one run of a method finds.
 
     The `budget` of evaluations is by default 10 to 30 times the problem's. `evaluations` is another name for it.
+    With `seconds`, a short first run measures the pace, and the budget is what the rest of the time allows.
     """
     problem = load(problem)
     budget = given_budget(budget, evaluations)
-    (front,) = run_fronts(
+    seeds = [whole_number("seed", seed, 0)]
+    run = partial(
+        run_fronts,
         problem,
         front_method_for(method, problem),
         _label(method),
-        [whole_number("seed", seed, 0)],
+        seeds,
         objectives=objectives,
-        budget=front_budget(problem) if budget is None else budget,
         engine=engine,
-        watcher=watcher,
     )
-    return front
+    if seconds is None:
+        return run(budget=front_budget(problem) if budget is None else budget, watcher=watcher)[0]
+    if not 0 < seconds < math.inf:
+        raise InputError(f"the time must be above 0, not {seconds}")
+    run(budget=2)  # So that no clock counts compiling.
+    (pilot,) = run(budget=max(int(_PILOT_RATE * seconds), 2), seconds=_PILOT * seconds)
+    left = max(seconds - pilot.seconds, _PILOT * seconds)
+    fitted = max(int(pilot.evaluations / pilot.seconds * left), 2)
+    (front,) = run(budget=min(fitted, budget or fitted), seconds=left, watcher=watcher)
+    return replace(front, evaluations=front.evaluations + pilot.evaluations, seconds=front.seconds + pilot.seconds)

@@ -86,13 +86,20 @@ def build_guide(model: Model) -> Guide:
 
     arc_of_decision = arc_of_link[model.sized["link"][model.first_sized[:-1]]]
     arcs["decision"] = -1
-    arcs["decision"][arc_of_decision] = np.arange(len(arc_of_decision))
-    whole = np.add.reduceat(capacity(model.law), model.first_sized[:-1]) + fixed_capacity[arc_of_decision, None]
+    # The members of a group all pass for its first pipe.
+    arcs["decision"][arc_of_link[model.sized["link"]]] = np.repeat(
+        np.arange(len(model.cost)), np.diff(model.first_sized)
+    )
+    leads = model.sized["leads"][:, None]
+    whole = (
+        np.add.reduceat(capacity(model.law) * leads[..., None], model.first_sized[:-1])
+        + fixed_capacity[arc_of_decision, None]
+    )
     sizes = np.zeros(model.cost.shape, OPTION)
     sizes["cost"] = model.cost
     sizes["resistance"] = resistance(whole[..., 0])
     sizes["area"] = whole[..., 1] + 1e-12
-    fastest = np.maximum.reduceat(velocity(model.law), model.first_sized[:-1])
+    fastest = np.maximum.reduceat(velocity(model.law) * leads, model.first_sized[:-1])
     sizes["per_area"] = np.maximum(fastest, fixed_velocity[arc_of_decision, None]) / np.maximum(whole[..., 0], 1e-30)
 
     around = neighbours(int(shape["nodes"]), arcs)

@@ -14,7 +14,7 @@ from wdn_gym.search.offers.features import describe
 from wdn_gym.search.offers.scorer import Scorer, pick
 from wdn_gym.search.offers.state import Call, Offers, Workspace
 from wdn_gym.search.offers.ventures import best_venture
-from wdn_gym.search.state import Mode, Stage, State, copy_design
+from wdn_gym.search.state import Mode, Stage, State, copy_design, waits_for_python
 
 
 class OfferSetup(NamedTuple):
@@ -73,21 +73,24 @@ def advance_offers(
                     progress["stage"] = draft_offers(model, rule, setup.kit, solutions, state, offers, index)
                     if progress["stage"] == Stage.OFFERED and offers.lanes[index]["call"] == Call.ALL:
                         forecast_offers(model, setup.kit.guide, more.work, solutions, state, offers, index)
-                        records = offers.records[index]
-                        track_records = state.logs.track_records[index]
-                        observation = state.observations[index]
-                        design = state.designs.current[index]
-                        observe(shape, model.n_options, setup.columns, lane, design, track_records, observation)
-                        of_offers = observation[len(observation) - len(records) * len(more.feature_rows) :]
-                        describe(
-                            more.feature_rows,
-                            lane,
-                            offers.lanes[index]["unit"],
-                            shape["per_foot"],
-                            records,
-                            track_records,
-                            of_offers,
-                        )
+                        progress["stage"] = Stage.ASK_FORECAST if rule["mends"] else Stage.FORECAST
+                if progress["stage"] == Stage.FORECAST:
+                    progress["stage"] = Stage.OFFERED
+                    records = offers.records[index]
+                    track_records = state.logs.track_records[index]
+                    observation = state.observations[index]
+                    design = state.designs.current[index]
+                    observe(shape, model.n_options, setup.columns, lane, design, track_records, observation)
+                    of_offers = observation[len(observation) - len(records) * len(more.feature_rows) :]
+                    describe(
+                        more.feature_rows,
+                        lane,
+                        offers.lanes[index]["unit"],
+                        shape["per_foot"],
+                        records,
+                        track_records,
+                        of_offers,
+                    )
                 if progress["stage"] == Stage.OFFERED and progress["to_do"] > 0:
                     chosen = lane["proposal"]["chosen"]
                     if offers.lanes[index]["call"] != Call.ALL:
@@ -108,7 +111,7 @@ def advance_offers(
                     cold |= 1 << slot
                 elif progress["stage"] == Stage.SOLVED:
                     solved = True
-                elif progress["stage"] == Stage.ASK_MOVE or progress["stage"] == Stage.ASK_VERDICT:
+                elif waits_for_python(progress["stage"]):
                     asking = True
             if asking or not (ready or cold or solved):
                 break

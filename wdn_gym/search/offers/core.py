@@ -18,7 +18,7 @@ from wdn_gym.search.offers.advance import OfferSetup, advance_offers
 from wdn_gym.search.offers.scorer import HIDDEN, Scorer, new_scorer, set_weights
 from wdn_gym.search.offers.state import Offers, new_offers, new_workspace
 from wdn_gym.search.orders import Order
-from wdn_gym.search.state import Mode, State
+from wdn_gym.search.state import Mode, Stage, State
 
 # What a scorer is given for one offer.
 SCORER_INPUTS = (*features.VERSION_1, *(f"H.{name}" for name in offer_features.VERSION_1))
@@ -100,6 +100,25 @@ class OfferSearch(Search):
             self._layers = choice.layers
         self._offers.lanes["ventures"] = choice.ventures
         return Order(Mode.SCORED.value, whole_number("repeat", choice.repeat, 1))
+
+    def _drafts_at_once(self) -> int:
+        return len(self.heuristics)
+
+    def _ask_user(self) -> None:
+        super()._ask_user()
+        stages = self._live.progress.stage
+        if self._mender:
+            for index in np.flatnonzero(stages == Stage.ASK_FORECAST.value).tolist():
+                self._mender.forecast(index, self._offers)
+                stages[index] = Stage.FORECAST.value
+
+    def _draft_taken(self, index: int) -> int | None:
+        return None if super()._draft_taken(index) is None else int(self._offers.lanes["taken"][index])
+
+    def _draft_in_place(self, index: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+        number = int(self._offers.lanes["next_offer"][index])
+        offer = self._offers.records[index, number : number + 1]
+        return number, self._offers.designs[index, number], offer["point"], offer["draft"]
 
     def _draft_under_way(self, index: int) -> tuple[int, np.ndarray]:
         number = self._offers.lanes["next_offer"][index]

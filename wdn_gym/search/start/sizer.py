@@ -45,6 +45,11 @@ class Sizer:
         best = self._state.designs.best[:, : len(options)]
         lanes = np.array(list(generators))
         rounds = rounds_of_a_pass(schedule, options.max(), budget())
+        if self._engine.problem.is_own and self._engine.problem.standing is not None:
+            self._try(lanes, self._engine.problem.standing)
+            yield
+            self._try(lanes, options - 1)
+            yield
         if not len(rounds):
             return
         for passes in range(schedule.most_passes):

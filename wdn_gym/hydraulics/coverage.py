@@ -1,0 +1,76 @@
+"""What the fast engine covers, and the links as they stand at the moment that it judges."""
+
+import numpy as np
+
+from wdn_gym.inputs.graph import reached
+from wdn_gym.inputs.network import Kind, Network, When
+from wdn_gym.inputs.specification import Specification
+from wdn_gym.inputs.units import DAY
+
+
+def _acted_at(network: Network, control: np.void, moment: int) -> int | None:
+    """When a control last acted, up to the moment."""
+    if control["when"] == When.TIME:
+        time = int(control["level"])
+    elif control["when"] == When.CLOCK_TIME:
+        time = moment - (network.start_clock + moment - int(control["level"])) % DAY
+    else:
+        above = network.nodes["level"][control["node"]] - control["level"]
+        time = 0 if (above <= 1e-9 if control["when"] == When.BELOW else above >= -1e-9) else -1
+    return time if 0 <= time <= moment else None
+
+
+def _design_moves_controls(network: Network, moment: int) -> bool:
+    """Whether what controls and rules have done by the moment could depend on the design."""
+    controls = network.controls
+    watched = controls["node"][controls["when"] <= When.ABOVE]
+    scheduled = (network.links["pattern"][controls["link"]] > 0).any()  # Such a pump is reset at every step.
+    return not network.nodes["tank"][watched].all() or (moment > 0 and (network.has_rules or scheduled))
+
+
+def links_at(network: Network, moment: int) -> np.ndarray:
+    """The links after their patterns, and after the controls on time and on tanks' first levels."""
+    links = network.links.copy()
+    scheduled = links["pattern"] > 0
+    links["setting"][scheduled] = network.factors_at(moment)[links["pattern"][scheduled]]
+    links["open"][scheduled] = links["setting"][scheduled] > 0
+    acted = [(time, k) for k, c in enumerate(network.controls) if (time := _acted_at(network, c, moment)) is not None]
+    for _, number in sorted(acted):
+        control = network.controls[number]
+        link = links[control["link"]]
+        link["fixed"] = np.isnan(control["setting"])
+        link["open"] = control["opens"] or control["setting"] > 0 or (link["kind"] > Kind.PUMP and not link["fixed"])
+        if link["kind"] == Kind.PUMP or not link["fixed"]:
+            link["setting"] = 1.0 if link["fixed"] else control["setting"]
+    return links
+
+
+def directions(network: Network) -> np.ndarray:
+    """[link, (forward, backward)]: whether water may flow so. It cannot leave an empty tank or enter a full one."""
+    nodes = network.nodes
+    gives = ~(nodes["tank"] & (nodes["level"] <= nodes["min_level"] + 1e-9))
+    takes = ~(nodes["tank"] & (nodes["level"] >= nodes["max_level"] - 1e-9) & ~nodes["overflows"])
+    start, end = network.links["start"], network.links["end"]
+    return np.column_stack([gives[start] & takes[end], gives[end] & takes[start]])
+
+
+def beyond_fast(problem: Specification) -> str | None:
+    """What the network has that the fast engine does not cover, if anything."""
+    network = problem.network
+    links = network.links
+    nodes = network.nodes
+    for kind in (Kind.PSV, Kind.PBV, Kind.FCV, Kind.GPV, Kind.PCV):
+        for link in np.flatnonzero(links["kind"] == kind):
+            return f"the {kind.name} valve {network.link_ids[link]!r}"
+    for link in np.flatnonzero((links["kind"] > Kind.PUMP) & ~directions(network).all(axis=1)):
+        return f"the valve {network.link_ids[link]!r} at a full or empty tank"
+    for node in np.flatnonzero(~reached(len(nodes), links, range(network.junctions, len(nodes)))):
+        return f"the island of junction {network.node_ids[node]!r}"
+    features = {
+        "an extended period": problem.moment is None or (problem.moment > 0 and nodes["tank"].any()),
+        "controls on pressure, or rules": _design_moves_controls(network, problem.moment or 0),
+        "emitters": network.emitters,
+        "leakage": network.leaks,
+        "Chezy-Manning head loss": network.headloss == "C-M",
+    }
+    return next((name for name, present in features.items() if present), None)

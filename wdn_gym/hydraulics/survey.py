@@ -1,0 +1,232 @@
+"""Judging one design in many emergencies, sixteen at a time.
+
+On the fast engine each lane takes one fire or outage, and all start from the design's ordinary solution.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_gym.compiled.jit import entry, inline, kernel
+from wdn_gym.compiled.records import record
+from wdn_gym.compiled.simd import WIDTH, aligned, has, lane_of, load, splat, store, where
+from wdn_gym.hydraulics import newton
+from wdn_gym.hydraulics.block import TRIAL
+from wdn_gym.hydraulics.evaluate import UNSOLVABLE, Worker
+from wdn_gym.hydraulics.layout import Layout
+from wdn_gym.hydraulics.model import JUNCTION, Hydraulics, Model
+from wdn_gym.hydraulics.scores import ROUNDING
+from wdn_gym.hydraulics.session import add_demand, toolkit_flow
+from wdn_gym.hydraulics.survey_epanet import PLACE, solve_event
+from wdn_gym.inputs import toolkit as en
+from wdn_gym.inputs.network import When
+from wdn_gym.inputs.specification import NONE, Specification
+from wdn_gym.inputs.units import PER_CFS
+
+FIRE, OUTAGE = range(2)
+EVENT = record(
+    node="i8",
+    flow="f8",  # In cubic feet a second,
+    base_demand="f8",  # and as the toolkit takes it,
+    category="i8",  # in this demand of the junction.
+    min_head="f8",  # At the hydrant.
+    link="i8",
+    switch="i8",
+    kind="i8",
+    doubted="?",  # The fast engine has been found to differ on it, so EPANET solves it.
+)
+# Heads are in feet, and the violation in the file's unit. The margin is the least, and is that of the junction.
+FINDING = record(violation="f8", margin="f8", junction="i8", hydrant_head="f8")
+# How a node's demand enters the reduced network: by a branch towards `near`, after a chain's member, or at a row.
+DRAW = record(branch="i8", near="i8", member="i8", stop="i8", row="i8")
+
+
+class Surveyor(NamedTuple):
+    """One thread's arrays."""
+
+    events: np.ndarray  # EVENT
+    limits: np.ndarray  # JUNCTION [FIRE or OUTAGE, junction]
+    draws: np.ndarray  # DRAW [node]
+    usual: Layout  # With the network's own demands.
+    net: Hydraulics  # Its layout has a demand for each lane.
+    laws: np.ndarray
+    start: np.ndarray  # [row, slot]
+    solved: np.ndarray  # [row, slot]: the last sixteen
+    place: np.ndarray  # PLACE, one record
+    solves: np.ndarray  # Their count.
+
+
+def _draws(layout: Layout, nodes: int) -> np.ndarray:
+    draws = np.full(nodes, NONE, DRAW)
+    draws["row"][layout.rows["node"]] = np.arange(len(layout.rows))
+    if len(layout.branches):
+        draws["branch"][layout.branches["far"]] = np.arange(len(layout.branches))
+        draws["near"][layout.branches["far"]] = layout.branches["near"]
+    for first, stop, end in layout.chains[["first", "stop", "end"]].tolist():
+        inner = layout.members["far"][first : stop - 1]
+        draws["member"][inner] = np.arange(first + 1, stop)
+        draws["stop"][inner] = stop
+        draws["row"][inner] = draws["row"][end]
+    return draws
+
+
+def new_surveyor(problem: Specification, worker: Worker, usual: Layout, project: en.Project) -> Surveyor:
+    given = problem.emergencies
+    network = problem.network
+    per_foot = network.units.per_foot
+    ground = network.nodes["elevation"][: network.junctions]
+    limits = np.zeros((2, network.junctions), JUNCTION)
+    limits["max_head"] = np.inf
+    events = np.zeros(len(given.events) if given else 0, EVENT)
+    if given:
+        limits["min_head"] = (ground + np.array([given.fire_pressure, given.outage_pressure])) / per_foot
+        fires = given.is_fire
+        events["node"] = given.events["node"]
+        events["link"] = given.events["link"]
+        events["kind"] = np.where(fires, FIRE, OUTAGE)
+        events["flow"] = given.events["flow"] / PER_CFS[network.units.flow]
+        events["base_demand"] = toolkit_flow(network, given.events["flow"])
+        events["min_head"] = (ground[events["node"]] + given.hydrant_pressure) / per_foot
+        events["category"][fires] = [add_demand(project, node) for node in events["node"][fires].tolist()]
+        switching = usual.members["link"][usual.chains["first"][usual.plain_chains :]].tolist()
+        switch_of = {link: switch for switch, link in enumerate(switching)}
+        events["switch"] = [switch_of.get(link, NONE) for link in events["link"].tolist()]
+    by_lane: dict = {
+        name: aligned(*getattr(usual, name).shape) for name in ("branch_flow", "member_offset", "row_demand")
+    }
+    net = worker.net._replace(layout=usual._replace(**by_lane), out_of_service=worker.net.out_of_service.copy())
+    place = np.zeros(1, PLACE)
+    place["moment"] = given.moment if given and not problem.steady else 0
+    watched = network.controls["node"][network.controls["when"] <= When.ABOVE]
+    place["reusable"] = place["moment"] > 0 and (watched >= network.junctions).all()
+    rows = worker.blocks.solutions.shape[3]
+    return Surveyor(
+        events=events,
+        limits=limits,
+        draws=_draws(usual, len(network.nodes)),
+        usual=usual,
+        net=net,
+        laws=aligned(worker.blocks.laws.shape[1]),
+        start=aligned(rows),
+        solved=aligned(rows),
+        place=place,
+        solves=np.zeros(1, np.int64),
+    )
+
+
+@inline
+def _spread(source: np.ndarray, target: np.ndarray) -> None:
+    """Give every lane one lane's values."""
+    for row in range(len(target)):
+        store(target, row, source[row])
+
+
+@kernel
+def begin_survey(worker: Worker, surveyor: Surveyor, laws: np.ndarray, solution: np.ndarray, slot: int) -> None:
+    """Take up the design whose laws and ordinary solution are in one slot of these."""
+    surveyor.place[0]["is_there"] = False
+    if worker.fast:
+        _spread(laws[:, slot], surveyor.laws)
+        _spread(solution[:, slot], surveyor.start)
+
+
+@inline
+def _draw(surveyor: Surveyor, node: int, flow: float, slot: int) -> None:
+    layout = surveyor.net.layout
+    while surveyor.draws[node]["branch"] != NONE:
+        layout.branch_flow[0, surveyor.draws[node]["branch"], slot] += flow
+        node = surveyor.draws[node]["near"]
+    draw = surveyor.draws[node]
+    for member in range(draw["member"], draw["stop"]):
+        layout.member_offset[0, member, slot] -= flow
+    if draw["row"] != NONE:
+        layout.row_demand[0, draw["row"], slot] += flow
+
+
+@inline
+def _solve_fast(worker: Worker, surveyor: Surveyor, numbers: np.ndarray) -> int:
+    """Returns the lanes that are left to EPANET."""
+    net = surveyor.net
+    _spread(surveyor.usual.branch_flow[0], net.layout.branch_flow[0])
+    _spread(surveyor.usual.member_offset[0], net.layout.member_offset[0])
+    _spread(surveyor.usual.row_demand[0], net.layout.row_demand[0])
+    for switch in range(len(net.out_of_service)):
+        net.out_of_service[switch] = 0
+    doubted = 0
+    for slot in range(len(numbers)):
+        event = surveyor.events[numbers[slot]]
+        if event["doubted"]:
+            doubted |= 1 << slot
+        elif event["kind"] == FIRE:
+            _draw(surveyor, event["node"], event["flow"], slot)
+        else:
+            net.out_of_service[event["switch"]] |= 1 << slot
+    model = worker.model
+    lanes = ((1 << len(numbers)) - 1) & ~doubted
+    failed, _ = newton.solve(
+        net, model.links, model.shape[0], surveyor.laws, worker.scratch, surveyor.start, surveyor.solved, 0, lanes, 0
+    )
+    return failed | doubted
+
+
+@inline
+def _judge(model: Model, surveyor: Surveyor, numbers: np.ndarray, findings: np.ndarray) -> None:
+    fires = 0
+    for slot in range(len(numbers)):
+        fires |= (1 << slot) if surveyor.events[numbers[slot]]["kind"] == FIRE else 0
+    total = splat(0)
+    least = splat(math.inf)
+    culprit = splat(0)
+    limits = surveyor.limits
+    for j in range(limits.shape[1]):
+        margin = load(surveyor.solved, j) - where(fires, limits[FIRE, j]["min_head"], limits[OUTAGE, j]["min_head"])
+        total -= where(margin < -ROUNDING, margin, 0)
+        culprit = where(margin < least, j, culprit)
+        least = where(margin < least, margin, least)
+    for slot in range(len(numbers)):
+        event = surveyor.events[numbers[slot]]
+        finding = findings[numbers[slot]]
+        short = lane_of(total, slot)
+        finding["margin"] = lane_of(least, slot)
+        finding["junction"] = int(lane_of(culprit, slot))
+        if event["kind"] == FIRE:
+            finding["hydrant_head"] = surveyor.solved[event["node"], slot]
+            own = finding["hydrant_head"] - event["min_head"]
+            if limits[FIRE, event["node"]]["min_head"] == -math.inf and own < -ROUNDING:
+                short -= own
+            if own < finding["margin"]:
+                finding["margin"] = own
+                finding["junction"] = event["node"]
+        finding["violation"] = short * model.shape[0]["per_foot"]
+
+
+@kernel
+def survey_some(
+    worker: Worker, surveyor: Surveyor, design: np.ndarray, numbers: np.ndarray, findings: np.ndarray
+) -> None:
+    """Solve up to sixteen events into `surveyor.solved`, and enter what is found."""
+    for_epanet = _solve_fast(worker, surveyor, numbers) if worker.fast else (1 << len(numbers)) - 1
+    unsolved = 0
+    for slot in range(len(numbers)):
+        if has(for_epanet, slot):
+            event = surveyor.events[numbers[slot]]
+            if not solve_event(worker.model, worker.session, surveyor.place[0], design, event, surveyor.solved, slot):
+                unsolved |= 1 << slot
+    surveyor.solves[0] += len(numbers)
+    _judge(worker.model, surveyor, numbers, findings)
+    for slot in range(len(numbers)):
+        finding = findings[numbers[slot]]
+        if has(unsolved, slot) or not finding["violation"] < UNSOLVABLE:
+            finding["violation"] = UNSOLVABLE
+            finding["margin"] = -UNSOLVABLE
+
+
+@entry
+def survey(
+    worker: Worker, surveyor: Surveyor, design: np.ndarray, slot: int, numbers: np.ndarray, findings: np.ndarray
+) -> None:
+    """Judge the design that was last solved in a slot of the first block, in these events."""
+    begin_survey(worker, surveyor, worker.blocks.laws[0], worker.blocks.solutions[0, TRIAL, 0], slot)
+    for first in range(0, len(numbers), WIDTH):
+        survey_some(worker, surveyor, design, numbers[first : first + WIDTH], findings)

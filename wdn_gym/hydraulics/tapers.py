@@ -1,0 +1,91 @@
+"""The rule that sizes do not grow towards the end of a branch: by how much a design breaks it, and mending that."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_gym.compiled.jit import entry, inline, kernel
+from wdn_gym.compiled.records import record
+from wdn_gym.inputs.specification import NONE, Design, Specification
+from wdn_gym.inputs.units import METRES
+
+RULE = record(pipe="i8", first="i8", stop="i8")  # A pipe, and the span of those that feed it. All are rows of the rest.
+
+
+class Tapers(NamedTuple):
+    """Widths are in the file's unit of length. A pipe and its duplicate count as the wider of the two."""
+
+    rules: np.ndarray  # RULE, those nearest the ends first
+    decision: np.ndarray  # [row], or NONE
+    width: np.ndarray  # [row, option]
+    is_new: np.ndarray  # [row, option]
+
+
+def build_tapers(problem: Specification) -> Tapers:
+    network = problem.network
+    scale = METRES[network.units.diameter] / METRES[network.units.length]
+    names = [name for taper in problem.tapers for name in (taper.pipe, *taper.feeders)]
+    decided = {part.pipe: k for k, decision in enumerate(problem.decisions) for part in decision.parts}
+    width = np.zeros((len(names), problem.n_options.max()))
+    is_new = np.zeros(width.shape, bool)
+    for row, name in enumerate(names):
+        old = network.links["diameter"][network.link_index[name]]
+        width[row] = old * scale
+        for k, option in enumerate(problem.decisions[decided[name]].options if name in decided else ()):
+            if option.action not in ("leave", "clean"):
+                width[row, k] = max(option.diameter, old if option.action == "duplicate" else 0) * scale
+                is_new[row, k] = option.action != "duplicate" or option.diameter > old
+    starts = np.cumsum([0, *(1 + len(taper.feeders) for taper in problem.tapers)]).tolist()
+    rules = np.array([(start, start + 1, stop) for start, stop in itertools.pairwise(starts)], RULE)
+    return Tapers(rules, np.array([decided.get(name, NONE) for name in names], np.int64), width, is_new)
+
+
+@inline
+def _option(tapers: Tapers, design: np.ndarray, row: int) -> int:
+    return 0 if tapers.decision[row] == NONE else design[tapers.decision[row]]
+
+
+@inline
+def _excess(tapers: Tapers, rule: np.void, design: np.ndarray) -> tuple[float, int]:
+    """How much wider a pipe is than its widest feeder, and that feeder. Pipes that are all old are let be."""
+    any_new = tapers.is_new[rule["pipe"], _option(tapers, design, rule["pipe"])]
+    widest = rule["first"]
+    for row in range(rule["first"], rule["stop"]):
+        any_new |= tapers.is_new[row, _option(tapers, design, row)]
+        if tapers.width[row, _option(tapers, design, row)] > tapers.width[widest, _option(tapers, design, widest)]:
+            widest = row
+    own = tapers.width[rule["pipe"], _option(tapers, design, rule["pipe"])]
+    excess = own - tapers.width[widest, _option(tapers, design, widest)]
+    return excess if any_new and excess > 1e-9 else 0.0, widest
+
+
+@entry
+def total_excess(tapers: Tapers, design: np.ndarray) -> float:
+    total = 0.0
+    for rule in tapers.rules:
+        total += _excess(tapers, rule, design)[0]
+    return total
+
+
+def excess_of(problem: Specification, design: Design) -> float:
+    return total_excess(build_tapers(problem), problem.checked(design).astype(np.int16))
+
+
+@kernel
+def enforce(tapers: Tapers, options: np.ndarray, design: np.ndarray, before: np.ndarray) -> None:
+    """Mend a draft. What lies beyond a pipe that has shrunk shrinks with it, and otherwise feeders are widened."""
+    for place in range(len(tapers.rules) - 1, -1, -1):
+        rule = tapers.rules[place]
+        excess, feeder = _excess(tapers, rule, design)
+        own = tapers.decision[rule["pipe"]]
+        shrunk = _option(tapers, design, feeder) < _option(tapers, before, feeder)
+        if excess > 0 and shrunk and own != NONE and design[own] <= before[own]:
+            while design[own] > 0 and _excess(tapers, rule, design)[0] > 0:
+                design[own] -= 1
+    for rule in tapers.rules:
+        excess, feeder = _excess(tapers, rule, design)
+        decision = tapers.decision[feeder]
+        if excess > 0 and decision != NONE:
+            while design[decision] < options[decision] - 1 and _excess(tapers, rule, design)[0] > 0:
+                design[decision] += 1

@@ -1,0 +1,1 @@
+"""Posing a problem: joining the tables of a problem file to its network."""

@@ -1,0 +1,60 @@
+"""A design's pipes: one by one, and in sum by size."""
+
+from collections.abc import Mapping
+
+from wdn_gym.inputs.specification import Design
+from wdn_gym.problems.problem import Evaluation, Problem
+from wdn_gym.reports.findings import money
+from wdn_gym.reports.page import Table
+
+
+def schedule(
+    problem: Problem, design: Design, result: Evaluation, needs: Mapping[str, str]
+) -> tuple[list[str], list[list]]:
+    """The velocity is a pipe's greatest in any load case, without fires."""
+    network = problem.network
+    units = network.units
+    header = ["pipe", "from", "to", f"length_{units.length}", "action", f"old_diameter_{units.diameter}"]
+    header += [f"diameter_{units.diameter}", "roughness", "name", "unit_cost", "cost"]
+    header += [f"velocity_{units.length}_per_s", "needed_by"]
+    velocity = result.solution.velocity.max(axis=0)
+    rows = []
+    for decision, option in problem.chosen(design):
+        link = network.links[decision.link]
+        ends = (network.node_ids[link[end]] for end in ("start", "end"))
+        figures = link["diameter"], option.diameter or link["diameter"] * (option.action != "none")
+        old, new, roughness = (round(float(x), 6) for x in (*figures, option.roughness or link["roughness"]))
+        costs = round(option.unit_cost, 6), round(option.unit_cost * decision.length, 2)
+        speed = round(float(velocity[decision.twin if option.action == "duplicate" else decision.link]), 3)
+        row = [decision.pipe, *ends, round(decision.length, 6), option.action, old, new, roughness, option.name, *costs]
+        rows.append([*row, speed, needs.get(decision.pipe, "")])
+    return header, rows
+
+
+def pipe_table(header: list[str], rows: list[list]) -> Table:
+    """Without the pipes that are left as they are, and without empty columns."""
+    changed = [row for row in rows if row[header.index("action")] != "leave"]
+    shown = [k for k in range(len(header)) if any(row[k] != "" for row in changed)]
+    note = f"{len(changed):,} of {len(rows):,} pipes change. " if len(changed) < len(rows) else ""
+    note += "A velocity is the greatest in any load case, without fires."
+    note += " A pipe is needed by what would fail most without it." if any(row[-1] for row in rows) else ""
+    return Table(
+        "", [header[k].replace("_", " ") for k in shown], [[row[k] for k in shown] for row in changed], note, left=3
+    )
+
+
+def by_size(problem: Problem, design: Design) -> Table:
+    units = problem.network.units
+    sums: dict[tuple[float, str], list[float]] = {}
+    for decision, option in problem.chosen(design):
+        if option.action != "leave":
+            own = sums.setdefault((option.diameter, option.action), [0, 0, 0])
+            own[:] = own[0] + 1, own[1] + decision.length, own[2] + option.unit_cost * decision.length
+    labelled = [(action, f"{size:g}" if size else "-", own) for (size, action), own in sorted(sums.items())]
+    labelled.append(("all", "", [sum(own[k] for own in sums.values()) for k in range(3)]))
+    rows = [
+        [action, size, f"{n:,}", f"{length:,.0f}", money(problem, cost)] for action, size, (n, length, cost) in labelled
+    ]
+    return Table(
+        "By size", ["Action", f"Diameter ({units.diameter})", "Pipes", f"Length ({units.length})", "Cost"], rows
+    )

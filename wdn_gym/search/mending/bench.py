@@ -1,0 +1,65 @@
+"""What the kernels of mending work with, apart from a lane's own records."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_gym.compiled.simd import aligned
+from wdn_gym.hydraulics.evaluate import Worker
+from wdn_gym.hydraulics.survey import FINDING, Surveyor
+from wdn_gym.search.mending.ledger import Ledger, Pipes
+from wdn_gym.search.moves.guide import Guide
+from wdn_gym.search.response import Pattern, Response, new_responses
+
+
+class Bench(NamedTuple):
+    """One search's fixed tables and working arrays. Its lanes use them in turn."""
+
+    worker: Worker
+    surveyor: Surveyor
+    guide: Guide
+    pattern: Pattern
+    pipes: Pipes
+    row_of_node: np.ndarray  # In the pattern.
+    response: Response
+    rises: np.ndarray  # [row of the pattern, slot]
+    batch: np.ndarray  # [slot]: the ledger's rows whose models are being made
+    findings: np.ndarray  # FINDING [emergency]
+    urgency: np.ndarray  # [emergency]
+    queue: np.ndarray  # [emergency]
+    margin: np.ndarray  # [ledger's row], of a draft
+    spare_margin: np.ndarray
+    failing: np.ndarray  # [ledger's row]
+    barred: np.ndarray  # [decision]
+    distance: np.ndarray  # [node]
+    reached_by: np.ndarray  # [node]
+    frontier: np.ndarray  # [node]
+
+
+def new_bench(worker: Worker, surveyor: Surveyor, guide: Guide, pattern: Pattern, pipes: Pipes, like: Ledger) -> Bench:
+    nodes = len(guide.first_at) - 1
+    emergencies = len(surveyor.events)
+    row_of_node = np.full(nodes, len(pattern.rows))
+    row_of_node[pattern.rows["node"]] = np.arange(len(pattern.rows))
+    rises = aligned(len(pattern.rows) + 1)
+    return Bench(
+        worker=worker,
+        surveyor=surveyor,
+        guide=guide,
+        pattern=pattern,
+        pipes=pipes,
+        row_of_node=row_of_node,
+        response=Response(*(array[0] for array in new_responses(pattern, 1))),
+        rises=rises,
+        batch=np.zeros(rises.shape[1], np.int64),
+        findings=np.zeros(emergencies, FINDING),
+        urgency=np.zeros(emergencies),
+        queue=np.zeros(emergencies, np.int64),
+        margin=np.zeros_like(like.anchor.margin),
+        spare_margin=np.zeros_like(like.anchor.margin),
+        failing=np.zeros(len(like.rows), np.int64),
+        barred=np.zeros_like(like.barred),
+        distance=np.zeros(nodes),
+        reached_by=np.zeros(nodes, np.int64),
+        frontier=np.zeros(nodes, np.int64),
+    )

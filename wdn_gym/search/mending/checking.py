@@ -1,0 +1,166 @@
+"""Judging a trial in the emergencies that it could change, and in them all if it would be the best design."""
+
+import math
+
+import numpy as np
+
+from wdn_gym.compiled.jit import entry, inline
+from wdn_gym.compiled.simd import WIDTH
+from wdn_gym.hydraulics.block import TRIAL
+from wdn_gym.hydraulics.evaluate import UNSOLVABLE
+from wdn_gym.hydraulics.survey import begin_survey, survey_some
+from wdn_gym.inputs.specification import NONE
+from wdn_gym.search.mending.bench import Bench
+from wdn_gym.search.mending.entering import enter
+from wdn_gym.search.mending.ledger import Ledger, add_gains, catch_up, copy_standing, drop_revised, exchange_revised
+from wdn_gym.search.moves.guide import Reading, reading_of
+from wdn_gym.search.state import State, copy_design
+
+_DOUBT = 0.35  # Of a forecast change, the share by which it may be out.
+_WHILE_FAILING = 5.0  # A row that fails is solved again once it is unsure by its shortfall over this.
+_SOLVED = -1.0
+
+
+@inline
+def _forecast_trial(bench: Bench, ledger: Ledger, design: np.ndarray) -> None:
+    """Carry the trial's standing on to a new design: from the anchor, or from the trial that it follows up."""
+    status = ledger.status[0]
+    trial = ledger.trial
+    if status["continues"]:
+        exchange_revised(ledger)
+    else:
+        drop_revised(ledger)
+        copy_standing(trial, ledger.anchor)
+    change = bench.spare_margin
+    for decision in range(len(bench.pipes.first) - 1):
+        if design[decision] != trial.design[decision]:
+            for row in range(status["rows"]):
+                change[row] = 0.0
+            add_gains(bench.pipes, ledger, decision, trial.design[decision], design[decision], change)
+            for row in range(status["rows"]):
+                trial.margin[row] += change[row]
+                trial.unsure[row] += _DOUBT * abs(change[row])
+    if status["continues"]:
+        exchange_revised(ledger)
+    copy_design(trial.design, design)
+    status["trial_pending"] = True
+
+
+@inline
+def _rank(bench: Bench, ledger: Ledger, cases: int) -> None:
+    """An emergency with an urgency of 1 or more must be solved."""
+    for number in range(len(bench.urgency)):
+        bench.urgency[number] = 0.0
+    for row in range(ledger.status[0]["rows"]):
+        number = ledger.rows[row]["scenario"] - cases
+        if number >= 0:
+            margin = ledger.trial.margin[row]
+            urgency = ledger.trial.unsure[row] / (abs(margin) + 1e-4) * (_WHILE_FAILING if margin < 0 else 1.0)
+            fails = ledger.trial.violation[cases + number] > 0
+            if (margin < 0) != fails and ledger.trial.unsure[row] > 0:
+                urgency = max(urgency, 1.0)
+            bench.urgency[number] = max(bench.urgency[number], urgency)
+
+
+@inline
+def _next_batch(bench: Bench) -> int:
+    """Queue the most urgent. Lanes of the fast engine that would stand idle take the next in line."""
+    count = 0
+    while count < WIDTH:
+        chosen = 0
+        for number in range(len(bench.urgency)):
+            if bench.urgency[number] > bench.urgency[chosen]:
+                chosen = number
+        if bench.urgency[chosen] < (0.05 if count and bench.worker.fast else 1.0):
+            break
+        bench.urgency[chosen] = _SOLVED
+        bench.queue[count] = chosen
+        count += 1
+    return count
+
+
+@inline
+def _solve(bench: Bench, ledger: Ledger, numbers: np.ndarray, allowed: float) -> float:
+    """Solve some emergencies and enter them. Returns their violation. Beyond `allowed`, no model is worth making."""
+    surveyor = bench.surveyor
+    shape = bench.worker.model.shape[0]
+    survey_some(bench.worker, surveyor, ledger.trial.design, numbers, bench.findings)
+    total = 0.0
+    for number in numbers:
+        total += bench.findings[number]["violation"]
+    for slot, number in enumerate(numbers):
+        event = surveyor.events[number]
+        violation = bench.findings[number]["violation"]
+        ledger.trial.violation[shape["cases"] + number] = violation
+        if violation < UNSOLVABLE:
+            rows = surveyor.solved[:, slot]
+            reading = Reading(rows, rows[shape["flow_row"] :], rows, surveyor.limits[event["kind"]], math.inf)
+            enter(bench, ledger, shape["cases"] + number, reading, event["node"], event["min_head"], total <= allowed)
+    return total
+
+
+@inline
+def _solve_the_rest(bench: Bench, ledger: Ledger) -> None:
+    count = 0
+    for number in range(len(bench.urgency)):
+        if bench.urgency[number] != _SOLVED:
+            bench.queue[count] = number
+            count += 1
+    for first in range(0, count, WIDTH):
+        _solve(bench, ledger, bench.queue[first : min(first + WIDTH, count)], math.inf)
+
+
+@inline
+def _total(violations: np.ndarray) -> float:
+    total = 0.0
+    for violation in violations:
+        total += violation
+    return total
+
+
+@entry
+def check_trial(bench: Bench, state: State, ledger: Ledger, index: int) -> None:
+    """Add the emergencies' violation to a lane's trial, whose load cases have just been solved."""
+    worker = bench.worker
+    cases = worker.model.shape[0]["cases"]
+    lane = state.lanes[index]
+    point = lane["points"]["trial"]
+    status = ledger.status[0]
+    follow_ups = status["follow_ups"]
+    catch_up(ledger, state.designs.current[index])
+    status["follow_ups"] = follow_ups
+    _forecast_trial(bench, ledger, state.designs.trial[index])
+    status["continues"] = False
+    ordinary = point["violation"]
+    if ordinary >= UNSOLVABLE:
+        status["follow_ups"] = 0
+        return
+    allowed = math.inf
+    if status["has_anchor"] and status["follow_ups"] == 0 and lane["penalty"]["bonus"] == 0:
+        allowed = (lane["acceptance"]["limit"] - point["cost"]) / lane["penalty"]["price"] - ordinary
+    solutions = worker.blocks.solutions[index // WIDTH, TRIAL]
+    for case in range(cases):
+        ledger.trial.violation[case] = ordinary
+        enter(bench, ledger, case, reading_of(worker.model, solutions, case, index % WIDTH), NONE, 0.0, allowed >= 0)
+    if not len(bench.urgency):
+        return
+    begin_survey(worker, bench.surveyor, worker.blocks.laws[index // WIDTH], solutions[0], index % WIDTH)
+    _rank(bench, ledger, cases)
+    found = 0.0
+    count = _next_batch(bench)
+    while count:
+        found += _solve(bench, ledger, bench.queue[:count], allowed - found)
+        if found > max(allowed, 0.0) and lane["points"]["best"]["violation"] == 0:  # It is sure to be rejected.
+            status["trial_pending"] = False
+            point["violation"] = min(ordinary + found, UNSOLVABLE)
+            return
+        count = _next_batch(bench)
+    violation = ordinary + _total(ledger.trial.violation[cases:])
+    best = lane["points"]["best"]
+    would_be_best = violation == 0 and (best["violation"] > 0 or point["cost"] < best["cost"])
+    if would_be_best or not status["has_anchor"]:
+        _solve_the_rest(bench, ledger)
+        violation = ordinary + _total(ledger.trial.violation[cases:])
+        if 0 < violation < UNSOLVABLE:  # The current design probably fails too, so go on from the one that is known.
+            lane["acceptance"]["limit"] = math.inf
+    point["violation"] = min(violation, UNSOLVABLE)

@@ -1,0 +1,128 @@
+"""Drafting a move of mending for a lane, following up its last trial, and the rounds of the start."""
+
+import math
+
+import numpy as np
+
+from wdn_gym.compiled.jit import entry, inline
+from wdn_gym.compiled.records import record
+from wdn_gym.compiled.simd import CHUNK, WIDTH, differing
+from wdn_gym.hydraulics.tapers import enforce
+from wdn_gym.inputs.specification import NONE
+from wdn_gym.search.draft import Draft, passes_screen
+from wdn_gym.search.mending.bench import Bench
+from wdn_gym.search.mending.ledger import Ledger, Standing, catch_up, exchange_revised, forecast
+from wdn_gym.search.mending.moves import ALL, BYPASS, MEND, THROTTLE, make_move
+from wdn_gym.search.mending.plans import economise, enlarge
+from wdn_gym.search.propose import basis_of
+from wdn_gym.search.state import State, copy_design
+
+FOLLOW_UPS, FOLLOW_UPS_OF_A_BYPASS = 2, 5
+_PATIENCE = 0.35  # Of what a bypass changes, in money: how far over the limit it may be and still be followed up.
+# What becomes of the ledger if a draft is the one that is evaluated.
+INTENT = record(follow_ups="i8", continues="?", forced="?")
+
+
+@inline
+def _begin(bench: Bench, ledger: Ledger, base: Standing, design: np.ndarray, source: np.ndarray) -> None:
+    copy_design(design, source)
+    forecast(bench.pipes, ledger, base, design, bench.margin)
+
+
+@inline
+def _turnover(costs: np.ndarray, design: np.ndarray, current: np.ndarray) -> float:
+    total = 0.0
+    for decision in range(len(costs)):
+        total += abs(costs[decision, design[decision]] - costs[decision, current[decision]])
+    return total
+
+
+@inline
+def _differs(design: np.ndarray, other: np.ndarray) -> bool:
+    changed = 0
+    for chunk in range(len(design) // CHUNK):
+        changed |= differing(design, other, chunk)
+    return changed != 0
+
+
+@entry
+def draft_mending(
+    bench: Bench,
+    state: State,
+    ledger: Ledger,
+    index: int,
+    kind: int,
+    may_follow_up: bool,
+    draws: int,
+    design: np.ndarray,
+    points: np.ndarray,
+    records: np.ndarray,
+    barred: np.ndarray,
+    intents: np.ndarray,
+) -> None:
+    """Draw a move until it passes the screen. `points`, `records` and `intents` have one entry each, the draft's."""
+    model = bench.worker.model
+    lane = state.lanes[index]
+    status = ledger.status[0]
+    intent = intents[0]
+    draft = Draft(design, points[0], records[0])
+    basis = basis_of(True, bench.worker.blocks.solutions[index // WIDTH], state, index)
+    limit = lane["acceptance"]["limit"]
+    catch_up(ledger, basis.design)
+    if may_follow_up and status["trial_pending"] and status["follow_ups"] > 0:
+        exchange_revised(ledger)
+        _begin(bench, ledger, ledger.trial, design, ledger.trial.design)
+        copy_design(bench.barred, ledger.barred)
+        room = max(limit - lane["points"]["trial"]["cost"], 0.0) + _turnover(model.cost, design, basis.design)
+        mended = make_move(MEND, bench, ledger, design, lane["random"], room)
+        exchange_revised(ledger)
+        enforce(model.tapers, model.n_options, design, basis.design)
+        passes = passes_screen(model.cost, basis, draft)
+        slack = _PATIENCE * (status["follow_ups"] - FOLLOW_UPS) / (FOLLOW_UPS_OF_A_BYPASS - FOLLOW_UPS)
+        promising = limit < draft.point["cost"] < limit + slack * _turnover(model.cost, design, basis.design)
+        if mended and (passes or promising) and _differs(design, ledger.trial.design):
+            copy_design(barred, ledger.barred)
+            intent["follow_ups"] = status["follow_ups"] - 1
+            intent["continues"] = True
+            intent["forced"] = True
+            return
+    intent["continues"] = False
+    intent["follow_ups"] = FOLLOW_UPS_OF_A_BYPASS if kind in (BYPASS, THROTTLE) else FOLLOW_UPS
+    intent["forced"] = False
+    for _ in range(draws):
+        _begin(bench, ledger, ledger.anchor, design, basis.design)
+        for decision in range(len(barred)):
+            bench.barred[decision] = False
+        if make_move(kind, bench, ledger, design, lane["random"], limit - basis.point["cost"]):
+            enforce(model.tapers, model.n_options, design, basis.design)
+            passes = passes_screen(model.cost, basis, draft)
+            over = draft.point["cost"] - limit
+            if passes or (kind == BYPASS and 0 < over < 2 * _PATIENCE * _turnover(model.cost, design, basis.design)):
+                copy_design(barred, bench.barred)
+                intent["forced"] = True
+                return
+        if kind == MEND and basis.point["violation"] == 0:
+            break
+    intent["follow_ups"] = 0
+    copy_design(design, basis.design)
+
+
+@entry
+def draft_round(bench: Bench, state: State, ledger: Ledger, index: int, share: float) -> None:
+    """A round of the start. It mends about so great a `share` of the failing rows, so that flows can catch up."""
+    model = bench.worker.model
+    random = state.lanes[index]["random"]
+    current = state.designs.current[index]
+    design = state.designs.trial[index]
+    catch_up(ledger, current)
+    _begin(bench, ledger, ledger.anchor, design, current)
+    failing = 0
+    for row in range(ledger.status[0]["rows"]):
+        failing += bench.margin[row] < 0
+    for decision in range(len(bench.barred)):
+        bench.barred[decision] = False
+    enlarge(bench, ledger, design, random, 0.1, math.inf, ALL if share >= 1 else 2 + int(share * failing))
+    if share >= 1 or failing == 0:
+        economise(bench, ledger, design, random, 0.1, NONE, ALL if share <= 1 else 0)
+    enforce(model.tapers, model.n_options, design, current)
+    ledger.status[0]["follow_ups"] = 0

@@ -1,0 +1,268 @@
+"""The heuristics of mending. Each disturbs a design in its own way, and has the rest made good by planning."""
+
+import math
+
+import numpy as np
+
+from wdn_gym.compiled.jit import inline, kernel
+from wdn_gym.hydraulics.model import PIPE
+from wdn_gym.inputs.specification import NONE
+from wdn_gym.search.chance import below, uniform
+from wdn_gym.search.mending.bench import Bench
+from wdn_gym.search.mending.ledger import Ledger, count_bearing, gain_in
+from wdn_gym.search.mending.plans import change, economise, enlarge, may_change, noisy, widens
+from wdn_gym.search.moves.guide import across, wide
+
+MEND, FORGO, INVEST, REBUILD, BYPASS, THROTTLE = range(6)
+ALL = 10**6  # Steps of planning.
+_NOISE = 0.6
+
+
+@inline
+def _any_bought(bench: Bench, design: np.ndarray, random: np.void) -> int:
+    """A decision that could be cheaper, or NONE."""
+    costs = bench.worker.model.cost
+    chosen = NONE
+    seen = 0
+    for decision in range(len(costs)):
+        if costs[decision, design[decision]] > costs[decision, 0]:
+            seen += 1
+            chosen = decision if below(random, seen) == 0 else chosen
+    return chosen
+
+
+@inline
+def _row_that_needs(bench: Bench, ledger: Ledger, design: np.ndarray, decision: int) -> int:
+    """A row that keeps a decision from being cheaper, or NONE."""
+    cheaper = bench.pipes.cheaper[decision, design[decision]]
+    if cheaper == NONE or may_change(bench, ledger, decision, design[decision], cheaper):
+        return NONE
+    return ledger.blocker[decision]
+
+
+@inline
+def _take_away(bench: Bench, ledger: Ledger, design: np.ndarray, decision: int, wholly: bool) -> float:
+    """Returns the saving."""
+    costs = bench.worker.model.cost[decision]
+    old = design[decision]
+    option = 0 if wholly else bench.pipes.cheaper[decision, old]
+    if option == NONE:
+        return 0.0
+    change(bench, ledger, design, decision, option)
+    return costs[old] - costs[option]
+
+
+@inline
+def _make_good(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void, most_cost: float) -> bool:
+    noise = _NOISE * uniform(random)
+    if not enlarge(bench, ledger, design, random, noise, most_cost, ALL):
+        return False
+    economise(bench, ledger, design, random, 2 * noise, NONE, ALL)
+    return True
+
+
+@inline
+def _forgo(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void, room: float) -> bool:
+    """Shrink or undo one new pipe, and make up for it with others."""
+    decision = _any_bought(bench, design, random)
+    if decision == NONE:
+        return False
+    saving = _take_away(bench, ledger, design, decision, below(random, 2) == 0)
+    bench.barred[decision] = True
+    return _make_good(bench, ledger, design, random, room + 3 * saving)
+
+
+@inline
+def _invest(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void) -> bool:
+    """Enlarge a pipe that helps a row which binds, and undo what that makes needless."""
+    bought = _any_bought(bench, design, random)
+    row = NONE if bought == NONE else _row_that_needs(bench, ledger, design, bought)
+    if row == NONE:
+        return False
+    model = bench.worker.model
+    best = 0.0
+    chosen = (NONE, NONE)
+    for decision in ledger.bears_on[row, : count_bearing(bench.pipes, ledger, row)]:
+        old = design[decision]
+        if gain_in(bench.pipes, ledger, row, decision, old, model.n_options[decision] - 1) > 0.05:
+            luck = 1 / uniform(random)
+            for option in range(model.n_options[decision]):
+                dearer = model.cost[decision, option] - model.cost[decision, old]
+                merit = luck * noisy(random, 0.5) * gain_in(bench.pipes, ledger, row, decision, old, option)
+                if dearer > 0 and merit > best * dearer and widens(bench, decision, old, option):
+                    best = merit / dearer
+                    chosen = (wide(decision), option)
+    if chosen[0] == NONE:
+        return False
+    change(bench, ledger, design, chosen[0], chosen[1])
+    economise(bench, ledger, design, random, 2 * _NOISE, chosen[0], ALL)
+    economise(bench, ledger, design, random, 0.0, NONE, ALL)
+    return True
+
+
+@inline
+def _throttle(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void) -> bool:
+    """Narrow a pipe that leads water away from a row which binds, as into a tank, and plan the rest afresh."""
+    bought = _any_bought(bench, design, random)
+    row = NONE if bought == NONE else _row_that_needs(bench, ledger, design, bought)
+    if row == NONE:
+        return False
+    model = bench.worker.model
+    best = 0.0
+    chosen = (NONE, NONE)
+    for decision in range(len(model.n_options)):
+        old = design[decision]
+        option = 1 + below(random, min(model.n_options[decision], 3))
+        if option < model.n_options[decision] and widens(bench, decision, option, old):
+            gain = gain_in(bench.pipes, ledger, row, decision, old, option)
+            merit = gain / max(model.cost[decision, option], 1e-9) / uniform(random)
+            if gain > 0.1 and merit > best:
+                best = merit
+                chosen = (decision, option)
+    if chosen[0] == NONE:
+        return False
+    change(bench, ledger, design, chosen[0], chosen[1])
+    bench.barred[chosen[0]] = True
+    noise = _NOISE * uniform(random)
+    enlarge(bench, ledger, design, random, noise, math.inf, ALL)
+    economise(bench, ledger, design, random, 2 * noise, chosen[0], ALL)
+    return True
+
+
+@inline
+def _rebuild(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void, room: float) -> bool:
+    """Undo several of the new pipes that serve one row, and plan afresh."""
+    bought = _any_bought(bench, design, random)
+    row = NONE if bought == NONE else _row_that_needs(bench, ledger, design, bought)
+    if row == NONE:
+        return False
+    costs = bench.worker.model.cost
+    share = 0.2 + 0.6 * uniform(random)
+    saving = 0.0
+    for decision in range(len(costs)):
+        old = design[decision]
+        serves = old > 0 and gain_in(bench.pipes, ledger, row, decision, old, 0) < -0.3
+        if serves and (decision == bought or uniform(random) < share):
+            saving += _take_away(bench, ledger, design, decision, below(random, 3) > 0)
+    return _make_good(bench, ledger, design, random, room + 2 * saving)
+
+
+@inline
+def _undo_run(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void, node: int, goes_on: float) -> int:
+    """Undo new pipes in a row, from a node on. Returns the node where that stops."""
+    guide = bench.guide
+    while node < bench.worker.model.shape[0]["junctions"] and uniform(random) < goes_on:
+        chosen = NONE
+        seen = 0
+        for at in range(guide.first_at[node], guide.first_at[node + 1]):
+            decision = guide.arcs[guide.arc_at[at]]["decision"]
+            if decision != NONE and design[decision] > 0:
+                seen += 1
+                chosen = wide(guide.arc_at[at]) if below(random, seen) == 0 else chosen
+        if chosen == NONE:
+            break
+        bench.barred[guide.arcs[chosen]["decision"]] = True
+        change(bench, ledger, design, guide.arcs[chosen]["decision"], 0)
+        node = across(guide, chosen, node)
+    return node
+
+
+@inline
+def _laid(bench: Bench, decision: int, option: int) -> float:
+    """The diameter that an option lays."""
+    model = bench.worker.model
+    return model.size[model.first_sized[decision + 1] - 1, option, 0]
+
+
+@inline
+def _widened(bench: Bench, design: np.ndarray, decision: int, diameter: float) -> int:
+    """A decision's option of about that diameter, if it would carry much more than the present one."""
+    option = bench.worker.model.n_options[decision] - 1
+    while option > 1 and _laid(bench, decision, option - 1) >= diameter:
+        option -= 1
+    capacity = bench.pipes.capacity[bench.pipes.first[decision]]
+    return option if capacity[option] > 1.6 * capacity[design[decision]] else design[decision]
+
+
+@inline
+def _cheapest_route(bench: Bench, design: np.ndarray, random: np.void, start: int, goal: int, diameter: float) -> int:
+    """Dijkstra's search by the cost of widening, from a node to another or to any source. Returns where it ends."""
+    guide = bench.guide
+    model = bench.worker.model
+    for node in range(len(bench.distance)):
+        bench.distance[node] = math.inf
+    bench.distance[start] = 0.0
+    bench.reached_by[start] = NONE
+    bench.frontier[0] = start
+    count = 1
+    while count:
+        nearest = 0
+        for place in range(count):
+            nearest = (
+                place if bench.distance[bench.frontier[place]] < bench.distance[bench.frontier[nearest]] else nearest
+            )
+        node = bench.frontier[nearest]
+        count -= 1
+        bench.frontier[nearest] = bench.frontier[count]
+        if node == goal or node >= model.shape[0]["junctions"]:
+            return node
+        for at in range(guide.first_at[node], guide.first_at[node + 1]):
+            arc = wide(guide.arc_at[at])
+            decision = guide.arcs[arc]["decision"]
+            step = 0.0
+            if decision != NONE:
+                costs = model.cost[decision]
+                step = costs[_widened(bench, design, decision, diameter)] - costs[design[decision]]
+                step = (max(step, 0.0) + 0.1 * costs[model.n_options[decision] // 3]) * noisy(random, 0.7)
+            other = across(guide, arc, node)
+            passable = guide.arcs[arc]["kind"] <= PIPE and not (decision != NONE and bench.barred[decision])
+            if passable and bench.distance[node] + step < bench.distance[other]:
+                if bench.distance[other] == math.inf:
+                    bench.frontier[count] = other
+                    count += 1
+                bench.distance[other] = bench.distance[node] + step
+                bench.reached_by[other] = arc
+    return NONE
+
+
+@inline
+def _bypass(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void) -> bool:
+    """Undo a run of new pipes, and widen another way round. No forecast sees so far, so follow-ups do the rest."""
+    decision = _any_bought(bench, design, random)
+    if decision == NONE:
+        return False
+    diameter = _laid(bench, decision, max(design[decision] - below(random, 4) // 3, 1))
+    arc = bench.guide.arcs[bench.guide.arc_of_decision[decision]]
+    change(bench, ledger, design, decision, 0)
+    bench.barred[decision] = True
+    goes_on = uniform(random) ** 0.3
+    one = _undo_run(bench, ledger, design, random, wide(arc["start"]), goes_on)
+    other = _undo_run(bench, ledger, design, random, wide(arc["end"]), goes_on)
+    if below(random, 2):
+        one, other = other, one
+    node = _cheapest_route(bench, design, random, one, other, diameter)
+    if node in (NONE, one):
+        return False
+    lays = below(random, 4) > 0
+    while lays and bench.reached_by[node] != NONE:
+        on_route = bench.guide.arcs[bench.reached_by[node]]["decision"]
+        if on_route != NONE:
+            change(bench, ledger, design, on_route, _widened(bench, design, on_route, diameter))
+        node = across(bench.guide, bench.reached_by[node], node)
+    return True
+
+
+@kernel
+def make_move(kind: int, bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void, room: float) -> bool:
+    """`room` is how much dearer the design may become. Returns whether the move came to anything."""
+    if kind == FORGO:
+        return _forgo(bench, ledger, design, random, room)
+    if kind == INVEST:
+        return _invest(bench, ledger, design, random)
+    if kind == REBUILD:
+        return _rebuild(bench, ledger, design, random, room)
+    if kind == THROTTLE:
+        return _throttle(bench, ledger, design, random)
+    if kind == BYPASS:
+        return _bypass(bench, ledger, design, random)
+    return _make_good(bench, ledger, design, random, room)

@@ -1,0 +1,168 @@
+"""Planning on the ledger's forecasts: enlarging what gains most for the money, and undoing what is not needed.
+
+Each function changes a design, and keeps `bench.margin` as its forecast.
+"""
+
+import math
+
+import numpy as np
+
+from wdn_gym.compiled.jit import inline, kernel
+from wdn_gym.inputs.specification import NONE
+from wdn_gym.search.chance import below, uniform
+from wdn_gym.search.mending.bench import Bench
+from wdn_gym.search.mending.ledger import Ledger, add_gains, count_bearing, gain_in
+from wdn_gym.search.moves.guide import wide
+
+_AIM = 0.01  # Feet to spare, which keep a plan clear of the engines' differences.
+_SATURATED = 1.08  # A size that gains less than so many times the one before is not worth its price.
+_MOST_SHARED = 5  # A change so many times worse for a row than its best is not weighed for the others.
+_MOST_WEIGHED = 24  # Failing rows.
+_MOST_STEPS = 2000
+
+
+@inline
+def change(bench: Bench, ledger: Ledger, design: np.ndarray, decision: int, option: int) -> None:
+    add_gains(bench.pipes, ledger, decision, design[decision], option, bench.margin)
+    design[decision] = option
+
+
+@inline
+def widens(bench: Bench, decision: int, old: int, new: int) -> bool:
+    """A narrower pipe can raise a pressure too, by starving somewhere else. Only `throttle` tries that."""
+    capacity = bench.pipes.capacity[bench.pipes.first[decision]]
+    return capacity[new] > capacity[old]
+
+
+@inline
+def noisy(random: np.void, noise: float) -> float:
+    """A factor about 1."""
+    return math.exp(noise * (uniform(random) - uniform(random)))
+
+
+@inline
+def _list_failing(bench: Bench, ledger: Ledger) -> int:
+    count = 0
+    for row in range(ledger.status[0]["rows"]):
+        if bench.margin[row] < 0 and bench.spare_margin[row] == 0:
+            bench.failing[count] = row
+            count += 1
+    return count
+
+
+@inline
+def _worth(shortfall: float, gain: float) -> float:
+    """The share of a row's shortfall that a gain makes up, or less than nothing for a loss."""
+    return min(gain, shortfall) / shortfall if gain > 0 else max(gain / shortfall, -1.0)
+
+
+@inline
+def _best_remedy(
+    bench: Bench, ledger: Ledger, design: np.ndarray, target: int, failing: int, random: np.void, noise: float
+) -> tuple[int, int]:
+    """The change that helps a row, and makes up most of all the failing rows' shortfalls for its cost."""
+    model = bench.worker.model
+    shortfall = _AIM - bench.margin[target]
+    stride = (failing + _MOST_WEIGHED - 1) // _MOST_WEIGHED
+    best = 0.0
+    best_alone = 0.0
+    remedy = (NONE, NONE)
+    for decision in ledger.bears_on[target, : count_bearing(bench.pipes, ledger, target)]:
+        if bench.barred[decision]:
+            continue
+        old = design[decision]
+        luck = noisy(random, noise)
+        last = 0.0
+        for option in range(model.n_options[decision]):
+            own = (
+                gain_in(bench.pipes, ledger, target, decision, old, option)
+                if widens(bench, decision, old, option)
+                else 0.0
+            )
+            if own <= 0:
+                continue
+            if own < _SATURATED * last:
+                break
+            last = own
+            per_money = luck / max(model.cost[decision, option] - model.cost[decision, old], 1e-9)
+            worth = _worth(shortfall, own)
+            best_alone = max(best_alone, worth * per_money)
+            if worth * per_money * min(failing, _MOST_SHARED) >= best_alone:
+                for row in bench.failing[:failing:stride]:
+                    if row != target:
+                        gain = gain_in(bench.pipes, ledger, row, decision, old, option)
+                        worth += _worth(_AIM - bench.margin[row], gain)
+                if worth * per_money > best:
+                    best = worth * per_money
+                    remedy = (wide(decision), option)
+    return remedy
+
+
+@kernel
+def enlarge(
+    bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void, noise: float, most_cost: float, most_steps: int
+) -> bool:
+    """Enlarge pipes until no row fails that can be helped. False if that takes more than `most_cost`."""
+    costs = bench.worker.model.cost
+    for row in range(ledger.status[0]["rows"]):
+        bench.spare_margin[row] = 0.0  # It marks the rows that are given up.
+    for _ in range(min(most_steps, _MOST_STEPS)):
+        failing = _list_failing(bench, ledger)
+        if not failing:
+            break
+        target = bench.failing[below(random, failing)]
+        rival = bench.failing[below(random, failing)]
+        target = rival if bench.margin[rival] < bench.margin[target] else target
+        decision, option = _best_remedy(bench, ledger, design, target, failing, random, noise)
+        if decision == NONE:
+            bench.spare_margin[target] = 1.0
+            continue
+        most_cost -= costs[decision, option] - costs[decision, design[decision]]
+        if most_cost < 0:
+            return False
+        change(bench, ledger, design, decision, option)
+    return True
+
+
+@inline
+def _blocks(bench: Bench, ledger: Ledger, row: int, decision: int, old: int, new: int) -> bool:
+    gain = gain_in(bench.pipes, ledger, row, decision, old, new)
+    return gain < -1e-5 and bench.margin[row] + gain < _AIM
+
+
+@inline
+def may_change(bench: Bench, ledger: Ledger, decision: int, old: int, new: int) -> bool:
+    """Whether no row would fail, or fail further."""
+    rows = ledger.status[0]["rows"]
+    if ledger.blocker[decision] < rows and _blocks(bench, ledger, ledger.blocker[decision], decision, old, new):
+        return False
+    for row in range(rows):
+        if _blocks(bench, ledger, row, decision, old, new):
+            ledger.blocker[decision] = row
+            return False
+    return True
+
+
+@kernel
+def economise(
+    bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void, noise: float, kept: int, most_steps: int
+) -> None:
+    """Shrink or undo pipes, the greatest saving first, for as long as no row fails. One decision may be `kept`."""
+    costs = bench.worker.model.cost
+    luckiest = math.exp(noise)
+    for _ in range(min(most_steps, _MOST_STEPS)):
+        best = 0.0
+        chosen = NONE
+        for decision in range(len(costs)):
+            old = design[decision]
+            option = bench.pipes.cheaper[decision, old]
+            if option != NONE and decision != kept:
+                saving = costs[decision, old] - costs[decision, option]
+                if saving * luckiest > best and may_change(bench, ledger, decision, old, option):
+                    saving *= noisy(random, noise)
+                    if saving > best:
+                        best = saving
+                        chosen = decision
+        if chosen == NONE:
+            return
+        change(bench, ledger, design, chosen, bench.pipes.cheaper[chosen, design[chosen]])
