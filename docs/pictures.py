@@ -1,12 +1,16 @@
-"""Draw the README's pictures of BIN: `python docs/pictures.py STUDY_FOLDER...`, with `tenth` and `classic-tenth`."""
+"""Draw the manual's pictures: `python docs/pictures.py STUDY_FOLDER...`, with `tenth` and `classic-tenth`."""
 
 import csv
+import shutil
+import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import gymnasium
 import matplotlib.pyplot as plt
 import numpy as np
+from playwright.sync_api import sync_playwright
 
 from wdn_gym.search.state import SHARES
 from wdn_gym.study.store import Store
@@ -39,6 +43,17 @@ def best_design() -> None:
     plt.imsave(DOCS / "map.png", env.render()[58:])  # Without the caption.
 
 
+def mended_town() -> None:
+    """The map of a report, as a browser shows it."""
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        command = ["solve", "generated:260:4:aged", "--budget", "3000", "--out", folder]
+        subprocess.run([sys.executable, "-m", "wdn_gym", *command], check=True)
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.goto(Path(folder, "report.html").as_uri())
+        page.locator(".chart").first.screenshot(path=DOCS / "mended.png")
+
+
 if __name__ == "__main__":
     convergence(sys.argv[1:])
     best_design()
+    mended_town()

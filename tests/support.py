@@ -59,6 +59,59 @@ def hamlet(*changes, more=""):
     return text.replace("[END]", more + "[END]")
 
 
+# The hamlet with a spur of three thin pipes.
+TOWN = hamlet(
+    ("J3   21   6", "J3   21   6\nJ4   15   1\nJ5   16   0\nJ6   20   1"),
+    ("[OPTIONS]", "S1 J2 J4 200 50 90\nS2 J4 J5 150 80 90\nS3 J5 J6 250 50 90\n[OPTIONS]"),
+    more="[TAGS]\nNODE J6 hill\nLINK M3 lane\nLINK S3 lane\n",
+)
+
+
+def town_file(tables="", pressure=20, top=""):
+    return f"""version = 2
+network = "net.inp"
+{top}
+[limits]
+min_pressure = {pressure}
+only_where_demand = true
+[catalogs.new]
+diameters = [100, 150, 200]
+unit_costs = [30, 42, 60]
+roughness = [140, 140, 140]
+[[decisions]]
+action = "replace"
+{tables}
+"""
+
+
+def fire_by_fire(inp, flows, moment=0):
+    """A plain loop over EPANET 2.3: for each hydrant, the heads by ID when its flow is drawn at that moment."""
+    from epanet import toolkit as en
+
+    found = {}
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        Path(folder, "n.inp").write_bytes(inp.encode() if isinstance(inp, str) else inp)
+        project = en.createproject()
+        en.open(project, str(Path(folder, "n.inp")), os.devnull, "")
+        en.setoption(project, en.ACCURACY, 1e-6)
+        en.addpattern(project, "steady")
+        names = [en.getnodeid(project, k + 1) for k in range(en.getcount(project, en.NODECOUNT))]
+        en.openH(project)
+        for hydrant, flow in flows.items():
+            node = names.index(hydrant) + 1
+            en.adddemand(project, node, 0, "steady", "")
+            category = en.getnumdemands(project, node)
+            en.initH(project, 10)
+            while en.runH(project) < moment:
+                en.nextH(project)
+            en.setbasedemand(project, node, category, flow / en.getoption(project, en.DEMANDMULT))
+            en.runH(project)
+            found[hydrant] = {name: en.getnodevalue(project, k + 1, en.HEAD) for k, name in enumerate(names)}
+            en.setbasedemand(project, node, category, 0)
+        en.deleteproject(project)
+    return found
+
+
 def epanet_pressures(inp):
     """Each node's head less its elevation at each step, from EPANET reading these bytes by itself."""
     from wntr.epanet.toolkit import ENepanet

@@ -134,13 +134,14 @@ def test_init_drafts_a_file_whose_comments_work_too(cli, files):
     assert wdn_gym.load("net.toml").evaluate([4, 2, 1, 0]).cost == 94_050
     cli("init", "net.inp", code=2)
     cli("init", "net.inp", "--out", "deep/er.toml")
-    text = re.sub(r"(?m)^# (?=\[\[|(?!file)\w+ = )", "", Path("deep/er.toml").read_text())
+    text = re.sub(r"(?m)^# (?=\[|(?!file)\w+ = )", "", Path("deep/er.toml").read_text())
     Path("deep/er.toml").write_text(
         text.replace('pipes = ["M1"]', 'pipes = ["M2"]', 1).replace('exclude = ["M1"]', 'exclude = ["M1", "M2"]')
     )
     problem = wdn_gym.load("deep/er.toml")
-    assert [d.options[-1].action for d in problem.decisions] == ["lay", "lay", "duplicate", "clean"]
+    assert [d.options[-1].action for d in problem.decisions] == ["lay", "duplicate", "clean"]  # M3 and M4 are a run.
     assert [case.name for case in problem.cases] == ["base", "fire"]
+    assert (len(problem.emergencies.events), problem.network.growth.tolist()) == (4, [1.5, 1.2, 1.2])
 
 
 def test_generate_writes_a_problem_and_a_design_that_meets_it(cli):

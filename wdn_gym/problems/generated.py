@@ -15,6 +15,8 @@ from wdn_gym.problems.problem import Problem
 if TYPE_CHECKING:
     from wdn_networks.generator import Town
 
+_ORDINARY_LOSS = 8.0  # Metres. An aged town's demands are cut until its old pipes lose about so much without a fire.
+
 
 @dataclass(frozen=True)
 class Generated:
@@ -85,11 +87,18 @@ def _aged(new: "Town", seed: int) -> Generated:
     def posed(lift: float) -> Problem:
         return problem_from_text(Problem, town.problem(), town.network(lift))
 
+    def pressures(problem: Problem) -> list[np.ndarray]:
+        ordinary = replace(problem, emergencies=None)
+        return [ordinary.evaluate(design).solution.pressure[0, :junctions] for design in (standing, largest)]
+
     problem = posed(0.0)
     standing, largest = 0 * problem.n_options, problem.n_options - 1
     junctions = problem.network.junctions
-    ordinary = replace(problem, emergencies=None)
-    static, widened = (ordinary.evaluate(design).solution.pressure[0, :junctions] for design in (standing, largest))
+    static, widened = pressures(problem)
+    share = min(_ORDINARY_LOSS / max((widened - static).max(), 1e-3), 1.0) ** 0.54
+    town = replace(town, demand=town.demand * share)
+    problem = posed(0.0)
+    static, widened = pressures(problem)
     lift = math.ceil(town.min_pressure - min(static.min(), widened.min()) + 0.5)
     findings = problem.evaluate(standing, "auto").findings
     before = static[findings["junction"]] + lift - FIRE_PRESSURE

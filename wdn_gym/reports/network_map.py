@@ -49,7 +49,7 @@ def network_map(
     )
     for place, size in enumerate(sizes):
         share = place / max(len(sizes) - 1, 1)
-        line = {"width": 1.5 + 6 * share, "color": f"hsl(212, 70%, {68 - 48 * share:.0f}%)"}
+        line = {"width": (3.5 if problem.mends else 1.5) + 6 * share, "color": f"hsl(212, 70%, {68 - 48 * share:.0f}%)"}
         own = [paths[link] for link, diameter in laid.items() if diameter == size]
         traces.append(_strokes(own, name=f"{size:g} {units.diameter}", line=line))
     speed = result.solution.velocity.max(axis=0)
@@ -66,7 +66,7 @@ def network_map(
         f"junction {name}<br>{value:.2f} {problem.pressure_unit}" for name, value in zip(names, pressure, strict=False)
     ]
     bar = {"title": {"text": f"Pressure ({problem.pressure_unit})"}, "x": 0, "xanchor": "right", "thickness": 12}
-    size = float(np.clip(120 / count**0.5, 4, 11))
+    size = float(np.clip((60 if problem.mends else 120) / count**0.5, 4, 11))
     marker = {
         "color": pressure.clip(min=problem.in_pressure_unit(-50)),
         "colorscale": "Viridis",

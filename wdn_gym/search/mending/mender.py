@@ -20,7 +20,7 @@ from wdn_gym.search.offers.state import Offers
 from wdn_gym.search.start.impose import impose_trials
 from wdn_gym.search.state import State
 
-DRAWS = 8  # For a move that passes the screen.
+DRAWS, DRAWS_OF_AN_OFFER = 8, 2  # For a move that passes the screen.
 # The share of the failing rows that each round of the start mends. Above 1, nothing is undone.
 _ROUNDS = (*[0.25] * 10, *[0.5] * 3, *[1.0] * 6, *[2.0] * 4)
 
@@ -36,6 +36,7 @@ class Mender:
         self._ledgers = [new_ledger(self._pipes, len(problem.cases), len(engine.findings), width) for _ in range(lanes)]
         self._intents = np.zeros((lanes, drafts), INTENT)
         self._barred = np.zeros((lanes, drafts, width), bool)
+        self._draws = DRAWS if drafts == 1 else DRAWS_OF_AN_OFFER
         self._compiled: dict[Any, Callable] = {}
         self.solves = np.zeros(lanes, np.int64)  # Of emergencies.
 
@@ -100,7 +101,7 @@ class Mender:
             lane,
             kind,
             bool(may_follow_up),
-            DRAWS,
+            self._draws,
             design,
             point,
             record,
