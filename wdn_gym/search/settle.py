@@ -46,7 +46,7 @@ def _count(lane: np.void, designs: DesignRows, memory: np.ndarray, curve: np.nda
     value = value_of(points["trial"], max_cost)
     best_feasible = progress["best_value"] if points["best"]["violation"] == 0 else -math.inf
     tally_gain(lane["statistics"], progress["budget"], best_feasible, value)
-    if value < progress["best_value"]:
+    if value < progress["best_value"] and not progress["unproven"]:
         copy_point(points["best"], points["trial"])
         copy_design(designs.former, designs.best)
         copy_design(designs.best, designs.trial)

@@ -64,6 +64,7 @@ POINTS = record(
 PROGRESS = record(
     stage="i8",
     checked_stage="i8",  # The one that comes after ASK_CHECK.
+    unproven="?",  # The trial was not solved in every emergency, so it cannot be the best.
     budget="i8",
     evaluations="i8",
     leg_began="i8",  # A leg is a part of the budget with a start and a cooling of its own. Most searches have one.

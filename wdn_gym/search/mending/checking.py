@@ -14,10 +14,11 @@ from wdn_gym.search.mending.bench import Bench
 from wdn_gym.search.mending.entering import enter
 from wdn_gym.search.mending.ledger import Ledger, add_gains, catch_up, copy_standing, drop_revised, exchange_revised
 from wdn_gym.search.moves.guide import Reading, reading_of
-from wdn_gym.search.state import State, copy_design
+from wdn_gym.search.state import Mode, State, copy_design
 
 _DOUBT = 0.35  # Of a forecast change, the share by which it may be out.
 _WHILE_FAILING = 5.0  # A row that fails is solved again once it is unsure by its shortfall over this.
+_ALWAYS_CHECKED = 1000  # With more emergencies, a new best waits until twice the excess have been solved for trials.
 _SOLVED = -1.0
 
 
@@ -126,6 +127,7 @@ def check_trial(bench: Bench, state: State, ledger: Ledger, index: int) -> None:
     lane = state.lanes[index]
     point = lane["points"]["trial"]
     status = ledger.status[0]
+    lane["progress"]["unproven"] = False
     follow_ups = status["follow_ups"]
     catch_up(ledger, state.designs.current[index])
     status["follow_ups"] = follow_ups
@@ -149,6 +151,7 @@ def check_trial(bench: Bench, state: State, ledger: Ledger, index: int) -> None:
     found = 0.0
     count = _next_batch(bench)
     while count:
+        status["solved"] += count
         found += _solve(bench, ledger, bench.queue[:count], allowed - found)
         if found > max(allowed, 0.0) and lane["points"]["best"]["violation"] == 0:  # It is sure to be rejected.
             status["trial_pending"] = False
@@ -158,7 +161,11 @@ def check_trial(bench: Bench, state: State, ledger: Ledger, index: int) -> None:
     violation = ordinary + _total(ledger.trial.violation[cases:])
     best = lane["points"]["best"]
     would_be_best = violation == 0 and (best["violation"] > 0 or point["cost"] < best["cost"])
-    if would_be_best or not status["has_anchor"]:
+    is_due = status["solved"] >= 2 * (len(bench.urgency) - _ALWAYS_CHECKED) or best["violation"] > 0
+    is_due |= lane["proposal"]["mode"] == Mode.GIVEN
+    lane["progress"]["unproven"] = would_be_best and not is_due
+    if (would_be_best and is_due) or not status["has_anchor"]:
+        status["solved"] = 0
         _solve_the_rest(bench, ledger)
         violation = ordinary + _total(ledger.trial.violation[cases:])
         if 0 < violation < UNSOLVABLE:  # The current design probably fails too, so go on from the one that is known.

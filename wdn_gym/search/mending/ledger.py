@@ -34,6 +34,7 @@ ROW = record(
 SCENARIO = record(first_row="i8")
 STATUS = record(
     rows="i8",
+    solved="i8",  # Emergencies, since they were last all solved.
     has_anchor="?",
     trial_pending="?",  # The last trial is not known to have been accepted.
     follow_ups="i8",  # That the last trial may still have.
