@@ -32,8 +32,9 @@ def select(search: Search, reroutes: float) -> Iterator[Mix]:
 
 
 def select_mending(search: Search) -> Iterator[Mix]:
+    tuned = mix_for(search.heuristics)
     while True:
-        yield Mix(mix_for(search.heuristics), search.budget)
+        yield Mix(tuned, search.budget)
 
 
 def method(problem: Problem, reroutes: float = 3.0) -> Method:

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from wdn_gym.cli import options as o
-from wdn_gym.cli.console import claim, say, warn
+from wdn_gym.cli.console import claim, say
 
 
 def init(
@@ -18,6 +18,7 @@ def init(
     force: o.Force = False,
 ) -> None:
     """Draft a problem file for a network, with comments on all that it can say."""
+    from wdn_gym.cli.problems import tell_cautions
     from wdn_gym.files import write_atomically
     from wdn_gym.inputs.draft import draft
 
@@ -28,6 +29,5 @@ def init(
     write_atomically(out, text)
     if read:
         say(f"Catalogue: {read.in_words()}")
-        for warning in read.warnings:
-            warn(f"Warning: {warning}")
+        tell_cautions(read.warnings)
     say(f"Wrote {out}. Check its limits{'' if catalog else ' and put in your own prices'}, then: wdn-gym solve {out}")

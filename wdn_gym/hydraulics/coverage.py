@@ -22,10 +22,8 @@ def _acted_at(network: Network, control: np.void, moment: int) -> int | None:
 
 def _design_moves_controls(network: Network, moment: int) -> bool:
     """Whether what controls and rules have done by the moment could depend on the design."""
-    controls = network.controls
-    watched = controls["node"][controls["when"] <= When.ABOVE]
-    scheduled = (network.links["pattern"][controls["link"]] > 0).any()  # Such a pump is reset at every step.
-    return not network.nodes["tank"][watched].all() or (moment > 0 and (network.has_rules or scheduled))
+    scheduled = (network.links["pattern"][network.controls["link"]] > 0).any()  # Such a pump is reset at every step.
+    return not network.nodes["tank"][network.watched].all() or (moment > 0 and (network.has_rules or scheduled))
 
 
 def links_at(network: Network, moment: int) -> np.ndarray:

@@ -28,13 +28,24 @@ from wdn_gym.hydraulics.block import law_of, loss_in
 from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
 from wdn_gym.hydraulics.layout import Layout
 from wdn_gym.hydraulics.model import DIAMETER, PIPE, PRV, PUMP, Hydraulics
-from wdn_gym.hydraulics.switches import ACTIVE, CLOSED, OPEN, UNSOLVED, next_status, opening_flow, pump_loss
+from wdn_gym.hydraulics.switches import (
+    ACTIVE,
+    CLOSED,
+    OPEN,
+    UNSOLVED,
+    next_flow_at_power,
+    next_status,
+    opening_flow,
+    pump_loss,
+)
 
 # Feet. It bounds the sum over all links of the head loss that the last step leaves unbalanced.
 TOLERANCE = 3e-4
-MAX_ITERATIONS = 50
+MAX_ITERATIONS = 80
 _LEAST_SLOPE = 1e-7
 _HOLD = 1e6  # The conductance with which an active PRV holds its outlet.
+_PRECISION = 2e-15  # Of a head, relative to itself.
+_GREAT_LIFT = 1e3  # Feet. Above it, a pump's tolerance grows with its lift.
 _EAGER_CHECKS = 6  # After this many iterations, statuses change only once the flows have settled.
 FLOW, CONDUCTANCE, BEND, BASE = range(_PER_CHAIN := 4)
 CHANGE = BASE  # The change of flow takes the base's place, so that large networks stay in the cache.
@@ -212,12 +223,17 @@ def _changes(net: Hydraulics, links: np.ndarray, scratch: Scratch, head: np.ndar
             kind = links[layout.members[chain["first"]]["link"]]["kind"]
             setting = net.switches[s]["setting"]
             if kind == PUMP:
-                error += where(load(statuses, s) == OPEN, magnitude(change) / conductance, 0)
-                if setting == math.inf:  # At constant power, the flow must stay above 0.
-                    change = where((change < 0 - flow) & (load(statuses, s) == OPEN), -0.5 * flow, change)
+                running = load(statuses, s) == OPEN
+                unbalanced = magnitude(change) / conductance
+                if setting == math.inf:
+                    power = 0 - net.segments[net.switches[s]["first"]]["slope"]
+                    change = where(running, next_flow_at_power(power, flow, change, lower - upper) - flow, change)
+                    unbalanced = magnitude(change) / conductance * smaller(_GREAT_LIFT * flow / power, 1)
+                error += where(running, unbalanced, 0)
             elif kind == PRV:
                 active = load(statuses, s) == ACTIVE
-                change = where(active, _HOLD * (setting - lower), change)
+                is_held = magnitude(setting - lower) < _PRECISION * abs(setting)  # Rounding must not stir the flow.
+                change = where(active, where(is_held, 0, _HOLD * (setting - lower)), change)
                 # The inlet has yet to feel this change. We allow that the flow costs 100 ft to bring there.
                 error += where(active, 100 * magnitude(change) / (magnitude(flow) + 0.01), 0)
         store(scratch.chain, at + CHANGE, change)

@@ -20,7 +20,6 @@ from wdn_gym.hydraulics.scores import ROUNDING
 from wdn_gym.hydraulics.session import add_demand, toolkit_flow
 from wdn_gym.hydraulics.survey_epanet import PLACE, solve_event
 from wdn_gym.inputs import toolkit as en
-from wdn_gym.inputs.network import When
 from wdn_gym.inputs.specification import NONE, Specification
 from wdn_gym.inputs.units import PER_CFS
 
@@ -34,7 +33,6 @@ EVENT = record(
     link="i8",
     switch="i8",
     kind="i8",
-    doubted="?",  # The fast engine has been found to differ on it, so EPANET solves it.
 )
 # Heads are in feet, and the violation in the file's unit. The margin is the least, and is that of the junction.
 FINDING = record(violation="f8", margin="f8", junction="i8", hydrant_head="f8")
@@ -98,8 +96,7 @@ def new_surveyor(problem: Specification, worker: Worker, usual: Layout, project:
     net = worker.net._replace(layout=usual._replace(**by_lane), out_of_service=worker.net.out_of_service.copy())
     place = np.zeros(1, PLACE)
     place["moment"] = given.moment if given and not problem.steady else 0
-    watched = network.controls["node"][network.controls["when"] <= When.ABOVE]
-    place["reusable"] = place["moment"] > 0 and (watched >= network.junctions).all()
+    place["reusable"] = place["moment"] > 0 and (network.watched >= network.junctions).all()
     rows = worker.blocks.solutions.shape[3]
     return Surveyor(
         events=events,
@@ -153,21 +150,18 @@ def _solve_fast(worker: Worker, surveyor: Surveyor, numbers: np.ndarray) -> int:
     _spread(surveyor.usual.row_demand[0], net.layout.row_demand[0])
     for switch in range(len(net.out_of_service)):
         net.out_of_service[switch] = 0
-    doubted = 0
     for slot in range(len(numbers)):
         event = surveyor.events[numbers[slot]]
-        if event["doubted"]:
-            doubted |= 1 << slot
-        elif event["kind"] == FIRE:
+        if event["kind"] == FIRE:
             _draw(surveyor, event["node"], event["flow"], slot)
         else:
             net.out_of_service[event["switch"]] |= 1 << slot
     model = worker.model
-    lanes = ((1 << len(numbers)) - 1) & ~doubted
+    lanes = (1 << len(numbers)) - 1
     failed, _ = newton.solve(
         net, model.links, model.shape[0], surveyor.laws, worker.scratch, surveyor.start, surveyor.solved, 0, lanes, 0
     )
-    return failed | doubted
+    return failed
 
 
 @inline

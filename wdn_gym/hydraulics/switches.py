@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.compiled.simd import WIDTH, Vec, lane_of, magnitude, root, smaller, splat, where
+from wdn_gym.compiled.simd import WIDTH, Vec, lane_of, larger, magnitude, root, smaller, splat, where
 from wdn_gym.hydraulics.block import law_of
+from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
 from wdn_gym.hydraulics.model import DIAMETER, MINOR, PRV, PUMP, RESISTANCE
 
 UNSOLVED = 0.0
@@ -18,6 +19,7 @@ OPEN = 2.0
 ACTIVE = 3.0
 _HEAD_TOLERANCE = 0.0005
 _FLOW_TOLERANCE = 0.0001
+_RESTART = 0.3  # Cubic feet a second.
 
 
 @kernel
@@ -36,6 +38,20 @@ def pump_loss(segments: np.ndarray, flow: Vec) -> tuple[Vec, Vec]:
         loss = where(1 << slot, secant * own_flow - segment["level"], loss)
         slope = where(1 << slot, secant * segment["power"], slope)
     return loss, slope
+
+
+@inline
+def next_flow_at_power(power: float, flow: Vec, change: Vec, lift: Vec) -> Vec:
+    """The next flow of a pump whose lift times its flow is `power`.
+
+    Newton's `change` can overshoot to below 0, and from near 0 it only doubles the flow. Against a shut valve, the
+    pump passes the least flow: what leaks through a closed link.
+    """
+    least = math.sqrt(power / CLOSED_RESISTANCE)
+    overshoots = flow + change < -1e-3 * flow
+    wanted = larger(where(overshoots, 0.5 * flow, flow + change), least)
+    restarted = smaller(power / larger(lift, 1e-3), _RESTART)
+    return where(lift * flow < 0.25 * power, larger(wanted, restarted), wanted)
 
 
 @inline

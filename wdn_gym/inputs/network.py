@@ -112,6 +112,11 @@ class Network:
         """Whether one moment's hydraulics depend on the moments before."""
         return bool(self.controlled) or bool(self.nodes["tank"].any())
 
+    @property
+    def watched(self) -> np.ndarray:
+        """The nodes whose level or pressure a control acts on."""
+        return self.controls["node"][self.controls["when"] <= When.ABOVE]
+
     def grown(self, growth: np.ndarray | None) -> "Network":
         """With each junction's demands, but not its inflows, multiplied by a factor."""
         if growth is None:

@@ -70,7 +70,7 @@ def read_problem(
     if action or (fire and file is given):
         tables = [table | {"action": action or "replace"} for table in settings.get("decisions", [{}])]
         settings |= {"version": VERSION, "decisions": tables}
-        settings.setdefault("building", {"no_narrowing": True})
+        settings["building"] = (settings.get("building") or {}) | {"no_narrowing": True}
     table = given.validate(ProblemFile, settings)
     folder = Path() if file is given else path.parent
     insist = catalog is not None or table.version > 1  # Version 1 had no way to choose, and must still open.

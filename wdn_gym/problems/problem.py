@@ -44,6 +44,10 @@ def evaluation(engine: Engine, design: np.ndarray) -> Evaluation:
     return Evaluation(float(engine.costs(design)), **scores, solution=solution, findings=engine.findings.copy())
 
 
+def evaluations(engine: Engine, designs: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(("cost", *_SCORES), [engine.costs(designs), *engine.score(designs).T], strict=True))
+
+
 class Problem(Specification):
     """A network, the decisions to take on it and the limits to meet. Get one from `wdn_gym.load`."""
 
@@ -57,9 +61,7 @@ class Problem(Specification):
         """Score a design a row. Returns an array for each of the scores that `evaluate` gives."""
         designs = self.checked(designs, dimensions=2)
         with _one_at_a_time:
-            solver = self._engine(engine)
-            columns = [solver.costs(designs), *solver.score(designs).T]
-        return dict(zip(("cost", *_SCORES), columns, strict=True))
+            return evaluations(self._engine(engine), designs)
 
     def _engine(self, name: str) -> Engine:
         engines = self.__dict__.setdefault("_engines", {})

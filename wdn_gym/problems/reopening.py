@@ -7,6 +7,7 @@ import numpy as np
 
 from wdn_gym.errors import InputError, shown
 from wdn_gym.hydraulics.engine import Engine
+from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.hydraulics.session import NEVER
 from wdn_gym.inputs.inp import parse_document
 from wdn_gym.inputs.inp_network import read_network
@@ -50,29 +51,49 @@ def reopened(problem: Problem, inp: bytes) -> Problem:
     return replace(problem, original=network, network=network, decisions=(nothing,), emergencies=emergencies, tapers=())
 
 
+def _misjudged(engine: Engine) -> str:
+    """Why EPANET 2.2 cannot be trusted with what it solved last, if it cannot."""
+    network = engine.problem.network
+    course = engine.worker().session.course[0]
+    if course["overdrawn"] != NEVER:
+        return f"it goes on drawing from the empty tank {shown(network.node_ids[course['overdrawn']])}"
+    if course["unsustained"] != NEVER:
+        return f"the PSV {shown(network.link_ids[course['unsustained']])} cannot hold its setting"
+    return ""
+
+
+def _misjudged_emergency(engine: Engine, result: Evaluation) -> str:
+    """The same for the first emergency that has no solution for such a reason."""
+    file = engine.problem
+    if not file.emergencies or file.network.toolkit_version != OLD:
+        return ""
+    for number in np.flatnonzero(result.findings["violation"] >= UNSOLVABLE):
+        engine.surveyed = np.array([number])
+        evaluation(engine, np.zeros(1, np.int64))
+        if reason := _misjudged(engine):
+            return f"{reason}, with the {file.name_of(file.emergencies.events[number])}"
+    return ""
+
+
 def try_out(file: Problem, rungs: Sequence[Convergence] = ()) -> Trial:
     """Run a reopened file, by default as tightly as it converges."""
     network = file.network
     engine = Engine(file, "epanet", rungs=rungs, logged_steps=_LOGGED_STEPS)
     # The emergencies use the same project, so they come first, and the ordinary run's course is what is left in it.
     result = evaluation(engine, np.zeros(1, np.int64))
+    misjudged = _misjudged_emergency(engine, result)
     if file.emergencies:
         engine.surveyed = engine.surveyed[:0]
         evaluation(engine, np.zeros(1, np.int64))
     session = engine.worker().session
     course = session.course[0]
     start = file.moment or 0 if file.steady else 0  # A steady run begins at its moment.
-    misjudged = ""
-    if course["overdrawn"] != NEVER:
-        misjudged = f"it goes on drawing from the empty tank {shown(network.node_ids[course['overdrawn']])}"
-    elif course["unsustained"] != NEVER:
-        misjudged = f"the PSV {shown(network.link_ids[course['unsustained']])} cannot hold its setting"
     tanks = session.tanks[session.tanks["emptied"] != NEVER]
     valves = session.sustaining[session.sustaining["forced_open"] != NEVER]
     return Trial(
         result=result,
         failed_at=None if course["failed"] == NEVER else start + int(course["failed"]),
-        misjudged=misjudged,
+        misjudged=_misjudged(engine) or misjudged,
         emptied={network.node_ids[tank["node"]]: int(tank["emptied"]) for tank in tanks},
         forced_open={network.link_ids[valve["link"]]: start + int(valve["forced_open"]) for valve in valves},
         lowest_at=session.lowest_at.copy(),

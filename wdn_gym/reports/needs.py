@@ -12,13 +12,20 @@ from wdn_gym.search.choices import Designs
 from wdn_gym.search.core import Search
 
 
+class _Inquiry(Search):
+    def neediest(self, decision: int) -> int | None:
+        """Of the load cases and then the emergencies, the one that most needs a new pipe of the last trial."""
+        assert self._mender is not None
+        return self._mender.neediest(0, decision)
+
+
 def needs(problem: Problem, design: Design) -> dict[str, str]:
     """By pipe, for a town that is mended. The ledger names the likeliest cause, and a solution confirms it."""
     chosen = problem.checked(design)
     bought = [k for k, decision in enumerate(problem.decisions) if decision.options[0].action == "leave" and chosen[k]]
     if not problem.mends or not bought:
         return {}
-    search = Search(problem, heuristics="mending", acceptance="all", budget=3)
+    search = _Inquiry(problem, heuristics="mending", acceptance="all", budget=3)
     search.reset([0], 0 * chosen[None])  # The ledger then has a row for all that fails as the town stands.
     for _ in range(2):
         search.step(Designs(chosen[None]))

@@ -201,10 +201,6 @@ class Search:
         self._generators[lane] = np.random.default_rng(self._generators[lane])
         return self._generators[lane]
 
-    def neediest(self, decision: int) -> int | None:
-        """Of the load cases and then the emergencies, the one that most needs a new pipe of lane 0's last trial."""
-        return self._mender.neediest(0, decision) if self._mender else None
-
     def lane(self, index: int) -> Lane:
         current = self._point("current", index)
         solution = functools.partial(self._engine.solution, index, CURRENT, current.design)

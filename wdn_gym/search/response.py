@@ -23,7 +23,7 @@ _SLOW = 0.3  # ft/s. A pipe's slope is taken at no less, as at no flow it would 
 _BRISK = 3.0  # ft/s. A pipe that is opened is taken to flow about so fast.
 _LEAST_CONDUCTANCE = 1e-9
 _MOST_CONDUCTANCE = 1e4
-_THROTTLING = 0.1  # Feet. A PRV that loses more is holding its outlet.
+THROTTLING = 0.1  # Feet. A PRV that loses more is holding its outlet.
 _PUMP_POWER = 0.7  # A pump's slope over head / flow: 2/3 on EPANET's curve from one point, and 1 at constant power.
 _GREATEST_RATIO = 1e6  # Of a new resistance to the old.
 
@@ -111,7 +111,7 @@ def _linearise(guide: Guide, pattern: Pattern, design: np.ndarray, reading: Read
         if abs(drop) > 1e-7:
             power = _PUMP_POWER if arc["kind"] == PUMP else guide.power
             conductance = max(min(abs(flow / (power * drop)), most), _LEAST_CONDUCTANCE)
-        if arc["kind"] == PRV and abs(drop) > _THROTTLING and abs(flow) > 1e-5:
+        if arc["kind"] == PRV and abs(drop) > THROTTLING and abs(flow) > 1e-5:
             conductance = _LEAST_CONDUCTANCE
             response.rows[place["lower"] if flow > 0 else place["upper"]]["ground"] += _MOST_CONDUCTANCE
         linear = response.arcs[index]

@@ -4,12 +4,13 @@ import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from wdn_gym.errors import whole_number
-from wdn_gym.problems.problem import Problem
+from wdn_gym.hydraulics.engine import Engine
+from wdn_gym.problems.problem import Problem, evaluations
 from wdn_gym.search import tuned
 from wdn_gym.search.acceptance import Anneal
 from wdn_gym.search.choices import Choice, Hold, Mix, Scored
@@ -23,7 +24,13 @@ _PULSE = 0.1  # Seconds between looks at the clock, the progress bar and Ctrl-C.
 _HEATS = (16.0, 4.0, 1.0)
 Row = dict[str, Any]  # A `Run` or a `Front`, as a study stores it.
 Watcher = Callable[[float], bool | None]  # Told the share done. It returns True to stop the run early.
-# One that has a method `show_cost` is also told the best feasible cost.
+
+
+@runtime_checkable
+class ShowsCost(Protocol):
+    """A watcher that is also told the best feasible cost."""
+
+    def show_cost(self, cost: float) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -76,9 +83,9 @@ class _Pace:
                 left = max(self.began + self.seconds - now, 0)
                 search.set_budget(min(self.most, spent + int(self.rate * left)))
             self.spent, self.looked = spent, now
-            cost, violation = search.scores()
-            if hasattr(self.watcher, "show_cost") and (violation == 0).any():
-                self.watcher.show_cost(float(cost[violation == 0].min()))  # type: ignore[union-attr]
+            if isinstance(self.watcher, ShowsCost):
+                cost, violation = search.scores()
+                self.watcher.show_cost(float(cost.min(where=violation == 0, initial=np.inf)))
             self.stopped = bool(self.watcher and self.watcher(spent / search.budget))
         return self.stopped or np.count_nonzero(search.done) == search.lanes
 
@@ -151,9 +158,10 @@ def certified(search: Search) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     The engines can disagree on a design within a tenth of a millimetre of a limit. The best before it then stands in.
     """
     problem, designs = search.problem, search.designs().copy()
-    scores = problem.evaluate_many(designs, "epanet")
+    judge = Engine(problem, "epanet")  # Its own, so that searches in other threads need not wait for it.
+    scores = evaluations(judge, designs)
     for lane in np.flatnonzero((search.scores()[1] == 0) & (scores["violation"] > 0)):
-        former = problem.evaluate_many(search.designs("former")[[lane]], "epanet")
+        former = evaluations(judge, search.designs("former")[[lane]])
         if former["violation"][0] == 0:
             designs[lane] = search.designs("former")[lane]
             for name, values in scores.items():

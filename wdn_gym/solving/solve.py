@@ -34,6 +34,11 @@ def _label(method: object) -> str:
     return str(method) if isinstance(method, str | Path) else "custom"
 
 
+def _check_time(seconds: float | None) -> None:
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"the time must be above 0, not {seconds}")
+
+
 def solve(
     problem: Source,
     method: str | Path | Method | Player | None = None,
@@ -57,8 +62,7 @@ def solve(
     """
     problem = load(problem)
     budget = given_budget(budget, evaluations)
-    if seconds is not None and not 0 < seconds < math.inf:
-        raise InputError(f"the time must be above 0, not {seconds}")
+    _check_time(seconds)
     runs = None if runs is None else whole_number("runs", runs, 1)
     search = partial(
         _search, method=method, budget=budget, runs=runs, seed=whole_number("seed", seed, 0), engine=engine
@@ -137,8 +141,7 @@ def pareto(
     )
     if seconds is None:
         return run(budget=front_budget(problem) if budget is None else budget, watcher=watcher)[0]
-    if not 0 < seconds < math.inf:
-        raise InputError(f"the time must be above 0, not {seconds}")
+    _check_time(seconds)
     run(budget=2)  # So that no clock counts compiling.
     (pilot,) = run(budget=max(int(_PILOT_RATE * seconds), 2), seconds=_PILOT * seconds)
     left = max(seconds - pilot.seconds, _PILOT * seconds)

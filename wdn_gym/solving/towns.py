@@ -7,7 +7,6 @@ what is worse than the town as it stands.
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from wdn_gym.solving.runs import Run, Watcher, costs_least
 
 Searcher = Callable[[Problem, float | None, Watcher | None], Run]
 _PROBE = 60  # Evaluations of mending, to see what goes on failing.
-_LAST_WORD = 12  # Evaluations by EPANET, where it fails a design that the fast engine passes.
+_LAST_WORD = 30  # Evaluations by EPANET, where it fails a design that the fast engine passes.
 _WITHOUT_RULES = 1 / 3  # Of the time.
 
 
@@ -36,6 +35,7 @@ class Waivers:
 
 
 def _mended(problem: Problem, engine: str, budget: int, first: np.ndarray | None = None) -> Search:
+    """A search that ends at its first feasible design."""
     search = Search(problem, engine=engine, heuristics=["mend"], acceptance="mending", start="sized", budget=budget)
     search.reset([0], None if first is None else first[None])
     while search.scores()[1][0] > 0 and not search.done[0]:
@@ -64,27 +64,36 @@ def _without_junctions(problem: Problem, waived: np.ndarray) -> Problem:
     return replace(problem, cases=cases, emergencies=given)
 
 
+def _only(problem: Problem, chosen: np.ndarray) -> Problem:
+    """With only some of its emergencies."""
+    given = problem.emergencies
+    assert given is not None
+    return replace(problem, emergencies=replace(given, events=given.events[chosen]) if chosen.any() else None)
+
+
 def set_aside(problem: Problem, engine: str) -> tuple[Problem, Waivers]:
     """The problem without the limits that fail both with every pipe at its largest and after mending."""
     largest = problem.n_options - 1
-    junctions: Any = np.zeros(problem.network.junctions, bool)
     ordinary = replace(problem, emergencies=None)
-    if (short := _short(ordinary, ordinary.evaluate(largest, engine))).any():
-        short &= _short(ordinary, ordinary.evaluate(_mended(ordinary, engine, _PROBE).designs()[0], engine))
-        junctions = short.any(axis=0)
+    short = drained = _short(ordinary, ordinary.evaluate(largest, engine))
+    if short.any():
+        short = short & _short(ordinary, ordinary.evaluate(_mended(ordinary, engine, _PROBE).designs()[0], engine))
         problem = _without_junctions(problem, short) if short.any() else problem
     network = problem.network
-    waivers = Waivers(tuple(network.node_ids[k] for k in np.flatnonzero(junctions)))
+    waivers = Waivers(tuple(network.node_ids[k] for k in np.flatnonzero(short.any(axis=0))))
     given = problem.emergencies
-    if not given or not (failing := problem.evaluate(largest, engine).findings["violation"] > 0).any():
+    if not given:
         return problem, waivers
-    doubtful = replace(problem, emergencies=replace(given, events=given.events[failing]))
+    # The largest pipes can drain a high zone, whose junctions would then cast doubt on every fire.
+    failing = _without_junctions(problem, drained).evaluate(largest, engine).findings["violation"] > 0
+    if not failing.any():
+        return problem, waivers
+    doubtful = _only(problem, failing)
     findings = doubtful.evaluate(_mended(doubtful, engine, _PROBE).designs()[0], engine).findings
     failing[failing] = findings["violation"] > 0
     hydrants = tuple(network.node_ids[node] for node in given.events["node"][failing & given.is_fire])
     outages = tuple(network.link_ids[link] for link in given.events["link"][failing & ~given.is_fire])
-    rest = None if failing.all() else replace(given, events=given.events[~failing])
-    return replace(problem, emergencies=rest), replace(waivers, hydrants=hydrants, outages=outages)
+    return _only(problem, ~failing), replace(waivers, hydrants=hydrants, outages=outages)
 
 
 def _with_design(run: Run, design: np.ndarray, result: Evaluation) -> Run:
@@ -103,11 +112,12 @@ def _last_word(problem: Problem, run: Run, engine: str) -> Run:
     return _with_design(run, search.designs()[0], problem.evaluate(search.designs()[0]))
 
 
-def _no_worse_than_standing(problem: Problem, run: Run) -> Run:
+def _no_worse_than_standing(problem: Problem, run: Run, engine: str) -> Run:
     standing = problem.standing
     if standing is None or not problem.is_own or run.design == standing.tolist():
         return run
-    if run.feasible and not problem.evaluate(standing, "auto" if problem.emergencies else "epanet").feasible:
+    is_dear = problem.emergencies and resolve(problem, engine) == "fast"  # To ask EPANET, that is.
+    if run.feasible and is_dear and not problem.evaluate(standing, engine).feasible:
         return run
     result = problem.evaluate(standing)
     return _with_design(run, standing, result) if (result.violation, result.cost) < (run.violation, run.cost) else run
@@ -122,7 +132,7 @@ def solve_town(problem: Problem, search: Searcher, seconds: float | None, engine
         seconds = seconds and max(seconds - (time.perf_counter() - began), seconds / 2)
     has_rules = bool(problem.tapers) or any(decision.members for decision in problem.decisions)
     run = search(rest, seconds and seconds * (1 - _WITHOUT_RULES if has_rules else 1), watcher)
-    run = _no_worse_than_standing(rest, _last_word(rest, run, engine))
+    run = _no_worse_than_standing(rest, _last_word(rest, run, engine), engine)
     notes: dict[str, object] = {"waivers": waivers, "rest": rest, "meets_the_rest": run.feasible}
     if has_rules and run.feasible and not costs_least(rest, run.cost, run.violation) and not (watcher and watcher(1.0)):
         free = search(rest.without_building_rules(), seconds and seconds * _WITHOUT_RULES, _stopper(watcher))

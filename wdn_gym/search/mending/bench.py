@@ -6,6 +6,7 @@ import numpy as np
 
 from wdn_gym.compiled.simd import aligned
 from wdn_gym.hydraulics.evaluate import Worker
+from wdn_gym.hydraulics.model import PRV
 from wdn_gym.hydraulics.survey import FINDING, Surveyor
 from wdn_gym.search.mending.ledger import Ledger, Pipes
 from wdn_gym.search.moves.guide import Guide
@@ -21,6 +22,7 @@ class Bench(NamedTuple):
     pattern: Pattern
     pipes: Pipes
     row_of_node: np.ndarray  # In the pattern.
+    valves: np.ndarray  # The arcs that are PRVs.
     response: Response
     rises: np.ndarray  # [row of the pattern, slot]
     batch: np.ndarray  # [slot]: the ledger's rows whose models are being made
@@ -49,6 +51,7 @@ def new_bench(worker: Worker, surveyor: Surveyor, guide: Guide, pattern: Pattern
         pattern=pattern,
         pipes=pipes,
         row_of_node=row_of_node,
+        valves=np.flatnonzero(guide.arcs["kind"] == PRV),
         response=Response(*(array[0] for array in new_responses(pattern, 1))),
         rises=rises,
         batch=np.zeros(rises.shape[1], np.int64),

@@ -18,7 +18,9 @@ from wdn_gym.search.state import Mode, State, copy_design
 
 _DOUBT = 0.35  # Of a forecast change, the share by which it may be out.
 _WHILE_FAILING = 5.0  # A row that fails is solved again once it is unsure by its shortfall over this.
-_ALWAYS_CHECKED = 1000  # With more emergencies, a new best waits until twice the excess have been solved for trials.
+_AGEING = 0.05  # Each trial adds this share of its shortfall, as a valve or pump can mend it unforeseen.
+# With more emergencies than the first, a new best waits until trials have had the second times the excess solved.
+_ALWAYS_CHECKED, _SPACING = 200, 4
 _SOLVED = -1.0
 
 
@@ -41,6 +43,8 @@ def _forecast_trial(bench: Bench, ledger: Ledger, design: np.ndarray) -> None:
             for row in range(status["rows"]):
                 trial.margin[row] += change[row]
                 trial.unsure[row] += _DOUBT * abs(change[row])
+    for row in range(status["rows"]):
+        trial.unsure[row] += _AGEING * max(-trial.margin[row], 0.0)
     if status["continues"]:
         exchange_revised(ledger)
     copy_design(trial.design, design)
@@ -96,7 +100,8 @@ def _solve(bench: Bench, ledger: Ledger, numbers: np.ndarray, allowed: float) ->
         if violation < UNSOLVABLE:
             rows = surveyor.solved[:, slot]
             reading = Reading(rows, rows[shape["flow_row"] :], rows, surveyor.limits[event["kind"]], math.inf)
-            enter(bench, ledger, shape["cases"] + number, reading, event["node"], event["min_head"], total <= allowed)
+            scenario = shape["cases"] + number
+            enter(bench, ledger, scenario, reading, event["node"], event["min_head"], event["flow"], total <= allowed)
     return total
 
 
@@ -117,6 +122,17 @@ def _total(violations: np.ndarray) -> float:
     for violation in violations:
         total += violation
     return total
+
+
+@inline
+def _is_due(status: np.void, lane: np.void, emergencies: int) -> bool:
+    """Whether a design that would be the best is solved in every emergency. Towards the end, that is ever sooner."""
+    progress = lane["progress"]
+    if lane["points"]["best"]["violation"] > 0 or lane["proposal"]["mode"] == Mode.GIVEN:
+        return True
+    if 4 * (progress["evaluations"] - status["checked_at"]) >= progress["budget"] - progress["evaluations"]:
+        return True
+    return status["solved"] >= _SPACING * (emergencies - _ALWAYS_CHECKED)
 
 
 @entry
@@ -143,7 +159,8 @@ def check_trial(bench: Bench, state: State, ledger: Ledger, index: int) -> None:
     solutions = worker.blocks.solutions[index // WIDTH, TRIAL]
     for case in range(cases):
         ledger.trial.violation[case] = ordinary
-        enter(bench, ledger, case, reading_of(worker.model, solutions, case, index % WIDTH), NONE, 0.0, allowed >= 0)
+        reading = reading_of(worker.model, solutions, case, index % WIDTH)
+        enter(bench, ledger, case, reading, NONE, 0.0, 0.0, allowed >= 0)
     if not len(bench.urgency):
         return
     begin_survey(worker, bench.surveyor, worker.blocks.laws[index // WIDTH], solutions[0], index % WIDTH)
@@ -161,11 +178,11 @@ def check_trial(bench: Bench, state: State, ledger: Ledger, index: int) -> None:
     violation = ordinary + _total(ledger.trial.violation[cases:])
     best = lane["points"]["best"]
     would_be_best = violation == 0 and (best["violation"] > 0 or point["cost"] < best["cost"])
-    is_due = status["solved"] >= 2 * (len(bench.urgency) - _ALWAYS_CHECKED) or best["violation"] > 0
-    is_due |= lane["proposal"]["mode"] == Mode.GIVEN
+    is_due = _is_due(status, lane, len(bench.urgency))
     lane["progress"]["unproven"] = would_be_best and not is_due
     if (would_be_best and is_due) or not status["has_anchor"]:
         status["solved"] = 0
+        status["checked_at"] = lane["progress"]["evaluations"]
         _solve_the_rest(bench, ledger)
         violation = ordinary + _total(ledger.trial.violation[cases:])
         if 0 < violation < UNSOLVABLE:  # The current design probably fails too, so go on from the one that is known.

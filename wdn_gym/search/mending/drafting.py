@@ -12,8 +12,8 @@ from wdn_gym.inputs.specification import NONE
 from wdn_gym.search.draft import Draft, passes_screen
 from wdn_gym.search.mending.bench import Bench
 from wdn_gym.search.mending.ledger import Ledger, Standing, catch_up, exchange_revised, forecast
-from wdn_gym.search.mending.moves import ALL, BYPASS, MEND, THROTTLE, make_move
-from wdn_gym.search.mending.plans import economise, enlarge
+from wdn_gym.search.mending.moves import BYPASS, MEND, THROTTLE, make_move
+from wdn_gym.search.mending.plans import ALL, economise, enlarge
 from wdn_gym.search.propose import basis_of
 from wdn_gym.search.state import State, copy_design
 
@@ -93,7 +93,11 @@ def draft_mending(
         _begin(bench, ledger, ledger.anchor, design, basis.design)
         for decision in range(len(barred)):
             bench.barred[decision] = False
-        if make_move(kind, bench, ledger, design, lane["random"], limit - basis.point["cost"]):
+        if kind == MEND and lane["points"]["best"]["violation"] > 0:  # A new ledger may lack rows, so undo nothing yet.
+            made = enlarge(bench, ledger, design, lane["random"], 0.1, math.inf, ALL)
+        else:
+            made = make_move(kind, bench, ledger, design, lane["random"], limit - basis.point["cost"])
+        if made:
             enforce(model.tapers, model.n_options, design, basis.design)
             passes = passes_screen(model.cost, basis, draft)
             over = draft.point["cost"] - limit

@@ -9,13 +9,15 @@ from wdn_gym.compiled.simd import WIDTH, store
 from wdn_gym.inputs.specification import NONE
 from wdn_gym.search.mending.bench import Bench
 from wdn_gym.search.mending.ledger import SHUT, Ledger, gain_in
-from wdn_gym.search.moves.guide import Reading, across
-from wdn_gym.search.response import find_response, substitute
+from wdn_gym.search.moves.guide import Reading, across, flow_along, wide
+from wdn_gym.search.response import THROTTLING, find_response, substitute
 
 _NEAR = 12.0  # Feet. A limit with less to spare gets a row.
 _NEW_IN_A_CASE, _NEW_IN_AN_EMERGENCY = 8, 1
 _WELL_FORECAST = 0.02  # Feet, and as much again of the margin. A row that is no further out keeps its model.
 _NOTHING = 1e-5  # Feet. Less counts as 0, which also keeps slow, denormal numbers out of the ledger.
+_OF_A_FIRE = 0.2  # A PRV matters to a fire if it passes this share of its flow,
+_TRICKLE = 1e-3  # and so many cubic feet a second more.
 _GREAT = 1e6  # Feet. A junction that is cut off is no further short than this.
 
 
@@ -26,9 +28,17 @@ def _margin(reading: Reading, hydrant: int, hydrant_head: float, junction: int) 
 
 
 @inline
-def _has_row(ledger: Ledger, scenario: int, junction: int) -> bool:
+def _throttled(bench: Bench, reading: Reading, valve: int, least_flow: float) -> float:
+    """The head that a PRV throttles, or 0 if it passes too little to matter."""
+    arc = bench.guide.arcs[valve]
+    drop = abs(reading.head[arc["start"]] - reading.head[arc["end"]])
+    return drop if drop > THROTTLING and abs(flow_along(bench.guide, reading, valve)) > least_flow else 0.0
+
+
+@inline
+def _has_row(ledger: Ledger, scenario: int, junction: int, valve: int) -> bool:
     row = ledger.scenarios[scenario]["first_row"]
-    while row != NONE and ledger.rows[row]["junction"] != junction:
+    while row != NONE and (ledger.rows[row]["junction"] != junction or ledger.rows[row]["valve"] != valve):
         row = ledger.rows[row]["next"]
     return row != NONE
 
@@ -50,7 +60,7 @@ def _worst_without_row(
     chosen = NONE
     for junction in range(len(reading.junctions)):
         margin = _margin(reading, hydrant, hydrant_head, junction)
-        is_new = margin < below and not _has_row(ledger, scenario, junction)
+        is_new = margin < below and not _has_row(ledger, scenario, junction, NONE)
         if is_new and _is_low_point(bench, reading, hydrant, hydrant_head, junction):
             chosen = junction
             below = margin
@@ -128,41 +138,73 @@ def _adopt(bench: Bench, ledger: Ledger, row: int) -> None:
     ledger.anchor.unsure[row] = _GREAT
 
 
+@inline
+def _add_row(bench: Bench, ledger: Ledger, scenario: int, junction: int, valve: int, margin: float, count: int) -> int:
+    """If there is room, add a row to the ledger and to a batch of so many. Returns the batch's new count."""
+    row = _free_row(ledger) if count < WIDTH else NONE
+    if row == NONE:
+        return count
+    ledger.rows[row]["scenario"] = scenario
+    ledger.rows[row]["junction"] = junction
+    ledger.rows[row]["valve"] = valve
+    ledger.rows[row]["next"] = ledger.scenarios[scenario]["first_row"]
+    ledger.scenarios[scenario]["first_row"] = row
+    ledger.trial.margin[row] = margin
+    ledger.trial.unsure[row] = 0.0
+    bench.batch[count] = row
+    return count + 1
+
+
 @kernel
 def enter(
-    bench: Bench, ledger: Ledger, scenario: int, reading: Reading, hydrant: int, hydrant_head: float, models: bool
+    bench: Bench,
+    ledger: Ledger,
+    scenario: int,
+    reading: Reading,
+    hydrant: int,
+    hydrant_head: float,
+    fire_flow: float,
+    models: bool,
 ) -> None:
     """The trial's margins must hold their forecasts. Unless `models`, only new rows get one."""
     trial = ledger.trial
-    count = 0
     least = _NEAR
     row = ledger.scenarios[scenario]["first_row"]
     while row != NONE:
-        margin = _margin(reading, hydrant, hydrant_head, ledger.rows[row]["junction"])
+        if ledger.rows[row]["valve"] == NONE:
+            least = min(least, _margin(reading, hydrant, hydrant_head, ledger.rows[row]["junction"]))
+        row = ledger.rows[row]["next"]
+    least_flow = _OF_A_FIRE * fire_flow + _TRICKLE
+    count = 0
+    row = ledger.scenarios[scenario]["first_row"]
+    while row != NONE:
+        if ledger.rows[row]["valve"] == NONE:
+            margin = _margin(reading, hydrant, hydrant_head, ledger.rows[row]["junction"])
+        else:
+            throttled = _throttled(bench, reading, ledger.rows[row]["valve"], least_flow)
+            margin = throttled + max(least, 0.0) if throttled > 0 else _GREAT
         is_out = abs(margin - trial.margin[row]) > _WELL_FORECAST * (1 + abs(margin)) or trial.unsure[row] > 3
-        if models and is_out and count < WIDTH - _NEW_IN_A_CASE:
+        if models and is_out and margin < _GREAT and count < WIDTH - _NEW_IN_A_CASE:
             bench.batch[count] = row
             count += 1
         trial.margin[row] = margin
         trial.unsure[row] = 0.0
-        least = min(least, margin)
         row = ledger.rows[row]["next"]
     old = count
     is_case = scenario < bench.worker.model.shape[0]["cases"]
     for _ in range(_NEW_IN_A_CASE if is_case else _NEW_IN_AN_EMERGENCY):
         below = max(least - 1e-3, 0.0) if is_case else least - 1e-3
         junction = _worst_without_row(bench, ledger, scenario, reading, hydrant, hydrant_head, below)
-        row = NONE if junction == NONE else _free_row(ledger)
-        if row == NONE:
+        if junction == NONE:
             break
-        ledger.rows[row]["scenario"] = scenario
-        ledger.rows[row]["junction"] = junction
-        ledger.rows[row]["next"] = ledger.scenarios[scenario]["first_row"]
-        ledger.scenarios[scenario]["first_row"] = row
-        trial.margin[row] = _margin(reading, hydrant, hydrant_head, junction)
-        trial.unsure[row] = 0.0
-        bench.batch[count] = row
-        count += 1
+        margin = _margin(reading, hydrant, hydrant_head, junction)
+        count = _add_row(bench, ledger, scenario, junction, NONE, margin, count)
+    for valve in bench.valves[: len(bench.valves) if ledger.scenarios[scenario]["first_row"] != NONE else 0]:
+        arc = bench.guide.arcs[valve]
+        inlet = wide(arc["start"] if reading.head[arc["start"]] > reading.head[arc["end"]] else arc["end"])
+        throttled = _throttled(bench, reading, valve, least_flow)
+        if throttled > 0 and inlet < len(reading.junctions) and not _has_row(ledger, scenario, inlet, valve):
+            count = _add_row(bench, ledger, scenario, inlet, valve, throttled + max(least, 0.0), count)
     if count:
         find_response(bench.guide, bench.pattern, trial.design, reading, 0, bench.response)
         _write_models(bench, ledger, reading, trial.design, count)

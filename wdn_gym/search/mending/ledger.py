@@ -4,6 +4,9 @@ A row is one junction's minimum in one scenario: a load case, a fire or an outag
 is K·√(head lost), takes `load / (K + bypass)²` from the row's margin. The bypass is the capacity of the rest of the
 network between the pipe's ends. That is exact in a branch, and near it where pipes are in series and in parallel.
 
+No pipe above a PRV bears on a junction below it, for as long as the valve has head to throttle. So its inlet gets a
+row too, whose margin is that head.
+
 Heads are in feet.
 """
 
@@ -27,6 +30,7 @@ PIPE = record(decision="i8", arc="i8", link="i8", twin="i8")
 ROW = record(
     scenario="i8",
     junction="i8",
+    valve="i8",  # The arc of the PRV whose inlet the junction is, or NONE for a junction's own minimum.
     next="i8",  # Of the same scenario.
     bearing="i8",  # How many decisions `bears_on` lists for it, or NONE until they have been listed.
     revised="?",  # A trial has made it a new model, which is in `revised_load` and `revised_bypass`.
@@ -35,6 +39,7 @@ SCENARIO = record(first_row="i8")
 STATUS = record(
     rows="i8",
     solved="i8",  # Emergencies, since they were last all solved.
+    checked_at="i8",  # The evaluation at which that was.
     has_anchor="?",
     trial_pending="?",  # The last trial is not known to have been accepted.
     follow_ups="i8",  # That the last trial may still have.
@@ -102,7 +107,7 @@ def build_pipes(model: Model, guide: Guide) -> Pipes:
 def new_ledger(pipes: Pipes, cases: int, emergencies: int, width: int) -> Ledger:
     """`width` is that of a padded design."""
     count = len(pipes.pipes)
-    rows = max(min(_ROWS_A_CASE * cases + 2 * emergencies, _MOST_ENTRIES // count), _ROWS_A_CASE)
+    rows = max(min(_ROWS_A_CASE * cases + 4 * emergencies, _MOST_ENTRIES // count), _ROWS_A_CASE)
 
     def standing() -> Standing:
         margin, unsure = np.zeros((2, rows), np.float32)

@@ -10,11 +10,10 @@ from wdn_gym.inputs.specification import NONE
 from wdn_gym.search.chance import below, uniform
 from wdn_gym.search.mending.bench import Bench
 from wdn_gym.search.mending.ledger import Ledger, count_bearing, gain_in
-from wdn_gym.search.mending.plans import change, economise, enlarge, may_change, noisy, widens
+from wdn_gym.search.mending.plans import ALL, change, economise, enlarge, may_change, noisy, widens
 from wdn_gym.search.moves.guide import across, wide
 
 MEND, FORGO, INVEST, REBUILD, BYPASS, THROTTLE = range(6)
-ALL = 10**6  # Steps of planning.
 _NOISE = 0.6
 
 
@@ -32,12 +31,13 @@ def _any_bought(bench: Bench, design: np.ndarray, random: np.void) -> int:
 
 
 @inline
-def _row_that_needs(bench: Bench, ledger: Ledger, design: np.ndarray, decision: int) -> int:
-    """A row that keeps a decision from being cheaper, or NONE."""
-    cheaper = bench.pipes.cheaper[decision, design[decision]]
+def _any_that_binds(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void) -> tuple[int, int]:
+    """A decision that could be cheaper, and a row that keeps it from being so or NONE."""
+    decision = _any_bought(bench, design, random)
+    cheaper = NONE if decision == NONE else bench.pipes.cheaper[decision, design[decision]]
     if cheaper == NONE or may_change(bench, ledger, decision, design[decision], cheaper):
-        return NONE
-    return ledger.blocker[decision]
+        return decision, NONE
+    return decision, ledger.blocker[decision]
 
 
 @inline
@@ -75,8 +75,7 @@ def _forgo(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void, ro
 @inline
 def _invest(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void) -> bool:
     """Enlarge a pipe that helps a row which binds, and undo what that makes needless."""
-    bought = _any_bought(bench, design, random)
-    row = NONE if bought == NONE else _row_that_needs(bench, ledger, design, bought)
+    _, row = _any_that_binds(bench, ledger, design, random)
     if row == NONE:
         return False
     model = bench.worker.model
@@ -103,8 +102,7 @@ def _invest(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void) -
 @inline
 def _throttle(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void) -> bool:
     """Narrow a pipe that leads water away from a row which binds, as into a tank, and plan the rest afresh."""
-    bought = _any_bought(bench, design, random)
-    row = NONE if bought == NONE else _row_that_needs(bench, ledger, design, bought)
+    _, row = _any_that_binds(bench, ledger, design, random)
     if row == NONE:
         return False
     model = bench.worker.model
@@ -132,8 +130,7 @@ def _throttle(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void)
 @inline
 def _rebuild(bench: Bench, ledger: Ledger, design: np.ndarray, random: np.void, room: float) -> bool:
     """Undo several of the new pipes that serve one row, and plan afresh."""
-    bought = _any_bought(bench, design, random)
-    row = NONE if bought == NONE else _row_that_needs(bench, ledger, design, bought)
+    bought, row = _any_that_binds(bench, ledger, design, random)
     if row == NONE:
         return False
     costs = bench.worker.model.cost

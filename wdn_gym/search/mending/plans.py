@@ -16,9 +16,10 @@ from wdn_gym.search.moves.guide import wide
 
 _AIM = 0.01  # Feet to spare, which keep a plan clear of the engines' differences.
 _SATURATED = 1.08  # A size that gains less than so many times the one before is not worth its price.
+_FUTILE = 5e-4  # Nor is one that makes up less than this share of a shortfall.
 _MOST_SHARED = 5  # A change so many times worse for a row than its best is not weighed for the others.
 _MOST_WEIGHED = 24  # Failing rows.
-_MOST_STEPS = 2000
+ALL = 2000  # Steps: the most that one plan takes.
 
 
 @inline
@@ -79,7 +80,7 @@ def _best_remedy(
                 if widens(bench, decision, old, option)
                 else 0.0
             )
-            if own <= 0:
+            if own <= _FUTILE * shortfall:
                 continue
             if own < _SATURATED * last:
                 break
@@ -106,7 +107,7 @@ def enlarge(
     costs = bench.worker.model.cost
     for row in range(ledger.status[0]["rows"]):
         bench.spare_margin[row] = 0.0  # It marks the rows that are given up.
-    for _ in range(min(most_steps, _MOST_STEPS)):
+    for _ in range(most_steps):
         failing = _list_failing(bench, ledger)
         if not failing:
             break
@@ -150,7 +151,7 @@ def economise(
     """Shrink or undo pipes, the greatest saving first, for as long as no row fails. One decision may be `kept`."""
     costs = bench.worker.model.cost
     luckiest = math.exp(noise)
-    for _ in range(min(most_steps, _MOST_STEPS)):
+    for _ in range(most_steps):
         best = 0.0
         chosen = NONE
         for decision in range(len(costs)):
