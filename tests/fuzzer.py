@@ -170,6 +170,43 @@ extra_demand = { J2 = 20 }
 demand = { J1 = 2 }
 min_pressure = 14
 """
+TOWN = """\
+version = 2
+network = "net.inp"
+[limits]
+min_pressure = "20 m"
+only_where_demand = true
+[catalogs.new]
+diameters = [100, 150, 250]
+unit_costs = [10, 20, 40]
+roughness = [130, 130, 130]
+[[decisions]]
+action = "replace"
+[fire]
+flow = "12 L/s"
+flow_at = { J2 = 20 }
+min_pressure = 14
+hydrants = ["J1", "J2", "J3", "J5"]
+exclude = ["J1"]
+[outages]
+pipes = ["2", "4", "tag:old"]
+exclude = ["1"]
+min_pressure = 10
+[growth]
+factor = 1.1
+factor_at = { J3 = 1.5 }
+[building]
+groups = [["2", "4"]]
+group_by = "run"
+taper = true
+no_narrowing = false
+"""
+TANKS = """\
+[tanks]
+min_level = "25%"
+min_level_at = { T = 2 }
+refill = false
+"""
 NUMBERS = ["0", "-1", "1", "2", "1e-9", "1e-300", "1e9", "1e15", "1e29", "1e308", "-1e29", "nan", "inf", "9" * 25]
 WORDS = [*NUMBERS, "", "x" * 400, '"', '""', ";", "[", "*", "%s%n", "\0", "\x01", "é", "1 " * 60, "0:00:01", "1:2:3:4"]
 WORDS += ["1 SEC", "99999:00", "true", "[]", "{}", "1/0", "3 1/2", "per 0 m", "DISABLED", "MULT", "D-W", "C-M", "CMS"]
@@ -214,9 +251,18 @@ def damaged_workbook(chance):
     return changed.getvalue()
 
 
+def town_case(chance):
+    network, problem = chance.choice([(NETWORK, TOWN + TANKS), (SIMPLE, TOWN)])
+    texts = {"net.inp": network, "problem.toml": problem}
+    victim = chance.choice(list(texts))
+    return {name: text.encode() for name, text in texts.items()} | {victim: damaged(texts[victim], chance)}
+
+
 def case(seed):
     """Files, and the arguments that name them."""
     chance = random.Random(seed)
+    if seed % 4 == 3:
+        return town_case(chance), ["problem.toml"]
     texts = {"net.inp": chance.choice([NETWORK, NETWORK, SIMPLE]), "prices.csv": PRICES, "problem.toml": PROBLEM}
     files = {name: text.encode() for name, text in texts.items()}
     victim = chance.choice(["net.inp"] * 5 + ["prices.csv", "problem.toml"] * 2 + ["prices.xlsx"])

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wdn_gym.errors import listed, shown
+from wdn_gym.hydraulics.coverage import beyond_fast
 from wdn_gym.hydraulics.engine import costs
 from wdn_gym.hydraulics.tapers import excess_of
 from wdn_gym.inputs.specification import Design
-from wdn_gym.inputs.units import METRES, clock
+from wdn_gym.inputs.units import FOOT, METRES, clock
 from wdn_gym.problems.problem import Evaluation, Problem
 from wdn_gym.problems.reopening import Trial, reopened, try_out
 from wdn_gym.reports.findings import breaches, margins
@@ -38,6 +39,7 @@ def certify(problem: Problem, design: Design) -> Certificate:
     if trial.failed_at is None:
         if trial.result.feasible:
             cautions += _with_own_options(file)
+            cautions += _other_solutions(file)
         if file.moment is not None and file.network.duration:
             whole = _over_whole_duration(file)
             events = try_out(whole)
@@ -103,6 +105,18 @@ def _forced_valves(file: Problem, trial: Trial) -> Iterator[str]:
         yield (
             f"From {first}, the PSV {listed(list(trial.forced_open))} cannot both hold its setting and pass the demand "
             "behind it. The figures are those with the valve open, where EPANET 2.3.5 shows large negative pressures."
+        )
+
+
+def _other_solutions(file: Problem) -> Iterator[str]:
+    """Where EPANET passes every emergency, the fast engine may settle on a solution that does not."""
+    if not file.emergencies or beyond_fast(file):
+        return
+    margin = file.evaluate([0], "fast").findings["margin"]
+    if names := [file.name_of(event) for event in file.emergencies.events[margin * FOOT < -_NOTICEABLE]]:
+        yield (
+            f"The network has more than one solution with {listed(names)}, and one of them fails. That happens where a "
+            "pump of constant power can stall behind a valve. EPANET may show either, according to how it starts."
         )
 
 
