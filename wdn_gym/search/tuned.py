@@ -17,7 +17,7 @@ RULES = {
     "paced": Anneal(
         hot=0.5, cold=0.007, memory=True, follow_ups=2, retreat=1000, penalty=Penalty(rise=0.002, fall=2.5, pace=25)
     ),
-    "mending": Anneal(hot=0.15, cold=0.007, memory=True, retreat=1000, penalty=Penalty(rise=0.002, fall=0.3, pace=25)),
+    "mending": Anneal(hot=0.15, cold=0.007, memory=True, retreat=50, penalty=Penalty(rise=0.002, fall=0.3, pace=25)),
 }
 MIX = {
     "step_one": 0.51,
@@ -35,7 +35,7 @@ MIX = {
     "resize": 1.14,
     "reroute": 2.13,
 }
-MENDING_MIX = {"mend": 1.0, "forgo": 10.0, "invest": 10.0, "rebuild": 3.0, "bypass": 8.0, "throttle": 4.0}
+MENDING_MIX = {"mend": 1.0, "forgo": 10.0, "invest": 10.0, "rebuild": 3.0, "bypass": 2.0, "throttle": 4.0}
 
 
 def mending_set(problem: Specification) -> list[str]:
