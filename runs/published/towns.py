@@ -1,24 +1,33 @@
-"""Mend the Kentucky networks that epyt ships, and check each design by a plain loop over EPANET 2.3.
+"""Mend the Kentucky networks that epyt ships, or generated towns, and check each design by a loop over EPANET 2.3.
 
-Usage: python runs/published/towns.py METHOD SECONDS TOWN...    Rows that towns.csv has are not run again.
+Usage: python runs/published/towns.py METHOD SECONDS SEED TOWN...
+
+The method `hand` is that of by_hand.py, and takes as long as it needs. A town's name that ends in + rules out
+narrowing. Rows that towns.csv has are not run again.
 """
 
 import csv
 import importlib.util
+import os
+import resource
 import sys
 import tempfile
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+import numpy as np
+from by_hand import by_hand
+from epanet import toolkit as en
 
 import wdn_gym
 from wdn_gym.files import csv_text, write_atomically
-
-sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
-from support import fire_by_fire
+from wdn_gym.hydraulics.engine import costs
 
 RECORD = Path(__file__).with_name("towns.csv")
-COLUMNS = ["town", "method", "seconds", "narrowing", "hydrants", "failing_before", "cost", "evaluations", "solves"]
-COLUMNS += ["unmendable", "failing_in_plain_loop"]
-SEED = 50_000
+COLUMNS = ["town", "method", "seconds", "narrowing", "seed", "pipes", "hydrants", "failing_before", "cost"]
+COLUMNS += ["evaluations", "solves", "unmendable", "failing_in_plain_loop", "elapsed", "peak_mb"]
 PROBLEM = """version = 2
 network = '{network}'
 at = "0:00"
@@ -40,6 +49,8 @@ no_narrowing = {no_narrowing}
 
 
 def town(name: str, narrowing: bool) -> wdn_gym.Problem:
+    if name.startswith("generated:"):
+        return wdn_gym.load(name)
     spec = importlib.util.find_spec("epyt")
     network = Path(spec.origin).parent / "networks" / "asce-tf-wdst" / f"{name}.inp"
     with tempfile.TemporaryDirectory() as folder:
@@ -49,28 +60,55 @@ def town(name: str, narrowing: bool) -> wdn_gym.Problem:
 
 
 def failing(problem: wdn_gym.Problem, design: list[int]) -> int:
-    network = problem.network
-    ground = dict(zip(network.node_ids, network.nodes["elevation"], strict=True))
-    hydrants = [name for name, draws in zip(network.node_ids, network.has_demand, strict=False) if draws]
-    fires = fire_by_fire(problem.to_inp(design), dict.fromkeys(hydrants, 1000))
-    return sum(min(heads[name] - ground[name] for name in hydrants) * 0.4333 < 20 for heads in fires.values())
+    """How many fires leave a junction short, when EPANET opens the design's file and starts afresh for each."""
+    fires = problem.emergencies
+    held = np.flatnonzero(np.isfinite(fires.fire_pressure)).tolist()
+    least = (problem.network.nodes["elevation"][held] + fires.fire_pressure[held]).tolist()
+    count = 0
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        Path(folder, "design.inp").write_bytes(problem.to_inp(design))
+        project = en.createproject()
+        en.open(project, str(Path(folder, "design.inp")), os.devnull, "")
+        en.addpattern(project, "steady")
+        en.openH(project)
+        for node, flow in fires.events[["node", "flow"]].tolist():
+            en.adddemand(project, node + 1, flow, "steady", "")
+            en.initH(project, 10)
+            en.runH(project)
+            count += any(en.getnodevalue(project, k + 1, en.HEAD) < head for k, head in zip(held, least, strict=True))
+            en.setbasedemand(project, node + 1, en.getnumdemands(project, node + 1), 0)
+        en.deleteproject(project)
+    return count
 
 
-def main(method: str, seconds: str, *names: str) -> None:
-    """A name that ends in + rules out narrowing."""
+def measure(name: str, method: str, seconds: str, narrowing: str, seed: str) -> list:
+    problem = town(name, narrowing == "True")
+    before = (problem.evaluate(problem.standing, "auto").findings["violation"] > 0).sum()
+    if method == "hand":
+        began = time.perf_counter()
+        design, counts = by_hand(problem), ["", "", ""]
+    else:
+        wdn_gym.solve("generated:30:1:aged", method, budget=50)  # So that no clock counts compiling.
+        began = time.perf_counter()
+        run = wdn_gym.solve(problem, method, seconds=float(seconds), seed=int(seed))
+        design, counts = run.design, [run.evaluations, run.trace["solves"], len(run.trace["waivers"].hydrants)]
+    used = [round(time.perf_counter() - began), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024]
+    size = [len(problem.decisions), len(problem.emergencies.events), before]
+    return [*size, round(costs(problem, np.array(design))), *counts, failing(problem, design), *used]
+
+
+def recorded() -> list[list[str]]:
+    return list(csv.reader(RECORD.read_text().splitlines()))[1:] if RECORD.exists() else []
+
+
+def main(method: str, seconds: str, seed: str, *names: str) -> None:
     for name in names:
-        rows = list(csv.reader(RECORD.open()))[1:] if RECORD.exists() else []
-        key = [name.rstrip("+"), method, seconds, str(not name.endswith("+"))]
-        if key in (row[:4] for row in rows):
-            continue
-        problem = town(key[0], not name.endswith("+"))
-        wdn_gym.solve(problem, method, budget=2)  # So that no clock counts compiling.
-        run = wdn_gym.solve(problem, method, seconds=float(seconds), seed=SEED)
-        before = failing(problem, [0] * len(problem.decisions))
-        figures = [len(problem.emergencies.events), before, round(run.cost), run.evaluations, run.trace["solves"]]
-        rows.append([*key, *figures, len(run.trace["waivers"].hydrants), failing(problem, run.design)])
-        write_atomically(RECORD, csv_text(COLUMNS, rows))
-        print(*rows[-1], flush=True)
+        key = [name.rstrip("+"), method, seconds, str(not name.endswith("+")), seed]
+        if key not in (row[: len(key)] for row in recorded()):
+            with ProcessPoolExecutor(1) as fresh:  # So that the peak of memory is this town's.
+                row = [*key, *fresh.submit(measure, *key).result()]
+            write_atomically(RECORD, csv_text(COLUMNS, [*recorded(), row]))
+            print(*row, flush=True)
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ def test_epanet_has_the_last_word_where_it_stalls_a_pump_that_the_fast_engine_ru
     design = search.designs()[0].tolist()
     result = problem.evaluate(design)
     assert (search.scores()[1][0], result.feasible) == (0, False)
-    found = wdn_gym.Run("ky11", "", 0, 60, result.cost, result.violation, False, 60, 0.0, design, 0.0, {})
+    found = wdn_gym.Run("ky11", "", 0, 60, result.cost, result.violation, False, 60, 0.0, design, 0.0, {"solves": 0})
     run = solve_town(problem, lambda *_: found, None, "auto", None)
     certificate = certify(problem, run.design)
     assert (run.feasible, certificate.result.feasible, run.evaluations > 60) == (True, True, True)

@@ -197,3 +197,29 @@ def test_an_aged_town_fails_only_in_fires_and_can_be_mended(seed):
     assert standing.violation == pytest.approx(standing.findings["violation"].sum())
     assert standing.violation > 0
     assert made.problem.evaluate(made.feasible_design).feasible
+
+
+def test_an_outage_that_cuts_junctions_off_is_mended_by_a_duplicate(cli, town):
+    path = town('[outages]\npipes = ["M1", "M2", "S1", "S3"]\nmin_pressure = 10', pressure=10)
+    problem = wdn_gym.load(path, action="duplicate")
+    for engine in ("fast", "epanet"):
+        assert wdn_gym.solve(problem, budget=300, engine=engine).cost == optimum(problem)
+    assert "S3 out of service: junction J6 is cut off" in cli("evaluate", path).out
+    cli("solve", path, "--action", "duplicate", "--budget", 300, "--out", "o")
+    needs = {row["pipe"]: row["needed_by"] for row in read_rows("o/schedule.csv")}
+    assert needs["S3"] == "pipe S3 out of service: junction J6 is cut off"
+
+
+def test_a_towns_front_begins_at_its_cheapest_design_and_passes_every_fire(town):
+    problem = wdn_gym.load(town())
+    front = wdn_gym.pareto(problem, budget=2000)
+    assert (front.points[0][0], front.evaluations, len(front.points) > 5) == (optimum(problem), 2000, True)
+    assert min(least_in_any_fire(problem.to_inp(front.designs[-1])).values()) >= 14
+
+
+def test_nothing_is_bought_where_nothing_can_be_mended(cli, town):
+    found = json.loads(cli("solve", town("", pressure=100), "--budget", 100, "--json", code=1).out)
+    assert (found["cost"], found["unmendable"]["junctions"]) == (0, list(GROUND))
+    behind_a_valve = TOWN.replace("[END]", "[JUNCTIONS]\nK 0 1\n[VALVES]\nV J1 K 100 PSV 90\n[END]")
+    said = cli("solve", town(FIRE, behind_a_valve), "--budget", 100, code=1).out
+    assert ("Cost: 0.00" in said, "nothing is changed" in said) == (True, True)

@@ -168,7 +168,9 @@ def test_a_control_on_pressure_takes_epanet(own):
         ('[fire]\nflow = 9\nhydrants = ["J9"]', "matches no junction"),
         ("[fire]\nflow = 0", "no hydrant"),
         ("[growth]\nfactor = -1", "factor"),
-        ("[tanks]\nrefill = true", "whole duration"),
+        ("[tanks]\nrefill = true", "has no tank"),
+        ('[fire]\nflow = 9\nhydrants = ["J1"]\nflow_at = { "J[23]" = 20 }', "matches no hydrant"),
+        ("[growth]\nfactor_at = { SRC = 2 }", "It is a reservoir or a tank"),
         ('[building]\ngroups = [["M1", "M2"], ["M2"]]', "two groups"),
     ],
 )
@@ -181,3 +183,23 @@ def test_version_1_does_not_take_the_new_keys(write):
     write("net.inp", TOWN)
     with pytest.raises(InputError, match=r"\[fire\] needs version = 2"):
         wdn_gym.load(write("p.toml", town_file(FIRE).replace("version = 2", "version = 1")))
+
+
+def test_a_junctions_own_flow_overrules_a_pattern_and_a_tag_makes_hydrants(posed):
+    problem = posed(FIRE + 'hydrants = ["J1", "J2"]\nflow_at = { J2 = 40, "J*" = 10, "tag:hill" = 30 }')
+    flows = {problem.network.node_ids[node]: flow for node, flow, _ in problem.emergencies.events.tolist()}
+    assert flows == {"J1": 10, "J2": 40, "J6": 30}
+
+
+def test_a_pipe_too_wide_to_replace_does_not_hold_its_group_to_what_stands(posed):
+    text = TOWN.replace("S2 J4 J5 150 80", "S2 J4 J5 150 400")
+    problem = posed('[building]\ngroup_by = "run"\nno_narrowing = true', text)
+    options = {tuple(part.pipe for part in d.parts): len(d.options) for d in problem.decisions}
+    assert (options["S1", "S3"], options["S2",]) == (4, 1)
+    with pytest.raises(InputError, match="'S2' is wider than every size"):
+        posed('[building]\ngroups = [["S1", "S2"]]\nno_narrowing = true', text)
+
+
+def test_a_tank_level_that_can_never_bind_is_warned_of(posed):
+    problem = posed("[tanks]\nmin_level = 0.25", TOWN.replace("[END]", TANK + DAY + "[END]"))
+    assert "never binds" in problem.warnings[0]

@@ -18,7 +18,7 @@ MaxVelocity = Annotated[str | None, Option(help="Such as 2m/s.")]
 OnlyWhereDemand = Annotated[bool, Option("--only-where-demand", help="Hold only junctions with demand to the minimum.")]
 FireFlow = Annotated[str | None, Option("--fire-flow", "--fire", help="A fire at each hydrant, such as 1000gpm.")]
 FirePressure = Annotated[str | None, Option(help="What a fire must leave. By default, 20psi.")]
-Action = Annotated[str | None, Option(help="size, replace or duplicate. By default size, and with a fire replace.")]
+Action = Annotated[str | None, Option(help="size, replace or duplicate. An .inp gets size, or replace with --fire.")]
 At = Annotated[
     str | None, Option(help="Judge only this time of the file's duration, such as 18:00, or 6PM on its clock.")
 ]

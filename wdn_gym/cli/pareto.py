@@ -66,5 +66,5 @@ def pareto(
         facts = write_front(out, problem, front)
     say("\n".join([*(f"{label}: {text}" for label, text in facts.items()), f"Wrote {', '.join(FILES)} in {out}"]))
     if not front.points:
-        warn("No design that was found meets the limits, so the front is empty.")
+        warn("No design that was found meets the limits, so the front is empty. `solve` says which limits fail.")
     raise typer.Exit(INTERRUPTED if stopped.is_set() else int(not front.points))

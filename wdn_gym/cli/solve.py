@@ -1,5 +1,4 @@
 import json
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,8 @@ import typer
 
 from wdn_gym.cli import options as o
 from wdn_gym.cli.console import INTERRUPTED, claim, fresh_folder, progress_bar, say, stoppable, warn
+
+_WAIVED = ("junctions", "hydrants", "outages")
 
 
 def solve(
@@ -67,7 +68,7 @@ def solve(
     if stopped.is_set():
         warn("Stopped early. This is the best design so far.")
     waivers = run.trace["waivers"]
-    if not result.feasible and not (waivers and run.trace["meets_the_rest"]):
+    if not result.feasible and not (waivers and (run.trace["meets_the_rest"] or waivers.leave_nothing)):
         warn("No design that was found meets the limits. This is the one that comes nearest.")
     tell("\n".join([verdict(problem, result), *remarks(problem, run), f"Search: {effort(problem, run)}"]))
     tell(f"Wrote {', '.join(files_of(problem))} in {out}")
@@ -75,7 +76,7 @@ def solve(
     if as_json:
         found = {"design": run.design, "evaluations": run.evaluations}
         found |= {"solves": run.trace["solves"]} if problem.emergencies else {}
-        found |= {"unmendable": asdict(waivers)} if waivers else {}
+        found |= {"unmendable": {kind: getattr(waivers, kind) for kind in _WAIVED}} if waivers else {}
         found |= {key: run.trace[key] for key in ["cost_without_rules"] if key in run.trace}
         say(json.dumps(scores(problem, result, certificate.cautions) | found))
     raise typer.Exit(INTERRUPTED if stopped.is_set() else int(not result.feasible))

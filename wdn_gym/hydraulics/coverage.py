@@ -65,7 +65,8 @@ def beyond_fast(problem: Specification) -> str | None:
     for node in np.flatnonzero(~reached(len(nodes), links, range(network.junctions, len(nodes)))):
         return f"the island of junction {network.node_ids[node]!r}"
     features = {
-        "an extended period": problem.moment is None or (problem.moment > 0 and nodes["tank"].any()),
+        "an extended period": problem.moment is None,
+        "tanks that fill and drain until the judged moment": problem.moment and nodes["tank"].any(),
         "controls on pressure, or rules": _design_moves_controls(network, problem.moment or 0),
         "emitters": network.emitters,
         "leakage": network.leaks,

@@ -28,13 +28,14 @@ from wdn_gym.hydraulics.model import (
 from wdn_gym.hydraulics.newton import new_scratch
 from wdn_gym.hydraulics.session import ladder, open_session
 from wdn_gym.hydraulics.survey import FINDING, Surveyor, new_surveyor, survey
-from wdn_gym.inputs.network import Convergence
+from wdn_gym.inputs.network import Convergence, Network
 from wdn_gym.inputs.specification import Specification
 from wdn_gym.inputs.units import PER_CFS
 
 ENGINES = ("auto", "epanet", "fast")
 _log = logging.getLogger("wdn_gym")
 _built: weakref.WeakKeyDictionary[Specification, dict] = weakref.WeakKeyDictionary()
+_said: weakref.WeakKeyDictionary[Network, object] = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def resolve(problem: Specification, engine: str) -> str:
     if engine == "fast":
         raise InputError(f"{reason}: use the engine 'auto' or 'epanet'")
     marker = object()
-    if built.setdefault("said", marker) is marker:  # True in only one thread, and only once.
+    if _said.setdefault(problem.original, marker) is marker:  # True in only one thread, and once for a network.
         _log.warning("Using EPANET: %s.", reason)
     return "epanet"
 

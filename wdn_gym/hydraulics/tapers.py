@@ -68,8 +68,12 @@ def total_excess(tapers: Tapers, design: np.ndarray) -> float:
     return total
 
 
-def excess_of(problem: Specification, design: Design) -> float:
-    return total_excess(build_tapers(problem), problem.checked(design).astype(np.int16))
+def excess_of(problem: Specification, design: Design) -> dict[str, float]:
+    """For each pipe that is wider than all that feed it."""
+    tapers = build_tapers(problem)
+    chosen = problem.checked(design).astype(np.int16)
+    each = (total_excess(tapers._replace(rules=tapers.rules[k : k + 1]), chosen) for k in range(len(tapers.rules)))
+    return {taper.pipe: excess for taper, excess in zip(problem.tapers, each, strict=True) if excess}
 
 
 @kernel

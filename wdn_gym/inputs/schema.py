@@ -86,7 +86,7 @@ class FireTable(Table):
 
 
 class OutagesTable(Table):
-    pipes: list[str] = Field(min_length=1)
+    pipes: list[str] = Field(default=["*"], min_length=1)
     exclude: list[str] = []
     min_pressure: Quantity | None = None
 

@@ -65,6 +65,10 @@ def read_problem(
         entry |= choices
     settings["limits"] |= limits
     settings |= {} if at is None else {"at": at}
+    if action not in (None, "size", "replace", "duplicate"):
+        raise InputError(f"the action is size, replace or duplicate, not {shown(action)}: use a problem file")
+    if fire and "flow" not in fire and not settings.get("fire"):
+        raise InputError("a fire's pressure goes with its flow: give --fire too")
     if fire:
         settings |= {"version": VERSION, "fire": (settings.get("fire") or {}) | fire}
     if action or (fire and file is given):
@@ -75,6 +79,9 @@ def read_problem(
     folder = Path() if file is given else path.parent
     insist = catalog is not None or table.version > 1  # Version 1 had no way to choose, and must still open.
     problem = assemble(kind, path.stem, file, table, read_network(document), folder, insist)
+    if fire and not action and any(entry.action == "size" for entry in table.decisions):
+        advice = "This problem lays pipes anew. To keep those that work, add --action replace."
+        problem = replace(problem, warnings=(*problem.warnings, advice))
     return replace(problem, is_own=not benchmark and not isinstance(source, Texts))
 
 

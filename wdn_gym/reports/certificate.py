@@ -48,8 +48,9 @@ def certify(problem: Problem, design: Design) -> Certificate:
         cautions += _forced_valves(file, trial if trial.forced_open else events)
     result = replace(_in_order_of(problem, file, trial.result), cost=float(costs(problem, problem.checked(design))))
     cautions += _narrowed(problem, design)
-    if problem.tapers:  # That rule is about which pipes are new, which the file does not show.
-        result = replace(result, violation=result.violation + excess_of(problem, design))
+    if problem.tapers and (excess := excess_of(problem, design)):  # The file does not show which pipes are new.
+        result = replace(result, violation=result.violation + sum(excess.values()))
+        cautions.append(f"The branch does not taper at {listed(list(excess))}: no pipe that feeds it is as wide.")
     return Certificate(inp, result, tuple(cautions), events.levels)
 
 

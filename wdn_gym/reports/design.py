@@ -78,11 +78,14 @@ def _outages(problem: Problem, result: Evaluation) -> list[Block]:
     network = problem.network
     found = result.findings[~given.is_fire]
     spare = problem.in_pressure_unit(found["margin"] * network.units.per_foot)
+    events = given.events[~given.is_fire]
     rows = [
-        [network.link_ids[link], network.node_ids[junction], f"{margin:.3f}" if margin > -1e4 else "cut off"]
-        for margin, link, junction in sorted(
-            zip(spare, given.events["link"][~given.is_fire], found["junction"], strict=True)
-        )
+        [
+            network.link_ids[events[k]["link"]],
+            network.node_ids[found[k]["junction"]],
+            "cut off" if findings.is_cut_off(events[k], found[k]) else f"{spare[k]:.3f}",
+        ]
+        for k in spare.argsort(kind="stable")
     ]
     return [Table("", ["Pipe out of service", "Least spare at", f"To spare ({problem.pressure_unit})"], rows, left=2)]
 

@@ -11,6 +11,7 @@ from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.hydraulics.moment import LEVEL_TOLERANCE
 from wdn_gym.hydraulics.scores import ROUNDING
 from wdn_gym.inputs.network import Kind
+from wdn_gym.inputs.specification import NONE
 from wdn_gym.problems.problem import Evaluation, Problem
 from wdn_gym.solving.runs import Run
 
@@ -31,8 +32,8 @@ def money(problem: Problem, amount: float) -> str:
     return f"{amount:,.2f} {problem.currency}".strip()
 
 
-def _span(values: np.ndarray, unit: str) -> str:
-    least, most = f"{values.min():.6g}", f"{values.max():.6g}"
+def _span(values: np.ndarray, unit: str, digits: int = 6) -> str:
+    least, most = f"{values.min():.{digits}g}", f"{values.max():.{digits}g}"
     return f"{least} {unit}" if least == most else f"{least} to {most} {unit}"
 
 
@@ -64,7 +65,7 @@ def _further_demands(problem: Problem) -> dict[str, str]:
     if given := problem.emergencies:
         when = f", at {problem.time_in_words(given.moment)}" if network.duration else ""
         if fires := int(given.is_fire.sum()):
-            flows = _span(given.events["flow"][given.is_fire], network.units.flow)
+            flows = _span(given.events["flow"][given.is_fire], network.units.flow, digits=5)
             left = f"{problem.in_pressure_unit(given.hydrant_pressure):.6g} {problem.pressure_unit}"
             facts["Fires"] = f"{flows} at each of {fires:,} hydrants in turn{when}, leaving {left}"
         if outages := len(given.events) - fires:
@@ -76,7 +77,8 @@ def _further_demands(problem: Problem) -> dict[str, str]:
     if rules := [f"{np.isfinite(x).sum()} must {rule}" for rule, x in levels.items() if np.isfinite(x).any()]:
         facts["Tanks"] = ", and ".join(rules)
     groups = sum(bool(decision.members) for decision in problem.decisions)
-    rules = [f"{groups:,} groups take one size each"] * bool(groups) + ["branches taper"] * bool(problem.tapers)
+    rules = [f"{groups:,} groups take one size each" if groups > 1 else "a group takes one size"] if groups else []
+    rules += ["branches taper"] if problem.tapers else []
     return facts | ({"Building": ", and ".join(rules)} if rules else {})
 
 
@@ -102,7 +104,14 @@ def remarks(problem: Problem, run: Run) -> list[str]:
         rest = "This is the best design for the rest" + (
             "" if run.trace["meets_the_rest"] else ", which it does not meet"
         )
-        lines.append(f"No pipe can mend {named}. They fail even with every pipe at its largest. {rest}.")
+        rest = "That leaves nothing to design for, so nothing is changed" if waivers.leave_nothing else rest
+        lines.append(f"No pipe can mend {named}, even at the largest sizes. {rest}.")
+        network = problem.network
+        if dry := [name for name in waivers.junctions if not network.has_demand[network.node_index[name]]]:
+            lines.append(
+                f"No water is drawn at {listed(dry)}. If pressure does not matter there, use --only-where-demand or "
+                "`exempt`, as it otherwise fails every fire too."
+            )
     if (free := run.trace.get("cost_without_rules")) is not None:
         lines.append(
             f"The rules of building cost {money(problem, run.cost - free)}: without them, a design for "
@@ -165,11 +174,22 @@ def _of_tanks(problem: Problem, result: Evaluation) -> Iterator[str]:
 
 
 def _of_emergencies(problem: Problem, result: Evaluation) -> Iterator[str]:
-    network = problem.network
     for number in np.argsort(result.findings["margin"], kind="stable"):
         finding = result.findings[number]
         if problem.emergencies and finding["violation"] > 0:
-            short = problem.in_pressure_unit(-finding["margin"] * network.units.per_foot)
-            what = f"junction {network.node_ids[finding['junction']]} is {short:.4g} {problem.pressure_unit} short"
-            what = "EPANET finds no converged solution" if finding["violation"] >= UNSOLVABLE else what
-            yield f"{problem.name_of(problem.emergencies.events[number])}: {what}"
+            yield failure_in(problem, problem.emergencies.events[number], finding)
+
+
+def is_cut_off(emergency: np.void, finding: np.void) -> bool:
+    """EPANET gives a junction that is cut off a head of minus millions."""
+    return bool(emergency["link"] != NONE and finding["margin"] < -1e4)
+
+
+def failure_in(problem: Problem, emergency: np.void, finding: np.void) -> str:
+    network = problem.network
+    if finding["violation"] >= UNSOLVABLE:
+        return f"{problem.name_of(emergency)}: EPANET finds no converged solution"
+    short = problem.in_pressure_unit(-finding["margin"] * network.units.per_foot)
+    amount = f"{short:,.0f}" if short >= 1000 else f"{short:.4g}"
+    state = "cut off" if is_cut_off(emergency, finding) else f"{amount} {problem.pressure_unit} short"
+    return f"{problem.name_of(emergency)}: junction {network.node_ids[finding['junction']]} is {state}"

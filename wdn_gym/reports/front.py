@@ -66,7 +66,7 @@ def write_front(folder: Path, problem: Problem, front: Front) -> dict[str, str]:
     names, points = front.objectives, np.array(front.points).reshape(-1, len(front.objectives))
     rows = ([*point, " ".join(map(str, design))] for point, design in zip(front.points, front.designs, strict=True))
     found = {"Search": f"{front.evaluations:,} evaluations by {front.method} in {front.seconds:.1f} s"}
-    found["Points"] = f"{len(points):,}, each feasible by EPANET"
+    found["Points"] = f"{len(points):,}, each feasible by EPANET" if len(points) else "none"
     third = (
         {"color": points[:, 2], "colorscale": "Viridis", "colorbar": {"title": {"text": names[2]}}}
         if len(names) > 2

@@ -7,7 +7,7 @@ import numpy as np
 from wdn_gym.hydraulics.engine import Engine
 from wdn_gym.inputs.specification import Design
 from wdn_gym.problems.problem import Problem, evaluation
-from wdn_gym.reports.findings import breaches
+from wdn_gym.reports.findings import breaches, failure_in
 from wdn_gym.search.choices import Designs
 from wdn_gym.search.core import Search
 
@@ -49,6 +49,5 @@ def _cause(problem: Problem, engine: Engine, design: np.ndarray, emergency: int)
     engine.surveyed = np.array([emergency] if emergency >= 0 else [], np.int64)
     result = evaluation(engine, design)
     if problem.emergencies and emergency >= 0 and (finding := result.findings[emergency])["violation"] > 0:
-        short = problem.in_pressure_unit(-finding["margin"] * problem.network.units.per_foot)
-        return f"{problem.name_of(problem.emergencies.events[emergency])}: {short:,.2f} {problem.pressure_unit} short"
+        return failure_in(problem, problem.emergencies.events[emergency], finding)
     return "" if result.feasible else breaches(problem, result)[0]

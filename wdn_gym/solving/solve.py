@@ -142,7 +142,7 @@ def pareto(
     if seconds is None:
         return run(budget=front_budget(problem) if budget is None else budget, watcher=watcher)[0]
     _check_time(seconds)
-    run(budget=2)  # So that no clock counts compiling.
+    run(budget=20)  # So that no clock counts compiling.
     (pilot,) = run(budget=max(int(_PILOT_RATE * seconds), 2), seconds=_PILOT * seconds)
     left = max(seconds - pilot.seconds, _PILOT * seconds)
     fitted = max(int(pilot.evaluations / pilot.seconds * left), 2)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wdn_gym.hydraulics.engine import resolve
+from wdn_gym.inputs.specification import Case
 from wdn_gym.problems.problem import Evaluation, Problem
 from wdn_gym.search.choices import Hold
 from wdn_gym.search.core import Search
@@ -19,6 +20,7 @@ from wdn_gym.solving.runs import Run, Watcher, costs_least
 Searcher = Callable[[Problem, float | None, Watcher | None], Run]
 _PROBE = 60  # Evaluations of mending, to see what goes on failing.
 _LAST_WORD = 30  # Evaluations by EPANET, where it fails a design that the fast engine passes.
+_ALWAYS_MET = -1e9
 _WITHOUT_RULES = 1 / 3  # Of the time.
 
 
@@ -29,6 +31,7 @@ class Waivers:
     junctions: tuple[str, ...] = ()
     hydrants: tuple[str, ...] = ()
     outages: tuple[str, ...] = ()
+    leave_nothing: bool = False  # Every emergency is among them, and what is left cannot be met either.
 
     def __bool__(self) -> bool:
         return bool(self.junctions or self.hydrants or self.outages)
@@ -50,13 +53,13 @@ def _short(problem: Problem, result: Evaluation) -> np.ndarray:
 
 
 def _without_junctions(problem: Problem, waived: np.ndarray) -> Problem:
-    """`waived` is shaped [case, junction]. One junction stays held in each case, as something must be."""
-    cases = tuple(
-        case
-        if own[np.isfinite(case.min_pressure)].all()
-        else replace(case, min_pressure=np.where(own, -np.inf, case.min_pressure))
-        for case, own in zip(problem.cases, waived, strict=True)
-    )
+    """`waived` is shaped [case, junction]. A case must hold some junction, if only to a limit that is always met."""
+
+    def without(case: Case, own: np.ndarray) -> Case:
+        waives_all = own[np.isfinite(case.min_pressure)].all()
+        return replace(case, min_pressure=np.where(own, _ALWAYS_MET if waives_all else -np.inf, case.min_pressure))
+
+    cases = tuple(map(without, problem.cases, waived))
     given = problem.emergencies
     if given:
         fire, outage = (np.where(waived[0], -np.inf, held) for held in (given.fire_pressure, given.outage_pressure))
@@ -93,7 +96,9 @@ def set_aside(problem: Problem, engine: str) -> tuple[Problem, Waivers]:
     failing[failing] = findings["violation"] > 0
     hydrants = tuple(network.node_ids[node] for node in given.events["node"][failing & given.is_fire])
     outages = tuple(network.link_ids[link] for link in given.events["link"][failing & ~given.is_fire])
-    return _only(problem, ~failing), replace(waivers, hydrants=hydrants, outages=outages)
+    rest = _only(problem, ~failing)
+    nothing = failing.all() and not rest.evaluate(_mended(rest, engine, _PROBE).designs()[0], engine).feasible
+    return rest, replace(waivers, hydrants=hydrants, outages=outages, leave_nothing=bool(nothing))
 
 
 def _with_design(run: Run, design: np.ndarray, result: Evaluation) -> Run:
@@ -108,7 +113,8 @@ def _last_word(problem: Problem, run: Run, engine: str) -> Run:
     if not problem.evaluate(design, engine).feasible:
         return run
     search = _mended(problem, "epanet", _LAST_WORD, design)
-    run = replace(run, evaluations=run.evaluations + int(search.evaluations[0]))
+    trace = run.trace | {"solves": run.trace["solves"] + int(search.solves[0])}
+    run = replace(run, evaluations=run.evaluations + int(search.evaluations[0]), trace=trace)
     return _with_design(run, search.designs()[0], problem.evaluate(search.designs()[0]))
 
 
@@ -133,10 +139,15 @@ def solve_town(problem: Problem, search: Searcher, seconds: float | None, engine
     has_rules = bool(problem.tapers) or any(decision.members for decision in problem.decisions)
     run = search(rest, seconds and seconds * (1 - _WITHOUT_RULES if has_rules else 1), watcher)
     run = _no_worse_than_standing(rest, _last_word(rest, run, engine), engine)
+    if waivers.leave_nothing and not run.feasible and rest.standing is not None:
+        run = _with_design(run, rest.standing, rest.evaluate(rest.standing))
+    else:
+        waivers = replace(waivers, leave_nothing=False)
     notes: dict[str, object] = {"waivers": waivers, "rest": rest, "meets_the_rest": run.feasible}
     if has_rules and run.feasible and not costs_least(rest, run.cost, run.violation) and not (watcher and watcher(1.0)):
         free = search(rest.without_building_rules(), seconds and seconds * _WITHOUT_RULES, _stopper(watcher))
         notes["cost_without_rules"] = min(free.cost, run.cost) if free.feasible else run.cost
+        notes["solves"] = run.trace["solves"] + free.trace["solves"]
         run = replace(run, evaluations=run.evaluations + free.evaluations, seconds=run.seconds + free.seconds)
     if waivers:
         run = _with_design(run, np.array(run.design), problem.evaluate(run.design))

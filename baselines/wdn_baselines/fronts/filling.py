@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wdn_gym import Problem
+from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.measures import crowding
 from wdn_gym.inputs.graph import neighbours
@@ -67,5 +68,8 @@ def fill(run: Evolution) -> Iterator[None]:
         fresh = {key: row for row, key in enumerate((designs @ keys).tolist()) if key not in seen}
         seen = seen if len(seen) < 10**6 else set()
         seen.update(fresh)
-        run.evaluate(designs[list(fresh.values())] if len(fresh) >= BATCH // 16 else designs)
-        yield
+        designs = designs[list(fresh.values())] if len(fresh) >= BATCH // 16 else designs
+        at_once = WIDTH if run.problem.emergencies else BATCH  # So that a clock is looked at often enough.
+        for first in range(0, len(designs), at_once):
+            run.evaluate(designs[first : first + at_once])
+            yield

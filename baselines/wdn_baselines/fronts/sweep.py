@@ -4,6 +4,9 @@ Each lane minimises cost − bonus · resilience with the guided heuristics. The
 which finds the cheapest design, to so much that cost hardly counts. Once cold, each lane's bonus swings between
 its neighbours', so that it walks its stretch of the front. A weighted sum misses the front's hollows, and any
 objective other than these two, so the last part of the budget goes on `filling`.
+
+A town that is mended gets its cheap end from the heuristics of mending. With fires or outages it gets no lanes, as
+they would not solve every emergency for every design.
 """
 
 from collections.abc import Iterator
@@ -16,10 +19,11 @@ from wdn_gym import Anneal, InputError, Mix, Penalty, Problem, Search
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.objectives import values_of
 from wdn_gym.hydraulics.engine import model_of
-from wdn_gym.search.tuned import mix_for
+from wdn_gym.search.tuned import mending_set, mix_for
 from wdn_gym.solving.method import FrontMethod
 
 POOLED = 16  # Steps whose designs go to the archive together.
+_RUNGS = 8
 # Resizing a tree aims at the least pressure allowed, which is of no use where resilience pays.
 _FREE = {"step_one": 3, "step_some": 2, "change_one": 0.5, "trim": 0.5, "exchange": 0.5, "shift": 1, "neighbours": 3}
 
@@ -63,8 +67,38 @@ def _anneal(run: Evolution, lanes: int, budget: int, hot: float, cold: float) ->
         search.step(mix)
 
 
+def _mend(run: Evolution, budget: int) -> Iterator[None]:
+    """The cheap end of a town's front, and a ladder from there to the largest sizes."""
+    problem = run.problem
+    options: dict = {"acceptance": "mending", "start": "sized", "engine": run.engine.name, "threads": 1}
+    search = Search(problem, heuristics=mending_set(problem), budget=budget, **options)
+    mix = Mix(mix_for(search.heuristics), POOLED)
+    for _ in search.begin([int(run.rng.integers(2**62))]):
+        pass
+    counted = 0
+    archived = np.inf
+    while True:
+        run.count(int(search.evaluations[0]) - counted, search.designs()[:0], run.archive.values[:0])
+        counted = int(search.evaluations[0])
+        if search.best_value[0] < (1 if search.done[0] else 0.99) * archived:
+            archived = search.best_value[0]
+            run.evaluate(search.designs())
+        yield
+        if search.done[0] or run.done:
+            break
+        search.step(mix)
+    for rung in np.linspace(0, 1, _RUNGS):
+        widened = search.designs() + (search.designs() > 0) * np.ceil(rung * problem.n_options)
+        run.evaluate([widened[0], np.maximum(search.designs()[0], rung * (problem.n_options - 1))])
+        yield
+
+
 def evolve(run: Evolution, annealing: float, lanes: int, hot: float, cold: float) -> Iterator[None]:
     budget = int(annealing * min(run.budget, 10**9))
+    if run.problem.mends and budget >= 4:
+        mending = min(budget // 2, run.problem.budget)
+        yield from _mend(run, mending)
+        budget = 0 if run.problem.emergencies else budget - mending
     lanes = int(np.clip(budget // (30 * len(run.problem.decisions)), 1, lanes))
     if budget // lanes >= 2:
         yield from _anneal(run, lanes, budget // lanes, hot, cold)

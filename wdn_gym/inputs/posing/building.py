@@ -47,6 +47,12 @@ def grouped(context: Context, table: BuildingTable, decisions: Sequence[Decision
     """Each group becomes one decision, in the place of its first pipe's."""
     by_pipe = {decision.pipe: decision for decision in decisions}
     group_of: dict[str, object] = {}
+    # With no size wide enough to replace it, a pipe would hold its whole group to what stands.
+    too_wide = {
+        decision.pipe
+        for decision in decisions
+        if table.no_narrowing and len(never_narrower(context.network, decision).options) == 1 < len(decision.options)
+    }
     for number, patterns in enumerate(table.groups):
         where = ["building", "groups"]
         names = [context.network.link_ids[link] for link in context.select("pipe", patterns, where)]
@@ -56,10 +62,13 @@ def grouped(context: Context, table: BuildingTable, decisions: Sequence[Decision
                 raise context.file.fault(where, f"pipe {shown(name)} {wrong}")
             if by_pipe[name].options != by_pipe[names[0]].options:
                 raise context.file.fault(where, f"pipes {shown(names[0])} and {shown(name)} have different options")
+            if name in too_wide:
+                message = f"pipe {shown(name)} is wider than every size, so no_narrowing leaves its group no choice"
+                raise context.file.fault(where, message)
             group_of[name] = number
     for number, names in enumerate(_found_groups(context.network, table.group_by)):
         for name in names:
-            if name in by_pipe:
+            if name in by_pipe and name not in too_wide:
                 group_of.setdefault(name, (number, by_pipe[name].options))
     members: dict[object, list[Decision]] = {}
     for decision in decisions:

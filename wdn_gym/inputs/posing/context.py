@@ -45,7 +45,9 @@ class Context:
                 matches = [name for name in ids[:count] if fnmatch.fnmatchcase(name, pattern)]
             if not matches:
                 message = f"{shown(pattern)} matches no {kind} of {network.document.source}."
-                raise self.file.fault([*where, pattern], message + suggestion(pattern, ids[: min(count, 5000)]))
+                other = " It is a pump or a valve." if kind == "pipe" else " It is a reservoir or a tank."
+                hint = other if pattern in index else suggestion(pattern, ids[: min(count, 5000)])
+                raise self.file.fault([*where, pattern], message + hint)
             found.update(dict.fromkeys(index[name] for name in matches))
         return list(found)
 

@@ -11,10 +11,15 @@ from wdn_gym.inputs.schema import CaseTable, FireTable, GrowthTable, LimitsTable
 from wdn_gym.inputs.specification import EMERGENCY, NONE, TANK_LIMIT, Case, Emergencies
 
 
+def _ids_last(context: Context, given: dict) -> dict:
+    """So that a junction's own ID overrules a pattern or a tag, and otherwise a later entry an earlier one."""
+    return dict(sorted(given.items(), key=lambda entry: entry[0] in context.network.node_index))
+
+
 def growth_of(context: Context, table: GrowthTable) -> np.ndarray:
     """Each junction's factor on its demands."""
     factors = np.full(context.network.junctions, table.factor)
-    context.per_junction(factors, table.factor_at, float, ["growth", "factor_at"])
+    context.per_junction(factors, _ids_last(context, table.factor_at), float, ["growth", "factor_at"])
     return factors
 
 
@@ -60,11 +65,16 @@ def _fires(context: Context, table: FireTable) -> np.ndarray:
         hydrants = np.flatnonzero(network.has_demand).tolist()
     else:
         hydrants = context.select("junction", table.hydrants, ["fire", "hydrants"])
-    hydrants += [network.node_index[name] for name in table.flow_at if name in network.node_index]
+    for name in table.flow_at:
+        named = context.select("junction", [name], ["fire", "flow_at"])
+        if name in network.node_index or name.startswith("tag:"):
+            hydrants += named
+        elif not set(named) & set(hydrants):
+            raise context.file.fault(["fire", "flow_at", name], f"{shown(name)} matches no hydrant: add it to hydrants")
     excluded = set(context.select("junction", table.exclude, ["fire", "exclude"]))
     with context.at("fire", "flow"):
         flows = np.full(network.junctions, network.units.discharge(table.flow))
-    context.per_junction(flows, table.flow_at, network.units.discharge, ["fire", "flow_at"])
+    context.per_junction(flows, _ids_last(context, table.flow_at), network.units.discharge, ["fire", "flow_at"])
     burning = [node for node in dict.fromkeys(hydrants) if node not in excluded and flows[node] > 0]
     if not burning:
         raise context.file.fault(["fire"], "there is no hydrant with a flow above 0: name some in hydrants")
@@ -127,20 +137,25 @@ def _level(context: Context, node: int, given: Quantity) -> float:
     share = re.fullmatch(r"\s*(\d{1,3}(?:\.\d*)?)\s*%\s*", str(given))
     working = tank["max_level"] - tank["min_level"]
     level = tank["min_level"] + float(share[1]) / 100 * working if share else context.network.units.height(given)
+    name = shown(context.network.node_ids[node])
     if level > tank["level"] + 1e-9:
-        name = shown(context.network.node_ids[node])
         raise InputError(f"tank {name} starts at the level {tank['level']:g}, below its minimum of {level:g}")
+    if not share and level < tank["min_level"]:
+        context.warnings.append(
+            f"Tank {name} cannot fall below the level {tank['min_level']:g}, so a min_level of {level:g} never binds. "
+            'A share of its range is written as "25%".'
+        )
     return level
 
 
 def tank_limits_of(context: Context, table: TanksTable, moment: int | None) -> np.ndarray:
     network = context.network
     tanks = {network.node_ids[node]: int(node) for node in np.flatnonzero(network.nodes["tank"])}
-    if not tanks or moment is not None:
-        message = (
-            "tank levels are judged over a whole duration: the file needs one, and tanks, and there must be no `at`"
-        )
-        raise context.file.fault(["tanks"], message)
+    if not tanks:
+        raise context.file.fault(["tanks"], f"{network.document.source} has no tank")
+    if moment is not None:
+        cause = "leave out `at`" if network.duration else f"{network.document.source} has none"
+        raise context.file.fault(["tanks"], f"tank levels are judged over a whole duration: {cause}")
     for name in sorted({*table.min_level_at, *table.exempt} - tanks.keys()):
         raise context.file.fault(["tanks", name], f"{shown(name)} is no tank of {network.document.source}")
     limits = []

@@ -7,7 +7,8 @@ import numpy as np
 from wdn_gym.compiled.simd import aligned
 from wdn_gym.hydraulics.evaluate import Worker
 from wdn_gym.hydraulics.model import PRV
-from wdn_gym.hydraulics.survey import FINDING, Surveyor
+from wdn_gym.hydraulics.survey import EVENT, FINDING, Surveyor
+from wdn_gym.inputs.specification import NONE
 from wdn_gym.search.mending.ledger import Ledger, Pipes
 from wdn_gym.search.moves.guide import Guide
 from wdn_gym.search.response import Pattern, Response, new_responses
@@ -23,6 +24,7 @@ class Bench(NamedTuple):
     pipes: Pipes
     row_of_node: np.ndarray  # In the pattern.
     valves: np.ndarray  # The arcs that are PRVs.
+    calm: np.ndarray  # EVENT, one record: a load case, in which nothing happens
     response: Response
     rises: np.ndarray  # [row of the pattern, slot]
     batch: np.ndarray  # [slot]: the ledger's rows whose models are being made
@@ -44,6 +46,8 @@ def new_bench(worker: Worker, surveyor: Surveyor, guide: Guide, pattern: Pattern
     row_of_node = np.full(nodes, len(pattern.rows))
     row_of_node[pattern.rows["node"]] = np.arange(len(pattern.rows))
     rises = aligned(len(pattern.rows) + 1)
+    calm = np.zeros(1, EVENT)
+    calm["node"] = calm["link"] = NONE
     return Bench(
         worker=worker,
         surveyor=surveyor,
@@ -52,6 +56,7 @@ def new_bench(worker: Worker, surveyor: Surveyor, guide: Guide, pattern: Pattern
         pipes=pipes,
         row_of_node=row_of_node,
         valves=np.flatnonzero(guide.arcs["kind"] == PRV),
+        calm=calm,
         response=Response(*(array[0] for array in new_responses(pattern, 1))),
         rises=rises,
         batch=np.zeros(rises.shape[1], np.int64),

@@ -9,7 +9,6 @@ from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.hydraulics.block import TRIAL
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.hydraulics.survey import begin_survey, survey_some
-from wdn_gym.inputs.specification import NONE
 from wdn_gym.search.mending.bench import Bench
 from wdn_gym.search.mending.entering import enter
 from wdn_gym.search.mending.ledger import Ledger, add_gains, catch_up, copy_standing, drop_revised, exchange_revised
@@ -100,8 +99,7 @@ def _solve(bench: Bench, ledger: Ledger, numbers: np.ndarray, allowed: float) ->
         if violation < UNSOLVABLE:
             rows = surveyor.solved[:, slot]
             reading = Reading(rows, rows[shape["flow_row"] :], rows, surveyor.limits[event["kind"]], math.inf)
-            scenario = shape["cases"] + number
-            enter(bench, ledger, scenario, reading, event["node"], event["min_head"], event["flow"], total <= allowed)
+            enter(bench, ledger, shape["cases"] + number, reading, event, total <= allowed)
     return total
 
 
@@ -160,7 +158,7 @@ def check_trial(bench: Bench, state: State, ledger: Ledger, index: int) -> None:
     for case in range(cases):
         ledger.trial.violation[case] = ordinary
         reading = reading_of(worker.model, solutions, case, index % WIDTH)
-        enter(bench, ledger, case, reading, NONE, 0.0, 0.0, allowed >= 0)
+        enter(bench, ledger, case, reading, bench.calm[0], allowed >= 0)
     if not len(bench.urgency):
         return
     begin_survey(worker, bench.surveyor, worker.blocks.laws[index // WIDTH], solutions[0], index % WIDTH)

@@ -18,12 +18,13 @@ _WELL_FORECAST = 0.02  # Feet, and as much again of the margin. A row that is no
 _NOTHING = 1e-5  # Feet. Less counts as 0, which also keeps slow, denormal numbers out of the ledger.
 _OF_A_FIRE = 0.2  # A PRV matters to a fire if it passes this share of its flow,
 _TRICKLE = 1e-3  # and so many cubic feet a second more.
+_PRECISION = 1e-4  # Of a capacity: what a difference of two can still show in single precision.
 _GREAT = 1e6  # Feet. A junction that is cut off is no further short than this.
 
 
 @inline
-def _margin(reading: Reading, hydrant: int, hydrant_head: float, junction: int) -> float:
-    least = hydrant_head if junction == hydrant else reading.junctions[junction]["min_head"]
+def _margin(reading: Reading, event: np.void, junction: int) -> float:
+    least = event["min_head"] if junction == event["node"] else reading.junctions[junction]["min_head"]
     return max(reading.head[junction] - least, -_GREAT)
 
 
@@ -44,24 +45,24 @@ def _has_row(ledger: Ledger, scenario: int, junction: int, valve: int) -> bool:
 
 
 @inline
-def _is_low_point(bench: Bench, reading: Reading, hydrant: int, hydrant_head: float, junction: int) -> bool:
-    own = _margin(reading, hydrant, hydrant_head, junction)
+def _is_low_point(bench: Bench, reading: Reading, event: np.void, junction: int) -> bool:
+    own = _margin(reading, event, junction)
     for at in range(bench.guide.first_at[junction], bench.guide.first_at[junction + 1]):
         other = across(bench.guide, bench.guide.arc_at[at], junction)
-        if other < len(reading.junctions) and _margin(reading, hydrant, hydrant_head, other) < own - 1e-6:
+        if other < len(reading.junctions) and _margin(reading, event, other) < own - 1e-6:
             return False
     return True
 
 
 @inline
 def _worst_without_row(
-    bench: Bench, ledger: Ledger, scenario: int, reading: Reading, hydrant: int, hydrant_head: float, below: float
+    bench: Bench, ledger: Ledger, scenario: int, reading: Reading, event: np.void, below: float
 ) -> int:
     chosen = NONE
     for junction in range(len(reading.junctions)):
-        margin = _margin(reading, hydrant, hydrant_head, junction)
+        margin = _margin(reading, event, junction)
         is_new = margin < below and not _has_row(ledger, scenario, junction, NONE)
-        if is_new and _is_low_point(bench, reading, hydrant, hydrant_head, junction):
+        if is_new and _is_low_point(bench, reading, event, junction):
             chosen = junction
             below = margin
     return chosen
@@ -92,7 +93,41 @@ def _free_row(ledger: Ledger) -> int:
 
 
 @inline
-def _write_models(bench: Bench, ledger: Ledger, reading: Reading, design: np.ndarray, count: int) -> None:
+def _impedance(bench: Bench, arc: int) -> float:
+    """The change in the drop across an arc for a unit of flow pushed between its ends."""
+    place = bench.pattern.places[arc]
+    own = bench.response.rows[place["upper"]]["impedance"] + bench.response.rows[place["lower"]]["impedance"]
+    return max(own - 2 * bench.response.impedances[place["entry"]], 1e-9)
+
+
+@inline
+def _model_of(bench: Bench, reading: Reading, number: int, option: int, out: int) -> tuple[float, float, float]:
+    """A pipe's drop, the impedance across it, and its bypass. The link `out` is out of service.
+
+    If that is this pipe, only its duplicate counts, so the old pipe's capacity comes off the bypass.
+    """
+    pipe = bench.pipes.pipes[number]
+    arc = bench.response.arcs[pipe["arc"]]
+    lost = bench.pipes.capacity[number, 0] if pipe["link"] == out and pipe["twin"] != NONE else 0.0
+    capacity = bench.pipes.capacity[number, option] - lost
+    flow = abs(reading.flow[pipe["link"]]) + (abs(reading.flow[pipe["twin"]]) if pipe["twin"] != NONE else 0.0)
+    drop = arc["drop"]
+    if capacity <= SHUT:
+        impedance = _impedance(bench, pipe["arc"])
+        bypass = 2 * math.sqrt(abs(drop)) / impedance
+    else:
+        impedance = arc["share"] / arc["conductance"]
+        share = arc["share"] * min((flow + 1e-9) / (abs(arc["flow"]) + 1e-9), 1.0)
+        bypass = capacity * (1 - share) / max(share, 1e-9)
+        if flow == 0:  # A valve or a control holds it shut.
+            drop = 0.0
+    if pipe["link"] == out and pipe["twin"] == NONE:
+        drop = 0.0
+    return drop, impedance, min(max(bypass, _PRECISION * lost), 1e7) - lost
+
+
+@inline
+def _write_models(bench: Bench, ledger: Ledger, reading: Reading, design: np.ndarray, out: int, count: int) -> None:
     """For the first rows of the batch. A unit of water let in at a row's junction shows how each pipe bears on it."""
     for row in range(len(bench.rises)):
         store(bench.rises, row, 0)
@@ -101,22 +136,12 @@ def _write_models(bench: Bench, ledger: Ledger, reading: Reading, design: np.nda
         ledger.rows[bench.batch[slot]]["revised"] = True
     substitute(bench.pattern, bench.response, bench.rises)
     for number, pipe in enumerate(bench.pipes.pipes):
-        arc = bench.response.arcs[pipe["arc"]]
         place = bench.pattern.places[pipe["arc"]]
         capacity = bench.pipes.capacity[number, design[pipe["decision"]]]
-        flow = abs(reading.flow[pipe["link"]]) + (abs(reading.flow[pipe["twin"]]) if pipe["twin"] != NONE else 0.0)
-        impedance = arc["share"] / arc["conductance"]
-        share = arc["share"] * min((flow + 1e-9) / (abs(arc["flow"]) + 1e-9), 1.0)
-        bypass = capacity * (1 - share) / max(share, 1e-9)
-        drop = arc["drop"]
-        if capacity <= SHUT:
-            bypass = 2 * math.sqrt(abs(drop)) / impedance
-        elif flow == 0:  # A valve or a control holds it shut.
-            drop = 0.0
-        bypass = min(bypass, 1e7)
+        drop, impedance, bypass = _model_of(bench, reading, number, design[pipe["decision"]], out)
         for slot in range(count):
             felt = (bench.rises[place["lower"], slot] - bench.rises[place["upper"], slot]) / impedance
-            effect = min(max(drop * felt, -_GREAT), _GREAT) if abs(drop * felt) > _NOTHING else 0.0
+            effect = min(max(drop * felt, -2 * _GREAT), 2 * _GREAT) if abs(drop * felt) > _NOTHING else 0.0
             ledger.revised_load[bench.batch[slot], number] = effect * (capacity + bypass) ** 2
             ledger.revised_bypass[bench.batch[slot], number] = bypass
 
@@ -156,30 +181,21 @@ def _add_row(bench: Bench, ledger: Ledger, scenario: int, junction: int, valve: 
 
 
 @kernel
-def enter(
-    bench: Bench,
-    ledger: Ledger,
-    scenario: int,
-    reading: Reading,
-    hydrant: int,
-    hydrant_head: float,
-    fire_flow: float,
-    models: bool,
-) -> None:
+def enter(bench: Bench, ledger: Ledger, scenario: int, reading: Reading, event: np.void, models: bool) -> None:
     """The trial's margins must hold their forecasts. Unless `models`, only new rows get one."""
     trial = ledger.trial
     least = _NEAR
     row = ledger.scenarios[scenario]["first_row"]
     while row != NONE:
         if ledger.rows[row]["valve"] == NONE:
-            least = min(least, _margin(reading, hydrant, hydrant_head, ledger.rows[row]["junction"]))
+            least = min(least, _margin(reading, event, ledger.rows[row]["junction"]))
         row = ledger.rows[row]["next"]
-    least_flow = _OF_A_FIRE * fire_flow + _TRICKLE
+    least_flow = _OF_A_FIRE * event["flow"] + _TRICKLE
     count = 0
     row = ledger.scenarios[scenario]["first_row"]
     while row != NONE:
         if ledger.rows[row]["valve"] == NONE:
-            margin = _margin(reading, hydrant, hydrant_head, ledger.rows[row]["junction"])
+            margin = _margin(reading, event, ledger.rows[row]["junction"])
         else:
             throttled = _throttled(bench, reading, ledger.rows[row]["valve"], least_flow)
             margin = throttled + max(least, 0.0) if throttled > 0 else _GREAT
@@ -194,10 +210,10 @@ def enter(
     is_case = scenario < bench.worker.model.shape[0]["cases"]
     for _ in range(_NEW_IN_A_CASE if is_case else _NEW_IN_AN_EMERGENCY):
         below = max(least - 1e-3, 0.0) if is_case else least - 1e-3
-        junction = _worst_without_row(bench, ledger, scenario, reading, hydrant, hydrant_head, below)
+        junction = _worst_without_row(bench, ledger, scenario, reading, event, below)
         if junction == NONE:
             break
-        margin = _margin(reading, hydrant, hydrant_head, junction)
+        margin = _margin(reading, event, junction)
         count = _add_row(bench, ledger, scenario, junction, NONE, margin, count)
     for valve in bench.valves[: len(bench.valves) if ledger.scenarios[scenario]["first_row"] != NONE else 0]:
         arc = bench.guide.arcs[valve]
@@ -207,6 +223,6 @@ def enter(
             count = _add_row(bench, ledger, scenario, inlet, valve, throttled + max(least, 0.0), count)
     if count:
         find_response(bench.guide, bench.pattern, trial.design, reading, 0, bench.response)
-        _write_models(bench, ledger, reading, trial.design, count)
+        _write_models(bench, ledger, reading, trial.design, event["link"], count)
         for slot in range(old, count):
             _adopt(bench, ledger, bench.batch[slot])
