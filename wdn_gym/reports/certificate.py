@@ -9,6 +9,7 @@ from wdn_gym.errors import listed, shown
 from wdn_gym.hydraulics.coverage import beyond_fast
 from wdn_gym.hydraulics.engine import costs
 from wdn_gym.hydraulics.tapers import excess_of
+from wdn_gym.inputs.network import Kind
 from wdn_gym.inputs.specification import Design
 from wdn_gym.inputs.units import FOOT, METRES, clock
 from wdn_gym.problems.problem import Evaluation, Problem
@@ -110,14 +111,17 @@ def _forced_valves(file: Problem, trial: Trial) -> Iterator[str]:
 
 
 def _other_solutions(file: Problem) -> Iterator[str]:
-    """Where EPANET passes every emergency, the fast engine may settle on a solution that does not."""
-    if not file.emergencies or beyond_fast(file):
+    """Where a pump can stall, the fast engine or the file's own options may settle on a solution that fails."""
+    links = file.network.links
+    if not file.emergencies or not ((links["power"] > 0).any() and (links["kind"] > Kind.PUMP).any()):
         return
-    margin = file.evaluate([0], "fast").findings["margin"]
-    if names := [file.name_of(event) for event in file.emergencies.events[margin * FOOT < -_NOTICEABLE]]:
+    others = [try_out(file, [file.network.convergence]).result]
+    others += [] if beyond_fast(file) else [file.evaluate([0], "fast")]
+    fails = np.any([other.findings["margin"] * FOOT < -_NOTICEABLE for other in others], axis=0)
+    if names := [file.name_of(event) for event in file.emergencies.events[fails]]:
         yield (
             f"The network has more than one solution with {listed(names)}, and one of them fails. That happens where a "
-            "pump of constant power can stall behind a valve. EPANET may show either, according to how it starts."
+            "pump of constant power can stall behind a valve. EPANET may show either, according to how it iterates."
         )
 
 
