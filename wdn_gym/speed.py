@@ -4,6 +4,8 @@ import contextlib
 import importlib.util
 import multiprocessing
 import os
+import subprocess
+import sys
 import tempfile
 import time
 import tracemalloc
@@ -20,10 +22,23 @@ from wdn_gym.compiled.threads import cores
 from wdn_gym.problems.generated import generate
 from wdn_gym.problems.problem import Problem
 from wdn_gym.search.heuristics import SETS
+from wdn_gym.solving.method import method_for
+from wdn_gym.solving.runs import Runner
 
 LANES, REPEAT = 64, 50
 STEP_ONE = SETS["classic"].index("step_one")
 SIMULATOR, LOOP, STEP, FAST = "EpanetSimulator", "EPANET 2.3 loop", "epanet engine, one step", "fast, 64 lanes"
+REPEATED, THREADED = "epanet engine, repeat=50", "fast, two threads"
+ANNEAL, PRETRAINED = "fast, one run of anneal", "fast, one run of pretrained"
+_RATIOS = {
+    "EpanetSimulator / epanet engine": (SIMULATOR, STEP),
+    "epanet engine / EPANET 2.3 loop": (REPEATED, LOOP),
+    "EPANET 2.3 loop / fast": (LOOP, FAST),
+    "EPANET 2.3 loop / anneal": (LOOP, ANNEAL),
+    "pretrained / anneal": (PRETRAINED, ANNEAL),
+    "one thread / two": (FAST, THREADED),
+}
+_LEG = 30_000  # Evaluations.
 
 
 def has_toolkit() -> bool:
@@ -103,18 +118,45 @@ def _steps(problem: Problem, seconds: float, lanes: int, repeat: int, mixed: boo
     return _time(lambda: env.step(rng.integers(9, size=lanes) if mixed else fixed), seconds, lanes * repeat)
 
 
+def _one_run(problem: Problem, method: str, seconds: float) -> float:
+    """A whole run on one core, with its start and its heuristics. It is as long as a leg, if `seconds` is 1."""
+    chosen = method_for(method, problem)
+    budget = min(problem.budget, max(int(_LEG * seconds), 100))
+    options: dict[str, Any] = {"engine": "fast", "threads": 1}
+    Runner(problem, chosen, [0], budget=100, **options).run()
+    runner = Runner(problem, chosen, [0], budget=budget, **options)
+    began = time.perf_counter()
+    search = runner.run()
+    return (time.perf_counter() - began) / int(search.evaluations[0]) * 1e6
+
+
 def timings(problem: Problem, seconds: float) -> dict[str, float]:
     found = {SIMULATOR: _simulator(problem, seconds)} | ({LOOP: _loop(problem, seconds)} if has_toolkit() else {})
     found[STEP] = _steps(problem, seconds, 1, 1, engine="epanet")
-    found["epanet engine, repeat=50"] = _steps(problem, seconds, 1, REPEAT, engine="epanet")
+    found[REPEATED] = _steps(problem, seconds, 1, REPEAT, engine="epanet")
     found[FAST] = _steps(problem, seconds, LANES, REPEAT)
     found["fast, uniform mix"] = _steps(problem, seconds, LANES, REPEAT, mixed=True)
     found["fast, repeat=1"] = _steps(problem, seconds, LANES, 1)
     found["fast, one lane"] = _steps(problem, seconds, 1, REPEAT)
     found["fast, one lane, repeat=1"] = _steps(problem, seconds, 1, 1)
-    found["fast, two threads"] = _steps(problem, seconds, LANES, REPEAT, threads=min(2, cores()))
-    found["ratio: EpanetSimulator / epanet engine"] = found[SIMULATOR] / found[STEP]
-    return found | ({"ratio: EPANET 2.3 loop / fast": found[LOOP] / found[FAST]} if LOOP in found else {})
+    found[THREADED] = _steps(problem, seconds, LANES, REPEAT, threads=min(2, cores()))
+    found[ANNEAL] = _one_run(problem, "anneal", seconds)
+    found[PRETRAINED] = _one_run(problem, "pretrained", seconds)
+    return found | {f"ratio: {label}": found[a] / found[b] for label, (a, b) in _RATIOS.items() if {a, b} <= set(found)}
+
+
+def first_solve() -> dict[str, dict[str, float]]:
+    """The command `solve HAN`, with nothing compiled and then again."""
+    took = []
+    with tempfile.TemporaryDirectory() as folder:
+        for _ in range(2):
+            began = time.perf_counter()
+            command = [sys.executable, "-m", "wdn_gym", "solve", "HAN"]
+            subprocess.run(
+                command, cwd=folder, env=os.environ | {"NUMBA_CACHE_DIR": folder}, check=True, capture_output=True
+            )
+            took.append(time.perf_counter() - began)
+    return {"solve HAN": {"seconds, first": took[0], "seconds, second": took[1], "ratio": took[0] / took[1]}}
 
 
 def scaling(seconds: float) -> dict[str, dict[str, float]]:

@@ -164,6 +164,7 @@ def test_any_point_of_a_front_exports(cli, files):
 def test_bench_sets_the_engines_beside_both_peers(cli):
     found = json.loads(cli("bench", "--problems", "NYT", "--seconds", 0.01, "--json").out)["speed"]["NYT"]
     assert found["ratio: EPANET 2.3 loop / fast"] == found["EPANET 2.3 loop"] / found["fast, 64 lanes"]
+    assert found["ratio: EPANET 2.3 loop / anneal"] == found["EPANET 2.3 loop"] / found["fast, one run of anneal"]
     assert "EpanetSimulator" in found
     assert not list(Path().iterdir())
 

@@ -13,6 +13,7 @@ def bench(
     scaling: Annotated[bool, typer.Option("--scaling", help="Also generated networks of up to 30,000 pipes.")] = False,
     memory: Annotated[bool, typer.Option("--memory", help="Also memory over a million steps.")] = False,
     fronts: Annotated[bool, typer.Option("--fronts", help="Also pareto on MOD, beside pymoo.")] = False,
+    first: Annotated[bool, typer.Option("--first", help="Also the first solve, which compiles.")] = False,
     as_json: o.Json = False,
 ) -> None:
     """Time both engines, beside wntr's EpanetSimulator and the tightest loop over EPANET 2.3."""
@@ -31,6 +32,7 @@ def bench(
         tables |= {"scaling": speed.scaling(seconds)} if scaling else {}
         tables |= {"memory": speed.memory()} if memory else {}
         tables |= {"fronts": speed.fronts()} if fronts else {}
+        tables |= {"first": speed.first_solve()} if first else {}
     if not speed.has_toolkit():
         warn("The loop over EPANET 2.3 is left out: install owa-epanet.")
     if as_json:
