@@ -31,6 +31,11 @@ def warn(text: str) -> None:
     _print(text, sys.stderr)
 
 
+def tell_cautions(cautions: Sequence[str]) -> None:
+    for caution in cautions:
+        warn(f"Warning: {caution}")
+
+
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
     """The first `left` columns are text, and the rest numbers."""
     cells = [[str(cell) for cell in row] for row in (header, *rows)]

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from wdn_gym.cli import options as o
-from wdn_gym.cli.console import claim, say, warn
+from wdn_gym.cli.console import claim, say, tell_cautions, warn
 from wdn_gym.errors import InputError, shown
 
 
@@ -39,7 +39,7 @@ def evaluate(
     peak: o.Peak = False,
 ) -> None:
     """Give the cost, violation and resilience of a design."""
-    from wdn_gym.cli.problems import inputs_of, introduction, open_problem, scores, tell_cautions, verdict
+    from wdn_gym.cli.problems import inputs_of, introduction, open_problem, scores, verdict
     from wdn_gym.reports.certificate import certify
     from wdn_gym.reports.design import files_of, write_survey
 

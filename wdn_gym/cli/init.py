@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from wdn_gym.cli import options as o
-from wdn_gym.cli.console import claim, say
+from wdn_gym.cli.console import claim, say, tell_cautions
 
 
 def init(
@@ -18,7 +18,6 @@ def init(
     force: o.Force = False,
 ) -> None:
     """Draft a problem file for a network, with comments on all that it can say."""
-    from wdn_gym.cli.problems import tell_cautions
     from wdn_gym.files import write_atomically
     from wdn_gym.inputs.draft import draft
 

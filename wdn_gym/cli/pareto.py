@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from wdn_gym.cli import options as o
-from wdn_gym.cli.console import INTERRUPTED, claim, progress_bar, say, stoppable, warn
+from wdn_gym.cli.console import INTERRUPTED, claim, progress_bar, say, stoppable, tell_cautions, warn
 
 
 def pareto(
@@ -32,7 +32,7 @@ def pareto(
     peak: o.Peak = False,
 ) -> None:
     """Find the trade-off between objectives, by default cost and resilience. Writes front.csv and report.html."""
-    from wdn_gym.cli.problems import inputs_of, introduction, open_problem, tell_cautions, verdict
+    from wdn_gym.cli.problems import inputs_of, introduction, open_problem, verdict
     from wdn_gym.files import write_atomically
     from wdn_gym.fronts.objectives import DEFAULT, checked
     from wdn_gym.inputs.units import seconds

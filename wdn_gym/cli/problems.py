@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from wdn_gym.cli.console import say, warn
+from wdn_gym.cli.console import say, tell_cautions
 from wdn_gym.errors import InputError
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.problems.loading import problem_named
@@ -36,11 +36,6 @@ def tell_price_lists(problems: Iterable[Problem]) -> None:
     read = (catalog for problem in problems for catalog in problem.catalogs.values() if catalog.file)
     for line in dict.fromkeys(f"{catalog.file}: {catalog.in_words()}" for catalog in read):
         say(line)
-
-
-def tell_cautions(cautions: Sequence[str]) -> None:
-    for caution in cautions:
-        warn(f"Warning: {caution}")
 
 
 def scores(problem: Problem, result: Evaluation, cautions: Sequence[str]) -> dict[str, Any]:

@@ -1,4 +1,5 @@
 import json
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -6,9 +7,7 @@ from typing import Annotated
 import typer
 
 from wdn_gym.cli import options as o
-from wdn_gym.cli.console import INTERRUPTED, claim, fresh_folder, progress_bar, say, stoppable, warn
-
-_WAIVED = ("junctions", "hydrants", "outages")
+from wdn_gym.cli.console import INTERRUPTED, claim, fresh_folder, progress_bar, say, stoppable, tell_cautions, warn
 
 
 def solve(
@@ -37,7 +36,7 @@ def solve(
     peak: o.Peak = False,
 ) -> None:
     """Find a cheap design that meets the limits. Writes design.inp, a report, and tables of pipes and hydrants."""
-    from wdn_gym.cli.problems import inputs_of, introduction, open_problem, scores, tell_cautions, verdict
+    from wdn_gym.cli.problems import inputs_of, introduction, open_problem, scores, verdict
     from wdn_gym.inputs.units import seconds
     from wdn_gym.reports.certificate import certify
     from wdn_gym.reports.design import files_of, write_design
@@ -68,7 +67,7 @@ def solve(
     if stopped.is_set():
         warn("Stopped early. This is the best design so far.")
     waivers = run.trace["waivers"]
-    if not result.feasible and not (waivers and (run.trace["meets_the_rest"] or waivers.leave_nothing)):
+    if not result.feasible and not (waivers and (run.trace["meets_the_rest"] or run.trace["gives_up"])):
         warn("No design that was found meets the limits. This is the one that comes nearest.")
     tell("\n".join([verdict(problem, result), *remarks(problem, run), f"Search: {effort(problem, run)}"]))
     tell(f"Wrote {', '.join(files_of(problem))} in {out}")
@@ -76,7 +75,7 @@ def solve(
     if as_json:
         found = {"design": run.design, "evaluations": run.evaluations}
         found |= {"solves": run.trace["solves"]} if problem.emergencies else {}
-        found |= {"unmendable": {kind: getattr(waivers, kind) for kind in _WAIVED}} if waivers else {}
+        found |= {"unmendable": asdict(waivers)} if waivers else {}
         found |= {key: run.trace[key] for key in ["cost_without_rules"] if key in run.trace}
         say(json.dumps(scores(problem, result, certificate.cautions) | found))
     raise typer.Exit(INTERRUPTED if stopped.is_set() else int(not result.feasible))

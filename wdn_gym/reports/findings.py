@@ -104,7 +104,7 @@ def remarks(problem: Problem, run: Run) -> list[str]:
         rest = "This is the best design for the rest" + (
             "" if run.trace["meets_the_rest"] else ", which it does not meet"
         )
-        rest = "That leaves nothing to design for, so nothing is changed" if waivers.leave_nothing else rest
+        rest = "That leaves nothing to design for, so nothing is changed" if run.trace["gives_up"] else rest
         lines.append(f"No pipe can mend {named}, even at the largest sizes. {rest}.")
         network = problem.network
         if dry := [name for name in waivers.junctions if not network.has_demand[network.node_index[name]]]:

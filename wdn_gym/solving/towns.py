@@ -31,7 +31,6 @@ class Waivers:
     junctions: tuple[str, ...] = ()
     hydrants: tuple[str, ...] = ()
     outages: tuple[str, ...] = ()
-    leave_nothing: bool = False  # Every emergency is among them, and what is left cannot be met either.
 
     def __bool__(self) -> bool:
         return bool(self.junctions or self.hydrants or self.outages)
@@ -44,6 +43,11 @@ def _mended(problem: Problem, engine: str, budget: int, first: np.ndarray | None
     while search.scores()[1][0] > 0 and not search.done[0]:
         search.step(Hold(np.zeros(1, np.int64)))
     return search
+
+
+def _probed(problem: Problem, engine: str) -> Evaluation:
+    """What a short mending comes to."""
+    return problem.evaluate(_mended(problem, engine, _PROBE).designs()[0], engine)
 
 
 def _short(problem: Problem, result: Evaluation) -> np.ndarray:
@@ -80,7 +84,7 @@ def set_aside(problem: Problem, engine: str) -> tuple[Problem, Waivers]:
     ordinary = replace(problem, emergencies=None)
     short = drained = _short(ordinary, ordinary.evaluate(largest, engine))
     if short.any():
-        short = short & _short(ordinary, ordinary.evaluate(_mended(ordinary, engine, _PROBE).designs()[0], engine))
+        short = short & _short(ordinary, _probed(ordinary, engine))
         problem = _without_junctions(problem, short) if short.any() else problem
     network = problem.network
     waivers = Waivers(tuple(network.node_ids[k] for k in np.flatnonzero(short.any(axis=0))))
@@ -91,14 +95,15 @@ def set_aside(problem: Problem, engine: str) -> tuple[Problem, Waivers]:
     failing = _without_junctions(problem, drained).evaluate(largest, engine).findings["violation"] > 0
     if not failing.any():
         return problem, waivers
-    doubtful = _only(problem, failing)
-    findings = doubtful.evaluate(_mended(doubtful, engine, _PROBE).designs()[0], engine).findings
-    failing[failing] = findings["violation"] > 0
+    failing[failing] = _probed(_only(problem, failing), engine).findings["violation"] > 0
     hydrants = tuple(network.node_ids[node] for node in given.events["node"][failing & given.is_fire])
     outages = tuple(network.link_ids[link] for link in given.events["link"][failing & ~given.is_fire])
-    rest = _only(problem, ~failing)
-    nothing = failing.all() and not rest.evaluate(_mended(rest, engine, _PROBE).designs()[0], engine).feasible
-    return rest, replace(waivers, hydrants=hydrants, outages=outages, leave_nothing=bool(nothing))
+    return _only(problem, ~failing), replace(waivers, hydrants=hydrants, outages=outages)
+
+
+def _nothing_is_left(problem: Problem, rest: Problem, engine: str) -> bool:
+    """Whether every emergency was set aside, and the rest cannot be mended either."""
+    return bool(problem.emergencies) and not rest.emergencies and not _probed(rest, engine).feasible
 
 
 def _with_design(run: Run, design: np.ndarray, result: Evaluation) -> Run:
@@ -130,7 +135,7 @@ def _no_worse_than_standing(problem: Problem, run: Run, engine: str) -> Run:
 
 
 def solve_town(problem: Problem, search: Searcher, seconds: float | None, engine: str, watcher: Watcher | None) -> Run:
-    """The run's trace gains `waivers`, the problem's `rest`, `meets_the_rest` and `cost_without_rules`."""
+    """The run's trace gains `waivers`, the problem's `rest`, `meets_the_rest`, `gives_up` and `cost_without_rules`."""
     rest, waivers = problem, Waivers()
     if problem.mends and problem.is_own:
         began = time.perf_counter()
@@ -139,11 +144,11 @@ def solve_town(problem: Problem, search: Searcher, seconds: float | None, engine
     has_rules = bool(problem.tapers) or any(decision.members for decision in problem.decisions)
     run = search(rest, seconds and seconds * (1 - _WITHOUT_RULES if has_rules else 1), watcher)
     run = _no_worse_than_standing(rest, _last_word(rest, run, engine), engine)
-    if waivers.leave_nothing and not run.feasible and rest.standing is not None:
+    gives_up = False
+    if not run.feasible and rest.standing is not None and _nothing_is_left(problem, rest, engine):
         run = _with_design(run, rest.standing, rest.evaluate(rest.standing))
-    else:
-        waivers = replace(waivers, leave_nothing=False)
-    notes: dict[str, object] = {"waivers": waivers, "rest": rest, "meets_the_rest": run.feasible}
+        gives_up = True
+    notes: dict[str, object] = {"waivers": waivers, "rest": rest, "meets_the_rest": run.feasible, "gives_up": gives_up}
     if has_rules and run.feasible and not costs_least(rest, run.cost, run.violation) and not (watcher and watcher(1.0)):
         free = search(rest.without_building_rules(), seconds and seconds * _WITHOUT_RULES, _stopper(watcher))
         notes["cost_without_rules"] = min(free.cost, run.cost) if free.feasible else run.cost

@@ -73,8 +73,7 @@ def _mend(run: Evolution, budget: int) -> Iterator[None]:
     options: dict = {"acceptance": "mending", "start": "sized", "engine": run.engine.name, "threads": 1}
     search = Search(problem, heuristics=mending_set(problem), budget=budget, **options)
     mix = Mix(mix_for(search.heuristics), POOLED)
-    for _ in search.begin([int(run.rng.integers(2**62))]):
-        pass
+    search.reset([int(run.rng.integers(2**62))])
     counted = 0
     archived = np.inf
     while True:
