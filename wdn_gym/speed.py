@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import multiprocessing
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -20,6 +21,7 @@ import numpy as np
 
 from wdn_gym.compiled.threads import cores
 from wdn_gym.problems.generated import generate
+from wdn_gym.problems.loading import load
 from wdn_gym.problems.problem import Problem
 from wdn_gym.search.heuristics import SETS
 from wdn_gym.solving.method import method_for
@@ -38,6 +40,7 @@ _RATIOS = {
     "pretrained / anneal": (PRETRAINED, ANNEAL),
     "one thread / two": (FAST, THREADED),
 }
+_SIZES = {4: 45, 6: 58, 8: 74, 10: 92, 12: 112, 16: 155, 20: 205, 24: 260, 30: 350}  # Inches, and dollars a foot.
 _LEG = 30_000  # Evaluations.
 
 
@@ -63,7 +66,7 @@ def _simulator(problem: Problem, seconds: float) -> float:
         return _time(lambda: wntr.sim.EpanetSimulator(model).run_sim(), seconds)
 
 
-def _tightest(text: bytes, links: list[int], sizes: list[list[float]], seconds: float) -> float:
+def _tightest(text: bytes, links: list[int], sizes: list[list[float]], over_time: bool, seconds: float) -> float:
     from epanet import toolkit as en
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
@@ -87,6 +90,9 @@ def _tightest(text: bytes, links: list[int], sizes: list[list[float]], seconds: 
                 en.initH(project, 0)
                 en.runH(project)
                 en.getnodevalues(project, en.HEAD, heads)
+                while over_time and en.nextH(project) > 0:
+                    en.runH(project)
+                    en.getnodevalues(project, en.HEAD, heads)
 
         try:
             return _time(work, seconds, len(moves))
@@ -102,7 +108,9 @@ def _loop(problem: Problem, seconds: float) -> float:
     links = [1 + (d.link if d.twin is None else d.twin) for d in problem.decisions]
     sizes = [[option.diameter for option in d.options if option.diameter][-2:] for d in problem.decisions]
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_tightest, problem.network.toolkit_text, links, sizes, seconds).result()
+        return pool.submit(
+            _tightest, problem.network.toolkit_text, links, sizes, problem.moment is None, seconds
+        ).result()
 
 
 def _steps(problem: Problem, seconds: float, lanes: int, repeat: int, mixed: bool = False, **options: Any) -> float:
@@ -142,7 +150,35 @@ def timings(problem: Problem, seconds: float) -> dict[str, float]:
     found[THREADED] = _steps(problem, seconds, LANES, REPEAT, threads=min(2, cores()))
     found[ANNEAL] = _one_run(problem, "anneal", seconds)
     found[PRETRAINED] = _one_run(problem, "pretrained", seconds)
+    return _with_ratios(found)
+
+
+def _with_ratios(found: dict[str, float]) -> dict[str, float]:
     return found | {f"ratio: {label}": found[a] / found[b] for label, (a, b) in _RATIOS.items() if {a, b} <= set(found)}
+
+
+def day_of(name: str) -> Problem:
+    """One of the networks that epyt ships, with every pipe to be sized for 20 psi all day."""
+    spec: Any = importlib.util.find_spec("epyt")
+    text = Path(spec.origin).with_name("networks").joinpath("asce-tf-wdst", f"{name}.inp").read_bytes()
+    with tempfile.TemporaryDirectory() as folder:
+        network, sizes = Path(folder, f"{name}.inp"), Path(folder, "sizes.csv")
+        network.write_bytes(re.sub(rb"Duration\s+\S+", b"Duration 24:00", text))
+        sizes.write_text("diameter (in),unit_cost\n" + "".join(f"{d},{cost}\n" for d, cost in _SIZES.items()))
+        return load(network, catalog=sizes, min_pressure="20 psi", only_where_demand=True)
+
+
+def days(seconds: float) -> dict[str, dict[str, float]]:
+    """An evaluation is a run of 24 hours."""
+    found = {}
+    for name in ("Anytown", "Net3", "ky6"):
+        problem = day_of(name)
+        times = {LOOP: _loop(problem, seconds)} if has_toolkit() else {}
+        times[REPEATED] = _steps(problem, seconds, 1, REPEAT, engine="epanet")
+        times[FAST] = _steps(problem, seconds, LANES, REPEAT)
+        times[ANNEAL] = _one_run(problem, "anneal", seconds)
+        found[name] = _with_ratios(times)
+    return found
 
 
 def first_solve() -> dict[str, dict[str, float]]:

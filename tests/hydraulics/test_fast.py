@@ -81,7 +81,7 @@ def test_heads_agree_with_each_kind_of_part(own, feature):
     [
         (BRANCH + "[VALVES]\nV J1 K 150 FCV 5 0\n", "FCV valve 'V'"),
         ("[EMITTERS]\nJ2 0.2\n", "emitters"),
-        (DAY, "extended period"),
+        (DAY + "[RULES]\nRULE 1\nIF SYSTEM TIME > 3\nTHEN PIPE M4 STATUS IS CLOSED\n", "rules"),
     ],
 )
 def test_what_it_does_not_cover_is_named(own, caplog, more, name):

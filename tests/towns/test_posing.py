@@ -156,9 +156,10 @@ def test_controls_that_only_set_statuses_run_on_the_fast_engine(own, name):
     assert heads == pytest.approx([theirs.head[node][step] for node in problem.network.node_ids], abs=2e-3)
 
 
-def test_a_control_on_pressure_takes_epanet(own):
+def test_a_control_on_pressure_takes_epanet_where_there_are_fires(own):
+    problem = own(hamlet(more="[CONTROLS]\nLINK M4 CLOSED IF NODE J2 BELOW 4\n"), fire_flow=5)
     with pytest.raises(InputError, match="controls on pressure"):
-        own(hamlet(more="[CONTROLS]\nLINK M4 CLOSED IF NODE J2 BELOW 4\n")).evaluate([0] * 4, "fast")
+        problem.evaluate([0] * 4, "fast")
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import importlib.util
 import json
 from typing import Annotated
 
@@ -5,6 +6,7 @@ import typer
 
 from wdn_gym.cli import options as o
 from wdn_gym.cli.console import progress_bar, say, show_table, warn
+from wdn_gym.errors import InputError
 
 
 def bench(
@@ -13,6 +15,7 @@ def bench(
     scaling: Annotated[bool, typer.Option("--scaling", help="Also generated networks of up to 30,000 pipes.")] = False,
     memory: Annotated[bool, typer.Option("--memory", help="Also memory over a million steps.")] = False,
     fronts: Annotated[bool, typer.Option("--fronts", help="Also pareto on MOD, beside pymoo.")] = False,
+    days: Annotated[bool, typer.Option("--days", help="Also runs of 24 hours, on networks from epyt.")] = False,
     first: Annotated[bool, typer.Option("--first", help="Also the first solve, which compiles.")] = False,
     as_json: o.Json = False,
 ) -> None:
@@ -21,6 +24,8 @@ def bench(
     from wdn_gym.problems.loading import load
     from wdn_networks import DownloadError
 
+    if days and not importlib.util.find_spec("epyt"):
+        raise InputError("--days takes its networks from the package epyt: install that")
     tables: dict[str, dict[str, dict]] = {"speed": {}}
     with progress_bar("Timing") as progress:
         for done, name in enumerate(names := o.items(problems)):
@@ -29,6 +34,7 @@ def bench(
                 tables["speed"][name] = speed.timings(load(name), seconds)
             except DownloadError as error:
                 warn(f"Leaving out {name}: {error}")
+        tables |= {"days": speed.days(seconds)} if days else {}
         tables |= {"scaling": speed.scaling(seconds)} if scaling else {}
         tables |= {"memory": speed.memory()} if memory else {}
         tables |= {"fronts": speed.fronts()} if fronts else {}

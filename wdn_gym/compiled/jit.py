@@ -13,6 +13,8 @@ from typing import Any
 import numba
 import platformdirs
 
+from wdn_gym.compiled.parts import PartCompiler
+
 _config: Any = numba.config
 _njit: Any = numba.njit
 _PACKAGE = Path(__file__).parent.parent
@@ -26,7 +28,7 @@ def _cache_folder() -> str | None:
     Numba notices a change only in a function's own file, and ours inline one another across files.
     """
     sources = sorted(path for folder in _KERNEL_FOLDERS for path in (_PACKAGE / folder).rglob("*.py"))
-    marks = (b"wdn_gym.compiled", b"numba", b"NamedTuple")  # The last finds the arrays' layouts.
+    marks = (b"wdn_gym.compiled", b"numba")
     kernels = (text for text in map(Path.read_bytes, sources) if any(mark in text for mark in marks))
     digest = hashlib.sha256(b"".join(kernels)).hexdigest()[:16]
     for root in (_chosen_root, _temporary_root):
@@ -56,7 +58,7 @@ def _temporary_root() -> Path:
     return root
 
 
-def _compile(function: Callable, cache: bool = False, **options: bool | str) -> Any:
+def _compile(function: Callable, cache: bool = False, **options: Any) -> Any:
     # Kernels allocate nothing, so they do without numba's reference counting, which is slow.
     folder = _cache_folder() if cache else None
     theirs = _config.CACHE_DIR
@@ -79,12 +81,12 @@ def entry(function: Callable) -> Any:
 
 def kernel(function: Callable) -> Any:
     """A function that only other kernels call."""
-    return _compile(function, no_cpython_wrapper=True)
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=PartCompiler)
 
 
 def inline(function: Callable) -> Any:
     """A small function that only other kernels call, compiled into each of them."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=PartCompiler, forceinline=True)
 
 
 def expanded(function: Callable) -> Any:
@@ -93,7 +95,7 @@ def expanded(function: Callable) -> Any:
     That is for a function that returns records in a tuple, which a call cannot do. It is also for a thin one above
     large kernels, as each function that is compiled by itself has all that it calls optimised again.
     """
-    return _compile(function, no_cpython_wrapper=True, inline="always")
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=PartCompiler, inline="always")
 
 
 def direct(function: Any, *example: Any) -> Callable:

@@ -17,6 +17,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 intrinsic: Any = extending.intrinsic  # Its own annotations count the typing context as an argument.
 WIDTH = 16
+ALL_LANES = (1 << WIDTH) - 1
 CHUNK = 32  # Decisions that `differing` compares at once.
 _REALS = ir.VectorType(ir.DoubleType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
@@ -169,6 +170,19 @@ def store(_: Any, array: Any, row: Any, value: Any) -> tuple:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         (vector,) = _operands(context, builder, [value], values[2:])
         builder.store(vector, _pointer(context, builder, array, values[0], values[1], _REALS), align=8)
+
+    return types.void(array, types.int64, value), generate
+
+
+@intrinsic
+def add(_: Any, array: Any, row: Any, value: Any) -> tuple:
+    """Add to a row."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        (vector,) = _operands(context, builder, [value], values[2:])
+        pointer = _pointer(context, builder, array, values[0], values[1], _REALS)
+        total = _arithmetic("fadd")(builder, builder.load(pointer, align=8, typ=_REALS), vector)
+        builder.store(total, pointer, align=8)
 
     return types.void(array, types.int64, value), generate
 

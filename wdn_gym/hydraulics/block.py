@@ -1,9 +1,8 @@
 """Sixteen lanes' share of an engine's arrays, and the links' laws that their designs set."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.simd import CHUNK, Vec, differing, load, lowest_bit, splat, store, where
 from wdn_gym.hydraulics.headloss import darcy_weisbach, hazen_williams
@@ -15,7 +14,7 @@ VIOLATION, RESILIENCE, TODINI, HEAD_EXCESS, DISCOLOURATION = range(SCORES := 5)
 FALLBACKS, ITERATIONS = range(COUNTS := 2)
 
 
-class Blocks(NamedTuple):
+class Blocks(Bundle):
     loaded: np.ndarray  # [lane, decision]: the design whose laws are in place
     laws: np.ndarray  # [block, sized · LAW, slot]
     solutions: np.ndarray  # [block, SOLUTIONS, case, row, slot]: heads, flows, statuses and a summary

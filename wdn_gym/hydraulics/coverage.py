@@ -20,10 +20,13 @@ def _acted_at(network: Network, control: np.void, moment: int) -> int | None:
     return time if 0 <= time <= moment else None
 
 
-def _design_moves_controls(network: Network, moment: int) -> bool:
-    """Whether what controls and rules have done by the moment could depend on the design."""
+def needs_a_run(problem: Specification) -> bool:
+    """Whether the fast engine must follow the clock and the controls, as one solution a load case will not do."""
+    network = problem.network
+    if problem.moment is None or not network.nodes["tank"][network.watched].all():
+        return True
     scheduled = (network.links["pattern"][network.controls["link"]] > 0).any()  # Such a pump is reset at every step.
-    return not network.nodes["tank"][network.watched].all() or (moment > 0 and (network.has_rules or scheduled))
+    return bool(problem.moment > 0 and (scheduled or network.nodes["tank"].any()))
 
 
 def links_at(network: Network, moment: int) -> np.ndarray:
@@ -60,14 +63,16 @@ def beyond_fast(problem: Specification) -> str | None:
     for kind in (Kind.PSV, Kind.PBV, Kind.FCV, Kind.GPV, Kind.PCV):
         for link in np.flatnonzero(links["kind"] == kind):
             return f"the {kind.name} valve {network.link_ids[link]!r}"
-    for link in np.flatnonzero((links["kind"] > Kind.PUMP) & ~directions(network).all(axis=1)):
-        return f"the valve {network.link_ids[link]!r} at a full or empty tank"
     for node in np.flatnonzero(~reached(len(nodes), links, range(network.junctions, len(nodes)))):
         return f"the island of junction {network.node_ids[node]!r}"
+    given = problem.emergencies
+    curves = [storage.curve for storage in network.storage.values()]
+    controls_outages = given and np.isin(given.events["link"], network.controls["link"]).any()
     features = {
-        "an extended period": problem.moment is None,
-        "tanks that fill and drain until the judged moment": problem.moment and nodes["tank"].any(),
-        "controls on pressure, or rules": _design_moves_controls(network, problem.moment or 0),
+        "rules": network.has_rules and problem.moment != 0,
+        "controls on pressure together with fires or outages": given and (network.watched < network.junctions).any(),
+        "a volume curve that does not rise": any(len(c) < 2 or (np.diff(c, axis=0) <= 0).any() for c in curves),
+        "an outage of a controlled pipe": controls_outages and needs_a_run(problem),
         "emitters": network.emitters,
         "leakage": network.leaks,
         "Chezy-Manning head loss": network.headloss == "C-M",

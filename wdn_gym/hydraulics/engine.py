@@ -9,30 +9,28 @@ from typing import Any
 
 import numpy as np
 
+from wdn_gym.compiled.routines import Routine
 from wdn_gym.compiled.simd import WIDTH, aligned
 from wdn_gym.errors import InputError
 from wdn_gym.hydraulics import block as at
-from wdn_gym.hydraulics.coverage import beyond_fast
+from wdn_gym.hydraulics.coverage import beyond_fast, needs_a_run
+from wdn_gym.hydraulics.epanet import EpanetSolver, solve_epanet
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE, Worker, evaluate_block
-from wdn_gym.hydraulics.model import (
-    LAW,
-    PER_AREA,
-    SUMMARY,
-    Hydraulics,
-    Model,
-    build_hydraulics,
-    build_layout,
-    build_model,
-    padded,
-)
+from wdn_gym.hydraulics.hydraulics import Hydraulics, build_hydraulics, build_layout
+from wdn_gym.hydraulics.model import LAW, PER_AREA, SUMMARY, Model, build_model, padded
 from wdn_gym.hydraulics.newton import new_scratch
+from wdn_gym.hydraulics.period.run import PeriodSolver, solve_period
+from wdn_gym.hydraulics.period.state import new_period
+from wdn_gym.hydraulics.scores import new_measures
 from wdn_gym.hydraulics.session import ladder, open_session
+from wdn_gym.hydraulics.steady import SteadySolver, solve_steady
 from wdn_gym.hydraulics.survey import FINDING, Surveyor, new_surveyor, survey
 from wdn_gym.inputs.network import Convergence, Network
 from wdn_gym.inputs.specification import Specification
 from wdn_gym.inputs.units import PER_CFS
 
 ENGINES = ("auto", "epanet", "fast")
+_AGREEMENT = 1.0  # Feet.
 _log = logging.getLogger("wdn_gym")
 _built: weakref.WeakKeyDictionary[Specification, dict] = weakref.WeakKeyDictionary()
 _said: weakref.WeakKeyDictionary[Network, object] = weakref.WeakKeyDictionary()
@@ -81,15 +79,32 @@ def resolve(problem: Specification, engine: str) -> str:
     built = _built.setdefault(problem, {})
     if "beyond" not in built:
         built["beyond"] = beyond_fast(problem)
-    if built["beyond"] is None:
-        return "fast"
     reason = f"the fast engine does not cover {built['beyond']}, which {problem.name} has"
-    if engine == "fast":
+    if built["beyond"] is None:
+        if engine == "fast" or not _pumps_stall(problem):
+            return "fast"
+        reason = f"it stalls a pump of constant power in {problem.name}, which the fast engine cannot follow"
+    elif engine == "fast":
         raise InputError(f"{reason}: use the engine 'auto' or 'epanet'")
     marker = object()
     if _said.setdefault(problem.original, marker) is marker:  # True in only one thread, and once for a network.
         _log.warning("Using EPANET: %s.", reason)
     return "epanet"
+
+
+def _pumps_stall(problem: Specification) -> bool:
+    """Whether the engines part ways over a period, on the pipes as they stand or else at their largest."""
+    built = _built[problem]
+    if "stalls" not in built:
+        stalls = False
+        if needs_a_run(problem) and (problem.network.links["power"] > 0).any():
+            design = problem.n_options - 1 if problem.standing is None else problem.standing
+            fast, epanet = Engine(problem, "fast"), Engine(problem, "epanet")
+            fast.surveyed = epanet.surveyed = fast.surveyed[:0]
+            ours, theirs = (engine.score_and_solve(design[None])[1].head for engine in (fast, epanet))
+            stalls = fast.fallbacks > 0 or abs(ours - theirs).max() > _AGREEMENT * problem.network.units.per_foot
+        built["stalls"] = stalls
+    return built["stalls"]
 
 
 class Engine:
@@ -129,18 +144,32 @@ class Engine:
 
     def worker(self, thread: int = 0) -> Worker:
         if thread not in self._workers:
-            fast = self.name == "fast"
-            model = model_of(self.problem)
-            net = _hydraulics_of(self.problem, fast)
-            project, session = open_session(self.problem, model, self._rungs, self._logged_steps)
-            self._workers[thread] = (project, Worker(model, net, self.blocks, new_scratch(net.layout), session, fast))
+            self._workers[thread] = self._new_worker()
         return self._workers[thread][1]
+
+    def _new_worker(self) -> tuple[Any, Worker]:
+        """With its EPANET project, which must be kept for as long as it is."""
+        fast = self.name == "fast"
+        model = model_of(self.problem)
+        net = _hydraulics_of(self.problem, fast)
+        project, session = open_session(self.problem, model, self._rungs, self._logged_steps)
+        scratch = new_scratch(net.layout)
+        shared = self.blocks, new_measures(model)
+        if fast and needs_a_run(self.problem):
+            period = new_period(self.problem, model, net, scratch, None, self._logged_steps)
+            solve_fast = Routine(solve_period, PeriodSolver(period, *shared), 0, 0, 0, True)
+        else:
+            steady = SteadySolver(model, net, scratch, *shared)
+            solve_fast = Routine(solve_steady, steady if fast else None, 0, 0, 0, True)
+        by_epanet = Routine(solve_epanet, EpanetSolver(model, session, *shared), 0, 0, self.blocks.loaded[0], True)
+        return project, Worker(model, net, self.blocks, scratch, session, fast, solve_fast, by_epanet)
 
     def surveyor(self, thread: int = 0) -> Surveyor:
         if thread not in self._surveyors:
             worker = self.worker(thread)
             network = self.problem.network
-            own = network.demand_at(self.problem.moment or 0)[None] / PER_CFS[network.units.flow]
+            given = self.problem.emergencies
+            own = network.demand_at(given.moment if given else 0)[None] / PER_CFS[network.units.flow]
             built = _built[self.problem]
             if ("usual", worker.fast) not in built:
                 built["usual", worker.fast] = build_layout(self.problem, worker.model, own, worker.fast)

@@ -7,12 +7,21 @@ import math
 
 import numpy as np
 
-from wdn_gym.compiled.jit import inline, kernel
+from wdn_gym.compiled.bundles import Bundle
+from wdn_gym.compiled.jit import entry, inline
+from wdn_gym.hydraulics.block import SCORES, TRIAL, VIOLATION, Blocks
 from wdn_gym.hydraulics.model import Model
-from wdn_gym.hydraulics.moment import forget_course, solve_moment
-from wdn_gym.hydraulics.scores import ROUNDING, begin_measures, end_measures, measure
+from wdn_gym.hydraulics.moment import forget_course, solve_moment, tanks_shortfall
+from wdn_gym.hydraulics.scores import ROUNDING, Measures, begin_measures, end_measures, measure
 from wdn_gym.hydraulics.session import Call, Session, ask, link_value, node_value, set_link
 from wdn_gym.inputs import toolkit as en
+
+
+class EpanetSolver(Bundle):
+    model: Model
+    session: Session
+    blocks: Blocks
+    measures: Measures
 
 
 @inline
@@ -85,17 +94,12 @@ def step_on(shape: np.void, session: Session, time: int, onset: int, moment: int
 
 
 @inline
-def _run(
-    model: Model,
-    session: Session,
-    laws: np.ndarray,
-    solution: np.ndarray,
-    slot: int,
-    case: int,
-    trials: float,
-    measured: bool,
-) -> bool:
+def _run(solver: EpanetSolver, block: int, slot: int, case: int, trials: float, measured: bool) -> bool:
     """Run one load case through the period that is judged. Returns whether every solution converged."""
+    model = solver.model
+    session = solver.session
+    laws = solver.blocks.laws[block]
+    solution = solver.blocks.solutions[block, TRIAL, case]
     shape = model.shape[0]
     whole = shape["moment"] < 0
     end = shape["duration"] if whole else shape["moment"]
@@ -113,14 +117,13 @@ def _run(
         steps += 1
         if measured:
             for j in range(shape["junctions"]):
-                session.junctions[j]["required"] = model.junctions[case, j]["required"]
-                session.junctions[j]["demand"] = node_value(session, j, en.DEMAND) / shape["per_cfs"]
+                session.demands[j] = node_value(session, j, en.DEMAND) / shape["per_cfs"]
         if time < end and not step_on(shape, session, time, shape["onset"], end):
             return False
         last = time >= end or session.time[0] <= 0 or time + session.time[0] > end
         if measured and (whole or last):
             hourly = not whole or (time % 3600 == 0 and time < end)
-            measure(model, laws, session.now, session.junctions, hourly, session.tally, session.peak_loss)
+            measure(model, laws, session.now, case, session.demands, 1 << slot, hourly << slot, solver.measures)
         if last:
             return True
         time += session.time[0]
@@ -134,29 +137,35 @@ def take_rung(session: Session, rung: np.ndarray) -> float:
     return rung[1]
 
 
-@kernel
-def solve(
-    model: Model,
-    session: Session,
-    laws: np.ndarray,
-    design: np.ndarray,
-    solutions: np.ndarray,
-    scores: np.ndarray,
-    slot: int,
-    measured: bool,
-) -> bool:
-    """Solve a design's load cases into one slot, at the tightest accuracy that converges, if any does."""
+@inline
+def _discard(solutions: np.ndarray, scores: np.ndarray, slot: int) -> None:
+    for case in range(len(solutions)):
+        for row in range(solutions.shape[1]):
+            solutions[case, row, slot] = 0.0
+    for row in range(SCORES):
+        scores[row, slot] = 0.0
+
+
+@entry
+def solve_epanet(solver: EpanetSolver, block: int, slot: int, design: np.ndarray, measured: bool) -> int:
+    """Solve a design's load cases into one slot, at the tightest accuracy that converges. Returns 0 if none does."""
+    model = solver.model
+    session = solver.session
+    scores = solver.blocks.scores[block]
+    cases = model.shape[0]["cases"]
+    _discard(solver.blocks.solutions[block, TRIAL], scores, slot)
     set_design(model, session, design)
     for rung in session.ladder:
         trials = take_rung(session, rung)
         forget_course(session)
         if measured:
-            begin_measures(session.tally, session.peak_loss)
+            begin_measures(solver.measures)
         case = 0
-        while case < len(solutions) and _run(model, session, laws, solutions[case], slot, case, trials, measured):
+        while case < cases and _run(solver, block, slot, case, trials, measured):
             case += 1
-        if case == len(solutions):
+        if case == cases:
             if measured:
-                end_measures(model, laws, session.tally, session.peak_loss, scores, 1 << slot)
-            return True
-    return False
+                end_measures(model, solver.blocks.laws[block], solver.measures, scores, 1 << slot)
+            scores[VIOLATION, slot] = tanks_shortfall(session)
+            return 1
+    return 0

@@ -1,6 +1,7 @@
 """Head loss in feet at a flow in cubic feet a second, with EPANET's formulas and constants."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,11 @@ def coefficients(formula: str, length: np.ndarray, diameter: np.ndarray, roughne
     if formula == "C-M":
         return (4 * roughness / (1.49 * np.pi * diameter**2)) ** 2 * (diameter / 4) ** -1.333 * length
     return 4.727 * length / (roughness**HAZEN_WILLIAMS * diameter**4.871)
+
+
+def minor_coefficient(loss: Any, diameter: Any) -> Any:
+    """The m of h = m·q², for a loss in velocity heads and a diameter in feet."""
+    return 0.02517 * loss / diameter**4
 
 
 @inline

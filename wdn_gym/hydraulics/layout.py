@@ -5,10 +5,9 @@ flow, and become a chain. The nodes left are put in minimum-degree order, and th
 elimination are listed.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.hydraulics.elimination import Elimination
 from wdn_gym.inputs.graph import neighbours
 
@@ -19,7 +18,7 @@ STEP = np.dtype([("link", _U), ("near", _U), ("far", _U), ("sign", "f4")])
 CHAIN = np.dtype([(name, _U) for name in ("first", "stop", "start", "end", "upper", "lower", "entry")])
 
 
-class Layout(NamedTuple):
+class Layout(Bundle):
     branches: np.ndarray  # STEP, from the core outwards
     branch_flow: np.ndarray  # [case, branch]
     members: np.ndarray  # STEP, chain by chain

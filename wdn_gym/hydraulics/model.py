@@ -1,63 +1,49 @@
 """A problem as the arrays that kernels read, in EPANET's own units: feet and cubic feet a second."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.simd import CHUNK
 from wdn_gym.hydraulics import headloss
-from wdn_gym.hydraulics.coverage import beyond_fast, directions, links_at
-from wdn_gym.hydraulics.layout import Layout, reduce
+from wdn_gym.hydraulics.coverage import beyond_fast, directions, links_at, needs_a_run
 from wdn_gym.hydraulics.tapers import Tapers, build_tapers
 from wdn_gym.inputs.graph import neighbours
 from wdn_gym.inputs.network import Kind, Network
 from wdn_gym.inputs.specification import Option, Specification
-from wdn_gym.inputs.units import FOOT, KILOWATTS_PER_HORSEPOWER, METRES, PER_CFS
+from wdn_gym.inputs.units import FOOT, METRES, PER_CFS
 
 # A link's law. A diameter of 0 means closed.
 RESISTANCE, MINOR, ROUGHNESS, REYNOLDS, DIAMETER, PER_AREA = range(LAW := 6)
 # What a solution records beside heads and flows: the junctions and the pipe nearest to or furthest past a limit.
 LOW_NODE, LOW_MARGIN, HIGH_NODE, HIGH_MARGIN, FAST_LINK, FAST_MARGIN = range(SUMMARY := 6)
-CHECK_VALVE, PIPE, PUMP, PRV = (int(kind) for kind in (Kind.CHECK_VALVE, Kind.PIPE, Kind.PUMP, Kind.PRV))
+CHECK_VALVE, PIPE, PUMP, PRV, TCV = map(int, (Kind.CHECK_VALVE, Kind.PIPE, Kind.PUMP, Kind.PRV, Kind.TCV))
 
 # `sized` is the link's row among those whose law a design sets, or -1.
 LINK = np.dtype([("law", "f8", LAW), ("start", "u4"), ("end", "u4"), ("sized", "i4"), ("kind", "i4")])
 # `leads` marks a decision's first pipe and its duplicate, and not the other members of a group.
 SIZED = np.dtype([("link", "i8"), ("minor_loss", "f8"), ("closable", "?"), ("leads", "?")], align=True)
-# A pump's head is `level − slope · q^power` in each segment, up to the segment's flow `until`.
-SEGMENT = np.dtype([(name, "f8") for name in ("until", "level", "slope", "power")])
-# A pipe that lets water through one `way` only has 1 for its own direction, or -1.
-SWITCH = np.dtype([("setting", "f8"), ("start_flow", "f8"), ("way", "f8"), ("first", "i8"), ("stop", "i8")])
-JUNCTION = np.dtype([(name, "f8") for name in ("min_head", "max_head", "required", "demand")])
+JUNCTION = np.dtype([(name, "f8") for name in ("min_head", "max_head", "required")])
 SHAPE = np.dtype(
     [
         *((name, "i8") for name in ("junctions", "nodes", "pipes", "cases", "decisions")),
         *((name, "i8") for name in ("top_row", "flow_row", "status_row", "summary_row")),
         *((name, "i8") for name in ("moment", "onset", "duration", "hydraulic_step")),
         *((name, "f8") for name in ("per_foot", "per_cfs", "fixed_cost", "max_cost", "hopeless_head")),
-        ("pump_power_factor", "f8"),
+        *((name, "f8") for name in ("most_slack", "pump_power_factor")),
         *((name, "?") for name in ("darcy", "steady", "capped")),
     ],
     align=True,
 )
 
 
-class Hydraulics(NamedTuple):
-    """What the fast engine needs beyond the model."""
-
-    layout: Layout
-    source_head: np.ndarray
-    switches: np.ndarray  # SWITCH, for each chain that is not plain. A PRV's setting is a head, a pump's its most.
-    segments: np.ndarray  # SEGMENT
-    out_of_service: np.ndarray  # [switch]: a mask of lanes
-
-
-class Model(NamedTuple):
+class Model(Bundle):
     shape: np.ndarray  # SHAPE, one record
     links: np.ndarray  # LINK
     length: np.ndarray  # [link]
     junctions: np.ndarray  # JUNCTION [case, junction]
+    demands: np.ndarray  # [case, junction]
     max_velocity: np.ndarray  # [case]
     first_at: np.ndarray  # [node + 1]: where a node's links start in `link_at`
     link_at: np.ndarray
@@ -82,7 +68,7 @@ def build_model(problem: Specification) -> Model:
     links = np.zeros(len(network.links), LINK)
     for name in ("start", "end", "kind"):
         links[name] = network.links[name]
-    standing = _standing_links(problem)
+    standing = standing_links(problem)
     bore = np.where(links["kind"] == PUMP, 100.0, standing["diameter"])  # A pump's only marks it as open.
     bore = np.where(standing["open"], bore, 0.0)
     links["law"] = _laws(network, standing, np.stack([bore, network.links["roughness"]], axis=-1))
@@ -92,6 +78,7 @@ def build_model(problem: Specification) -> Model:
     law[~(standing["open"][sized["link"]] | sized["closable"]), :, DIAMETER:] = 0  # The file closes these.
     cost, fixed_cost = _costs(problem)
     junctions = _junctions(problem)
+    extra = np.array([case.extra_demand for case in problem.cases])
     around = neighbours(len(network.nodes), network.links)
 
     shape = np.zeros(1, SHAPE)
@@ -109,7 +96,7 @@ def build_model(problem: Specification) -> Model:
         "top_row": top_row,
         "flow_row": top_row + nodes,
         "status_row": status_row,
-        "summary_row": status_row + _switching(problem, links, sized).sum(),
+        "summary_row": status_row + switching_links(problem, links, sized).sum(),
         "moment": -1 if moment is None else moment,
         "onset": 0 if problem.steady or moment is None else network.period_start(moment),
         "duration": network.duration,
@@ -120,6 +107,8 @@ def build_model(problem: Specification) -> Model:
         "fixed_cost": fixed_cost,
         "max_cost": max(fixed_cost + cost.max(axis=1).sum(), 1e-9),
         "hopeless_head": held.min() - 100,
+        # A hopeless design is solved less closely. In a run its flows still count, as they fill the tanks.
+        "most_slack": 0.01 if needs_a_run(problem) else math.inf,
         "darcy": network.headloss == "D-W",
         "steady": problem.steady,
         "capped": np.isfinite(junctions["max_head"]).any(),
@@ -130,6 +119,7 @@ def build_model(problem: Specification) -> Model:
         links=links,
         length=network.links["length"] / per_foot,
         junctions=junctions,
+        demands=(network.demand_at(moment or 0) + extra) / PER_CFS[network.units.flow],
         max_velocity=np.array([case.max_velocity for case in problem.cases]) / per_foot,
         first_at=np.cumsum([0, *map(len, around)], dtype="u4"),
         link_at=np.array([link for pairs in around for link, _ in pairs], "u4"),
@@ -143,59 +133,27 @@ def build_model(problem: Specification) -> Model:
     )
 
 
-def build_layout(problem: Specification, model: Model, demand: np.ndarray, fast: bool) -> Layout:
-    kept = slice(None if fast else 0)
-    switching = _switching(problem, model.links, model.sized)[kept]
-    return reduce(problem.network.links[kept], switching, demand[:, kept], len(problem.network.nodes) if fast else 0)
-
-
-def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydraulics:
-    """For the EPANET engine, the same arrays with nothing in them."""
+def standing_links(problem: Specification) -> np.ndarray:
+    """The links as they are when they are judged. Where only a run can tell, those that may open count as open."""
     network = problem.network
-    per_foot = problem.network.units.per_foot
-    switching = _switching(problem, model.links, model.sized)[: None if fast else 0]
-    layout = build_layout(problem, model, model.junctions["demand"], fast)
-    switches: list[tuple] = []
-    segments: list[tuple] = []
-    standing = _standing_links(problem)
-    forward, backward = directions(network).T
-    backward &= network.links["kind"] == PIPE
-    for link in np.flatnonzero(switching):
-        data = standing[link]
-        first = len(segments)
-        setting = math.nan
-        start_flow = 0.0
-        if data["kind"] == Kind.PUMP:
-            setting, start_flow, curve = _pump(network, int(link), data["setting"] or 1.0)
-            segments += curve
-        elif data["kind"] == Kind.PRV and not data["fixed"]:
-            ground = network.nodes["elevation"][data["end"]] / per_foot
-            setting = ground + data["setting"] / network.toolkit_pressure_per_foot
-        way = int(forward[link]) - int(backward[link]) if data["kind"] <= PIPE else 0
-        switches.append((setting, start_flow, way, first, len(segments)))
-    heads = network.source_heads_at(problem.moment or 0) / per_foot
-    return Hydraulics(
-        layout, heads, np.array(switches, SWITCH), np.array(segments, SEGMENT), np.zeros(len(switches), np.int64)
-    )
-
-
-def _standing_links(problem: Specification) -> np.ndarray:
-    """The links as they are when they are judged. Where only EPANET can tell, those that may open count as open."""
-    network = problem.network
-    if beyond_fast(problem):
+    if beyond_fast(problem) or needs_a_run(problem):
         links = network.links.copy()
         links["open"] = network.may_open
     else:
         links = links_at(network, problem.moment or 0)
         forward, backward = directions(network).T
-        links["open"] &= forward | (backward & (links["kind"] == PIPE))
+        links["open"] &= forward | (backward & np.isin(links["kind"], (PIPE, TCV)))
         links["open"] &= (links["kind"] != PUMP) | (links["setting"] > 0)
     return links
 
 
-def _switching(problem: Specification, links: np.ndarray, sized: np.ndarray) -> np.ndarray:
+def switching_links(problem: Specification, links: np.ndarray, sized: np.ndarray) -> np.ndarray:
     switching = np.isin(links["kind"], (CHECK_VALVE, PUMP, PRV)) | (links["law"][:, DIAMETER] == 0)
     switching |= ~directions(problem.network).all(axis=1)
+    if needs_a_run(problem):
+        network = problem.network
+        switching |= network.nodes["tank"][links["start"]] | network.nodes["tank"][links["end"]]
+        switching[network.controls["link"]] = True
     switching[sized["link"][sized["closable"]]] = True
     if problem.emergencies:
         switching[problem.emergencies.events["link"][~problem.emergencies.is_fire]] = True
@@ -240,7 +198,7 @@ def _laws(network: Network, links: np.ndarray, size: np.ndarray) -> np.ndarray:
     law = np.zeros((*diameter.shape, LAW))
     resistance = headloss.coefficients(network.headloss, links["length"] / units.per_foot, diameter, roughness)
     law[..., RESISTANCE] = np.where(pipe, resistance, 0.0)
-    law[..., MINOR] = 0.02517 * np.where(throttled, links["setting"], links["minor_loss"]) / diameter**4
+    law[..., MINOR] = headloss.minor_coefficient(np.where(throttled, links["setting"], links["minor_loss"]), diameter)
     law[..., ROUGHNESS] = roughness / (1000 * units.per_foot) / (3.7 * diameter)
     law[..., REYNOLDS] = 1 / (network.viscosity * headloss.WATER_VISCOSITY * diameter)
     law[..., DIAMETER] = np.where(is_open, diameter, 0.0)
@@ -267,23 +225,4 @@ def _junctions(problem: Specification) -> np.ndarray:
         row["max_head"] = (ground + case.max_pressure) / units.per_foot
         held = np.isfinite(case.min_pressure)
         row["required"] = (ground + np.where(held, case.min_pressure, case.min_pressure[held].min())) / units.per_foot
-        row["demand"] = (network.demand_at(problem.moment or 0) + case.extra_demand) / PER_CFS[units.flow]
     return junctions
-
-
-def _pump(network: Network, link: int, speed: float) -> tuple[float, float, list[tuple]]:
-    """A pump's greatest head, a flow to start from, and its curve, at a relative speed."""
-    units = network.units
-    points = network.pump_curves[link] / (PER_CFS[units.flow], units.per_foot) * (speed, speed**2)
-    if not len(points):
-        horsepower = network.links["power"][link] / (KILOWATTS_PER_HORSEPOWER if units.metric else 1.0)
-        return math.inf, 1.0, [(math.inf, 0.0, -8.814 * horsepower * speed**3, -1.0)]
-    if len(points) == 1:
-        points = points * [(0, 1.33334), (1, 1), (2, 0)]
-    flow, head = points.T
-    if len(points) == 3 and flow[0] == 0:
-        power = math.log((head[0] - head[2]) / (head[0] - head[1])) / math.log(flow[2] / flow[1])
-        return head[0], flow[1], [(math.inf, head[0], (head[0] - head[1]) / flow[1] ** power, power)]
-    slopes = -np.diff(head) / np.diff(flow)
-    segments = zip([*flow[1:-1], math.inf], head[:-1] + slopes * flow[:-1], slopes, strict=True)
-    return head[0], (flow[0] + flow[-1]) / 2, [(*segment, 1.0) for segment in segments]

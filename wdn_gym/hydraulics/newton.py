@@ -6,13 +6,14 @@ converged keeps its flows, so further iterations for its neighbours' sake give i
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.simd import (
     Vec,
+    add,
     aligned,
     keep_rolled,
     larger,
@@ -25,16 +26,19 @@ from wdn_gym.compiled.simd import (
     where,
 )
 from wdn_gym.hydraulics.block import law_of, loss_in
-from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
+from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE, hazen_williams
+from wdn_gym.hydraulics.hydraulics import Hydraulics
 from wdn_gym.hydraulics.layout import Layout
-from wdn_gym.hydraulics.model import DIAMETER, PIPE, PRV, PUMP, Hydraulics
+from wdn_gym.hydraulics.model import DIAMETER, PRV, PUMP, TCV
 from wdn_gym.hydraulics.switches import (
     ACTIVE,
     CLOSED,
     OPEN,
     UNSOLVED,
+    is_laid,
     next_flow_at_power,
     next_status,
+    one_way,
     opening_flow,
     pump_loss,
 )
@@ -51,7 +55,7 @@ FLOW, CONDUCTANCE, BEND, BASE = range(_PER_CHAIN := 4)
 CHANGE = BASE  # The change of flow takes the base's place, so that large networks stay in the cache.
 
 
-class Scratch(NamedTuple):
+class Scratch(Bundle):
     """One thread's working arrays, each shaped [row, slot]."""
 
     chain: np.ndarray  # four rows a chain
@@ -68,24 +72,19 @@ def new_scratch(layout: Layout) -> Scratch:
 
 
 @inline
-def _add(array: np.ndarray, row: int, value: Vec) -> None:
-    store(array, row, load(array, row) + value)
-
-
-@inline
 def _stamp(chain: np.void, scratch: Scratch, head: np.ndarray, conductance: Vec, base: Vec) -> None:
     """Enter a chain's line Q = base + conductance·(H_start − H_end) in the system."""
     sources = len(scratch.ground) - 1
     if chain["upper"] == sources:
-        _add(scratch.ground, chain["lower"], conductance)
-        _add(scratch.inflow, chain["lower"], base + conductance * load(head, chain["start"]))
+        add(scratch.ground, chain["lower"], conductance)
+        add(scratch.inflow, chain["lower"], base + conductance * load(head, chain["start"]))
     elif chain["lower"] == sources:
-        _add(scratch.ground, chain["upper"], conductance)
-        _add(scratch.inflow, chain["upper"], conductance * load(head, chain["end"]) - base)
+        add(scratch.ground, chain["upper"], conductance)
+        add(scratch.inflow, chain["upper"], conductance * load(head, chain["end"]) - base)
     else:
-        _add(scratch.entry, chain["entry"], conductance)
-        _add(scratch.inflow, chain["lower"], base)
-        _add(scratch.inflow, chain["upper"], 0 - base)
+        add(scratch.entry, chain["entry"], conductance)
+        add(scratch.inflow, chain["lower"], base)
+        add(scratch.inflow, chain["upper"], 0 - base)
 
 
 @inline
@@ -135,17 +134,20 @@ def _linearise_switches(
     for s in range(len(net.switches)):
         c = layout.plain_chains + s
         switch = net.switches[s]
+        setting = load(net.settings, s)
         status = load(statuses, s)
         chain = layout.chains[c]
         flow = load(scratch.chain, _PER_CHAIN * c + FLOW)
-        link = links[layout.members[chain["first"]]["link"]]
+        link = links[switch["link"]]
         conductance = splat(1 / CLOSED_RESISTANCE)
         base = splat(0)
         bend = splat(0)
         is_open = status == OPEN
         if is_open:
             if link["kind"] == PUMP:
-                loss, slope = pump_loss(net.segments[switch["first"] : switch["stop"]], flow)
+                loss, slope = pump_loss(net.segments[switch["first"] : switch["stop"]], flow, setting, is_open)
+            elif link["kind"] == TCV:
+                loss, slope, bend = hazen_williams(flow, splat(0), setting)
             else:
                 loss, slope, bend = loss_in(link, laws, flow, darcy)
             conductance = where(is_open, 1.0 / larger(slope, _LEAST_SLOPE), conductance)
@@ -155,8 +157,8 @@ def _linearise_switches(
         if active:
             conductance = where(active, 0, conductance)
             base = where(active, flow, base)
-            _add(scratch.ground, chain["lower"], where(active, _HOLD, 0))
-            _add(scratch.inflow, chain["lower"], where(active, _HOLD * switch["setting"], 0))
+            add(scratch.ground, chain["lower"], where(active, _HOLD, 0))
+            add(scratch.inflow, chain["lower"], where(active, _HOLD * setting, 0))
         _keep(scratch, c, conductance, base, bend)
         _stamp(chain, scratch, head, conductance, base)
 
@@ -184,13 +186,13 @@ def _eliminate(layout: Layout, scratch: Scratch, head: np.ndarray) -> Vec:
         store(inflow, i, fed)
         for e in range(first, stop):
             weight = load(entry, e)
-            _add(ground, layout.entry_row[e], weight * leak)
-            _add(inflow, layout.entry_row[e], weight * fed)
+            add(ground, layout.entry_row[e], weight * leak)
+            add(inflow, layout.entry_row[e], weight * fed)
             share = weight * inverse
             store(entry, e, share)
             for other in range(e + 1, stop):
                 keep_rolled()
-                _add(entry, layout.update_target[update], share * load(entry, other))
+                add(entry, layout.update_target[update], share * load(entry, other))
                 update += np.uint64(1)
     lowest = splat(math.inf)
     for i in range(len(layout.rows) - 1, -1, -1):
@@ -220,31 +222,25 @@ def _changes(net: Hydraulics, links: np.ndarray, scratch: Scratch, head: np.ndar
         change = load(scratch.chain, at + BASE) + conductance * (upper - lower) - flow
         if c >= layout.plain_chains:
             s = c - layout.plain_chains
-            kind = links[layout.members[chain["first"]]["link"]]["kind"]
-            setting = net.switches[s]["setting"]
+            kind = links[net.switches[s]["link"]]["kind"]
+            setting = load(net.settings, s)
             if kind == PUMP:
                 running = load(statuses, s) == OPEN
                 unbalanced = magnitude(change) / conductance
-                if setting == math.inf:
-                    power = 0 - net.segments[net.switches[s]["first"]]["slope"]
+                if net.switches[s]["most_lift"] == math.inf:
+                    power = setting * setting * setting * -net.segments[net.switches[s]["first"]]["slope"]
                     change = where(running, next_flow_at_power(power, flow, change, lower - upper) - flow, change)
                     unbalanced = magnitude(change) / conductance * smaller(_GREAT_LIFT * flow / power, 1)
                 error += where(running, unbalanced, 0)
             elif kind == PRV:
                 active = load(statuses, s) == ACTIVE
-                is_held = magnitude(setting - lower) < _PRECISION * abs(setting)  # Rounding must not stir the flow.
+                is_held = magnitude(setting - lower) < _PRECISION * magnitude(setting)  # Or rounding stirs the flow.
                 change = where(active, where(is_held, 0, _HOLD * (setting - lower)), change)
                 # The inlet has yet to feel this change. We allow that the flow costs 100 ft to bring there.
                 error += where(active, 100 * magnitude(change) / (magnitude(flow) + 0.01), 0)
         store(scratch.chain, at + CHANGE, change)
         error += load(scratch.chain, at + BEND) * change * change
     return error
-
-
-@inline
-def _is_laid(net: Hydraulics, link: np.void, laws: np.ndarray, switch: int) -> int:
-    """The lanes in which a switching link is there, and in service."""
-    return (law_of(link, laws, DIAMETER) > 0) & ~net.out_of_service[switch]
 
 
 @inline
@@ -264,18 +260,20 @@ def _switch(
     for s in range(len(net.switches)):
         chain = layout.chains[layout.plain_chains + s]
         at = _PER_CHAIN * (layout.plain_chains + s)
-        link = links[layout.members[chain["first"]]["link"]]
-        if link["kind"] == PIPE and net.switches[s]["way"] == 0:
+        switch = net.switches[s]
+        link = links[switch["link"]]
+        if link["kind"] != PRV and not one_way(switch):
             continue
+        setting = load(net.settings, s)
         status = load(statuses, s)
         flow = load(scratch.chain, at + FLOW)
         upper = load(head, chain["start"])
         lower = load(head, chain["end"])
-        wanted = next_status(link, net.switches[s], status, flow + load(scratch.chain, at + CHANGE), upper, lower)
-        changed = mask & ~(wanted == status) & _is_laid(net, link, laws, s)
+        wanted = next_status(link, switch, setting, status, flow + load(scratch.chain, at + CHANGE), upper, lower)
+        changed = mask & ~(wanted == status) & is_laid(link, laws, switch)
         if changed:
             store(statuses, s, where(changed, wanted, status))
-            guess = opening_flow(link, laws, net.switches[s], upper - lower, darcy) - flow
+            guess = opening_flow(link, laws, switch, setting, upper - lower, darcy) - flow
             opened = changed & (status == CLOSED) & (wanted == OPEN)
             store(scratch.chain, at + CHANGE, where(opened, guess, load(scratch.chain, at + CHANGE)))
             switched |= changed
@@ -296,7 +294,7 @@ def _start(
     """Take flows and statuses from the old solution or, in the cold lanes, start at 1 ft/s as EPANET does."""
     layout = net.layout
     for source in range(len(net.source_head)):
-        store(new, shape["junctions"] + source, net.source_head[source])
+        store(new, shape["junctions"] + source, load(net.source_head, source))
     for c in range(len(layout.chains)):
         chain = layout.chains[c]
         step = layout.members[chain["first"]]
@@ -309,17 +307,18 @@ def _start(
             s = c - layout.plain_chains
             switch = net.switches[s]
             status = where(cold, UNSOLVED, load(old, shape["status_row"] + s))
-            laid = _is_laid(net, link, laws, s)
+            setting = load(net.settings, s)
+            laid = is_laid(link, laws, switch)
             fresh = status == UNSOLVED
             opened = 0
-            if link["kind"] == PIPE and switch["way"] == 0:
-                opened = laid & (status == CLOSED)
-            elif link["kind"] == PUMP:
+            if link["kind"] == PUMP:
                 opened = laid & fresh
+            elif link["kind"] != PRV:
+                opened = laid & ~one_way(switch) & (status == CLOSED)
             if opened:
                 drop = load(old, chain["start"]) - load(old, chain["end"])
-                flow = where(opened, opening_flow(link, laws, switch, drop, shape["darcy"]), flow)
-            first = ACTIVE if link["kind"] == PRV and not math.isnan(switch["setting"]) else OPEN
+                flow = where(opened, opening_flow(link, laws, switch, setting, drop, shape["darcy"]), flow)
+            first = where(setting < math.inf if link["kind"] == PRV else 0, ACTIVE, OPEN)
             store(new, shape["status_row"] + s, where(laid, where(fresh | opened, first, status), CLOSED))
         store(scratch.chain, _PER_CHAIN * c + FLOW, flow)
 
@@ -380,7 +379,8 @@ def solve(
         _linearise_chains(layout, links, laws, scratch, new, case, darcy)
         _linearise_switches(net, links, laws, scratch, new, statuses, darcy)
         depth = larger(shape["hopeless_head"] - _eliminate(layout, scratch, new), 0)
-        settled = lanes & (_changes(net, links, scratch, new, statuses) < TOLERANCE + 1e-5 * depth)
+        slack = smaller(1e-5 * depth, shape["most_slack"])
+        settled = lanes & (_changes(net, links, scratch, new, statuses) < TOLERANCE + slack)
         checked = lanes if iteration <= _EAGER_CHECKS else settled
         switched = _switch(net, links, laws, scratch, new, statuses, checked, darcy)
         converged = settled & ~switched
@@ -388,7 +388,7 @@ def solve(
         if lanes:
             for c in range(len(layout.chains)):
                 change = load(scratch.chain, _PER_CHAIN * c + CHANGE)
-                _add(scratch.chain, _PER_CHAIN * c + FLOW, where(lanes, change, 0))
+                add(scratch.chain, _PER_CHAIN * c + FLOW, where(lanes, change, 0))
     _spread(layout, links, shape, laws, scratch, new, case)
     for node in range(shape["top_row"]):  # At one moment, the highest heads are the lowest.
         store(new, shape["top_row"] + node, load(new, node))

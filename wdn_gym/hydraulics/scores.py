@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.compiled.simd import Vec, larger, load, magnitude, smaller, splat, store, where
-from wdn_gym.hydraulics.block import DISCOLOURATION, HEAD_EXCESS, RESILIENCE, TODINI, law_of
+from wdn_gym.compiled.simd import Vec, add, aligned, larger, load, magnitude, row_of, smaller, splat, store, where
+from wdn_gym.hydraulics.block import DISCOLOURATION, HEAD_EXCESS, RESILIENCE, SCORES, TODINI, law_of
+from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
 from wdn_gym.hydraulics.model import DIAMETER, FAST_LINK, HIGH_NODE, LOW_NODE, PER_AREA, PUMP, Model
 from wdn_gym.inputs.units import FOOT
 
@@ -64,13 +66,24 @@ def violation(model: Model, laws: np.ndarray, solution: np.ndarray, case: int) -
     return total * shape["per_foot"]
 
 
+class Measures(Bundle):
+    """What is kept from moment to moment, and from load case to load case."""
+
+    tally: np.ndarray  # [SCORES, slot]
+    peak_loss: np.ndarray  # [link, slot]
+
+
+def new_measures(model: Model) -> Measures:
+    return Measures(aligned(SCORES), aligned(len(model.links)))
+
+
 @inline
-def begin_measures(tally: np.ndarray, peak_loss: np.ndarray) -> None:
-    store(tally, RESILIENCE, math.inf)
-    store(tally, TODINI, math.inf)
-    store(tally, HEAD_EXCESS, 0)
-    for k in range(len(peak_loss)):
-        store(peak_loss, k, 0)
+def begin_measures(measures: Measures) -> None:
+    store(measures.tally, RESILIENCE, math.inf)
+    store(measures.tally, TODINI, math.inf)
+    store(measures.tally, HEAD_EXCESS, 0)
+    for k in range(len(measures.peak_loss)):
+        store(measures.peak_loss, k, 0)
 
 
 @inline
@@ -93,39 +106,45 @@ def measure(
     model: Model,
     laws: np.ndarray,
     solution: np.ndarray,
-    junctions: np.ndarray,
-    hourly: bool,
-    tally: np.ndarray,
-    peak_loss: np.ndarray,
+    case: int,
+    demands: np.ndarray,
+    lanes: int,
+    hourly: int,
+    measures: Measures,
 ) -> None:
     """Take one moment's solution into the least resilience, the summed head excess and the peak losses.
 
     Todini's index is Σ q·(H − H*) over the power put in less Σ q·H*, for junctions' demands q and required
     heads H*. Prasad and Park's resilience weights each junction by its uniformity. A junction with a negative
-    demand is a source.
+    demand is a source. Head excess counts in the `hourly` lanes.
     """
     shape = model.shape[0]
+    junctions = model.junctions[case]
+    tally = measures.tally
+    peak_loss = measures.peak_loss
     weighted = splat(0)
     plain = splat(0)
     power = splat(0)
     excess = splat(0)
     for j in range(len(junctions)):
-        demand = junctions[j]["demand"]
+        demand = row_of(demands, j)
         required = junctions[j]["required"]
         head = load(solution, j)
-        if demand > 0:
-            plain += demand * (head - required)
-            weighted += demand * (head - required) * _uniformity(model, laws, j, shape["pipes"])
-            power -= demand * required
-            excess += larger(head - (required + EXCESS_MARGIN), 0)
-        else:
-            power -= demand * head
+        draws = demand > 0
+        if draws:
+            surplus = where(draws, demand, 0) * (head - required)
+            plain += surplus
+            weighted += surplus * _uniformity(model, laws, j, shape["pipes"])
+            excess += where(draws, larger(head - (required + EXCESS_MARGIN), 0), 0)
+        power -= demand * where(draws, required, head)
     for k in range(len(model.links)):
         link = model.links[k]
         flow = load(solution, shape["flow_row"] + k)
         upper = load(solution, link["start"])
         lower = load(solution, link["end"])
-        store(peak_loss, k, larger(load(peak_loss, k), where(flow == 0, 0, magnitude(upper - lower))))
+        loss = magnitude(upper - lower)
+        is_closed = magnitude(flow) * CLOSED_RESISTANCE < 2 * loss  # On the fast engine it leaks.
+        store(peak_loss, k, larger(load(peak_loss, k), where(lanes & ~is_closed, loss, 0)))
         if link["start"] >= len(junctions):
             power += flow * upper
         if link["end"] >= len(junctions):
@@ -133,21 +152,20 @@ def measure(
         if link["kind"] == PUMP:
             power += flow * (lower - upper) * shape["pump_power_factor"]
     scale = where(magnitude(power) > 1e-12, 1.0 / power, 0)
-    store(tally, RESILIENCE, smaller(weighted * scale, load(tally, RESILIENCE)))
-    store(tally, TODINI, smaller(plain * scale, load(tally, TODINI)))
-    if hourly:
-        store(tally, HEAD_EXCESS, load(tally, HEAD_EXCESS) + excess * shape["per_foot"])
+    store(tally, RESILIENCE, smaller(where(lanes, weighted * scale, math.inf), load(tally, RESILIENCE)))
+    store(tally, TODINI, smaller(where(lanes, plain * scale, math.inf), load(tally, TODINI)))
+    add(tally, HEAD_EXCESS, where(hourly, excess, 0) * shape["per_foot"])
 
 
 @kernel
-def end_measures(
-    model: Model, laws: np.ndarray, tally: np.ndarray, peak_loss: np.ndarray, scores: np.ndarray, mask: int
-) -> None:
+def end_measures(model: Model, laws: np.ndarray, measures: Measures, scores: np.ndarray, mask: int) -> None:
     """Add the discolouration risk, and give the lanes of the mask their measures.
 
     A pipe's peak shear stress is τ = ρ·g·(d/4)·S, for its steepest gradient S. The risk is the turbidity that
     such a stress leaves stored, times the pipe's wall, in NTU·m².
     """
+    tally = measures.tally
+    peak_loss = measures.peak_loss
     risk = splat(0)
     for k in range(model.shape[0]["pipes"]):
         diameter = law_of(model.links[k], laws, DIAMETER) * FOOT

@@ -3,13 +3,12 @@
 import ctypes
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.simd import aligned, call
-from wdn_gym.hydraulics.block import SCORES
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.inputs import toolkit as en
 from wdn_gym.inputs.libraries import OLD
@@ -47,7 +46,7 @@ SUSTAINING_VALVE = np.dtype([("link", "i8"), ("head_per_pressure", "f8"), ("forc
 COURSE = np.dtype([("failed", "i8"), ("overdrawn", "i8"), ("unsustained", "i8"), ("old_toolkit", "?")], align=True)
 
 
-class Session(NamedTuple):
+class Session(Bundle):
     addresses: np.ndarray  # of each Call, and then the project's handle
     ladder: np.ndarray  # [rung, Convergence]
     design: np.ndarray  # as the project holds it
@@ -56,9 +55,7 @@ class Session(NamedTuple):
     real: np.ndarray  # where the toolkit puts a double
     time: np.ndarray  # and a long
     now: np.ndarray  # one moment's solution
-    junctions: np.ndarray  # and its demands
-    tally: np.ndarray
-    peak_loss: np.ndarray
+    demands: np.ndarray  # and its demands
     tanks: np.ndarray  # TANK
     sustaining: np.ndarray  # SUSTAINING_VALVE
     course: np.ndarray  # COURSE, one record
@@ -102,9 +99,7 @@ def open_session(
         real=np.zeros(1),
         time=np.zeros(1, np.int64),
         now=aligned(int(model.shape[0]["status_row"])),
-        junctions=model.junctions[0].copy(),
-        tally=aligned(SCORES),
-        peak_loss=aligned(len(model.links)),
+        demands=np.zeros(network.junctions),
         tanks=_tanks(problem),
         sustaining=np.array([(link, head_per_pressure, NEVER, 0.0) for link in sustaining], SUSTAINING_VALVE),
         course=np.array([(NEVER, NEVER, NEVER, network.toolkit_version == OLD)], COURSE),

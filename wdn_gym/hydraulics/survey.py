@@ -4,18 +4,23 @@ On the fast engine each lane takes one fire or outage, and all start from the de
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline, kernel
 from wdn_gym.compiled.records import record
+from wdn_gym.compiled.routines import Routine, run
 from wdn_gym.compiled.simd import WIDTH, aligned, has, lane_of, load, splat, store, where
 from wdn_gym.hydraulics import newton
 from wdn_gym.hydraulics.block import TRIAL
+from wdn_gym.hydraulics.coverage import needs_a_run
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE, Worker
+from wdn_gym.hydraulics.hydraulics import Hydraulics, by_lane
 from wdn_gym.hydraulics.layout import Layout
-from wdn_gym.hydraulics.model import JUNCTION, Hydraulics, Model
+from wdn_gym.hydraulics.model import JUNCTION, Model
+from wdn_gym.hydraulics.period.run import run_up
+from wdn_gym.hydraulics.period.state import new_period
 from wdn_gym.hydraulics.scores import ROUNDING
 from wdn_gym.hydraulics.session import add_demand, toolkit_flow
 from wdn_gym.hydraulics.survey_epanet import PLACE, solve_event
@@ -40,7 +45,7 @@ FINDING = record(violation="f8", margin="f8", junction="i8", hydrant_head="f8")
 DRAW = record(branch="i8", near="i8", member="i8", stop="i8", row="i8")
 
 
-class Surveyor(NamedTuple):
+class Surveyor(Bundle):
     """One thread's arrays."""
 
     events: np.ndarray  # EVENT
@@ -48,6 +53,8 @@ class Surveyor(NamedTuple):
     draws: np.ndarray  # DRAW [node]
     usual: Layout  # With the network's own demands.
     net: Hydraulics  # Its layout has a demand for each lane.
+    runs_up: bool  # Whether the fast engine must run the ordinary day to find how things stand at the moment.
+    run_up: Routine
     laws: np.ndarray
     start: np.ndarray  # [row, slot]
     solved: np.ndarray  # [row, slot]: the last sixteen
@@ -87,13 +94,12 @@ def new_surveyor(problem: Specification, worker: Worker, usual: Layout, project:
         events["base_demand"] = toolkit_flow(network, given.events["flow"])
         events["min_head"] = (ground[events["node"]] + given.hydrant_pressure) / per_foot
         events["category"][fires] = [add_demand(project, node) for node in events["node"][fires].tolist()]
-        switching = usual.members["link"][usual.chains["first"][usual.plain_chains :]].tolist()
-        switch_of = {link: switch for switch, link in enumerate(switching)}
+        switch_of = {link: switch for switch, link in enumerate(worker.net.switches["link"].tolist())}
         events["switch"] = [switch_of.get(link, NONE) for link in events["link"].tolist()]
-    by_lane: dict = {
-        name: aligned(*getattr(usual, name).shape) for name in ("branch_flow", "member_offset", "row_demand")
-    }
-    net = worker.net._replace(layout=usual._replace(**by_lane), out_of_service=worker.net.out_of_service.copy())
+    period = None
+    if given and worker.fast and needs_a_run(problem):
+        period = new_period(problem, worker.model, worker.net, worker.scratch, given.moment)
+    laws = aligned(worker.blocks.laws.shape[1])
     place = np.zeros(1, PLACE)
     place["moment"] = given.moment if given and not problem.steady else 0
     place["reusable"] = place["moment"] > 0 and (network.watched >= network.junctions).all()
@@ -103,9 +109,11 @@ def new_surveyor(problem: Specification, worker: Worker, usual: Layout, project:
         limits=limits,
         draws=_draws(usual, len(network.nodes)),
         usual=usual,
-        net=net,
-        laws=aligned(worker.blocks.laws.shape[1]),
-        start=aligned(rows),
+        net=period.net if period else by_lane(worker.net),
+        runs_up=period is not None,
+        run_up=Routine(run_up, period, laws),
+        laws=laws,
+        start=period.now if period else aligned(rows),
         solved=aligned(rows),
         place=place,
         solves=np.zeros(1, np.int64),
@@ -123,9 +131,11 @@ def _spread(source: np.ndarray, target: np.ndarray) -> None:
 def begin_survey(worker: Worker, surveyor: Surveyor, laws: np.ndarray, solution: np.ndarray, slot: int) -> None:
     """Take up the design whose laws and ordinary solution are in one slot of these."""
     surveyor.place[0]["is_there"] = False
+    surveyor.place[0]["has_run_up"] = False
     if worker.fast:
         _spread(laws[:, slot], surveyor.laws)
-        _spread(solution[:, slot], surveyor.start)
+        if not surveyor.runs_up:
+            _spread(solution[:, slot], surveyor.start)
 
 
 @inline
@@ -145,19 +155,23 @@ def _draw(surveyor: Surveyor, node: int, flow: float, slot: int) -> None:
 def _solve_fast(worker: Worker, surveyor: Surveyor, numbers: np.ndarray) -> int:
     """Returns the lanes that are left to EPANET."""
     net = surveyor.net
+    lanes = (1 << len(numbers)) - 1
+    if surveyor.runs_up and not surveyor.place[0]["has_run_up"]:
+        if not run(surveyor.run_up, (surveyor.laws,)):
+            return lanes
+        surveyor.place[0]["has_run_up"] = True
     _spread(surveyor.usual.branch_flow[0], net.layout.branch_flow[0])
     _spread(surveyor.usual.member_offset[0], net.layout.member_offset[0])
     _spread(surveyor.usual.row_demand[0], net.layout.row_demand[0])
-    for switch in range(len(net.out_of_service)):
-        net.out_of_service[switch] = 0
+    for switch in net.switches:
+        switch["out_of_service"] = 0
     for slot in range(len(numbers)):
         event = surveyor.events[numbers[slot]]
         if event["kind"] == FIRE:
             _draw(surveyor, event["node"], event["flow"], slot)
         else:
-            net.out_of_service[event["switch"]] |= 1 << slot
+            net.switches[event["switch"]]["out_of_service"] |= 1 << slot
     model = worker.model
-    lanes = (1 << len(numbers)) - 1
     failed, _ = newton.solve(
         net, model.links, model.shape[0], surveyor.laws, worker.scratch, surveyor.start, surveyor.solved, 0, lanes, 0
     )

@@ -12,7 +12,8 @@ from wdn_gym.inputs import toolkit as en
 from wdn_gym.inputs.specification import NONE
 
 # Where in its run the project must be. A run up to the moment is `reusable` if no event can leave a trace in it.
-PLACE = record(moment="i8", reusable="?", is_there="?")
+# `has_run_up` is the fast engine's `is_there`.
+PLACE = record(moment="i8", reusable="?", is_there="?", has_run_up="?")
 
 
 @inline

@@ -1,10 +1,11 @@
 """The rule that sizes do not grow towards the end of a branch: by how much a design breaks it, and mending that."""
 
 import itertools
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline, kernel
 from wdn_gym.compiled.records import record
 from wdn_gym.inputs.specification import NONE, Design, Specification
@@ -13,7 +14,7 @@ from wdn_gym.inputs.units import METRES
 RULE = record(pipe="i8", first="i8", stop="i8")  # A pipe, and the span of those that feed it. All are rows of the rest.
 
 
-class Tapers(NamedTuple):
+class Tapers(Bundle):
     """Widths are in the file's unit of length. A pipe and its duplicate count as the wider of the two."""
 
     rules: np.ndarray  # RULE, those nearest the ends first
@@ -72,7 +73,7 @@ def excess_of(problem: Specification, design: Design) -> dict[str, float]:
     """For each pipe that is wider than all that feed it."""
     tapers = build_tapers(problem)
     chosen = problem.checked(design).astype(np.int16)
-    each = (total_excess(tapers._replace(rules=tapers.rules[k : k + 1]), chosen) for k in range(len(tapers.rules)))
+    each = (total_excess(replace(tapers, rules=tapers.rules[k : k + 1]), chosen) for k in range(len(tapers.rules)))
     return {taper.pipe: excess for taper, excess in zip(problem.tapers, each, strict=True) if excess}
 
 

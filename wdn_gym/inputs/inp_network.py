@@ -13,6 +13,7 @@ from wdn_gym.inputs.inp import Document, Row, is_number
 from wdn_gym.inputs.inp_checks import LINK_SECTIONS, NODE_SECTIONS, check
 from wdn_gym.inputs.inp_options import Options, read_options
 from wdn_gym.inputs.inp_status import statuses
+from wdn_gym.inputs.inp_tanks import storage_of
 from wdn_gym.inputs.inp_tidy import SMOOTH, Sections, line_of, pump_keys, text_of, tidy, unmasked
 from wdn_gym.inputs.inp_versions import check_version, kilowatt
 from wdn_gym.inputs.libraries import default_version
@@ -64,6 +65,7 @@ def read_network(document: Document, version: str | None = None) -> Network:
         demand_multiplier=project.number("getoption", en.DEMAND_MULTIPLIER),
         patterns=[np.ones(1), *_patterns(project)],
         pump_curves={pump: _pump_curve(project, pump + 1) * (to_file_flow, 1) for pump in pumps},
+        storage=storage_of(sections, junctions, options.units.per_foot, version),
         headloss=("H-W", "D-W", "C-M")[int(project.number("getoption", en.HEADLOSS_FORMULA))],
         viscosity=project.number("getoption", en.VISCOSITY),
         convergence=Convergence(
@@ -71,6 +73,7 @@ def read_network(document: Document, version: str | None = None) -> Network:
         ),
         duration=project.time(en.DURATION),
         hydraulic_step=project.time(en.HYDRAULIC_STEP),
+        report_step=project.time(en.REPORT_STEP),
         pattern_step=project.time(en.PATTERN_STEP),
         pattern_start=project.time(en.PATTERN_START),
         start_clock=project.time(en.START_TIME),

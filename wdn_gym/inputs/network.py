@@ -34,6 +34,15 @@ class Convergence(NamedTuple):
     damp_limit: float
 
 
+class Storage(NamedTuple):
+    """What a tank holds."""
+
+    curve: np.ndarray  # Rows of level and volume.
+    is_cylinder: bool  # Then the curve goes on beyond its ends.
+    stops_filling: bool  # EPANET 2.3 sees that it has become full,
+    stops_draining: bool  # and empty.
+
+
 NODE = np.dtype(
     [
         *((name, "f8") for name in ("elevation", "level", "min_level", "max_level")),
@@ -74,11 +83,13 @@ class Network:
     demand_multiplier: float
     patterns: list[np.ndarray]
     pump_curves: dict[int, np.ndarray]
+    storage: dict[int, Storage]  # By node.
     headloss: str
     viscosity: float
     convergence: Convergence  # The file's own.
     duration: int
     hydraulic_step: int
+    report_step: int
     pattern_step: int
     pattern_start: int
     start_clock: int

@@ -1,9 +1,8 @@
 """The compiled loop: propose, solve and settle, a block of lanes at a time. A mask has a bit for each of them."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline
 from wdn_gym.compiled.simd import WIDTH, has
 from wdn_gym.hydraulics.block import CURRENT, HELD, RESILIENCE, TRIAL, VIOLATION, copy_solution
@@ -15,7 +14,7 @@ from wdn_gym.search.settle import HOLD_TRIAL, TAKE_HELD, TAKE_TRIAL, settle
 from wdn_gym.search.state import Stage, State
 
 
-class Setup(NamedTuple):
+class Setup(Bundle):
     """What a search was made with, for one thread."""
 
     rule: np.ndarray  # RULE, one record

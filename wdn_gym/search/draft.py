@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import expanded, inline
 from wdn_gym.compiled.simd import CHUNK, differing, lowest_bit
 from wdn_gym.hydraulics.model import Model
@@ -24,7 +25,7 @@ MOST_EFFORT = 40  # Draws, after which a move is evaluated whatever it is.
 _SHORTFALL_PRICE = 3.0  # In a tree, one junction's shortfall stands for its neighbours' too.
 
 
-class Kit(NamedTuple):
+class Kit(Bundle):
     """A search's heuristics, and what they work with in one thread."""
 
     heuristics: np.ndarray  # HEURISTIC

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import keep_rolled, load, store
@@ -45,7 +46,7 @@ LINEAR_ROW = record(
 )
 
 
-class Pattern(NamedTuple):
+class Pattern(Bundle):
     """What all designs of a problem share. The sources have the row after the last."""
 
     rows: np.ndarray

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.records import record
 
@@ -142,7 +143,7 @@ class DesignRows(NamedTuple):
     pool: np.ndarray  # POOL earlier leaders, for crossover.
 
 
-class Logs(NamedTuple):
+class Logs(Bundle):
     """What is kept of the course of a search, for observations and reports."""
 
     track_records: np.ndarray  # TRACK_RECORD [lane, heuristic]
@@ -151,7 +152,7 @@ class Logs(NamedTuple):
     controls: np.ndarray  # CONTROLS [lane, PHASES]
 
 
-class State(NamedTuple):
+class State(Bundle):
     lanes: np.ndarray  # LANE
     designs: DesignRows
     weights: np.ndarray  # [lane, heuristic]: a mix, summed from the left
@@ -185,7 +186,7 @@ def new_state(shape: tuple[int, ...], heuristics: int, features: int, history: i
 
 def clear_lane(state: State, index: int, budget: int, rule: np.void) -> None:
     """Ready a lane to have its first design solved."""
-    for array in (state.lanes, state.memory, *state.logs):
+    for array in (state.lanes, state.memory, *state.logs.parts().values()):
         array[index : index + 1].view(np.uint8)[:] = 0
     state.logs.curve[index] = np.inf
     lane = state.lanes[index]

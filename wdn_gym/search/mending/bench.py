@@ -1,9 +1,8 @@
 """What the kernels of mending work with, apart from a lane's own records."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.simd import aligned
 from wdn_gym.hydraulics.evaluate import Worker
 from wdn_gym.hydraulics.model import PRV
@@ -14,7 +13,7 @@ from wdn_gym.search.moves.guide import Guide
 from wdn_gym.search.response import Pattern, Response, new_responses
 
 
-class Bench(NamedTuple):
+class Bench(Bundle):
     """One search's fixed tables and working arrays. Its lanes use them in turn."""
 
     worker: Worker

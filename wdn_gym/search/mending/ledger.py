@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.records import record
 from wdn_gym.hydraulics.model import DIAMETER, RESISTANCE, ROUGHNESS, Model
@@ -48,7 +49,7 @@ STATUS = record(
 )
 
 
-class Pipes(NamedTuple):
+class Pipes(Bundle):
     """The pipes that are decided. A group has several."""
 
     pipes: np.ndarray  # PIPE
@@ -66,7 +67,7 @@ class Standing(NamedTuple):
     violation: np.ndarray  # [scenario]
 
 
-class Ledger(NamedTuple):
+class Ledger(Bundle):
     status: np.ndarray  # STATUS, one record
     rows: np.ndarray  # ROW
     scenarios: np.ndarray  # SCENARIO: the load cases, and then the emergencies

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.records import record
 from wdn_gym.hydraulics.headloss import HAZEN_WILLIAMS
@@ -29,7 +30,7 @@ PARALLEL_LINK = record(link="i4", sign="f4")  # The sign is 1 where the link run
 OPTION = record(cost="f8", resistance="f8", area="f8", per_area="f8")
 
 
-class Guide(NamedTuple):
+class Guide(Bundle):
     arcs: np.ndarray  # ARC
     parallel_links: np.ndarray  # PARALLEL_LINK, arc by arc
     first_at: np.ndarray  # [node + 1]: where a node's arcs start in `arc_at`

@@ -2,10 +2,10 @@
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import WIDTH, aligned
@@ -55,7 +55,7 @@ SLIDE = record(shift="u8", cost="f8")  # A candidate, as where its levels begin 
 GROWTH = record(stands="?", head_range="f8")  # Whether the tree as grown is that of the solution in hand.
 
 
-class Tree(NamedTuple):
+class Tree(Bundle):
     """One thread's working arrays."""
 
     nodes: np.ndarray  # TREE_NODE

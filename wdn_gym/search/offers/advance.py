@@ -1,9 +1,8 @@
 """The compiled loop of version 1: draft offers, take one, solve it and settle it, a block of lanes at a time."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
@@ -17,7 +16,7 @@ from wdn_gym.search.offers.ventures import best_venture
 from wdn_gym.search.state import Mode, Stage, State, copy_design, waits_for_python
 
 
-class OfferSetup(NamedTuple):
+class OfferSetup(Bundle):
     """What a search of offers has beyond a `Setup`, for one thread."""
 
     offers: Offers

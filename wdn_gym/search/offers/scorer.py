@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.simd import WIDTH, Vec, larger, load, store
 from wdn_gym.errors import InputError
@@ -15,7 +15,7 @@ HIDDEN = 2 * WIDTH  # Units in each of the two hidden layers.
 Layers = Sequence[tuple[np.ndarray, np.ndarray]]
 
 
-class Scorer(NamedTuple):
+class Scorer(Bundle):
     """In each layer's array, the last row is its bias."""
 
     first: np.ndarray  # [the search's features, an offer's, and 1; HIDDEN]

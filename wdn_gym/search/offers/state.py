@@ -1,10 +1,10 @@
 """The offers of a search's lanes, as the arrays that its kernels share."""
 
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import aligned
 from wdn_gym.search.response import Pattern, Response, new_responses
@@ -45,14 +45,14 @@ BIDDING = record(
 )
 
 
-class Offers(NamedTuple):
+class Offers(Bundle):
     lanes: np.ndarray  # BIDDING
     records: np.ndarray  # OFFER [lane, heuristic]
     designs: np.ndarray  # [lane, heuristic, decision]
     responses: Response
 
 
-class Workspace(NamedTuple):
+class Workspace(Bundle):
     """One thread's working arrays for forecasts."""
 
     pattern: Pattern

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline, kernel
 from wdn_gym.compiled.records import record
 from wdn_gym.hydraulics.model import Model
@@ -52,7 +53,7 @@ class Prices(NamedTuple):
     velocity: np.ndarray  # [case, arc]
 
 
-class Ledger(NamedTuple):
+class Ledger(Bundle):
     """Working arrays."""
 
     responses: Response  # [case]

@@ -1,0 +1,36 @@
+"""Compiling a function only as far as its callers need it.
+
+Numba optimises each function, with all that it calls, and turns it into machine code. For a function that only other
+kernels call, that work is thrown away, and it is a third of the wait for the first run. These classes lean on numba's
+internals, but only to leave steps out.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _Unfinished(JITCodeLibrary):
+    """LLVM's code for a function, to be linked into its callers and never run by itself."""
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)  # There is no machine code to hand it to.
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class PartCompiler(Compiler):
+    def __init__(self, *arguments: Any, **named: Any) -> None:
+        super().__init__(*arguments, **named)
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), "part")

@@ -1,0 +1,210 @@
+"""The tables and working arrays of a run. Units are feet, cubic feet and seconds."""
+
+import math
+
+import numpy as np
+
+from wdn_gym.compiled.bundles import Bundle
+from wdn_gym.compiled.records import record
+from wdn_gym.compiled.simd import WIDTH, aligned
+from wdn_gym.hydraulics.hydraulics import Hydraulics, by_lane, setting_of
+from wdn_gym.hydraulics.model import Model
+from wdn_gym.hydraulics.newton import Scratch
+from wdn_gym.inputs.network import Kind, Network, Storage, When
+from wdn_gym.inputs.specification import NONE, Specification
+from wdn_gym.inputs.units import PER_CFS
+
+TIMES = record(
+    end="i8",
+    onset="i8",  # Of a load case's extra demands. Until then, no step passes the end.
+    whole="?",  # Whether every moment is judged, or only the last.
+    duration="i8",
+    hydraulic_step="i8",
+    report_step="i8",
+    pattern_step="i8",
+    pattern_start="i8",
+    start_clock="i8",
+)
+CLOCK = record(
+    time="i8",
+    period="i8",  # Of the patterns, for which the lane's demands are set.
+    report="i8",  # When one is next due, which ends a step.
+    steps="i8",
+    tries="i8",  # Solutions of this moment, which controls on pressure can ask for again.
+)
+DEMAND = record(node="i8", pattern="i8", base="f8")
+PATTERNED = record(place="i8", pattern="i8", base="f8")  # A reservoir's head, or a pump's speed by its switch.
+TANK = record(
+    source="i8",
+    first="i8",  # Its span of points.
+    stop="i8",
+    start="f8",  # These three are volumes.
+    empty="f8",
+    full="f8",
+    overflows="?",
+    stops_filling="?",
+    stops_draining="?",
+    least="f8",  # The least head that it may have at any time, and at the end, in the file's unit.
+    final="f8",
+)
+POINT = record(volume="f8", head="f8")
+LEVEL = record(volume="f8", inflow="f8", is_full="?", is_empty="?", lowest="f8", ending="f8")
+ENDS = record(upper="i8", lower="i8")  # The tanks at a switch's start and end, or NONE.
+CONTROL = record(
+    when="i8",
+    switch="i8",
+    tank="i8",  # That it watches, or NONE,
+    junction="i8",  # and likewise.
+    level="f8",  # A time, a tank's volume or a junction's head.
+    closes="?",
+    throttles="?",  # It gives a valve a setting.
+    setting="f8",
+)
+
+
+class Period(Bundle):
+    """One thread's. Its lanes run together, each from moment to moment at its own times."""
+
+    model: Model
+    net: Hydraulics  # As the lanes now stand,
+    first_switches: np.ndarray  # and as they begin.
+    first_settings: np.ndarray
+    first_heads: np.ndarray
+    scratch: Scratch
+    times: np.ndarray  # TIMES, one record
+    first_factor: np.ndarray  # [pattern + 1]
+    all_factors: np.ndarray
+    demands: np.ndarray  # DEMAND
+    extra_demands: np.ndarray  # DEMAND [case, extra]
+    heads: np.ndarray  # PATTERNED
+    speeds: np.ndarray  # PATTERNED
+    tanks: np.ndarray  # TANK
+    points: np.ndarray  # POINT
+    ends: np.ndarray  # ENDS [switch]
+    controls: np.ndarray  # CONTROL
+    clocks: np.ndarray  # CLOCK [slot]
+    levels: np.ndarray  # LEVEL [slot, tank]
+    factors: np.ndarray  # [pattern, slot]
+    drawn: np.ndarray  # [junction, slot]
+    carried: np.ndarray  # [node, slot]: what it draws, with all that hangs from it
+    now: np.ndarray  # [row, slot]: each lane's latest solution
+    log: np.ndarray  # [slot, step, (time, *tanks' heads)] in the last load case, for as many steps as it has room
+
+
+def new_period(
+    problem: Specification, model: Model, net: Hydraulics, scratch: Scratch, until: int | None, logged_steps: int = 0
+) -> Period:
+    """With `until`, it is the ordinary run up to that moment, and no load case."""
+    network = problem.network
+    per_cfs = PER_CFS[network.units.flow]
+    own = by_lane(net)
+    links = network.links[net.switches["link"]]
+    stopped = ~links["open"] | ((links["kind"] == Kind.PUMP) & (links["setting"] == 0))
+    first_switches = net.switches.copy()
+    first_switches["shut"] = np.where(stopped & ~np.isin(net.switches["link"], _closable(model)), -1, 0)
+    first_settings = net.settings.copy()
+    first_settings[stopped & (links["kind"] == Kind.PUMP)] = 0
+    demands = network.demands[network.demands["base"] != 0]
+    bases = demands["base"] * network.demand_multiplier / per_cfs
+    extra = np.array([case.extra_demand for case in problem.cases]) * (until is None) / per_cfs
+    changed = np.flatnonzero(extra.any(axis=0))
+    extra_demands = np.zeros((len(extra), len(changed)), DEMAND)
+    extra_demands["node"] = changed
+    extra_demands["base"] = extra[:, changed]
+    sources = network.nodes[network.junctions :]
+    source_heads = (sources["elevation"] + sources["level"]) / network.units.per_foot
+    tank_of = {node: tank for tank, node in enumerate(network.storage)}
+    tanks, points = _tanks(problem)
+    return Period(
+        model=model,
+        net=own,
+        first_switches=first_switches,
+        first_settings=first_settings,
+        first_heads=source_heads,
+        scratch=scratch,
+        times=_times(problem, model, until),
+        first_factor=np.cumsum([0, *map(len, network.patterns)]),
+        all_factors=np.concatenate(network.patterns),
+        demands=np.array(list(zip(demands["node"], demands["pattern"], bases, strict=True)), DEMAND),
+        extra_demands=extra_demands,
+        heads=_patterned(sources["pattern"], source_heads),
+        speeds=_patterned(links["pattern"], np.ones(len(links))),
+        tanks=tanks,
+        points=points,
+        ends=np.array([tuple(tank_of.get(link[end], NONE) for end in ("start", "end")) for link in links], ENDS),
+        controls=_controls(network, net.switches["link"].tolist(), tank_of),
+        clocks=np.zeros(WIDTH, CLOCK),
+        levels=np.zeros((WIDTH, len(tanks)), LEVEL),
+        factors=aligned(len(network.patterns)),
+        drawn=aligned(network.junctions),
+        carried=aligned(len(network.nodes)),
+        now=aligned(model.shape[0]["summary_row"]),
+        log=np.full((WIDTH, logged_steps, 1 + len(tanks)), np.nan),
+    )
+
+
+def _closable(model: Model) -> np.ndarray:
+    """The links that a design opens and closes, whatever the file says."""
+    return model.sized["link"][model.sized["closable"]]
+
+
+def _times(problem: Specification, model: Model, until: int | None) -> np.ndarray:
+    times = np.zeros(1, TIMES)
+    for name in ("duration", "hydraulic_step", "report_step", "pattern_step", "pattern_start", "start_clock"):
+        times[name] = getattr(problem.network, name)
+    moment = problem.moment if until is None else until
+    times["whole"] = moment is None
+    times["end"] = problem.network.duration if moment is None else moment
+    times["onset"] = model.shape[0]["onset"] if until is None else until
+    return times
+
+
+def _patterned(patterns: np.ndarray, bases: np.ndarray) -> np.ndarray:
+    return np.array([(place, patterns[place], bases[place]) for place in np.flatnonzero(patterns)], PATTERNED)
+
+
+def _volume(storage: Storage, level: float, per_foot: float) -> float:
+    volume = level * storage.curve[1, 1] if storage.is_cylinder else np.interp(level, *storage.curve.T)
+    return volume / per_foot**3
+
+
+def _tanks(problem: Specification) -> tuple[np.ndarray, np.ndarray]:
+    network = problem.network
+    per_foot = network.units.per_foot
+    limits = {node: (least, final) for node, least, final in problem.tank_limits.tolist()}
+    tanks = []
+    points: list[tuple] = []
+    for node, storage in network.storage.items():
+        tank = network.nodes[node]
+        first = len(points)
+        points += [(volume / per_foot**3, (tank["elevation"] + level) / per_foot) for level, volume in storage.curve]
+        volumes = (_volume(storage, tank[name], per_foot) for name in ("level", "min_level", "max_level"))
+        heads = (tank["elevation"] + level for level in limits.get(node, (-math.inf, -math.inf)))
+        stops = storage.stops_filling, storage.stops_draining
+        tanks.append((node - network.junctions, first, len(points), *volumes, tank["overflows"], *stops, *heads))
+    return np.array(tanks, TANK), np.array(points, POINT)
+
+
+def _controls(network: Network, switching: list[int], tank_of: dict[int, int]) -> np.ndarray:
+    per_foot = network.units.per_foot
+    controls = np.zeros(len(network.controls), CONTROL)
+    for control, given in zip(controls, network.controls, strict=True):
+        link = network.links[given["link"]]
+        node = int(given["node"]) if given["when"] <= When.ABOVE else NONE
+        is_valve = link["kind"] > Kind.PUMP
+        is_worded = math.isnan(given["setting"])
+        setting = float(given["opens"]) if is_worded and not is_valve else given["setting"]
+        control["when"] = given["when"]
+        control["switch"] = switching.index(given["link"])
+        control["tank"] = tank_of.get(node, NONE)
+        control["junction"] = node if node < network.junctions else NONE
+        control["level"] = given["level"]
+        if control["tank"] != NONE:
+            control["level"] = _volume(network.storage[node], given["level"], per_foot)
+        elif control["junction"] != NONE:
+            ground = network.nodes["elevation"][node] / per_foot
+            control["level"] = ground + given["level"] / network.toolkit_pressure_per_foot
+        control["throttles"] = is_valve and not is_worded
+        control["closes"] = not given["opens"] if is_worded else setting == 0 and not is_valve
+        control["setting"] = setting_of(network, link, setting)
+    return controls

@@ -1,0 +1,102 @@
+"""Tanks that fill and drain, by EPANET's rules: steps of whole seconds, at the flows with which they begin."""
+
+import math
+
+import numpy as np
+
+from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.simd import ALL_LANES, WIDTH, lane_of, load, splat
+from wdn_gym.hydraulics.model import CHECK_VALVE, PUMP
+from wdn_gym.hydraulics.period.state import Period
+from wdn_gym.inputs.specification import NONE
+
+TRICKLE = 1e-6  # Cubic feet a second. With less, a tank stands still.
+_NEVER = 1e9  # Seconds.
+
+
+@inline
+def reset_tanks(period: Period, slot: int) -> None:
+    for number, tank in enumerate(period.tanks):
+        level = period.levels[slot, number]
+        level["volume"] = tank["start"]
+        level["inflow"] = 0.0
+        level["is_full"] = tank["start"] >= tank["full"] and not tank["overflows"]
+        level["is_empty"] = tank["start"] <= tank["empty"]
+
+
+@inline
+def bar_ways(period: Period) -> None:
+    """Water cannot leave an empty tank, or enter a full one."""
+    for number, switch in enumerate(period.net.switches):
+        upper = period.ends[number]["upper"]
+        lower = period.ends[number]["lower"]
+        if upper == NONE and lower == NONE:
+            continue
+        kind = period.model.links[switch["link"]]["kind"]
+        switch["no_forward"] = 0
+        switch["no_backward"] = ALL_LANES if kind in (CHECK_VALVE, PUMP) else 0
+        for slot in range(WIDTH):
+            levels = period.levels[slot]
+            if (upper != NONE and levels[upper]["is_empty"]) or (lower != NONE and levels[lower]["is_full"]):
+                switch["no_forward"] |= 1 << slot
+            if (upper != NONE and levels[upper]["is_full"]) or (lower != NONE and levels[lower]["is_empty"]):
+                switch["no_backward"] |= 1 << slot
+
+
+@inline
+def find_inflows(period: Period) -> None:
+    model = period.model
+    shape = model.shape[0]
+    for number, tank in enumerate(period.tanks):
+        node = shape["junctions"] + tank["source"]
+        inflow = splat(0)
+        for at in range(model.first_at[node], model.first_at[node + 1]):
+            link = model.link_at[at]
+            inflow += load(period.now, shape["flow_row"] + link) * (1 if model.links[link]["end"] == node else -1)
+        for slot in range(WIDTH):
+            period.levels[slot, number]["inflow"] = lane_of(inflow, slot)
+
+
+@inline
+def seconds_to(level: np.void, volume: float) -> int:
+    """Until a tank that is not standing still holds so much, to the nearest. It is 0 or less if that lies behind."""
+    return math.floor(max(min((volume - level["volume"]) / level["inflow"], _NEVER), 0.0) + 0.5)
+
+
+@inline
+def step_to_limit(period: Period, slot: int, step: int) -> int:
+    """The step, cut short where a tank would become full or empty."""
+    for number, tank in enumerate(period.tanks):
+        level = period.levels[slot, number]
+        if abs(level["inflow"]) > TRICKLE:
+            wait = seconds_to(level, tank["full"] if level["inflow"] > 0 else tank["empty"])
+            if 0 < wait < step:
+                step = wait
+    return step
+
+
+@inline
+def _head_of(points: np.ndarray, volume: float) -> float:
+    above = 1
+    while above + 1 < len(points) and points[above]["volume"] < volume:
+        above += 1
+    low = points[above - 1]
+    high = points[above]
+    return low["head"] + (volume - low["volume"]) * (high["head"] - low["head"]) / (high["volume"] - low["volume"])
+
+
+@inline
+def fill_tanks(period: Period, slot: int, step: int) -> None:
+    """A tank within a second of full is full. One that is short of empty by a part of a second is not empty."""
+    for number, tank in enumerate(period.tanks):
+        level = period.levels[slot, number]
+        if abs(level["inflow"]) > TRICKLE:
+            volume = level["volume"] + level["inflow"] * step
+            if volume + level["inflow"] >= tank["full"]:
+                volume = tank["full"]
+            elif volume - level["inflow"] <= tank["empty"]:
+                volume = tank["empty"]
+            level["volume"] = volume
+            level["is_full"] = volume == tank["full"] and tank["stops_filling"] and not tank["overflows"]
+            level["is_empty"] = volume < tank["empty"] or (volume == tank["empty"] and tank["stops_draining"])
+            period.net.source_head[tank["source"], slot] = _head_of(period.points[tank["first"] : tank["stop"]], volume)

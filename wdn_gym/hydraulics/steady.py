@@ -1,0 +1,47 @@
+"""The fast engine where one solution judges a load case."""
+
+from wdn_gym.compiled.bundles import Bundle
+from wdn_gym.compiled.jit import entry
+from wdn_gym.compiled.simd import load, store, where
+from wdn_gym.hydraulics import newton
+from wdn_gym.hydraulics.block import CURRENT, ITERATIONS, TRIAL, VIOLATION, Blocks
+from wdn_gym.hydraulics.hydraulics import Hydraulics
+from wdn_gym.hydraulics.model import Model
+from wdn_gym.hydraulics.scores import Measures, begin_measures, end_measures, measure
+
+
+class SteadySolver(Bundle):
+    model: Model
+    net: Hydraulics
+    scratch: newton.Scratch
+    blocks: Blocks
+    measures: Measures
+
+
+@entry
+def solve_steady(solver: SteadySolver, block: int, lanes: int, cold: int, measured: bool) -> int:
+    """Solve a block's lanes into their trial solutions, and return those that did not converge.
+
+    It starts from each lane's current solution, except in the cold lanes. The violation that it leaves in the scores
+    is what a solution does not show, which here is none.
+    """
+    model = solver.model
+    blocks = solver.blocks
+    laws = blocks.laws[block]
+    scores = blocks.scores[block]
+    trial = blocks.solutions[block, TRIAL]
+    all_failed = 0
+    for case in range(len(trial)):
+        old = blocks.solutions[block, CURRENT, case]
+        failed, iterations = newton.solve(
+            solver.net, model.links, model.shape[0], laws, solver.scratch, old, trial[case], case, lanes, cold
+        )
+        all_failed |= failed
+        blocks.counts[block, ITERATIONS] += iterations
+    if measured:
+        begin_measures(solver.measures)
+        for case in range(len(trial)):
+            measure(model, laws, trial[case], case, model.demands[case], lanes, lanes, solver.measures)
+        end_measures(model, laws, solver.measures, scores, lanes)
+    store(scores, VIOLATION, where(lanes, 0, load(scores, VIOLATION)))
+    return all_failed
