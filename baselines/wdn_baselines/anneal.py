@@ -25,7 +25,7 @@ def select(search: Search, reroutes: float) -> Iterator[Mix]:
     is_reroute = np.array(search.heuristics) == "reroute"
     factor = np.full((search.lanes, 1), reroutes)
     while True:
-        yield Mix(tuned * np.where(is_reroute, factor, 1), _REVIEW_EVERY)
+        yield Mix(tuned * np.where(is_reroute, factor, 1), _REVIEW_EVERY, ahead=True)
         if is_reroute.any():
             accepted = search.observations[:, [search.features.index("reroute.accepted")]] ** 2
             factor = 1 + (reroutes - 1) * np.minimum(accepted / _OFTEN, 1)

@@ -81,7 +81,7 @@ def entry(function: Callable) -> Any:
 
 def kernel(function: Callable) -> Any:
     """A function that only other kernels call."""
-    return _compile(function, no_cpython_wrapper=True, pipeline_class=PartCompiler)
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=PartCompiler, forceinline=False)
 
 
 def inline(function: Callable) -> Any:

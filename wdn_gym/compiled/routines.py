@@ -39,7 +39,7 @@ class Routine(Table):
         arguments = (numba.typeof(bundle), *self._numba_type_.arguments)
         function.compile(arguments)
         compiled = function.overloads[arguments]
-        if compiled.signature.return_type != types.int64:
+        if types.unliteral(compiled.signature.return_type) != types.int64:
             raise TypeError(f"{function.__name__} must return an integer to be a routine")
         return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 

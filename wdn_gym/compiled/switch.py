@@ -15,9 +15,11 @@ def switch(kernels: Sequence[Any], parts: Any) -> Any:
 
     `given` is an instance of the NamedTuple `parts`. A kernel gets those of its fields that it has parameters
     for, so each takes only what it needs. This compiles to one jump, as a chain of `elif`s would.
+    A row that is None must not be called.
     """
-    wanted = [_places(kernel, parts._fields) for kernel in kernels]
-    callees = [types.Dispatcher(kernel) for kernel in kernels]
+    rows = [row for row, kernel in enumerate(kernels) if kernel]
+    wanted = [_places(kernels[row], parts._fields) for row in rows]
+    callees = [types.Dispatcher(kernels[row]) for row in rows]
 
     @intrinsic
     def call(typing: Any, row: Any, given: Any) -> tuple:
@@ -32,7 +34,7 @@ def switch(kernels: Sequence[Any], parts: Any) -> Any:
             no_such_row = builder.append_basic_block()
             end = builder.append_basic_block()
             jump = builder.switch(values[0], no_such_row)
-            for case, (callee, signature, places) in enumerate(zip(callees, signatures, wanted, strict=True)):
+            for case, callee, signature, places in zip(rows, callees, signatures, wanted, strict=True):
                 block = builder.append_basic_block()
                 jump.add_case(case, block)
                 builder.position_at_end(block)

@@ -20,10 +20,15 @@ class Hold:
 
 @dataclass(frozen=True)
 class Mix:
-    """For `repeat` evaluations, draw each move by weight. `weights` is [heuristic] or [lane, heuristic]."""
+    """For `repeat` evaluations, draw each move by weight. `weights` is [heuristic] or [lane, heuristic].
+
+    With `ahead`, an annealing lane on the fast engine drafts and solves sixteen trials at once: see `search.ahead`.
+    One run is then several times as fast. Its course differs, and depends on where the steps end.
+    """
 
     weights: np.ndarray
     repeat: int = 1
+    ahead: bool = False
 
 
 @dataclass(frozen=True)

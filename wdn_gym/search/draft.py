@@ -11,13 +11,14 @@ import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import expanded, inline
+from wdn_gym.compiled.routines import Routine, run
 from wdn_gym.compiled.simd import CHUNK, differing, lowest_bit
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.hydraulics.tapers import enforce
 from wdn_gym.search.chance import uniform
-from wdn_gym.search.heuristics import MoveParts, apply_heuristic
+from wdn_gym.search.heuristics import BlindParts, apply_blind
 from wdn_gym.search.memory import key_of, known_violation
-from wdn_gym.search.moves.guide import Guide, reading_of, tightest_case
+from wdn_gym.search.moves.guide import Guide
 from wdn_gym.search.moves.supply import Tree
 from wdn_gym.search.state import Mode, copy_design
 
@@ -31,6 +32,7 @@ class Kit(Bundle):
     heuristics: np.ndarray  # HEURISTIC
     guide: Guide
     tree: Tree
+    guided_move: Routine
 
 
 class Basis(NamedTuple):
@@ -111,24 +113,13 @@ def shortfall_price(shape: np.void, penalty: np.void) -> float:
 
 
 @expanded
-def apply(model: Model, kit: Kit, basis: Basis, heuristic: np.void, size: int, random: np.void, draft: Draft) -> None:
-    """Change a draft by one built-in heuristic."""
-    shape = model.shape[0]
-    case = tightest_case(shape, basis.solutions, basis.slot) if heuristic["reads_solution"] else 0
-    parts = MoveParts(
-        design=draft.design,
-        options=model.n_options,
-        random=random,
-        size=size,
-        pool=basis.pool,
-        guide=kit.guide,
-        reading=reading_of(model, basis.solutions, case, basis.slot),
-        tree=kit.tree,
-        price=shortfall_price(shape, basis.penalty),
-        temperature=basis.acceptance["temperature"],
-        draft=draft.record,
-    )
-    apply_heuristic(heuristic["row"], parts)
+def guide_draft(
+    model: Model, kit: Kit, basis: Basis, row: int, solutions: np.ndarray, slot: int, random: np.void, draft: Draft
+) -> None:
+    """Change a draft by a heuristic that reads a slot of these solutions."""
+    price = shortfall_price(model.shape[0], basis.penalty)
+    temperature = basis.acceptance["temperature"]
+    run(kit.guided_move, (row, draft.design, solutions, slot, random, draft.record, price, temperature))
 
 
 @inline
@@ -163,7 +154,10 @@ def draft_move(
             record["effort"] += heuristic["effort"]
             if heuristic["asks_user"]:
                 return Drafted.ASKS_USER
-            apply(model, kit, basis, heuristic, size, random, draft)
+            if heuristic["reads_solution"]:
+                guide_draft(model, kit, basis, heuristic["row"], basis.solutions, basis.slot, random, draft)
+            else:
+                apply_blind(heuristic["row"], BlindParts(draft.design, model.n_options, random, size, basis.pool))
         resumed = False
         if selection.mode == Mode.CHAIN:
             record["place"] += 1

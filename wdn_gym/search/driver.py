@@ -1,6 +1,7 @@
 """Running the compiled loop over a search's blocks of lanes, on as many threads as pay."""
 
 import functools
+import itertools
 import weakref
 from collections.abc import Callable
 from typing import Any
@@ -8,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from wdn_gym.compiled.jit import direct
+from wdn_gym.compiled.routines import Routine
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.compiled.threads import thread_pool
 from wdn_gym.hydraulics.engine import Engine, model_of
 from wdn_gym.hydraulics.evaluate import Worker
 from wdn_gym.inputs.specification import Specification
 from wdn_gym.search.advance import Setup, advance
+from wdn_gym.search.ahead import look_ahead, new_window
 from wdn_gym.search.draft import Kit
+from wdn_gym.search.guided import guided_move, new_mover
 from wdn_gym.search.moves.guide import Guide, build_guide
-from wdn_gym.search.moves.supply import new_tree
 from wdn_gym.search.response import Pattern, build_pattern
 from wdn_gym.search.state import State
 
@@ -36,6 +39,17 @@ def pattern_of(problem: Specification) -> Pattern:
     if problem not in _patterns:
         _patterns[problem] = build_pattern(guide_of(problem), problem.network.junctions)
     return _patterns[problem]
+
+
+def _side_by_side(loops: list[Callable], count: int, *more: Any) -> list:
+    """Give each loop its share of so many blocks or lanes. The first runs in this thread."""
+    spans = list(itertools.pairwise(count * thread // len(loops) for thread in range(len(loops) + 1)))
+    others = [thread_pool().submit(loop, *span, *more) for loop, span in zip(loops[1:], spans[1:], strict=True)]
+    try:
+        own = loops[0](*spans[0], *more)
+    finally:
+        theirs = [other.result() for other in others]
+    return [own, *theirs]
 
 
 class Driver:
@@ -58,12 +72,16 @@ class Driver:
         self._columns = columns
         self._rewards_current = rewards_current
         self._blocks = len(state.lanes) // WIDTH
+        self._most_threads = threads
         self._threads = min(threads, self._blocks)
         self._work = self._blocks * len(engine.problem.network.links) * (1 if engine.name == "fast" else _EPANET_SLOWER)
         self._loops: dict[int, Callable[[int, int, bool], bool]] = {}
+        self._loops_ahead: dict[int, Callable[[int, int], None]] = {}
+        self._setups: dict[int, Setup] = {}
+        self._windows: dict[int, Engine] = {}
 
     def __getstate__(self) -> dict:
-        return self.__dict__ | {"_loops": {}}
+        return self.__dict__ | {"_loops": {}, "_loops_ahead": {}, "_setups": {}}
 
     def run(self, repeat: int, observe: bool) -> bool:
         """Advance every lane, for about `repeat` evaluations. Returns whether one waits for the user's code."""
@@ -71,29 +89,46 @@ class Driver:
         threads = self._threads if repeat * self._work >= _WORTH_A_THREAD else 1
         if threads == 1:
             return self._loop(0)(0, blocks, observe)
-        others = [
-            thread_pool().submit(self._loop(t), blocks * t // threads, blocks * (t + 1) // threads, observe)
-            for t in range(1, threads)
-        ]
-        try:
-            waiting = self._loop(0)(0, blocks // threads, observe)
-        finally:
-            waiting_too = [other.result() for other in others]
-        return waiting or any(waiting_too)
+        return any(_side_by_side([self._loop(thread) for thread in range(threads)], blocks, observe))
 
-    def _loop(self, thread: int) -> Callable[[int, int, bool], bool]:
-        if thread not in self._loops:
-            guide = guide_of(self._engine.problem)
-            setup = Setup(
+    def look_ahead(self, lanes: int) -> None:
+        """Have so many lanes spend their evaluations, each by itself on all the slots of a block."""
+        threads = min(self._most_threads, lanes)
+        _side_by_side([self._ahead(thread) for thread in range(threads)], lanes)
+
+    @property
+    def fallbacks(self) -> int:
+        return sum(engine.fallbacks for engine in (self._engine, *self._windows.values()))
+
+    def _setup(self, thread: int) -> Setup:
+        if thread not in self._setups:
+            problem = self._engine.problem
+            mover = new_mover(model_of(problem), guide_of(problem))
+            lane = self._state.lanes[0]
+            solutions = self._engine.blocks.solutions[0, 0]
+            example = 0, self._state.designs.trial[0], solutions, 0, lane["random"], lane["draft"], 0.0, 0.0
+            guided = Routine(guided_move, mover if self._heuristics["reads_solution"].any() else None, *example)
+            self._setups[thread] = Setup(
                 rule=self._rule,
-                kit=Kit(self._heuristics, guide, new_tree(guide)),
+                kit=Kit(self._heuristics, mover.guide, mover.tree, guided),
                 columns=self._columns,
                 pools=bool(self._heuristics["uses_pool"].any()),
                 rewards_current=self._rewards_current,
             )
-            loop, *fixed = self._bind(self._engine.worker(thread), setup, self._state)
+        return self._setups[thread]
+
+    def _loop(self, thread: int) -> Callable[[int, int, bool], bool]:
+        if thread not in self._loops:
+            loop, *fixed = self._bind(self._engine.worker(thread), self._setup(thread), self._state)
             self._loops[thread] = functools.partial(direct(loop, *fixed, 0, 0, True), *fixed)
         return self._loops[thread]
+
+    def _ahead(self, thread: int) -> Callable[[int, int], None]:
+        if thread not in self._loops_ahead:
+            engine = self._windows.setdefault(thread, Engine(self._engine.problem, "fast"))
+            fixed = new_window(engine.worker()), self._setup(thread), self._state, self._engine.blocks.solutions
+            self._loops_ahead[thread] = functools.partial(direct(look_ahead, *fixed, 0, 0), *fixed)
+        return self._loops_ahead[thread]
 
     def _bind(self, worker: Worker, setup: Setup, state: State) -> tuple[Any, ...]:
         """The compiled loop, and its first arguments for one thread."""

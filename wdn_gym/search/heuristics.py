@@ -27,7 +27,7 @@ class Heuristic(Protocol):
 Heuristics = str | Sequence[str | Heuristic]
 
 
-class MoveParts(NamedTuple):
+class BlindParts(NamedTuple):
     """What a heuristic's kernel can ask for, by naming a parameter so."""
 
     design: np.ndarray  # To be changed in place.
@@ -35,8 +35,15 @@ class MoveParts(NamedTuple):
     random: np.void
     size: int  # The number of pipes that a chain asks for, or 0.
     pool: np.ndarray  # Earlier leading designs, if the row has `uses_pool`.
+
+
+class GuidedParts(NamedTuple):
+    """The same for one whose row has `reads_solution`."""
+
+    design: np.ndarray
+    random: np.void
     guide: Guide
-    reading: Reading  # The current design's hydraulics, if the row has `reads_solution`.
+    reading: Reading  # The current design's hydraulics.
     tree: Tree
     price: float  # Of a foot's violation.
     temperature: float
@@ -81,7 +88,8 @@ TABLE = (
 # Those of `mending/moves.py`, by their kinds there. They are compiled only for a search that has one.
 MENDING = ("mend", "forgo", "invest", "rebuild", "bypass", "throttle")
 NAMES = (*(row.name for row in TABLE), *MENDING)
-apply_heuristic = switch([row.kernel for row in TABLE], MoveParts)
+apply_blind = switch([None if row.reads_solution else row.kernel for row in TABLE], BlindParts)
+apply_guided = switch([row.kernel if row.reads_solution else None for row in TABLE], GuidedParts)
 
 # A released set never changes, in its members or their order: they are an environment's actions.
 SETS = {

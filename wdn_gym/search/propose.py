@@ -17,14 +17,13 @@ from wdn_gym.search.draft import (
     Kit,
     Selection,
     draft_move,
+    guide_draft,
     passes_screen,
     reprice,
-    shortfall_price,
 )
+from wdn_gym.search.guided import FOLLOW_UP
 from wdn_gym.search.heuristics import TREE_EFFORT
-from wdn_gym.search.moves.guide import reading_of, tightest_case
 from wdn_gym.search.moves.supply import uproot
-from wdn_gym.search.moves.tree import resize_district
 from wdn_gym.search.penalty import objective, price_of, scale_of
 from wdn_gym.search.state import Mode, Stage, State, copy_design, leg_length, leg_spent
 
@@ -60,17 +59,11 @@ def basis_of(screens: bool, solutions: np.ndarray, state: State, index: int) -> 
 
 
 @expanded
-def follow_up(model: Model, kit: Kit, basis: Basis, solutions: np.ndarray, random: np.void, trial: Draft) -> bool:
-    """Resize a rejected trial at its own flows, which are in `solutions`. Returns whether it passes the screen."""
-    shape = model.shape[0]
-    reading = reading_of(model, solutions, tightest_case(shape, solutions, basis.slot), basis.slot)
-    price = shortfall_price(shape, basis.penalty)
-    temperature = basis.acceptance["temperature"]
-    uproot(kit.tree)
-    trial.record["planned"] = resize_district(
-        trial.design, kit.guide, reading, kit.tree, random, price, temperature, True
-    )
-    uproot(kit.tree)
+def follow_up(
+    model: Model, kit: Kit, basis: Basis, solutions: np.ndarray, slot: int, random: np.void, trial: Draft
+) -> bool:
+    """Resize a rejected trial at its own flows, in a slot of `solutions`. Returns whether it passes the screen."""
+    guide_draft(model, kit, basis, FOLLOW_UP, solutions, slot, random, trial)
     trial.record["effort"] += TREE_EFFORT
     return passes_screen(model.cost, basis, trial)
 
@@ -110,7 +103,8 @@ def propose(model: Model, rule: np.void, kit: Kit, solutions: np.ndarray, state:
         if retreats or proposal["mode"] == Mode.GIVEN:
             reprice(model.cost, basis, trial)
             return Stage.READY
-        if proposal["follow_ups"] > 0 and follow_up(model, kit, basis, solutions[TRIAL], lane["random"], trial):
+        solved = solutions[TRIAL]
+        if proposal["follow_ups"] > 0 and follow_up(model, kit, basis, solved, basis.slot, lane["random"], trial):
             return Stage.READY
         proposal["follow_ups"] = 0
     selection = Selection(proposal["mode"], proposal["chosen"], state.weights[index], state.chains[index], MOST_EFFORT)

@@ -63,7 +63,8 @@ class _Pace:
             search.set_budget(min(self.most, int(1000 * seconds) + 100))
 
     def slices(self, choice: Choice) -> Iterator[Choice]:
-        if not isinstance(choice, Hold | Mix | Scored) or choice.repeat == 1:
+        must_stay_whole = isinstance(choice, Mix) and choice.ahead and self.seconds is None
+        if not isinstance(choice, Hold | Mix | Scored) or choice.repeat == 1 or must_stay_whole:
             yield choice
             return
         left = choice.repeat

@@ -99,7 +99,7 @@ def draft_offers(
             offer["follows_up"] = not retreats and number == bidding["taken"] and lane["proposal"]["follow_ups"] > 0
             if offer["follows_up"]:
                 copy_design(draft.design, state.designs.trial[index])
-                offer["follows_up"] = follow_up(model, kit, basis, solutions[TRIAL], lane["random"], draft)
+                offer["follows_up"] = follow_up(model, kit, basis, solutions[TRIAL], basis.slot, lane["random"], draft)
         if _is_called(bidding, kit.heuristics[number], offer["follows_up"]):
             if retreats:
                 copy_design(draft.design, state.designs.best[index])
