@@ -188,6 +188,20 @@ def add(_: Any, array: Any, row: Any, value: Any) -> tuple:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, row: Any) -> tuple:
+    """Begin to bring a row into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        first = builder.bitcast(_pointer(context, builder, array, values[0], values[1], _REALS), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [first.type, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in range(0, 8 * WIDTH, 64):
+            builder.call(function, [builder.gep(first, [_I64(line)]), _I32(0), _I32(3), _I32(1)])
+
+    return types.void(array, types.int64), generate
+
+
+@intrinsic
 def differing(_: Any, first: Any, second: Any, chunk: Any) -> tuple:
     """A bit for each of a chunk's decisions in which two padded int16 designs differ."""
     options = ir.VectorType(ir.IntType(16), CHUNK)

@@ -4,7 +4,7 @@ import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
-from wdn_gym.compiled.simd import CHUNK, Vec, differing, load, lowest_bit, splat, store, where
+from wdn_gym.compiled.simd import CHUNK, Vec, differing, load, lowest_bit, prefetch, splat, store, where
 from wdn_gym.hydraulics.headloss import darcy_weisbach, hazen_williams
 from wdn_gym.hydraulics.model import LAW, MINOR, RESISTANCE, REYNOLDS, ROUGHNESS, Model
 
@@ -12,6 +12,7 @@ from wdn_gym.hydraulics.model import LAW, MINOR, RESISTANCE, REYNOLDS, ROUGHNESS
 TRIAL, CURRENT, HELD = range(SOLUTIONS := 3)
 VIOLATION, RESILIENCE, TODINI, HEAD_EXCESS, DISCOLOURATION = range(SCORES := 5)
 FALLBACKS, ITERATIONS = range(COUNTS := 2)
+_AHEAD = 6  # Steps.
 
 
 class Blocks(Bundle):
@@ -31,10 +32,21 @@ def law_of(link: np.void, laws: np.ndarray, term: int) -> Vec:
 def loss_in(link: np.void, laws: np.ndarray, flow: Vec, darcy: bool) -> tuple[Vec, Vec, Vec]:
     """The head lost in an open pipe or valve, its slope, and its bend."""
     resistance = law_of(link, laws, RESISTANCE)
-    minor = law_of(link, laws, MINOR)
+    minor = law_of(link, laws, MINOR) if link["law"][MINOR] != 0 else splat(0)
     if darcy:
         return darcy_weisbach(flow, resistance, minor, law_of(link, laws, ROUGHNESS), law_of(link, laws, REYNOLDS))
     return hazen_williams(flow, resistance, minor)
+
+
+@inline
+def fetch_law(steps: np.ndarray, place: int, laws: np.ndarray, darcy: bool) -> None:
+    """Ask the cache for the law of a step that is soon to come. On a large network it lies anywhere in memory."""
+    sized = steps[min(place + _AHEAD, len(steps) - 1)]["sized"]
+    if sized >= 0:
+        prefetch(laws, sized * LAW + RESISTANCE)
+        if darcy:
+            prefetch(laws, sized * LAW + ROUGHNESS)
+            prefetch(laws, sized * LAW + REYNOLDS)
 
 
 @inline

@@ -17,8 +17,8 @@ from wdn_gym.hydraulics.coverage import beyond_fast, needs_a_run
 from wdn_gym.hydraulics.epanet import EpanetSolver, solve_epanet
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE, Worker, evaluate_block
 from wdn_gym.hydraulics.hydraulics import Hydraulics, build_hydraulics, build_layout
+from wdn_gym.hydraulics.laplacian import new_scratch
 from wdn_gym.hydraulics.model import LAW, PER_AREA, SUMMARY, Model, build_model, padded
-from wdn_gym.hydraulics.newton import new_scratch
 from wdn_gym.hydraulics.period.run import PeriodSolver, solve_period
 from wdn_gym.hydraulics.period.state import new_period
 from wdn_gym.hydraulics.scores import new_measures

@@ -8,9 +8,9 @@ from wdn_gym.compiled.routines import Routine, run
 from wdn_gym.compiled.simd import WIDTH, has, larger, load, splat, store, where
 from wdn_gym.hydraulics.block import FALLBACKS, TRIAL, VIOLATION, Blocks, set_laws
 from wdn_gym.hydraulics.hydraulics import Hydraulics
+from wdn_gym.hydraulics.laplacian import Scratch
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.hydraulics.moment import unsustained_head
-from wdn_gym.hydraulics.newton import Scratch
 from wdn_gym.hydraulics.scores import violation
 from wdn_gym.hydraulics.session import Session
 from wdn_gym.hydraulics.tapers import total_excess

@@ -42,7 +42,7 @@ class Hydraulics(Bundle):
 def build_layout(problem: Specification, model: Model, demand: np.ndarray, fast: bool) -> Layout:
     kept = slice(None if fast else 0)
     switching = switching_links(problem, model.links, model.sized)[kept]
-    return reduce(problem.network.links[kept], switching, demand[:, kept], len(problem.network.nodes) if fast else 0)
+    return reduce(model.links[kept], switching, demand[:, kept], len(problem.network.nodes) if fast else 0)
 
 
 def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydraulics:

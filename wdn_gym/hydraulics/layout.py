@@ -8,12 +8,15 @@ elimination are listed.
 import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
+from wdn_gym.compiled.records import record
 from wdn_gym.hydraulics.elimination import Elimination
+from wdn_gym.hydraulics.model import DIAMETER
 from wdn_gym.inputs.graph import neighbours
 
 _U = "u4"
 # A link walked from the node `near` to the node `far`. `sign` is 1 where that is the link's own direction.
-STEP = np.dtype([("link", _U), ("near", _U), ("far", _U), ("sign", "f4")])
+# It repeats the link's law and its row among the sized, so that the solver reads its tables from front to back.
+STEP = record(link=_U, near=_U, far=_U, sign="f4", law=("f8", DIAMETER), sized="i8")
 # `start` and `end` are nodes, and `upper` and `lower` their rows in the system. Sources share its last row.
 CHAIN = np.dtype([(name, _U) for name in ("first", "stop", "start", "end", "upper", "lower", "entry")])
 
@@ -41,7 +44,13 @@ def reduce(links: np.ndarray, switching: np.ndarray, demand: np.ndarray, nodes: 
     switches = switching.tolist()
 
     def step(link: int, near: int, far: int) -> tuple:
-        return link, near, far, 1.0 if starts[link] == near else -1.0
+        return link, near, far, 1.0 if starts[link] == near else -1.0, 0.0, 0
+
+    def with_laws(steps: list[tuple]) -> np.ndarray:
+        table = np.array(steps, STEP)
+        table["law"] = links["law"][table["link"], :DIAMETER]
+        table["sized"] = links["sized"][table["link"]]
+        return table
 
     branches = []
     branch_flow = []
@@ -92,9 +101,9 @@ def reduce(links: np.ndarray, switching: np.ndarray, demand: np.ndarray, nodes: 
         return np.array(np.reshape(values, (-1, len(demand))).T, order="C")
 
     return Layout(
-        branches=np.array(branches[::-1], STEP),
+        branches=with_laws(branches[::-1]),
         branch_flow=by_case(branch_flow[::-1]),
-        members=np.array(members, STEP),
+        members=with_laws(members),
         member_offset=by_case(offsets),
         chains=np.array([(*span, *elimination.place_of(*span[2:])) for span in spans], CHAIN),
         plain_chains=len(spans) - int(switching.sum()),

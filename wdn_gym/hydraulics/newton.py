@@ -9,25 +9,23 @@ import math
 
 import numpy as np
 
-from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.compiled.simd import (
-    Vec,
-    add,
-    aligned,
-    keep_rolled,
-    larger,
-    load,
-    magnitude,
-    row_of,
-    smaller,
-    splat,
-    store,
-    where,
-)
-from wdn_gym.hydraulics.block import law_of, loss_in
+from wdn_gym.compiled.simd import Vec, add, larger, load, magnitude, row_of, smaller, splat, store, where
+from wdn_gym.hydraulics.block import fetch_law, law_of, loss_in
 from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE, hazen_williams
 from wdn_gym.hydraulics.hydraulics import Hydraulics
+from wdn_gym.hydraulics.laplacian import (
+    BASE,
+    BEND,
+    CHANGE,
+    CONDUCTANCE,
+    FLOW,
+    PER_CHAIN,
+    Scratch,
+    eliminate,
+    keep,
+    stamp,
+)
 from wdn_gym.hydraulics.layout import Layout
 from wdn_gym.hydraulics.model import DIAMETER, PRV, PUMP, TCV
 from wdn_gym.hydraulics.switches import (
@@ -51,47 +49,6 @@ _HOLD = 1e6  # The conductance with which an active PRV holds its outlet.
 _PRECISION = 2e-15  # Of a head, relative to itself.
 _GREAT_LIFT = 1e3  # Feet. Above it, a pump's tolerance grows with its lift.
 _EAGER_CHECKS = 6  # After this many iterations, statuses change only once the flows have settled.
-FLOW, CONDUCTANCE, BEND, BASE = range(_PER_CHAIN := 4)
-CHANGE = BASE  # The change of flow takes the base's place, so that large networks stay in the cache.
-
-
-class Scratch(Bundle):
-    """One thread's working arrays, each shaped [row, slot]."""
-
-    chain: np.ndarray  # four rows a chain
-    member: np.ndarray  # head loss and slope, for all but the last member of each chain
-    entry: np.ndarray  # conductance between two rows
-    ground: np.ndarray  # conductance from a row to the sources
-    inflow: np.ndarray  # the right-hand side, and then the heads
-
-
-def new_scratch(layout: Layout) -> Scratch:
-    rows = len(layout.rows) + 1
-    sizes = _PER_CHAIN * len(layout.chains), 2 * len(layout.members), len(layout.entry_row) + 1, rows, rows
-    return Scratch(*map(aligned, sizes))
-
-
-@inline
-def _stamp(chain: np.void, scratch: Scratch, head: np.ndarray, conductance: Vec, base: Vec) -> None:
-    """Enter a chain's line Q = base + conductance·(H_start − H_end) in the system."""
-    sources = len(scratch.ground) - 1
-    if chain["upper"] == sources:
-        add(scratch.ground, chain["lower"], conductance)
-        add(scratch.inflow, chain["lower"], base + conductance * load(head, chain["start"]))
-    elif chain["lower"] == sources:
-        add(scratch.ground, chain["upper"], conductance)
-        add(scratch.inflow, chain["upper"], conductance * load(head, chain["end"]) - base)
-    else:
-        add(scratch.entry, chain["entry"], conductance)
-        add(scratch.inflow, chain["lower"], base)
-        add(scratch.inflow, chain["upper"], 0 - base)
-
-
-@inline
-def _keep(scratch: Scratch, c: int, conductance: Vec, base: Vec, bend: Vec) -> None:
-    store(scratch.chain, _PER_CHAIN * c + CONDUCTANCE, conductance)
-    store(scratch.chain, _PER_CHAIN * c + BASE, base)
-    store(scratch.chain, _PER_CHAIN * c + BEND, bend)
 
 
 @inline
@@ -101,14 +58,13 @@ def _linearise_chains(
     offsets = layout.member_offset[case]
     for c in range(layout.plain_chains):
         chain = layout.chains[c]
-        flow = load(scratch.chain, _PER_CHAIN * c + FLOW)
+        flow = load(scratch.chain, PER_CHAIN * c + FLOW)
         loss = splat(0)
         slope = splat(_LEAST_SLOPE)
         bend = splat(0)
         for m in range(chain["first"], chain["stop"]):
-            own_loss, own_slope, own_bend = loss_in(
-                links[layout.members[m]["link"]], laws, flow + row_of(offsets, m), darcy
-            )
+            fetch_law(layout.members, m, laws, darcy)
+            own_loss, own_slope, own_bend = loss_in(layout.members[m], laws, flow + row_of(offsets, m), darcy)
             if m + 1 < chain["stop"]:
                 store(scratch.member, 2 * (m - c), own_loss)
                 store(scratch.member, 2 * (m - c) + 1, own_slope)
@@ -116,8 +72,8 @@ def _linearise_chains(
             slope += own_slope
             bend += own_bend
         conductance = 1.0 / slope
-        _keep(scratch, c, conductance, flow - conductance * loss, bend)
-        _stamp(chain, scratch, head, conductance, flow - conductance * loss)
+        keep(scratch, c, conductance, flow - conductance * loss, bend)
+        stamp(chain, scratch, head, conductance, flow - conductance * loss)
 
 
 @inline
@@ -137,7 +93,7 @@ def _linearise_switches(
         setting = load(net.settings, s)
         status = load(statuses, s)
         chain = layout.chains[c]
-        flow = load(scratch.chain, _PER_CHAIN * c + FLOW)
+        flow = load(scratch.chain, PER_CHAIN * c + FLOW)
         link = links[switch["link"]]
         conductance = splat(1 / CLOSED_RESISTANCE)
         base = splat(0)
@@ -159,52 +115,8 @@ def _linearise_switches(
             base = where(active, flow, base)
             add(scratch.ground, chain["lower"], where(active, _HOLD, 0))
             add(scratch.inflow, chain["lower"], where(active, _HOLD * setting, 0))
-        _keep(scratch, c, conductance, base, bend)
-        _stamp(chain, scratch, head, conductance, base)
-
-
-@inline
-def _eliminate(layout: Layout, scratch: Scratch, head: np.ndarray) -> Vec:
-    """Solve for the heads, and return the lowest.
-
-    A pivot is the sum of a row's conductances, never a difference, so closed links cost no precision.
-    """
-    entry = scratch.entry
-    ground = scratch.ground
-    inflow = scratch.inflow
-    update = np.uint64(0)
-    for i in range(len(layout.rows)):
-        first = layout.rows[i]["first"]
-        stop = layout.rows[i]["stop"]
-        pivot = load(ground, i)
-        for e in range(first, stop):
-            keep_rolled()
-            pivot += load(entry, e)
-        inverse = 1.0 / pivot
-        leak = load(ground, i) * inverse
-        fed = load(inflow, i) * inverse
-        store(inflow, i, fed)
-        for e in range(first, stop):
-            weight = load(entry, e)
-            add(ground, layout.entry_row[e], weight * leak)
-            add(inflow, layout.entry_row[e], weight * fed)
-            share = weight * inverse
-            store(entry, e, share)
-            for other in range(e + 1, stop):
-                keep_rolled()
-                add(entry, layout.update_target[update], share * load(entry, other))
-                update += np.uint64(1)
-    lowest = splat(math.inf)
-    for i in range(len(layout.rows) - 1, -1, -1):
-        row = layout.rows[i]
-        value = load(inflow, i)
-        for e in range(row["first"], row["stop"]):
-            keep_rolled()
-            value += load(entry, e) * load(inflow, layout.entry_row[e])
-        store(inflow, i, value)
-        store(head, row["node"], value)
-        lowest = smaller(lowest, value)
-    return lowest
+        keep(scratch, c, conductance, base, bend)
+        stamp(chain, scratch, head, conductance, base)
 
 
 @inline
@@ -214,7 +126,7 @@ def _changes(net: Hydraulics, links: np.ndarray, scratch: Scratch, head: np.ndar
     error = splat(0)
     for c in range(len(layout.chains)):
         chain = layout.chains[c]
-        at = _PER_CHAIN * c
+        at = PER_CHAIN * c
         flow = load(scratch.chain, at + FLOW)
         conductance = load(scratch.chain, at + CONDUCTANCE)
         upper = load(head, chain["start"])
@@ -259,7 +171,7 @@ def _switch(
     switched = 0
     for s in range(len(net.switches)):
         chain = layout.chains[layout.plain_chains + s]
-        at = _PER_CHAIN * (layout.plain_chains + s)
+        at = PER_CHAIN * (layout.plain_chains + s)
         switch = net.switches[s]
         link = links[switch["link"]]
         if link["kind"] != PRV and not one_way(switch):
@@ -320,7 +232,7 @@ def _start(
                 flow = where(opened, opening_flow(link, laws, switch, setting, drop, shape["darcy"]), flow)
             first = where(setting < math.inf if link["kind"] == PRV else 0, ACTIVE, OPEN)
             store(new, shape["status_row"] + s, where(laid, where(fresh | opened, first, status), CLOSED))
-        store(scratch.chain, _PER_CHAIN * c + FLOW, flow)
+        store(scratch.chain, PER_CHAIN * c + FLOW, flow)
 
 
 @inline
@@ -334,8 +246,8 @@ def _spread(
     branch_flow = layout.branch_flow[case]
     for c in range(len(layout.chains)):
         chain = layout.chains[c]
-        change = load(scratch.chain, _PER_CHAIN * c + CHANGE)
-        flow = load(scratch.chain, _PER_CHAIN * c + FLOW) + change
+        change = load(scratch.chain, PER_CHAIN * c + CHANGE)
+        flow = load(scratch.chain, PER_CHAIN * c + FLOW) + change
         level = load(new, chain["start"])
         for m in range(chain["first"], chain["stop"]):
             step = layout.members[m]
@@ -345,7 +257,8 @@ def _spread(
                 store(new, step["far"], level)
     for b in range(len(layout.branches)):
         step = layout.branches[b]
-        loss, _, _ = loss_in(links[step["link"]], laws, row_of(branch_flow, b), darcy)
+        fetch_law(layout.branches, b, laws, darcy)
+        loss, _, _ = loss_in(step, laws, row_of(branch_flow, b), darcy)
         store(new, flow_row + step["link"], row_of(branch_flow, b) * step["sign"])
         store(new, step["far"], load(new, step["near"]) - loss)
 
@@ -378,7 +291,7 @@ def solve(
             store(scratch.inflow, i, 0 - row_of(layout.row_demand[case], i))
         _linearise_chains(layout, links, laws, scratch, new, case, darcy)
         _linearise_switches(net, links, laws, scratch, new, statuses, darcy)
-        depth = larger(shape["hopeless_head"] - _eliminate(layout, scratch, new), 0)
+        depth = larger(shape["hopeless_head"] - eliminate(layout, scratch, new), 0)
         slack = smaller(1e-5 * depth, shape["most_slack"])
         settled = lanes & (_changes(net, links, scratch, new, statuses) < TOLERANCE + slack)
         checked = lanes if iteration <= _EAGER_CHECKS else settled
@@ -387,8 +300,8 @@ def solve(
         lanes &= ~converged
         if lanes:
             for c in range(len(layout.chains)):
-                change = load(scratch.chain, _PER_CHAIN * c + CHANGE)
-                add(scratch.chain, _PER_CHAIN * c + FLOW, where(lanes, change, 0))
+                change = load(scratch.chain, PER_CHAIN * c + CHANGE)
+                add(scratch.chain, PER_CHAIN * c + FLOW, where(lanes, change, 0))
     _spread(layout, links, shape, laws, scratch, new, case)
     for node in range(shape["top_row"]):  # At one moment, the highest heads are the lowest.
         store(new, shape["top_row"] + node, load(new, node))

@@ -6,6 +6,7 @@ from wdn_gym.compiled.simd import load, store, where
 from wdn_gym.hydraulics import newton
 from wdn_gym.hydraulics.block import CURRENT, ITERATIONS, TRIAL, VIOLATION, Blocks
 from wdn_gym.hydraulics.hydraulics import Hydraulics
+from wdn_gym.hydraulics.laplacian import Scratch
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.hydraulics.scores import Measures, begin_measures, end_measures, measure
 
@@ -13,7 +14,7 @@ from wdn_gym.hydraulics.scores import Measures, begin_measures, end_measures, me
 class SteadySolver(Bundle):
     model: Model
     net: Hydraulics
-    scratch: newton.Scratch
+    scratch: Scratch
     blocks: Blocks
     measures: Measures
 

@@ -1,37 +1,45 @@
-"""Looking ahead: one lane drafts its next sixteen trials, and the fast engine solves them together.
+"""Looking ahead: one lane drafts sixteen trials from one design, and the fast engine solves them together.
 
-They are then settled in order. An annealer rejects nine in ten or more, so most are read before one is accepted.
-Those after it are not read, and are no evaluations. Their moves are carried over to the new design and solved again,
-and so are the follow-ups of the rejected reroutes. A lane does this by itself, so its course depends on its seed alone.
+Each is an evaluation, and they are judged in order. The first to be accepted becomes the current design. The rest are
+then judged on top of it, with their changes of head and flow added together, and those that pass are merged into one
+design. That is only a forecast, so the merged design is the first trial of the next window, and the others are drafted
+from it. If it is much worse than forecast, they are dropped unread.
+
+A lane does this by itself, so its course depends on its seed alone.
 """
 
 import math
+import os
 
 import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, expanded, inline, kernel
 from wdn_gym.compiled.records import record
-from wdn_gym.compiled.simd import CHUNK, WIDTH, differing, lowest_bit, store
-from wdn_gym.hydraulics.block import CURRENT, RESILIENCE, TRIAL, VIOLATION
+from wdn_gym.compiled.simd import CHUNK, WIDTH, Vec, add, differing, lane_of, lowest_bit, splat, store
+from wdn_gym.hydraulics.block import CURRENT, RESILIENCE, TRIAL, VIOLATION, set_laws
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
-from wdn_gym.hydraulics.tapers import enforce
+from wdn_gym.hydraulics.scores import violation
 from wdn_gym.search.advance import Setup
-from wdn_gym.search.draft import MOST_EFFORT, Basis, Draft, Drafted, Selection, draft_move, passes_screen, reprice
+from wdn_gym.search.draft import MOST_EFFORT, Basis, Draft, Drafted, Selection, draft_move, reprice
 from wdn_gym.search.moves.supply import uproot
 from wdn_gym.search.penalty import objective, price_of
 from wdn_gym.search.propose import follow_up, must_retreat, set_limit
-from wdn_gym.search.settle import TAKE_TRIAL, settle
-from wdn_gym.search.state import DRAFT, POINT, Mode, State, copy_design, copy_point
+from wdn_gym.search.settle import conclude, count
+from wdn_gym.search.state import DRAFT, POINT, Mode, State, copy_design, copy_point, designs_of
+from wdn_gym.search.tally import tally_verdict
 
+_TOLERANCE = float(os.environ.get("TOL", 1))  # In temperatures: how much worse than forecast a merged design may be.
 TRIAL_AHEAD = record(
     waits="?",  # Whether this slot holds a trial.
-    passed="?",  # The screen. One that did not is evaluated whatever it is.
+    clashes="?",  # It changes a pipe that a trial accepted before it has changed.
     point=POINT,
     draft=DRAFT,
-    leeway="f8",  # Its limit of acceptance, above the current objective.
+    leeway="f8",  # Its limit of acceptance, above the objective of the design that it changes.
     follow_ups="i8",  # That it may still have.
+    unseen="f8",  # The part of its violation that heads and flows do not show.
 )
+MERGED = record(point=POINT, is_forecast="?")
 
 
 class Window(Bundle):
@@ -40,22 +48,23 @@ class Window(Bundle):
     worker: Worker
     trials: np.ndarray  # TRIAL_AHEAD [slot]
     designs: np.ndarray  # [slot, decision]
-    before: np.ndarray  # The design that was current until the last was accepted.
-    solutions: np.ndarray  # [case, row, 1]: the current design's, close together for the heuristics to read
+    merged: np.ndarray  # MERGED, one record
+    design: np.ndarray  # The merged design: the current one, with the moves accepted since.
+    solutions: np.ndarray  # [case, row, 1]: its own, close together for the heuristics to read
 
 
 def new_window(worker: Worker) -> Window:
     designs = np.zeros_like(worker.blocks.loaded)
     solutions = np.zeros((*worker.blocks.solutions.shape[2:4], 1))
-    return Window(worker, np.zeros(WIDTH, TRIAL_AHEAD), designs, designs[0].copy(), solutions)
+    return Window(worker, np.zeros(WIDTH, TRIAL_AHEAD), designs, np.zeros(1, MERGED), designs[0].copy(), solutions)
 
 
 @expanded
 def _basis(window: Window, setup: Setup, state: State, index: int) -> Basis:
     lane = state.lanes[index]
     return Basis(
-        design=state.designs.current[index],
-        point=lane["points"]["current"],
+        design=window.design,
+        point=window.merged[0]["point"],
         solutions=window.solutions,
         slot=0,
         pool=state.designs.pool[index],
@@ -72,25 +81,44 @@ def _draft_in(window: Window, slot: int) -> Draft:
 
 
 @kernel
-def _start_from(window: Window, setup: Setup, solutions: np.ndarray, slot: int) -> None:
-    """Make a slot of these solutions the one that every trial is drafted and solved from."""
-    for case in range(len(solutions)):
-        everywhere = window.worker.blocks.solutions[0, CURRENT, case]
-        for row in range(solutions.shape[1]):
-            window.solutions[case, row, 0] = solutions[case, row, slot]
-            store(everywhere, row, solutions[case, row, slot])
-    uproot(setup.kit.tree)
-
-
-@inline
-def _take_up(window: Window, rule: np.void, lane: np.void, slot: int) -> None:
-    """Give the lane the price of the moment, and a waiting trial's limit."""
-    penalty = lane["penalty"]
-    penalty["price"] = price_of(rule, penalty, lane["points"]["best"], window.worker.model.shape[0]["max_cost"])
-    lane["acceptance"]["limit"] = objective(penalty, lane["points"]["current"]) + window.trials[slot]["leeway"]
+def _copy_slot(source: np.ndarray, slot: int, target: np.ndarray, target_slot: int) -> None:
+    for case in range(len(source)):
+        for row in range(source.shape[1]):
+            target[case, row, target_slot] = source[case, row, slot]
 
 
 @kernel
+def _go_back(window: Window, state: State, own: np.ndarray, index: int) -> None:
+    """Drop the waiting trials, and begin again from the lane's current design, whose solutions are among `own`."""
+    for trial in window.trials:
+        trial["waits"] = False
+    window.merged[0]["is_forecast"] = False
+    copy_point(window.merged[0]["point"], state.lanes[index]["points"]["current"])
+    copy_design(window.design, state.designs.current[index])
+    _copy_slot(own, index % WIDTH, window.solutions, 0)
+
+
+@inline
+def _limit_of(window: Window, rule: np.void, lane: np.void, slot: int) -> float:
+    """Also gives the lane the price of the moment."""
+    penalty = lane["penalty"]
+    penalty["price"] = price_of(rule, penalty, lane["points"]["best"], window.worker.model.shape[0]["max_cost"])
+    return objective(penalty, window.merged[0]["point"]) + window.trials[slot]["leeway"]
+
+
+@inline
+def _impose(window: Window, basis: Basis, slot: int, design: np.ndarray, leeway: float) -> None:
+    """Make a trial of a design that no heuristic has drafted."""
+    trial = window.trials[slot]
+    copy_design(window.designs[slot], design)
+    reprice(window.worker.model.cost, basis, _draft_in(window, slot))
+    trial["waits"] = True
+    trial["leeway"] = leeway
+    trial["follow_ups"] = 0
+    trial["draft"]["effort"] = 0
+
+
+@inline
 def _draft(window: Window, setup: Setup, state: State, index: int, slot: int) -> None:
     model = window.worker.model
     rule = setup.rule[0]
@@ -98,46 +126,118 @@ def _draft(window: Window, setup: Setup, state: State, index: int, slot: int) ->
     trial = window.trials[slot]
     basis = _basis(window, setup, state, index)
     draft = _draft_in(window, slot)
-    trial["waits"] = True
-    trial["follow_ups"] = 0
     draft.record["effort"] = 0
     draft.record["place"] = 0
-    _take_up(window, rule, lane, slot)
-    if must_retreat(rule, lane["penalty"], Mode.MIX):
-        copy_design(draft.design, state.designs.best[index])
-        reprice(model.cost, basis, draft)
-        trial["passed"] = False
-        trial["leeway"] = math.inf
-        return
     set_limit(model.shape[0], rule, lane, state.history[index])
-    trial["leeway"] = lane["acceptance"]["limit"] - objective(lane["penalty"], basis.point)
+    trial["leeway"] = lane["acceptance"]["limit"] - objective(lane["penalty"], lane["points"]["current"])
+    lane["acceptance"]["limit"] = _limit_of(window, rule, lane, slot)
     selection = Selection(Mode.MIX.value, 0, state.weights[index], state.chains[index], MOST_EFFORT)
-    trial["passed"] = draft_move(model, setup.kit, basis, selection, lane["random"], draft, False) == Drafted.PASSED
-    if trial["passed"] and setup.kit.heuristics[draft.record["heuristic"]]["followed_up"]:
-        trial["follow_ups"] = rule["follow_ups"]
+    passed = draft_move(model, setup.kit, basis, selection, lane["random"], draft, False) == Drafted.PASSED
+    followed_up = passed and setup.kit.heuristics[draft.record["heuristic"]]["followed_up"]
+    trial["follow_ups"] = rule["follow_ups"] if followed_up else 0
+    trial["waits"] = True
+    for other in range(WIDTH if len(basis.memory) else 0):
+        twin = window.trials[other]
+        if other != slot and twin["waits"] and twin["point"]["key"] == trial["point"]["key"]:
+            trial["waits"] = False
 
 
 @kernel
-def _still_passes(window: Window, setup: Setup, state: State, index: int, slot: int) -> bool:
-    _take_up(window, setup.rule[0], state.lanes[index], slot)
-    return passes_screen(window.worker.model.cost, _basis(window, setup, state, index), _draft_in(window, slot))
+def _fill(window: Window, setup: Setup, state: State, index: int) -> int:
+    """Draft trials into the empty slots, and return the mask of all that wait.
+
+    The first slot is for the merged design. The last evaluation of a step is kept for it too.
+    """
+    lane = state.lanes[index]
+    basis = _basis(window, setup, state, index)
+    room = max(lane["progress"]["to_do"] - 1, 1)
+    uproot(setup.kit.tree)
+    if must_retreat(setup.rule[0], lane["penalty"], Mode.MIX):
+        _impose(window, basis, 0, state.designs.best[index], math.inf)
+        window.merged[0]["is_forecast"] = False
+        room = 1
+    elif window.merged[0]["is_forecast"]:
+        _impose(window, basis, 0, window.design, _TOLERANCE * lane["acceptance"]["temperature"])
+    waiting = 0
+    for slot in range(WIDTH):
+        if slot >= room:
+            window.trials[slot]["waits"] = False
+        elif not window.trials[slot]["waits"]:
+            _draft(window, setup, state, index, slot)
+        waiting |= window.trials[slot]["waits"] << slot
+    return waiting
 
 
 @inline
-def _settle(window: Window, setup: Setup, state: State, index: int, slot: int) -> bool:
-    """Read a solved trial, which makes it an evaluation. Returns whether it is accepted."""
-    lane = state.lanes[index]
-    trial = window.trials[slot]
-    scores = window.worker.blocks.scores[0]
-    trial["point"]["violation"] = scores[VIOLATION, slot]
-    trial["point"]["resilience"] = scores[RESILIENCE, slot]
-    copy_point(lane["points"]["trial"], trial["point"])
+def _solve(window: Window, rule: np.void, waiting: int) -> None:
+    blocks = window.worker.blocks
+    for case in range(len(window.solutions)):
+        for row in range(window.solutions.shape[1]):
+            store(blocks.solutions[0, CURRENT, case], row, window.solutions[case, row, 0])
+    evaluate_block(window.worker, 0, window.designs, waiting, 0, rule["bonus"] != 0)
+    shown = _shown_violation(window)
+    for slot, trial in enumerate(window.trials):
+        trial["point"]["violation"] = blocks.scores[0, VIOLATION, slot]
+        trial["point"]["resilience"] = blocks.scores[0, RESILIENCE, slot]
+        trial["unseen"] = trial["point"]["violation"] - lane_of(shown, slot)
+        trial["clashes"] = False
+
+
+@kernel
+def _shown_violation(window: Window) -> Vec:
+    blocks = window.worker.blocks
+    total = splat(0)
+    for case in range(len(window.solutions)):
+        total += violation(window.worker.model, blocks.laws[0], blocks.solutions[0, TRIAL, case], case)
+    return total
+
+
+@kernel
+def _hand_over(window: Window, state: State, index: int, slot: int) -> None:
+    """Make a slot's trial the lane's."""
+    copy_point(state.lanes[index]["points"]["trial"], window.trials[slot]["point"])
     copy_design(state.designs.trial[index], window.designs[slot])
-    lane["draft"]["heuristic"] = trial["draft"]["heuristic"]
-    lane["draft"]["effort"] = trial["draft"]["effort"]
-    lane["draft"]["place"] = 0
-    max_cost = window.worker.model.shape[0]["max_cost"]
-    return settle(setup.rule[0], state, index, max_cost, setup.pools) == TAKE_TRIAL
+
+
+@inline
+def _carry_over(window: Window, design: np.ndarray, accepted: np.ndarray) -> bool:
+    """Give a design the changes of one that is accepted. Returns whether it had changed any of those pipes itself."""
+    clashes = False
+    for chunk in range(len(design) // CHUNK):
+        changed = differing(accepted, window.design, chunk)
+        own = differing(design, window.design, chunk)
+        clashes |= (changed & own) != 0
+        changed &= ~own
+        while changed:
+            decision = chunk * CHUNK + lowest_bit(changed)
+            changed &= changed - 1
+            design[decision] = accepted[decision]
+    return clashes
+
+
+@kernel
+def _merge(window: Window, setup: Setup, state: State, index: int, slot: int) -> None:
+    """Make an accepted trial the merged design, and put the other trials on top of it."""
+    model = window.worker.model
+    blocks = window.worker.blocks
+    solved = blocks.solutions[0, TRIAL]
+    for other, trial in enumerate(window.trials):
+        if trial["waits"]:
+            trial["clashes"] |= _carry_over(window, window.designs[other], window.designs[slot])
+            reprice(model.cost, _basis(window, setup, state, index), _draft_in(window, other))
+            set_laws(model, blocks.laws[0], other, blocks.loaded[other], window.designs[other])
+    copy_design(window.design, window.designs[slot])
+    copy_point(window.merged[0]["point"], window.trials[slot]["point"])
+    added = model.shape[0]["status_row"]
+    for case in range(len(solved)):
+        for row in range(solved.shape[1]):
+            value = solved[case, row, slot]
+            if row < added:
+                add(solved[case], row, value - window.solutions[case, row, 0])
+            window.solutions[case, row, 0] = value
+    shown = _shown_violation(window)
+    for other, trial in enumerate(window.trials):
+        trial["point"]["violation"] = max(trial["unseen"] + lane_of(shown, other), 0.0)
 
 
 @inline
@@ -155,62 +255,69 @@ def _follow_up(window: Window, setup: Setup, state: State, index: int, slot: int
 
 
 @inline
-def _carry_over(window: Window, setup: Setup, state: State, index: int, slot: int) -> bool:
-    """Give a waiting trial the changes that were just accepted, except in the pipes that it changes itself."""
-    model = window.worker.model
-    design = window.designs[slot]
-    current = state.designs.current[index]
-    for chunk in range(len(design) // CHUNK):
-        changed = differing(current, window.before, chunk) & ~differing(design, window.before, chunk)
-        while changed:
-            decision = chunk * CHUNK + lowest_bit(changed)
-            changed &= changed - 1
-            design[decision] = current[decision]
-    if len(model.tapers.rules):
-        enforce(model.tapers, model.n_options, design, current)
-    return window.trials[slot]["passed"] and _still_passes(window, setup, state, index, slot)
+def _count(window: Window, state: State, index: int, slot: int) -> None:
+    _hand_over(window, state, index, slot)
+    max_cost = window.worker.model.shape[0]["max_cost"]
+    count(state.lanes[index], designs_of(state.designs, index), state.memory[index], state.logs.curve[index], max_cost)
 
 
 @inline
-def _read_in_order(window: Window, setup: Setup, state: State, index: int) -> None:
-    """Settle the solved trials until one is accepted. One that has since been ruled out, as by its twin, is dropped."""
+def _judge(window: Window, setup: Setup, state: State, own: np.ndarray, index: int) -> None:
+    rule = setup.rule[0]
     lane = state.lanes[index]
-    copy_design(window.before, state.designs.current[index])
-    for slot in range(WIDTH):
-        trial = window.trials[slot]
-        if not trial["waits"] or lane["progress"]["to_do"] == 0:
+    merged = window.merged[0]
+    solved = window.worker.blocks.solutions[0, TRIAL]
+    is_check = merged["is_forecast"]
+    limit = _limit_of(window, rule, lane, 0)
+    holds = not is_check or objective(lane["penalty"], window.trials[0]["point"]) <= limit
+    for slot, trial in enumerate(window.trials):
+        trial["waits"] &= holds or slot == 0
+        if trial["waits"]:
+            _count(window, state, index, slot)
+    merged["is_forecast"] = False
+    is_exact = True
+    for slot, trial in enumerate(window.trials):
+        if not trial["waits"]:
             continue
-        if not _still_passes(window, setup, state, index, slot) and trial["passed"]:
-            trial["waits"] = False
-        elif not _settle(window, setup, state, index, slot):
-            trial["waits"] = _follow_up(window, setup, state, index, slot)
-        else:
-            trial["waits"] = False
-            _start_from(window, setup, window.worker.blocks.solutions[0, TRIAL], slot)
-            for other in range(WIDTH):
-                if window.trials[other]["waits"]:
-                    window.trials[other]["waits"] = _carry_over(window, setup, state, index, other)
-            return
+        lane["acceptance"]["limit"] = _limit_of(window, rule, lane, slot)
+        new = objective(lane["penalty"], trial["point"])
+        accepted = holds and (is_check or (new <= lane["acceptance"]["limit"] and not trial["clashes"]))
+        better = new < objective(lane["penalty"], merged["point"])
+        if accepted and is_exact:
+            _hand_over(window, state, index, slot)
+            _copy_slot(solved, slot, own, index % WIDTH)
+        conclude(
+            rule,
+            lane,
+            designs_of(state.designs, index),
+            state.history[index],
+            False,
+            accepted and is_exact,
+            setup.pools,
+        )
+        lane["draft"]["heuristic"] = trial["draft"]["heuristic"]
+        lane["draft"]["effort"] = trial["draft"]["effort"]
+        lane["draft"]["place"] = 0
+        tally_verdict(state.logs, index, lane, state.chains[index], accepted, accepted and better)
+        trial["waits"] = not accepted and slot > 0 and _follow_up(window, setup, state, index, slot)
+        if accepted and is_check:
+            copy_point(merged["point"], trial["point"])
+            _copy_slot(solved, slot, window.solutions, 0)
+        elif accepted:
+            _merge(window, setup, state, index, slot)
+            merged["is_forecast"] = not is_exact
+            is_exact = False
+        is_check = False
+    if not holds:
+        _go_back(window, state, own, index)
 
 
 @entry
 def look_ahead(window: Window, setup: Setup, state: State, solutions: np.ndarray, first: int, stop: int) -> None:
     """Spend the `to_do` evaluations of some lanes on their mixes. `solutions` are those of the lanes' own blocks."""
     for index in range(first, stop):
-        progress = state.lanes[index]["progress"]
         own = solutions[index // WIDTH, CURRENT]
-        _start_from(window, setup, own, index % WIDTH)
-        for trial in window.trials:
-            trial["waits"] = False
-        while progress["to_do"] > 0:
-            waiting = 0
-            for slot in range(WIDTH):
-                if not window.trials[slot]["waits"] and slot < progress["to_do"]:
-                    _draft(window, setup, state, index, slot)
-                if window.trials[slot]["waits"]:
-                    waiting |= 1 << slot
-            evaluate_block(window.worker, 0, window.designs, waiting, 0, setup.rule[0]["bonus"] != 0)
-            _read_in_order(window, setup, state, index)
-        for case in range(len(own)):
-            for row in range(own.shape[1]):
-                own[case, row, index % WIDTH] = window.solutions[case, row, 0]
+        _go_back(window, state, own, index)
+        while state.lanes[index]["progress"]["to_do"] > 0:
+            _solve(window, setup.rule[0], _fill(window, setup, state, index))
+            _judge(window, setup, state, own, index)

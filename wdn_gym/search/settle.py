@@ -36,7 +36,7 @@ def value_of(point: np.void, max_cost: float) -> float:
 
 
 @inline
-def _count(lane: np.void, designs: DesignRows, memory: np.ndarray, curve: np.ndarray, max_cost: float) -> None:
+def count(lane: np.void, designs: DesignRows, memory: np.ndarray, curve: np.ndarray, max_cost: float) -> None:
     """The one counter of evaluations, and the records that go by it."""
     progress = lane["progress"]
     points = lane["points"]
@@ -90,7 +90,7 @@ def _accept(acceptance: np.void, penalty: np.void, points: np.void, point: np.vo
 
 
 @inline
-def _conclude(
+def conclude(
     rule: np.void, lane: np.void, designs: DesignRows, history: np.ndarray, held: bool, accepted: bool, pools: bool
 ) -> None:
     """Act on the verdict on the trial, or on the design that Greedy has `held`."""
@@ -122,7 +122,7 @@ def settle(rule: np.void, state: State, index: int, max_cost: float, pools: bool
     lane = state.lanes[index]
     points = lane["points"]
     designs = designs_of(state.designs, index)
-    _count(lane, designs, state.memory[index], state.logs.curve[index], max_cost)
+    count(lane, designs, state.memory[index], state.logs.curve[index], max_cost)
     if lane["progress"]["evaluations"] == 1:
         _begin(rule, lane, designs, state.history[index], max_cost)
         return TAKE_TRIAL
@@ -142,7 +142,7 @@ def settle(rule: np.void, state: State, index: int, max_cost: float, pools: bool
             lane["proposal"]["chosen"] += 1
             return flags
         accepted = lane["acceptance"]["held_accepted"]
-    _conclude(rule, lane, designs, state.history[index], greedy, accepted, pools)
+    conclude(rule, lane, designs, state.history[index], greedy, accepted, pools)
     if not greedy:
         tally_verdict(state.logs, index, lane, state.chains[index], accepted, accepted and better)
     if accepted:

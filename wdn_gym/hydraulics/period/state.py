@@ -8,8 +8,8 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import WIDTH, aligned
 from wdn_gym.hydraulics.hydraulics import Hydraulics, by_lane, setting_of
+from wdn_gym.hydraulics.laplacian import Scratch
 from wdn_gym.hydraulics.model import Model
-from wdn_gym.hydraulics.newton import Scratch
 from wdn_gym.inputs.network import Kind, Network, Storage, When
 from wdn_gym.inputs.specification import NONE, Specification
 from wdn_gym.inputs.units import PER_CFS

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.compiled.simd import WIDTH, keep_rolled, load, smaller, splat, store
+from wdn_gym.compiled.simd import WIDTH, keep_rolled, larger, load, smaller, splat, store
 from wdn_gym.search.chance import uniform
 from wdn_gym.search.moves.guide import Guide
 from wdn_gym.search.moves.supply import LEVELS, MAX_CANDIDATES, Freedom, Tree, area_of, resistance_of
@@ -39,66 +39,84 @@ def _list_candidates(
     max_velocity: float,
     price: float,
     temperature: float,
-) -> None:
+) -> int:
+    """Returns their number."""
     candidates = tree.candidates[node["row"]]
-    for k in range(MAX_CANDIDATES):
-        candidates[k]["option"] = -1
-        candidates[k]["cost"] = _NEVER
-        candidates[k]["rise"] = 0.0
+    candidates[0]["option"] = -1
     candidates[0]["cost"] = 0.0
+    candidates[0]["rise"] = 0.0
     resistance = resistance_of(design, guide, node["arc"])
     if node["freedom"] == Freedom.KEPT or resistance == 0:
-        return
+        return 1
     drop = tree.nodes[node["parent"]]["head"] - node["head"]
     # Head loss for a unit of resistance, at the flow meant. Where the flow is kept, the heads show it exactly.
     loss = drop / resistance if node["freedom"] == Freedom.NEAR else max(node["new_flow"], 0.0) ** guide.power
     decision = guide.arcs[node["arc"]]["decision"]
     if decision < 0:
         candidates[0]["rise"] = drop - resistance * loss
-        return
+        return 1
     sizes = guide.sizes[decision]
     first = max(design[decision] - 1, 0)
     stop = design[decision] + 2
     if node["freedom"] == Freedom.ANEW:
         first = _first_about(sizes, guide.options[decision], node)
         stop = first + MAX_CANDIDATES
+    count = 0
     for option in range(first, min(stop, guide.options[decision])):
+        keep_rolled()
         size = sizes[option]
         speeding = max(node["new_flow"] / size["area"] - max_velocity, 0.0)
         noise = temperature * (uniform(random) + (_RELUCTANCE if option != design[decision] else 0.0))
-        candidate = candidates[option - first]
+        candidate = candidates[count]
         candidate["option"] = option
-        candidate["cost"] = min(size["cost"] + price * speeding + noise, _NEVER)
+        candidate["cost"] = size["cost"] + price * speeding + noise
         candidate["rise"] = drop - size["resistance"] * loss
+        count += candidate["cost"] < _NEVER
+    return count
 
 
 @inline
-def _pass_up(tree: Tree, node: np.void, price: float, step: float, parent_row: int) -> None:
-    """Add a node's own penalty to its row, and its best candidate at each rise to its parent's."""
+def _add_penalty(tree: Tree, node: np.void, price: float, step: float, is_leaf: bool) -> None:
+    """Add a node's own penalty to its row, and put that in the middle of the window. A leaf's row holds nothing yet."""
     row = tree.least_cost[node["row"]]
-    short = -node["spare"]
-    if short > -_NO_RISE * step:
-        for level in range(LEVELS):
-            row[level] += price * max(short - (level - _NO_RISE) * step, 0.0)
-    window = tree.window  # The row, with room to slide it either way.
     for k in range(_VECTORS):
-        store(window, _VECTORS + k, load(row, k))
-        store(window, 2 * _VECTORS + k, row[LEVELS - 1])
+        cost = price * larger(load(tree.falls, k) * step - node["spare"], 0)
+        if not is_leaf:
+            cost += load(row, k)
+        store(row, k, cost)
+        store(tree.window, _VECTORS + k, cost)
+
+
+@inline
+def _pass_up(tree: Tree, node: np.void, step: float, parent_row: int, is_first: bool) -> None:
+    """Add a node's best candidate at each rise to its parent's row, by sliding the window."""
+    window = tree.window
     candidates = tree.candidates[node["row"]]
-    count = 0
-    for c in range(MAX_CANDIDATES):
-        if candidates[c]["cost"] < _NEVER:
-            slide = tree.slides[count]
-            slide["shift"] = int(min(max(candidates[c]["rise"] / step + (LEVELS + 0.5), 0.0), 2.0 * LEVELS))
-            slide["cost"] = candidates[c]["cost"]
-            count += 1
+    count = node["candidates"]
+    furthest = 0
+    for c in range(count):
+        keep_rolled()
+        shift = int(min(max(candidates[c]["rise"] / step + (LEVELS + 0.5), 0.0), 2.0 * LEVELS))
+        tree.slides[c]["shift"] = shift
+        tree.slides[c]["cost"] = candidates[c]["cost"]
+        furthest = max(furthest, shift)
+    for k in range(2 * _VECTORS, _VECTORS + (furthest + WIDTH - 1) // WIDTH):
+        keep_rolled()
+        store(window, k, window[2 * LEVELS - 1])
     above = tree.least_cost[parent_row]
-    for k in range(_VECTORS):
-        best = splat(_NEVER)
+    for k in range(0, _VECTORS, 2):
+        low = splat(_NEVER)
+        high = splat(_NEVER)
         for c in range(count):
             keep_rolled()
-            best = smaller(load(window[tree.slides[c]["shift"] :], k) + tree.slides[c]["cost"], best)
-        store(above, k, load(above, k) + best)
+            slid = window[tree.slides[c]["shift"] :]
+            low = smaller(load(slid, k) + tree.slides[c]["cost"], low)
+            high = smaller(load(slid, k + 1) + tree.slides[c]["cost"], high)
+        if not is_first:
+            low += load(above, k)
+            high += load(above, k + 1)
+        store(above, k, low)
+        store(above, k + 1, high)
 
 
 @inline
@@ -109,9 +127,10 @@ def _choose(design: np.ndarray, guide: Guide, tree: Tree, node: np.void, step: f
     node["rise"] = tree.nodes[node["parent"]]["rise"]
     chosen = -1
     least = math.inf
-    for c in range(MAX_CANDIDATES):
+    for c in range(node["candidates"]):
+        keep_rolled()
         level = min((node["rise"] + candidates[c]["rise"]) / step + _NO_RISE, LEVELS - 1.001)
-        if candidates[c]["cost"] < _NEVER and level >= 0:
+        if level >= 0:
             part = level - int(level)
             total = candidates[c]["cost"] + row[int(level)] * (1 - part) + row[int(level) + 1] * part
             if total < least:
@@ -144,31 +163,33 @@ def size_free_arcs(
     for k in range(_VECTORS):
         store(tree.window, k, _NEVER)
     rows = 0
+    sized = 0
     for k in range(count):
         node = tree.nodes[tree.order[k]]
         if node["parent"] < 0 or tree.nodes[node["parent"]]["children"] > 0:  # A source, or fed from a ring.
-            node["parent"] = -1
             continue
         parent = tree.nodes[node["parent"]]
-        if node["freedom"] == Freedom.KEPT and node["row"] < 0:
+        is_leaf = node["row"] < 0
+        if node["freedom"] == Freedom.KEPT and is_leaf:
             parent["spare"] = min(parent["spare"], node["spare"])
             continue
-        for end in (node, parent):
-            if end["row"] < 0:
-                if rows == len(tree.least_cost):
-                    return 0.0
-                end["row"] = rows
-                for vector in range(_VECTORS):
-                    store(tree.least_cost[rows], vector, 0)
-                rows += 1
-        _list_candidates(design, guide, tree, node, random, max_velocity, price, temperature)
-        _pass_up(tree, node, price, step, parent["row"])
+        is_first = parent["row"] < 0
+        if rows + is_leaf + is_first > len(tree.least_cost):
+            return 0.0
+        if is_leaf:
+            node["row"] = rows
+        if is_first:
+            parent["row"] = rows + is_leaf
+        rows += is_leaf + is_first
+        tree.order[sized] = tree.order[k]
+        sized += 1
+        node["candidates"] = _list_candidates(design, guide, tree, node, random, max_velocity, price, temperature)
+        _add_penalty(tree, node, price, step, is_leaf)
+        _pass_up(tree, node, step, parent["row"], is_first)
     violation = 0.0
-    for k in range(count - 1, -1, -1):
+    for k in range(sized - 1, -1, -1):
         node = tree.nodes[tree.order[k]]
-        node["rise"] = 0.0
-        if node["row"] >= 0 and node["parent"] >= 0:
-            _choose(design, guide, tree, node, step)
-            violation += max(-node["spare"] - node["rise"], 0.0)
-            violation += max(node["new_flow"] / area_of(design, guide, node["arc"]) - max_velocity, 0.0)
+        _choose(design, guide, tree, node, step)
+        violation += max(-node["spare"] - node["rise"], 0.0)
+        violation += max(node["new_flow"] / area_of(design, guide, node["arc"]) - max_velocity, 0.0)
     return violation

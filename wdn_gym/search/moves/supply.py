@@ -41,7 +41,8 @@ TREE_NODE = record(
     children="i4",  # Those that are yet to be put in order.
     mark="i4",
     row="i4",  # In the table of least costs, or -1.
-    freedom="i4",
+    freedom="i2",
+    candidates="i2",  # How many it has, if it has a row.
     head="f8",
     spare="f8",  # The least head above a minimum, here or in the kept part below.
     flow="f8",  # In the arc, now
@@ -64,6 +65,7 @@ class Tree(Bundle):
     order: np.ndarray  # children before parents
     flow: np.ndarray  # [arc]
     least_cost: np.ndarray  # [row, LEVELS]: of all below a node, for each rise in its head
+    falls: np.ndarray  # [LEVELS]: how many steps each is below the present head
     window: np.ndarray  # [3 · LEVELS]
     candidates: np.ndarray  # CANDIDATE [row, MAX_CANDIDATES]
     slides: np.ndarray  # SLIDE [MAX_CANDIDATES]
@@ -79,6 +81,7 @@ def new_tree(guide: Guide) -> Tree:
         order=np.zeros(nodes, np.int32),
         flow=np.zeros(len(guide.arcs)),
         least_cost=aligned(rows, LEVELS // WIDTH).reshape(rows, LEVELS),
+        falls=LEVELS // 2 - np.arange(LEVELS, dtype=float),
         window=aligned(3 * LEVELS // WIDTH).ravel(),
         candidates=np.zeros((rows, MAX_CANDIDATES), CANDIDATE),
         slides=np.zeros(MAX_CANDIDATES, SLIDE),
