@@ -41,6 +41,7 @@ _RATIOS = {
     "one thread / two": (FAST, THREADED),
 }
 _SIZES = {4: 45, 6: 58, 8: 74, 10: 92, 12: 112, 16: 155, 20: 205, 24: 260, 30: 350}  # Inches, and dollars a foot.
+_SPELLS = 5
 _LEG = 30_000  # Evaluations.
 
 
@@ -49,13 +50,16 @@ def has_toolkit() -> bool:
 
 
 def _time(work: Callable[[], object], seconds: float, evaluations: int = 1) -> float:
-    """After a first call to warm up."""
+    """After a first call to warm up, the mean in the best of some spells. Other programs only ever add time."""
     work()
-    began, calls = time.perf_counter(), 0
-    while not calls or time.perf_counter() - began < seconds:
-        work()
-        calls += 1
-    return (time.perf_counter() - began) / calls / evaluations * 1e6
+    means = []
+    for _ in range(_SPELLS):
+        began, calls = time.perf_counter(), 0
+        while not calls or time.perf_counter() - began < seconds / _SPELLS:
+            work()
+            calls += 1
+        means.append((time.perf_counter() - began) / calls)
+    return min(means) / evaluations * 1e6
 
 
 def _simulator(problem: Problem, seconds: float) -> float:

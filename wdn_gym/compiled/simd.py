@@ -223,6 +223,12 @@ def lowest_bit(_: Any, mask: Any) -> tuple:
 
 
 @intrinsic
+def count_of(_: Any, mask: Any) -> tuple:
+    """How many lanes a mask has."""
+    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
+
+
+@intrinsic
 def keep_rolled(_: Any) -> tuple:
     """In a loop of two or three turns, stops LLVM from unrolling it eightfold. It emits no instruction."""
 

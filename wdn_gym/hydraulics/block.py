@@ -4,13 +4,16 @@ import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
-from wdn_gym.compiled.simd import CHUNK, Vec, differing, load, lowest_bit, prefetch, splat, store, where
+from wdn_gym.compiled.simd import CHUNK, Vec, aligned, differing, load, lowest_bit, prefetch, splat, store, where
 from wdn_gym.hydraulics.headloss import darcy_weisbach, hazen_williams
 from wdn_gym.hydraulics.model import LAW, MINOR, RESISTANCE, REYNOLDS, ROUGHNESS, Model
 
 # Each lane keeps three solutions: of the design last solved, of the one that it starts from, and a spare.
 TRIAL, CURRENT, HELD = range(SOLUTIONS := 3)
 VIOLATION, RESILIENCE, TODINI, HEAD_EXCESS, DISCOLOURATION = range(SCORES := 5)
+# The terms on which a trial is solved: the iterations spent on it while it is unfinished, and the violation above which
+# it need not be solved closely.
+SPENT, ALLOWED = range(TERMS := 2)
 FALLBACKS, ITERATIONS = range(COUNTS := 2)
 _AHEAD = 6  # Steps.
 
@@ -20,7 +23,14 @@ class Blocks(Bundle):
     laws: np.ndarray  # [block, sized · LAW, slot]
     solutions: np.ndarray  # [block, SOLUTIONS, case, row, slot]: heads, flows, statuses and a summary
     scores: np.ndarray  # [block, SCORES, slot]
+    terms: np.ndarray  # [block, TERMS, slot]
     counts: np.ndarray  # [block, COUNTS]
+
+
+def new_terms(*shape: int) -> np.ndarray:
+    terms = aligned(*shape, TERMS)
+    terms[..., ALLOWED, :] = np.inf
+    return terms
 
 
 @inline

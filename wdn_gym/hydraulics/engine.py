@@ -131,6 +131,7 @@ class Engine:
             laws=aligned(blocks, len(model.sized) * LAW),
             solutions=aligned(blocks, at.SOLUTIONS, shape["cases"], shape["summary_row"] + SUMMARY),
             scores=aligned(blocks, at.SCORES),
+            terms=at.new_terms(blocks),
             counts=np.zeros((blocks, WIDTH), np.int64),  # A cache line or more each.
         )
         self.blocks.laws[:] = model.law[:, 0].reshape(-1, 1)
@@ -157,10 +158,10 @@ class Engine:
         shared = self.blocks, new_measures(model)
         if fast and needs_a_run(self.problem):
             period = new_period(self.problem, model, net, scratch, None, self._logged_steps)
-            solve_fast = Routine(solve_period, PeriodSolver(period, *shared), 0, 0, 0, True)
+            solve_fast = Routine(solve_period, PeriodSolver(period, *shared), 0, 0, 0, 0, True)
         else:
             steady = SteadySolver(model, net, scratch, *shared)
-            solve_fast = Routine(solve_steady, steady if fast else None, 0, 0, 0, True)
+            solve_fast = Routine(solve_steady, steady if fast else None, 0, 0, 0, 0, True)
         by_epanet = Routine(solve_epanet, EpanetSolver(model, session, *shared), 0, 0, self.blocks.loaded[0], True)
         return project, Worker(model, net, self.blocks, scratch, session, fast, solve_fast, by_epanet)
 
@@ -199,7 +200,7 @@ class Engine:
         for first in range(0, len(designs), WIDTH):
             some = designs[first : first + WIDTH]
             rows[: len(some), : some.shape[1]] = some
-            evaluate_block(worker, 0, rows, (1 << len(some)) - 1, -1, True)
+            evaluate_block(worker, 0, rows, (1 << len(some)) - 1, -1, 0, True)
             for slot in range(len(some) if len(self.findings) else 0):
                 self._survey(rows[slot], slot)
             yield slice(first, first + WIDTH)

@@ -6,7 +6,7 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry
 from wdn_gym.compiled.routines import Routine, run
 from wdn_gym.compiled.simd import WIDTH, has, larger, load, splat, store, where
-from wdn_gym.hydraulics.block import FALLBACKS, TRIAL, VIOLATION, Blocks, set_laws
+from wdn_gym.hydraulics.block import FALLBACKS, SPENT, TRIAL, VIOLATION, Blocks, set_laws
 from wdn_gym.hydraulics.hydraulics import Hydraulics
 from wdn_gym.hydraulics.laplacian import Scratch
 from wdn_gym.hydraulics.model import Model
@@ -32,11 +32,14 @@ class Worker(Bundle):
 
 
 @entry
-def evaluate_block(worker: Worker, block: int, designs: np.ndarray, lanes: int, cold: int, measured: bool) -> None:
+def evaluate_block(
+    worker: Worker, block: int, designs: np.ndarray, lanes: int, cold: int, impatient: int, measured: bool
+) -> int:
     """Solve the designs of a block's lanes, a mask, into their trial solutions and scores.
 
-    The fast engine may start from each lane's current solution, except in the cold lanes. Unless `measured`,
-    the violation is the only score.
+    The fast engine may start from each lane's current solution, except in the cold lanes. Unless `measured`, the
+    violation is the only score. The `impatient` lanes have more trials to make, and for their sake a slow lane may be
+    left unfinished, to be given again. Returns the lanes that are finished.
     """
     model = worker.model
     blocks = worker.blocks
@@ -46,7 +49,7 @@ def evaluate_block(worker: Worker, block: int, designs: np.ndarray, lanes: int, 
     for slot in range(WIDTH):
         if has(lanes, slot):
             set_laws(model, laws, slot, blocks.loaded[block * WIDTH + slot], designs[block * WIDTH + slot])
-    for_epanet = run(worker.solve_fast, (block, lanes, cold, measured)) if worker.fast else lanes
+    for_epanet = run(worker.solve_fast, (block, lanes, cold, impatient, measured)) if worker.fast else lanes
     unsolved = 0
     at_least = splat(0)  # A design is not feasible while a PSV cannot hold its setting.
     for slot in range(WIDTH):
@@ -65,3 +68,4 @@ def evaluate_block(worker: Worker, block: int, designs: np.ndarray, lanes: int, 
         total += violation(model, laws, trial[case], case)
     total = where(~unsolved & (total < UNSOLVABLE), larger(total, at_least), UNSOLVABLE)
     store(scores, VIOLATION, where(lanes, total, load(scores, VIOLATION)))
+    return lanes & ~(load(blocks.terms[block], SPENT) > 0)

@@ -94,5 +94,3 @@ def eliminate(layout: Layout, scratch: Scratch, head: np.ndarray) -> Vec:
         store(head, row["node"], value)
         lowest = smaller(lowest, value)
     return lowest
-
-

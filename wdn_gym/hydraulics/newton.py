@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.compiled.simd import Vec, add, larger, load, magnitude, row_of, smaller, splat, store, where
-from wdn_gym.hydraulics.block import fetch_law, law_of, loss_in
+from wdn_gym.compiled.simd import Vec, add, count_of, larger, load, magnitude, row_of, smaller, splat, store, where
+from wdn_gym.hydraulics.block import ALLOWED, SPENT, fetch_law, law_of, loss_in
 from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE, hazen_williams
 from wdn_gym.hydraulics.hydraulics import Hydraulics
 from wdn_gym.hydraulics.laplacian import (
@@ -27,7 +27,7 @@ from wdn_gym.hydraulics.laplacian import (
     stamp,
 )
 from wdn_gym.hydraulics.layout import Layout
-from wdn_gym.hydraulics.model import DIAMETER, PRV, PUMP, TCV
+from wdn_gym.hydraulics.model import DIAMETER, PRV, PUMP, TCV, Model
 from wdn_gym.hydraulics.switches import (
     ACTIVE,
     CLOSED,
@@ -48,12 +48,13 @@ _LEAST_SLOPE = 1e-7
 _HOLD = 1e6  # The conductance with which an active PRV holds its outlet.
 _PRECISION = 2e-15  # Of a head, relative to itself.
 _GREAT_LIFT = 1e3  # Feet. Above it, a pump's tolerance grows with its lift.
+_WORTH_LEAVING = 9  # Lanes that could begin their next trials.
 _EAGER_CHECKS = 6  # After this many iterations, statuses change only once the flows have settled.
 
 
 @inline
 def _linearise_chains(
-    layout: Layout, links: np.ndarray, laws: np.ndarray, scratch: Scratch, head: np.ndarray, case: int, darcy: bool
+    layout: Layout, laws: np.ndarray, scratch: Scratch, head: np.ndarray, case: int, darcy: bool
 ) -> None:
     offsets = layout.member_offset[case]
     for c in range(layout.plain_chains):
@@ -193,6 +194,11 @@ def _switch(
 
 
 @inline
+def _last(old: np.ndarray, new: np.ndarray, row: int, resumed: int) -> Vec:
+    return where(resumed, load(new, row), load(old, row)) if resumed else load(old, row)
+
+
+@inline
 def _start(
     net: Hydraulics,
     links: np.ndarray,
@@ -202,8 +208,12 @@ def _start(
     old: np.ndarray,
     new: np.ndarray,
     cold: int,
+    resumed: int,
 ) -> None:
-    """Take flows and statuses from the old solution or, in the cold lanes, start at 1 ft/s as EPANET does."""
+    """Take flows and statuses from the old solution, or from the new in the lanes that are resumed.
+
+    The cold lanes start at 1 ft/s, as EPANET does.
+    """
     layout = net.layout
     for source in range(len(net.source_head)):
         store(new, shape["junctions"] + source, load(net.source_head, source))
@@ -211,14 +221,14 @@ def _start(
         chain = layout.chains[c]
         step = layout.members[chain["first"]]
         link = links[step["link"]]
-        flow = load(old, shape["flow_row"] + step["link"]) * step["sign"]
+        flow = _last(old, new, shape["flow_row"] + step["link"], resumed) * step["sign"]
         if cold:
             diameter = law_of(link, laws, DIAMETER)
             flow = where(cold, (math.pi / 4) * diameter * diameter, flow)
         if c >= layout.plain_chains:
             s = c - layout.plain_chains
             switch = net.switches[s]
-            status = where(cold, UNSOLVED, load(old, shape["status_row"] + s))
+            status = where(cold, UNSOLVED, _last(old, new, shape["status_row"] + s, resumed))
             setting = load(net.settings, s)
             laid = is_laid(link, laws, switch)
             fresh = status == UNSOLVED
@@ -236,9 +246,7 @@ def _start(
 
 
 @inline
-def _spread(
-    layout: Layout, links: np.ndarray, shape: np.void, laws: np.ndarray, scratch: Scratch, new: np.ndarray, case: int
-) -> None:
+def _spread(layout: Layout, shape: np.void, laws: np.ndarray, scratch: Scratch, new: np.ndarray, case: int) -> None:
     """From the reduced network's solution to every link's flow and every node's head."""
     flow_row = shape["flow_row"]
     darcy = shape["darcy"]
@@ -263,46 +271,71 @@ def _spread(
         store(new, step["far"], load(new, step["near"]) - loss)
 
 
+@inline
+def _is_beyond(model: Model, layout: Layout, head: np.ndarray, case: int, error: Vec, allowed: Vec) -> int:
+    """The lanes whose violation is surely more than allowed. No head is out by more than the unbalanced `error`."""
+    short = splat(0)
+    for row in layout.rows:
+        short += larger(model.junctions[case, row["node"]]["min_head"] - error - load(head, row["node"]), 0)
+    return short * model.shape[0]["per_foot"] > allowed
+
+
 @kernel
 def solve(
+    model: Model,
     net: Hydraulics,
-    links: np.ndarray,
-    shape: np.void,
     laws: np.ndarray,
     scratch: Scratch,
     old: np.ndarray,
     new: np.ndarray,
+    terms: np.ndarray,
     case: int,
     lanes: int,
     cold: int,
+    impatient: int,
 ) -> tuple[int, int]:
-    """Solve one load case in the lanes of a mask. Returns those that did not converge, and the iterations."""
+    """Solve one load case in the lanes of a mask. Returns those that did not converge, and the iterations.
+
+    Once most of the `impatient` lanes are solved, it leaves the rest unfinished, with their SPENT iterations in
+    `terms`. The next call goes on with those, and they end as they would have.
+    """
+    links = model.links
+    shape = model.shape[0]
     layout = net.layout
     darcy = shape["darcy"]
     statuses = new[shape["status_row"] :]
-    _start(net, links, shape, laws, scratch, old, new, cold)
+    spent = load(terms, SPENT)
+    allowed = load(terms, ALLOWED)
+    _start(net, links, shape, laws, scratch, old, new, cold, spent > 0)
     iteration = 0
-    while lanes and iteration < MAX_ITERATIONS:
+    failed = 0
+    while True:
         iteration += 1
+        spent += 1
         for e in range(len(scratch.entry)):
             store(scratch.entry, e, 0)
         for i in range(len(layout.rows)):
             store(scratch.ground, i, 0)
             store(scratch.inflow, i, 0 - row_of(layout.row_demand[case], i))
-        _linearise_chains(layout, links, laws, scratch, new, case, darcy)
+        _linearise_chains(layout, laws, scratch, new, case, darcy)
         _linearise_switches(net, links, laws, scratch, new, statuses, darcy)
         depth = larger(shape["hopeless_head"] - eliminate(layout, scratch, new), 0)
-        slack = smaller(1e-5 * depth, shape["most_slack"])
-        settled = lanes & (_changes(net, links, scratch, new, statuses) < TOLERANCE + slack)
-        checked = lanes if iteration <= _EAGER_CHECKS else settled
+        error = _changes(net, links, scratch, new, statuses)
+        settled = lanes & (error < TOLERANCE + smaller(1e-5 * depth, shape["most_slack"]))
+        if lanes & ~settled & (allowed < math.inf):
+            settled |= lanes & _is_beyond(model, layout, new, case, error, allowed)
+        checked = settled | (lanes & ~(spent > _EAGER_CHECKS))
         switched = _switch(net, links, laws, scratch, new, statuses, checked, darcy)
-        converged = settled & ~switched
-        lanes &= ~converged
-        if lanes:
-            for c in range(len(layout.chains)):
-                change = load(scratch.chain, PER_CHAIN * c + CHANGE)
-                add(scratch.chain, PER_CHAIN * c + FLOW, where(lanes, change, 0))
-    _spread(layout, links, shape, laws, scratch, new, case)
+        lanes &= switched | ~settled
+        failed |= lanes & (spent == MAX_ITERATIONS)
+        lanes &= ~failed
+        if not lanes or count_of(impatient & ~lanes) >= _WORTH_LEAVING:
+            break
+        for c in range(len(layout.chains)):
+            change = load(scratch.chain, PER_CHAIN * c + CHANGE)
+            add(scratch.chain, PER_CHAIN * c + FLOW, where(lanes, change, 0))
+    store(terms, SPENT, where(lanes, spent, 0))
+    _spread(layout, shape, laws, scratch, new, case)
     for node in range(shape["top_row"]):  # At one moment, the highest heads are the lowest.
         store(new, shape["top_row"] + node, load(new, node))
-    return lanes, iteration
+    return failed, iteration

@@ -20,7 +20,7 @@ class SteadySolver(Bundle):
 
 
 @entry
-def solve_steady(solver: SteadySolver, block: int, lanes: int, cold: int, measured: bool) -> int:
+def solve_steady(solver: SteadySolver, block: int, lanes: int, cold: int, impatient: int, measured: bool) -> int:
     """Solve a block's lanes into their trial solutions, and return those that did not converge.
 
     It starts from each lane's current solution, except in the cold lanes. The violation that it leaves in the scores
@@ -31,11 +31,12 @@ def solve_steady(solver: SteadySolver, block: int, lanes: int, cold: int, measur
     laws = blocks.laws[block]
     scores = blocks.scores[block]
     trial = blocks.solutions[block, TRIAL]
+    impatient = impatient if len(trial) == 1 else 0
     all_failed = 0
     for case in range(len(trial)):
         old = blocks.solutions[block, CURRENT, case]
         failed, iterations = newton.solve(
-            solver.net, model.links, model.shape[0], laws, solver.scratch, old, trial[case], case, lanes, cold
+            model, solver.net, laws, solver.scratch, old, trial[case], blocks.terms[block], case, lanes, cold, impatient
         )
         all_failed |= failed
         blocks.counts[block, ITERATIONS] += iterations

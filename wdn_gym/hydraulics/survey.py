@@ -13,7 +13,7 @@ from wdn_gym.compiled.records import record
 from wdn_gym.compiled.routines import Routine, run
 from wdn_gym.compiled.simd import WIDTH, aligned, has, lane_of, load, splat, store, where
 from wdn_gym.hydraulics import newton
-from wdn_gym.hydraulics.block import TRIAL
+from wdn_gym.hydraulics.block import TRIAL, new_terms
 from wdn_gym.hydraulics.coverage import needs_a_run
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE, Worker
 from wdn_gym.hydraulics.hydraulics import Hydraulics, by_lane
@@ -56,6 +56,7 @@ class Surveyor(Bundle):
     runs_up: bool  # Whether the fast engine must run the ordinary day to find how things stand at the moment.
     run_up: Routine
     laws: np.ndarray
+    terms: np.ndarray
     start: np.ndarray  # [row, slot]
     solved: np.ndarray  # [row, slot]: the last sixteen
     place: np.ndarray  # PLACE, one record
@@ -113,6 +114,7 @@ def new_surveyor(problem: Specification, worker: Worker, usual: Layout, project:
         runs_up=period is not None,
         run_up=Routine(run_up, period, laws),
         laws=laws,
+        terms=new_terms(),
         start=period.now if period else aligned(rows),
         solved=aligned(rows),
         place=place,
@@ -171,9 +173,10 @@ def _solve_fast(worker: Worker, surveyor: Surveyor, numbers: np.ndarray) -> int:
             _draw(surveyor, event["node"], event["flow"], slot)
         else:
             net.switches[event["switch"]]["out_of_service"] |= 1 << slot
-    model = worker.model
+    start = surveyor.start
+    terms = surveyor.terms
     failed, _ = newton.solve(
-        net, model.links, model.shape[0], surveyor.laws, worker.scratch, surveyor.start, surveyor.solved, 0, lanes, 0
+        worker.model, net, surveyor.laws, worker.scratch, start, surveyor.solved, terms, 0, lanes, 0, 0
     )
     return failed
 

@@ -176,6 +176,7 @@ TABLE = (
     RuleRow("threshold", Threshold, _threshold_limit),
     RuleRow("anneal", Anneal, _anneal_limit),
 )
+ANNEAL = [row.settings for row in TABLE].index(Anneal)
 draw_limit = switch([row.limit for row in TABLE], LimitParts)
 
 

@@ -22,10 +22,11 @@ class Setup(Bundle):
     columns: np.ndarray  # COLUMN
     pools: bool  # Whether any heuristic uses the pool.
     rewards_current: bool
+    runs_alone: bool  # Whether no lane will wait for Python, so that one may be a trial ahead of the next.
 
 
 @inline
-def take_scores(rule: np.void, scores: np.ndarray, lanes: np.ndarray, solved: int) -> None:
+def _take_scores(rule: np.void, scores: np.ndarray, lanes: np.ndarray, solved: int) -> None:
     for slot in range(WIDTH):
         if has(solved, slot):
             lanes[slot]["points"]["trial"]["violation"] = scores[VIOLATION, slot]
@@ -36,6 +37,20 @@ def take_scores(rule: np.void, scores: np.ndarray, lanes: np.ndarray, solved: in
             if rule["mends"]:
                 progress["checked_stage"] = progress["stage"]
                 progress["stage"] = Stage.ASK_CHECK
+
+
+@inline
+def solve_block(worker: Worker, setup: Setup, state: State, block: int, ready: int, cold: int) -> None:
+    """Solve the trials that are ready, and the first designs of the cold lanes. Some that are slow may stay ready."""
+    rule = setup.rule[0]
+    lanes = state.lanes[block * WIDTH : (block + 1) * WIDTH]
+    impatient = 0
+    for slot in range(WIDTH):
+        impatient |= (setup.runs_alone and not cold and lanes[slot]["progress"]["to_do"] > 1) << slot
+    solved = evaluate_block(
+        worker, block, state.designs.trial, ready | cold, cold, impatient & ready, rule["bonus"] != 0
+    )
+    _take_scores(rule, worker.blocks.scores[block], lanes, solved)
 
 
 @inline
@@ -104,8 +119,7 @@ def advance(worker: Worker, setup: Setup, state: State, first: int, stop: int, o
             if asking or not (ready or cold or solved):
                 break
             if not solved:  # Trials that the user's rule has judged are settled before their solutions are lost.
-                evaluate_block(worker, block, state.designs.trial, ready | cold, cold, rule["bonus"] != 0)
-                take_scores(rule, worker.blocks.scores[block], lanes, ready | cold)
+                solve_block(worker, setup, state, block, ready, cold)
             settle_block(rule, state, solutions, offset, shape["max_cost"], setup.pools)
         if asking:
             waiting = True

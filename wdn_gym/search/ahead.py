@@ -17,7 +17,7 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, expanded, inline, kernel
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import CHUNK, WIDTH, Vec, add, differing, lane_of, lowest_bit, splat, store
-from wdn_gym.hydraulics.block import CURRENT, RESILIENCE, TRIAL, VIOLATION, set_laws
+from wdn_gym.hydraulics.block import ALLOWED, CURRENT, RESILIENCE, TRIAL, VIOLATION, set_laws
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
 from wdn_gym.hydraulics.scores import violation
 from wdn_gym.search.advance import Setup
@@ -169,12 +169,15 @@ def _fill(window: Window, setup: Setup, state: State, index: int) -> int:
 
 
 @inline
-def _solve(window: Window, rule: np.void, waiting: int) -> None:
+def _solve(window: Window, rule: np.void, lane: np.void, waiting: int) -> None:
     blocks = window.worker.blocks
+    for slot, trial in enumerate(window.trials):
+        room = _limit_of(window, rule, lane, slot) - trial["point"]["cost"] + abs(lane["penalty"]["bonus"])
+        blocks.terms[0, ALLOWED, slot] = max(room / lane["penalty"]["price"], 0.0)
     for case in range(len(window.solutions)):
         for row in range(window.solutions.shape[1]):
             store(blocks.solutions[0, CURRENT, case], row, window.solutions[case, row, 0])
-    evaluate_block(window.worker, 0, window.designs, waiting, 0, rule["bonus"] != 0)
+    evaluate_block(window.worker, 0, window.designs, waiting, 0, 0, rule["bonus"] != 0)
     shown = _shown_violation(window)
     for slot, trial in enumerate(window.trials):
         trial["point"]["violation"] = blocks.scores[0, VIOLATION, slot]
@@ -319,5 +322,5 @@ def look_ahead(window: Window, setup: Setup, state: State, solutions: np.ndarray
         own = solutions[index // WIDTH, CURRENT]
         _go_back(window, state, own, index)
         while state.lanes[index]["progress"]["to_do"] > 0:
-            _solve(window, setup.rule[0], _fill(window, setup, state, index))
+            _solve(window, setup.rule[0], state.lanes[index], _fill(window, setup, state, index))
             _judge(window, setup, state, own, index)

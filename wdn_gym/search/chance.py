@@ -29,8 +29,23 @@ def uniform(random: np.void) -> float:
 
 
 @inline
+def _scaled(bits: np.uint64, stop: int) -> int:
+    return np.int64(((bits >> np.uint64(32)) * np.uint64(stop)) >> np.uint64(32))  # type: ignore[return-value]
+
+
+@inline
 def below(random: np.void, stop: int) -> int:
-    return np.int64(((_bits(random) >> np.uint64(32)) * np.uint64(stop)) >> np.uint64(32))  # type: ignore[return-value]
+    return _scaled(_bits(random), stop)
+
+
+@inline
+def fill_below(random: np.void, stops: np.ndarray, out: np.ndarray) -> None:
+    """As `below` for each in turn, but no draw waits for the one before."""
+    state = random["state"]
+    for k in range(len(stops)):
+        state += _GOLDEN
+        out[k] = _scaled(scramble(state), stops[k])
+    random["state"] = state
 
 
 @inline

@@ -17,7 +17,7 @@ from wdn_gym.search import acceptance as rules
 from wdn_gym.search import heuristics as moves
 from wdn_gym.search import tuned
 from wdn_gym.search.chance import fill_uniform
-from wdn_gym.search.choices import Choice, Hold, Mix
+from wdn_gym.search.choices import Choice, Hold
 from wdn_gym.search.driver import Driver
 from wdn_gym.search.features import VERSION_0
 from wdn_gym.search.mending.mender import Mender
@@ -94,11 +94,6 @@ class Search:
             self._rule["mends"] = True
             self._mender = Mender(self._engine, self._state, self.lanes, self._drafts_at_once())
             self._mender.prepare(*self._draft_in_place(0)[1:], getattr(self, "_offers", None))
-        self._can_look_ahead = (
-            self.engine == "fast"
-            and isinstance(rule, rules.Anneal)
-            and not (self._mender or any(map(callable, self._heuristics)))
-        )
         self._streams = np.zeros(lanes, RANDOM)
         self._generators: list[Any] = [None] * lanes
         self._started = False
@@ -276,15 +271,15 @@ class Search:
         """Carry out a choice in every lane that has budget left."""
         if not self._started:
             raise RuntimeError("call reset before step")
-        mode, evaluations = self._take(Hold(choice) if isinstance(choice, np.ndarray | list) else choice)
+        choice = Hold(choice) if isinstance(choice, np.ndarray | list) else choice
+        mode, evaluations = self._take(choice)
         progress = self._live.progress
         self._live.proposal.mode[:] = mode
         left = np.minimum(progress.budget, progress.leg_ends) - progress.evaluations
         np.minimum(left, evaluations, out=progress.to_do)
         self._stale = False
-        if isinstance(choice, Mix) and choice.ahead and self._can_look_ahead:
-            self._driver.look_ahead(self.lanes)
-        self._run(evaluations if isinstance(evaluations, int) else 1, observe or self._watched)
+        with self._driver.prepared_for(choice, self.lanes):
+            self._run(evaluations if isinstance(evaluations, int) else 1, observe or self._watched)
         self._stale = not (observe or self._watched)
 
     def _take(self, choice: Choice) -> Order:

@@ -12,7 +12,7 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import expanded, inline
 from wdn_gym.compiled.routines import Routine, run
-from wdn_gym.compiled.simd import CHUNK, differing, lowest_bit
+from wdn_gym.compiled.simd import CHUNK, count_of, differing, keep_rolled, lowest_bit
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.hydraulics.tapers import enforce
 from wdn_gym.search.chance import uniform
@@ -79,8 +79,14 @@ def reprice(costs: np.ndarray, basis: Basis, draft: Draft) -> bool:
     any_changed = False
     for chunk in range(len(draft.design) // CHUNK):
         changed = differing(draft.design, basis.design, chunk)
+        any_changed |= changed != 0
+        if count_of(changed) > CHUNK // 2 and not len(basis.memory):  # Then a plain loop is quicker.
+            for decision in range(chunk * CHUNK, min((chunk + 1) * CHUNK, len(costs))):
+                keep_rolled()
+                own = costs[np.uint64(decision)]
+                cost += own[np.uint16(draft.design[decision])] - own[np.uint16(basis.design[decision])]
+            continue
         while changed:
-            any_changed = True
             decision = chunk * CHUNK + lowest_bit(changed)
             changed &= changed - 1
             old = basis.design[decision]

@@ -4,6 +4,7 @@ import functools
 import itertools
 import weakref
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,20 @@ from wdn_gym.compiled.threads import thread_pool
 from wdn_gym.hydraulics.engine import Engine, model_of
 from wdn_gym.hydraulics.evaluate import Worker
 from wdn_gym.inputs.specification import Specification
+from wdn_gym.search.acceptance import ANNEAL
 from wdn_gym.search.advance import Setup, advance
 from wdn_gym.search.ahead import look_ahead, new_window
+from wdn_gym.search.choices import Choice, Hold, Mix
 from wdn_gym.search.draft import Kit
+from wdn_gym.search.grouping import grouped
 from wdn_gym.search.guided import guided_move, new_mover
 from wdn_gym.search.moves.guide import Guide, build_guide
 from wdn_gym.search.response import Pattern, build_pattern
 from wdn_gym.search.state import State
 
-_WORTH_A_THREAD = 20_000  # Links times evaluations times blocks, on the fast engine.
+_WORTH_GROUPING = 2_000  # Links times evaluations.
+_LEAST_GROUPED = 10  # Evaluations.
+_WORTH_A_THREAD = 4_000  # Links times evaluations times blocks, on the fast engine.
 _EPANET_SLOWER = 50
 _guides: weakref.WeakKeyDictionary[Specification, Guide] = weakref.WeakKeyDictionary()
 _patterns: weakref.WeakKeyDictionary[Specification, Pattern] = weakref.WeakKeyDictionary()
@@ -91,10 +97,17 @@ class Driver:
             return self._loop(0)(0, blocks, observe)
         return any(_side_by_side([self._loop(thread) for thread in range(threads)], blocks, observe))
 
-    def look_ahead(self, lanes: int) -> None:
-        """Have so many lanes spend their evaluations, each by itself on all the slots of a block."""
-        threads = min(self._most_threads, lanes)
-        _side_by_side([self._ahead(thread) for thread in range(threads)], lanes)
+    def prepared_for(self, choice: Choice, lanes: int) -> AbstractContextManager:
+        """What speeds up a step on the fast engine. A mix that looks ahead is carried out here and now."""
+        if self._engine.name != "fast" or not self._setup(0).runs_alone:
+            return nullcontext()
+        if isinstance(choice, Mix) and choice.ahead and self._rule["row"] == ANNEAL:
+            _side_by_side([self._ahead(thread) for thread in range(min(self._most_threads, lanes))], lanes)
+        elif isinstance(choice, Hold) and choice.repeat >= _LEAST_GROUPED and self._blocks > 1:
+            upsets = self._heuristics["upset"][choice.heuristics]
+            if choice.repeat * len(self._engine.problem.network.links) >= _WORTH_GROUPING and np.ptp(upsets):
+                return grouped(self._state, self._engine.blocks, upsets)
+        return nullcontext()
 
     @property
     def fallbacks(self) -> int:
@@ -114,6 +127,7 @@ class Driver:
                 columns=self._columns,
                 pools=bool(self._heuristics["uses_pool"].any()),
                 rewards_current=self._rewards_current,
+                runs_alone=not (self._heuristics["asks_user"].any() or self._rule["asks_user"] | self._rule["mends"]),
             )
         return self._setups[thread]
 

@@ -57,23 +57,24 @@ class HeuristicRow:
     reads_solution: bool = False
     uses_pool: bool = False
     effort: int = 1  # What one draw counts for, against the most that the screen allows.
+    upset: int = 0  # How far it upsets the flows: 0 for steps of one size, up to 3 for a whole new design.
     followed_up: bool = False  # If rejected, it is resized at its own flows, as the rule's `follow_ups` allow.
 
 
 TABLE = (
-    HeuristicRow("change_one", blind.change_one),
-    HeuristicRow("change_two", blind.change_two),
-    HeuristicRow("change_some", blind.change_some),
-    HeuristicRow("change_all", blind.change_all),
+    HeuristicRow("change_one", blind.change_one, upset=1),
+    HeuristicRow("change_two", blind.change_two, upset=1),
+    HeuristicRow("change_some", blind.change_some, upset=1),
+    HeuristicRow("change_all", blind.change_all, upset=3),
     HeuristicRow("step_one", blind.step_one),
     HeuristicRow("step_two", blind.step_two),
     HeuristicRow("step_four", blind.step_four),
     HeuristicRow("step_some", blind.step_some),
-    HeuristicRow("step_all", blind.step_all),
-    HeuristicRow("swap", blind.swap),
-    HeuristicRow("shuffle", blind.shuffle),
-    HeuristicRow("crossover", blind.crossover, uses_pool=True),
-    HeuristicRow("extreme", blind.extreme),
+    HeuristicRow("step_all", blind.step_all, upset=2),
+    HeuristicRow("swap", blind.swap, upset=1),
+    HeuristicRow("shuffle", blind.shuffle, upset=1),
+    HeuristicRow("crossover", blind.crossover, uses_pool=True, upset=2),
+    HeuristicRow("extreme", blind.extreme, upset=1),
     HeuristicRow("trim", local.trim, reads_solution=True),
     HeuristicRow("repair", local.repair, reads_solution=True),
     HeuristicRow("slow", local.slow, reads_solution=True),
@@ -81,9 +82,9 @@ TABLE = (
     HeuristicRow("rebalance", local.rebalance, reads_solution=True),
     HeuristicRow("shift", local.shift, reads_solution=True),
     HeuristicRow("neighbours", local.neighbours, reads_solution=True),
-    HeuristicRow("remove", local.remove, reads_solution=True),
+    HeuristicRow("remove", local.remove, reads_solution=True, upset=1),
     HeuristicRow("resize", tree.resize, reads_solution=True, effort=TREE_EFFORT),
-    HeuristicRow("reroute", tree.reroute, reads_solution=True, effort=TREE_EFFORT, followed_up=True),
+    HeuristicRow("reroute", tree.reroute, reads_solution=True, effort=TREE_EFFORT, upset=2, followed_up=True),
 )
 # Those of `mending/moves.py`, by their kinds there. They are compiled only for a search that has one.
 MENDING = ("mend", "forgo", "invest", "rebuild", "bypass", "throttle")
@@ -106,7 +107,7 @@ SETS = {
 }  # fmt: skip
 
 # One of a search's heuristics, as kernels read it.
-HEURISTIC = record(row="i8", effort="i8", asks_user="?", reads_solution="?", uses_pool="?", followed_up="?")
+HEURISTIC = record(row="i8", effort="i8", upset="i8", asks_user="?", reads_solution="?", uses_pool="?", followed_up="?")
 
 
 def resolve(heuristics: Heuristics) -> list[str | Heuristic]:
@@ -139,7 +140,7 @@ def as_records(heuristics: Sequence[str | Heuristic]) -> np.ndarray:
     for entry, heuristic in zip(records, heuristics, strict=True):
         if isinstance(heuristic, str) and heuristic not in MENDING:
             entry["row"] = NAMES.index(heuristic)
-            for name in ("effort", "reads_solution", "uses_pool", "followed_up"):
+            for name in ("effort", "upset", "reads_solution", "uses_pool", "followed_up"):
                 entry[name] = getattr(TABLE[entry["row"]], name)
         else:
             entry["asks_user"] = True

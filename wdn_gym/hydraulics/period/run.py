@@ -65,7 +65,9 @@ def _solve_round(period: Period, laws: np.ndarray, case: int, lanes: int, cold: 
         if has(arrived, slot):
             act_before_solving(period, slot)
     bar_ways(period)
-    failed, iterations = newton.solve(period.net, model.links, shape, laws, period.scratch, now, now, 0, lanes, cold)
+    failed, iterations = newton.solve(
+        model, period.net, laws, period.scratch, now, now, period.terms, 0, lanes, cold, 0
+    )
     for number, switch in enumerate(period.net.switches):
         row = shape["flow_row"] + switch["link"]
         store(now, row, where(load(now, shape["status_row"] + number) == CLOSED, 0, load(now, row)))
@@ -191,8 +193,8 @@ def _tanks_shortfall(period: Period, slot: int) -> float:
 
 
 @entry
-def solve_period(solver: PeriodSolver, block: int, lanes: int, cold: int, measured: bool) -> int:
-    """As `steady.solve_steady`, but every run starts cold."""
+def solve_period(solver: PeriodSolver, block: int, lanes: int, cold: int, impatient: int, measured: bool) -> int:
+    """As `steady.solve_steady`, but every run starts cold and is finished."""
     period = solver.period
     scores = solver.blocks.scores[block]
     for slot in range(WIDTH):

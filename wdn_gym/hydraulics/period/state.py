@@ -7,6 +7,7 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import WIDTH, aligned
+from wdn_gym.hydraulics.block import new_terms
 from wdn_gym.hydraulics.hydraulics import Hydraulics, by_lane, setting_of
 from wdn_gym.hydraulics.laplacian import Scratch
 from wdn_gym.hydraulics.model import Model
@@ -71,6 +72,7 @@ class Period(Bundle):
     first_settings: np.ndarray
     first_heads: np.ndarray
     scratch: Scratch
+    terms: np.ndarray
     times: np.ndarray  # TIMES, one record
     first_factor: np.ndarray  # [pattern + 1]
     all_factors: np.ndarray
@@ -122,6 +124,7 @@ def new_period(
         first_settings=first_settings,
         first_heads=source_heads,
         scratch=scratch,
+        terms=new_terms(),
         times=_times(problem, model, until),
         first_factor=np.cumsum([0, *map(len, network.patterns)]),
         all_factors=np.concatenate(network.patterns),

@@ -6,7 +6,7 @@
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.search.chance import below, either_way
+from wdn_gym.search.chance import below, either_way, fill_below
 
 
 @inline
@@ -52,8 +52,7 @@ def change_some(design: np.ndarray, options: np.ndarray, random: np.void, size: 
 
 @kernel
 def change_all(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
-    for decision in range(len(options)):
-        design[decision] = below(random, options[decision])
+    fill_below(random, options, design)
 
 
 @kernel

@@ -5,8 +5,8 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline
 from wdn_gym.compiled.simd import WIDTH
-from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
-from wdn_gym.search.advance import Setup, settle_block, take_scores
+from wdn_gym.hydraulics.evaluate import Worker
+from wdn_gym.search.advance import Setup, settle_block, solve_block
 from wdn_gym.search.observe import observe, pay
 from wdn_gym.search.offers.bidding import draft_offers, forecast_offers, review, take
 from wdn_gym.search.offers.features import describe
@@ -115,8 +115,7 @@ def advance_offers(
             if asking or not (ready or cold or solved):
                 break
             if not solved:
-                evaluate_block(worker, block, state.designs.trial, ready | cold, cold, rule["bonus"] != 0)
-                take_scores(rule, worker.blocks.scores[block], lanes, ready | cold)
+                solve_block(worker, setup, state, block, ready, cold)
             _review_block(lanes, offers, offset)
             settle_block(rule, state, solutions, offset, shape["max_cost"], setup.pools)
         if asking:

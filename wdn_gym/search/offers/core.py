@@ -1,6 +1,7 @@
 """A search in which a selector sees every heuristic's offer before it chooses."""
 
 from collections import Counter
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,9 @@ class _OfferDriver(Driver):
         self._offers = offers
         self._scorer = scorer
         self._rewards_improvement = rewards_improvement
+
+    def prepared_for(self, choice: Choice, lanes: int) -> AbstractContextManager:
+        return nullcontext()
 
     def _bind(self, worker: Worker, setup: Setup, state: State) -> tuple[Any, ...]:
         more = OfferSetup(
