@@ -8,6 +8,7 @@ import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.records import apart
 from wdn_gym.compiled.simd import aligned, call
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.inputs import toolkit as en
@@ -96,8 +97,8 @@ def open_session(
         design=np.full(len(problem.decisions), -1, np.int16),
         extra_at=np.array(extra_at, np.int64).reshape(-1, 2),
         extra_demand=np.array(toolkit_flow(network, extra[:, changed]), order="C"),
-        real=np.zeros(1),
-        time=np.zeros(1, np.int64),
+        real=apart(1),
+        time=apart(1, np.int64),
         now=aligned(int(model.shape[0]["status_row"])),
         demands=np.zeros(network.junctions),
         tanks=_tanks(problem),

@@ -15,7 +15,7 @@ import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, expanded, inline, kernel
-from wdn_gym.compiled.records import record
+from wdn_gym.compiled.records import apart, record
 from wdn_gym.compiled.simd import CHUNK, WIDTH, Vec, add, differing, lane_of, lowest_bit, splat, store
 from wdn_gym.hydraulics.block import ALLOWED, CURRENT, RESILIENCE, TRIAL, VIOLATION, set_laws
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
@@ -56,7 +56,7 @@ class Window(Bundle):
 def new_window(worker: Worker) -> Window:
     designs = np.zeros_like(worker.blocks.loaded)
     solutions = np.zeros((*worker.blocks.solutions.shape[2:4], 1))
-    return Window(worker, np.zeros(WIDTH, TRIAL_AHEAD), designs, np.zeros(1, MERGED), designs[0].copy(), solutions)
+    return Window(worker, np.zeros(WIDTH, TRIAL_AHEAD), designs, apart(1, MERGED), designs[0].copy(), solutions)
 
 
 @expanded

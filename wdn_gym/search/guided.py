@@ -24,8 +24,8 @@ class Mover(Bundle):
 
 def new_mover(model: Model, guide: Guide) -> Mover:
     tree = new_tree(guide)
-    own = {name: getattr(tree, name).copy() for name in ("as_grown", "growth", "flow")}
-    return Mover(model, guide, tree, replace(tree, **own))
+    other = new_tree(guide)
+    return Mover(model, guide, tree, replace(tree, as_grown=other.as_grown, growth=other.growth, flow=other.flow))
 
 
 @entry

@@ -7,7 +7,7 @@ import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.compiled.records import record
+from wdn_gym.compiled.records import apart, record
 from wdn_gym.compiled.simd import WIDTH, aligned
 from wdn_gym.search.moves.guide import Guide, Reading, flow_along
 
@@ -77,14 +77,14 @@ def new_tree(guide: Guide) -> Tree:
     return Tree(
         nodes=np.zeros(nodes, TREE_NODE),
         as_grown=np.zeros(nodes, TREE_NODE),
-        growth=np.zeros(1, GROWTH),
+        growth=apart(1, GROWTH),
         order=np.zeros(nodes, np.int32),
         flow=np.zeros(len(guide.arcs)),
         least_cost=aligned(rows, LEVELS // WIDTH).reshape(rows, LEVELS),
         falls=LEVELS // 2 - np.arange(LEVELS, dtype=float),
         window=aligned(3 * LEVELS // WIDTH).ravel(),
         candidates=np.zeros((rows, MAX_CANDIDATES), CANDIDATE),
-        slides=np.zeros(MAX_CANDIDATES, SLIDE),
+        slides=apart(MAX_CANDIDATES, SLIDE),
     )
 
 

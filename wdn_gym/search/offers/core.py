@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wdn_gym.compiled.records import apart
 from wdn_gym.errors import InputError, whole_number
 from wdn_gym.hydraulics.evaluate import Worker
 from wdn_gym.search import features
@@ -41,7 +42,7 @@ class _OfferDriver(Driver):
             work=new_workspace(pattern_of(self._engine.problem)),
             feature_rows=np.array([offer_features.NAMES.index(name) for name in offer_features.VERSION_1]),
             scorer=self._scorer,
-            hidden=np.zeros(HIDDEN),
+            hidden=apart(HIDDEN),
             rewards_improvement=self._rewards_improvement,
         )
         return advance_offers, worker, setup, state, more
