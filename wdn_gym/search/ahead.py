@@ -9,7 +9,6 @@ A lane does this by itself, so its course depends on its seed alone.
 """
 
 import math
-import os
 
 import numpy as np
 
@@ -29,7 +28,9 @@ from wdn_gym.search.settle import conclude, count
 from wdn_gym.search.state import DRAFT, POINT, Mode, State, copy_design, copy_point, designs_of
 from wdn_gym.search.tally import tally_verdict
 
-_TOLERANCE = float(os.environ.get("TOL", 1))  # In temperatures: how much worse than forecast a merged design may be.
+# Levels of head, in resizing a tree. On generated networks, four times as many found no better designs.
+AHEAD_LEVELS = 2 * WIDTH
+_TOLERANCE = 2.0  # In temperatures: how much worse than forecast a merged design may be.
 TRIAL_AHEAD = record(
     waits="?",  # Whether this slot holds a trial.
     clashes="?",  # It changes a pipe that a trial accepted before it has changed.

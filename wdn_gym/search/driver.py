@@ -18,12 +18,13 @@ from wdn_gym.hydraulics.evaluate import Worker
 from wdn_gym.inputs.specification import Specification
 from wdn_gym.search.acceptance import ANNEAL
 from wdn_gym.search.advance import Setup, advance
-from wdn_gym.search.ahead import look_ahead, new_window
+from wdn_gym.search.ahead import AHEAD_LEVELS, look_ahead, new_window
 from wdn_gym.search.choices import Choice, Hold, Mix
 from wdn_gym.search.draft import Kit
 from wdn_gym.search.grouping import grouped
 from wdn_gym.search.guided import guided_move, new_mover
 from wdn_gym.search.moves.guide import Guide, build_guide
+from wdn_gym.search.moves.supply import LEVELS
 from wdn_gym.search.response import Pattern, build_pattern
 from wdn_gym.search.state import State
 
@@ -78,16 +79,16 @@ class Driver:
         self._columns = columns
         self._rewards_current = rewards_current
         self._blocks = len(state.lanes) // WIDTH
+        self._runs_alone = not (heuristics["asks_user"].any() or rule[0]["asks_user"] or rule[0]["mends"])
         self._most_threads = threads
         self._threads = min(threads, self._blocks)
         self._work = self._blocks * len(engine.problem.network.links) * (1 if engine.name == "fast" else _EPANET_SLOWER)
         self._loops: dict[int, Callable[[int, int, bool], bool]] = {}
         self._loops_ahead: dict[int, Callable[[int, int], None]] = {}
-        self._setups: dict[int, Setup] = {}
         self._windows: dict[int, Engine] = {}
 
     def __getstate__(self) -> dict:
-        return self.__dict__ | {"_loops": {}, "_loops_ahead": {}, "_setups": {}}
+        return self.__dict__ | {"_loops": {}, "_loops_ahead": {}}
 
     def run(self, repeat: int, observe: bool) -> bool:
         """Advance every lane, for about `repeat` evaluations. Returns whether one waits for the user's code."""
@@ -99,7 +100,7 @@ class Driver:
 
     def prepared_for(self, choice: Choice, lanes: int) -> AbstractContextManager:
         """What speeds up a step on the fast engine. A mix that looks ahead is carried out here and now."""
-        if self._engine.name != "fast" or not self._setup(0).runs_alone:
+        if self._engine.name != "fast" or not self._runs_alone:
             return nullcontext()
         if isinstance(choice, Mix) and choice.ahead and self._rule["row"] == ANNEAL:
             _side_by_side([self._ahead(thread) for thread in range(min(self._most_threads, lanes))], lanes)
@@ -113,34 +114,33 @@ class Driver:
     def fallbacks(self) -> int:
         return sum(engine.fallbacks for engine in (self._engine, *self._windows.values()))
 
-    def _setup(self, thread: int) -> Setup:
-        if thread not in self._setups:
-            problem = self._engine.problem
-            mover = new_mover(model_of(problem), guide_of(problem))
-            lane = self._state.lanes[0]
-            solutions = self._engine.blocks.solutions[0, 0]
-            example = 0, self._state.designs.trial[0], solutions, 0, lane["random"], lane["draft"], 0.0, 0.0
-            guided = Routine(guided_move, mover if self._heuristics["reads_solution"].any() else None, *example)
-            self._setups[thread] = Setup(
-                rule=self._rule,
-                kit=Kit(self._heuristics, mover.guide, mover.tree, guided),
-                columns=self._columns,
-                pools=bool(self._heuristics["uses_pool"].any()),
-                rewards_current=self._rewards_current,
-                runs_alone=not (self._heuristics["asks_user"].any() or self._rule["asks_user"] | self._rule["mends"]),
-            )
-        return self._setups[thread]
+    def _setup(self, levels: int) -> Setup:
+        """With working arrays of its own. `levels` are those of head, in resizing a tree."""
+        problem = self._engine.problem
+        mover = new_mover(model_of(problem), guide_of(problem), levels)
+        lane = self._state.lanes[0]
+        solutions = self._engine.blocks.solutions[0, 0]
+        example = 0, self._state.designs.trial[0], solutions, 0, lane["random"], lane["draft"], 0.0, 0.0
+        guided = Routine(guided_move, mover if self._heuristics["reads_solution"].any() else None, *example)
+        return Setup(
+            rule=self._rule,
+            kit=Kit(self._heuristics, mover.guide, mover.tree, guided),
+            columns=self._columns,
+            pools=bool(self._heuristics["uses_pool"].any()),
+            rewards_current=self._rewards_current,
+            runs_alone=self._runs_alone,
+        )
 
     def _loop(self, thread: int) -> Callable[[int, int, bool], bool]:
         if thread not in self._loops:
-            loop, *fixed = self._bind(self._engine.worker(thread), self._setup(thread), self._state)
+            loop, *fixed = self._bind(self._engine.worker(thread), self._setup(LEVELS), self._state)
             self._loops[thread] = functools.partial(direct(loop, *fixed, 0, 0, True), *fixed)
         return self._loops[thread]
 
     def _ahead(self, thread: int) -> Callable[[int, int], None]:
         if thread not in self._loops_ahead:
             engine = self._windows.setdefault(thread, Engine(self._engine.problem, "fast"))
-            fixed = new_window(engine.worker()), self._setup(thread), self._state, self._engine.blocks.solutions
+            fixed = new_window(engine.worker()), self._setup(AHEAD_LEVELS), self._state, self._engine.blocks.solutions
             self._loops_ahead[thread] = functools.partial(direct(look_ahead, *fixed, 0, 0), *fixed)
         return self._loops_ahead[thread]
 

@@ -22,9 +22,9 @@ class Mover(Bundle):
     trial_tree: Tree  # and of a trial that is followed up.
 
 
-def new_mover(model: Model, guide: Guide) -> Mover:
-    tree = new_tree(guide)
-    other = new_tree(guide)
+def new_mover(model: Model, guide: Guide, levels: int) -> Mover:
+    tree = new_tree(guide, levels)
+    other = new_tree(guide, levels)
     return Mover(model, guide, tree, replace(tree, as_grown=other.as_grown, growth=other.growth, flow=other.flow))
 
 

@@ -12,11 +12,9 @@ from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.simd import WIDTH, keep_rolled, larger, load, smaller, splat, store
 from wdn_gym.search.chance import uniform
 from wdn_gym.search.moves.guide import Guide
-from wdn_gym.search.moves.supply import LEVELS, MAX_CANDIDATES, Freedom, Tree, area_of, resistance_of
+from wdn_gym.search.moves.supply import MAX_CANDIDATES, Freedom, Tree, area_of, resistance_of
 
 _NEVER = 1e200
-_NO_RISE = LEVELS // 2
-_VECTORS = LEVELS // WIDTH  # In a row of least costs.
 _RELUCTANCE = 0.3  # In temperatures: what a change of size must save.
 
 
@@ -79,32 +77,37 @@ def _list_candidates(
 def _add_penalty(tree: Tree, node: np.void, price: float, step: float, is_leaf: bool) -> None:
     """Add a node's own penalty to its row, and put that in the middle of the window. A leaf's row holds nothing yet."""
     row = tree.least_cost[node["row"]]
-    for k in range(_VECTORS):
+    vectors = len(row) // WIDTH
+    for k in range(vectors):
+        keep_rolled()
         cost = price * larger(load(tree.falls, k) * step - node["spare"], 0)
         if not is_leaf:
             cost += load(row, k)
         store(row, k, cost)
-        store(tree.window, _VECTORS + k, cost)
+        store(tree.window, vectors + k, cost)
 
 
 @inline
 def _pass_up(tree: Tree, node: np.void, step: float, parent_row: int, is_first: bool) -> None:
     """Add a node's best candidate at each rise to its parent's row, by sliding the window."""
     window = tree.window
+    levels = len(tree.falls)
+    vectors = levels // WIDTH
     candidates = tree.candidates[node["row"]]
     count = node["candidates"]
     furthest = 0
     for c in range(count):
         keep_rolled()
-        shift = int(min(max(candidates[c]["rise"] / step + (LEVELS + 0.5), 0.0), 2.0 * LEVELS))
+        shift = int(min(max(candidates[c]["rise"] / step + (levels + 0.5), 0.0), 2.0 * levels))
         tree.slides[c]["shift"] = shift
         tree.slides[c]["cost"] = candidates[c]["cost"]
         furthest = max(furthest, shift)
-    for k in range(2 * _VECTORS, _VECTORS + (furthest + WIDTH - 1) // WIDTH):
+    for k in range(2 * vectors, vectors + (furthest + WIDTH - 1) // WIDTH):
         keep_rolled()
-        store(window, k, window[2 * LEVELS - 1])
+        store(window, k, window[2 * levels - 1])
     above = tree.least_cost[parent_row]
-    for k in range(0, _VECTORS, 2):
+    for k in range(0, vectors, 2):
+        keep_rolled()
         low = splat(_NEVER)
         high = splat(_NEVER)
         for c in range(count):
@@ -129,7 +132,7 @@ def _choose(design: np.ndarray, guide: Guide, tree: Tree, node: np.void, step: f
     least = math.inf
     for c in range(node["candidates"]):
         keep_rolled()
-        level = min((node["rise"] + candidates[c]["rise"]) / step + _NO_RISE, LEVELS - 1.001)
+        level = min((node["rise"] + candidates[c]["rise"]) / step + len(row) // 2, len(row) - 1.001)
         if level >= 0:
             part = level - int(level)
             total = candidates[c]["cost"] + row[int(level)] * (1 - part) + row[int(level) + 1] * part
@@ -159,8 +162,8 @@ def size_free_arcs(
 
     Returns the violation that the sizes leave at the tree's new flows, counting the worst junction of each kept part.
     """
-    step = span / _NO_RISE
-    for k in range(_VECTORS):
+    step = span / (len(tree.falls) // 2)
+    for k in range(len(tree.falls) // WIDTH):
         store(tree.window, k, _NEVER)
     rows = 0
     sized = 0

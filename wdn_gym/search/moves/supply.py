@@ -11,7 +11,7 @@ from wdn_gym.compiled.records import apart, record
 from wdn_gym.compiled.simd import WIDTH, aligned
 from wdn_gym.search.moves.guide import Guide, Reading, flow_along
 
-LEVELS = 8 * WIDTH  # Of head, that the resizing of a tree tells apart.
+LEVELS = 8 * WIDTH  # Of head, that the resizing of a tree tells apart. It is part of the environments' dynamics.
 MAX_ROWS = 1024
 MAX_CANDIDATES = 5
 
@@ -64,14 +64,15 @@ class Tree(Bundle):
     growth: np.ndarray  # GROWTH [1]
     order: np.ndarray  # children before parents
     flow: np.ndarray  # [arc]
-    least_cost: np.ndarray  # [row, LEVELS]: of all below a node, for each rise in its head
-    falls: np.ndarray  # [LEVELS]: how many steps each is below the present head
-    window: np.ndarray  # [3 · LEVELS]
+    least_cost: np.ndarray  # [row, level]: of all below a node, for each rise in its head
+    falls: np.ndarray  # [level]: how many steps each is below the present head
+    window: np.ndarray  # [3 · levels]
     candidates: np.ndarray  # CANDIDATE [row, MAX_CANDIDATES]
     slides: np.ndarray  # SLIDE [MAX_CANDIDATES]
 
 
-def new_tree(guide: Guide) -> Tree:
+def new_tree(guide: Guide, levels: int) -> Tree:
+    """`levels` is a multiple of twice the WIDTH."""
     nodes = len(guide.first_at) - 1
     rows = min(nodes, MAX_ROWS)
     return Tree(
@@ -80,9 +81,9 @@ def new_tree(guide: Guide) -> Tree:
         growth=apart(1, GROWTH),
         order=np.zeros(nodes, np.int32),
         flow=np.zeros(len(guide.arcs)),
-        least_cost=aligned(rows, LEVELS // WIDTH).reshape(rows, LEVELS),
-        falls=LEVELS // 2 - np.arange(LEVELS, dtype=float),
-        window=aligned(3 * LEVELS // WIDTH).ravel(),
+        least_cost=aligned(rows, levels // WIDTH).reshape(rows, levels),
+        falls=levels // 2 - np.arange(levels, dtype=float),
+        window=aligned(3 * levels // WIDTH).ravel(),
         candidates=np.zeros((rows, MAX_CANDIDATES), CANDIDATE),
         slides=apart(MAX_CANDIDATES, SLIDE),
     )
