@@ -25,7 +25,7 @@ def select(search: Search, reroutes: float) -> Iterator[Mix]:
     is_reroute = np.array(search.heuristics) == "reroute"
     factor = np.full((search.lanes, 1), reroutes)
     while True:
-        yield Mix(tuned * np.where(is_reroute, factor, 1), _REVIEW_EVERY, ahead=True)
+        yield Mix(tuned * np.where(is_reroute, factor, 1), _REVIEW_EVERY)
         if is_reroute.any():
             accepted = search.observations[:, [search.features.index("reroute.accepted")]] ** 2
             factor = 1 + (reroutes - 1) * np.minimum(accepted / _OFTEN, 1)
@@ -43,4 +43,4 @@ def method(problem: Problem, reroutes: float = 3.0) -> Method:
     if problem.mends:
         return Method(select_mending, mending_set(problem), "mending", "sized")
     leg = min(max(150 * len(problem.decisions), 5000), 30_000)
-    return Method(partial(select, reroutes=reroutes), "guided", "paced", "sized", restart_after=leg)
+    return Method(partial(select, reroutes=reroutes), "guided", "paced", "sized", restart_after=leg, ahead=True)

@@ -13,6 +13,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import models
 
@@ -22,11 +23,11 @@ _WORD = ir.IntType(64)
 class Table:
     """What a kernel receives as a pointer to some words."""
 
-    address: int
+    words: np.ndarray
 
-    def _set_words(self, words: list[int]) -> None:
-        table = np.array(words, np.int64)
-        self.__dict__.update(_table=table, address=table.ctypes.data)
+    def routines(self) -> list:
+        """Those that a kernel can reach through it."""
+        raise NotImplementedError
 
 
 class TableType(types.Type):
@@ -45,10 +46,20 @@ class Bundle(Table):
         dataclasses.dataclass(frozen=True, eq=False)(cls)
 
     def __post_init__(self) -> None:
-        self._set_words([word for part in self.parts().values() for word in _words(part)])
+        vars(self)["words"] = np.array([word for part in self.parts().values() for word in _words(part)], np.int64)
 
     def parts(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__annotations__}
+
+    def routines(self) -> list:
+        return [routine for part in self.parts().values() if isinstance(part, Table) for routine in part.routines()]
+
+    @cached_property
+    def address(self) -> int:
+        """A kernel asks for this when Python calls it, which is the last moment to link the routines."""
+        for routine in self.routines():
+            routine.link()
+        return self.words.ctypes.data
 
     def __reduce__(self) -> tuple:
         """A copy's arrays lie elsewhere, so it needs a table of its own."""
@@ -61,7 +72,7 @@ class Bundle(Table):
 
 def _words(part: Any) -> list[int]:
     if isinstance(part, Table):
-        return [part.address]
+        return [part.words.ctypes.data]
     if isinstance(part, tuple):
         return [word for member in part for word in _words(member)]
     if isinstance(part, np.ndarray) and part.flags.c_contiguous:
@@ -102,9 +113,12 @@ class TableModel(models.PrimitiveModel):
 @extending.unbox(_BundleType)
 def _unbox(kind: Any, bundle: Any, python: Any) -> Any:
     address = python.pyapi.object_getattr_string(bundle, "address")
-    table = python.builder.bitcast(python.pyapi.long_as_voidptr(address), _WORD.as_pointer())
-    python.pyapi.decref(address)
-    return extending.NativeValue(table)
+    table = cgutils.alloca_once_value(python.builder, _WORD.as_pointer()(None))
+    failed = cgutils.is_null(python.builder, address)  # As by Ctrl-C while a routine compiles.
+    with python.builder.if_then(python.builder.not_(failed)):
+        python.builder.store(python.builder.bitcast(python.pyapi.long_as_voidptr(address), _WORD.as_pointer()), table)
+        python.pyapi.decref(address)
+    return extending.NativeValue(python.builder.load(table), is_error=failed)
 
 
 @extending.infer_getattr

@@ -13,7 +13,9 @@ from typing import Any
 import numba
 import platformdirs
 
-from wdn_gym.compiled.parts import PartCompiler
+from wdn_gym.compiled import helper
+from wdn_gym.compiled.bundles import Bundle
+from wdn_gym.compiled.parts import EntryCompiler, PartCompiler
 
 _config: Any = numba.config
 _njit: Any = numba.njit
@@ -39,7 +41,7 @@ def _cache_folder() -> str | None:
             continue
         if os.access(folder, os.W_OK):
             if not any(folder.rglob("*.nbc")):
-                logging.getLogger("wdn_gym").info("The first run compiles the solver, which takes a minute or two.")
+                logging.getLogger("wdn_gym").info("The first run compiles the solver, which takes up to half a minute.")
             return str(folder)
     return None
 
@@ -76,7 +78,7 @@ def _compile(function: Callable, cache: bool = False, **options: Any) -> Any:
 
 def entry(function: Callable) -> Any:
     """A kernel that Python calls. It is cached, and runs without the GIL."""
-    return _compile(function, cache=True, nogil=True)
+    return _compile(function, cache=True, nogil=True, pipeline_class=EntryCompiler)
 
 
 def kernel(function: Callable) -> Any:
@@ -98,6 +100,19 @@ def expanded(function: Callable) -> Any:
     return _compile(function, no_cpython_wrapper=True, pipeline_class=PartCompiler, inline="always")
 
 
+def _is_cached(function: Any) -> bool:
+    """With no cache, a helper could hand nothing back."""
+    folder = _cache_folder()
+    return not folder or bool(function.overloads) or any(Path(folder).rglob(f"*.{function.__name__}-*.nbi"))
+
+
 def direct(function: Any, *example: Any) -> Callable:
-    """An entry's machine code for arguments like these. A call then skips the slow typing of nested tuples."""
+    """An entry's machine code for arguments like these. A call then skips the slow typing of its arguments.
+
+    If it must be compiled, a helper compiles the routines that it calls meanwhile.
+    """
+    if not _is_cached(function):
+        routines = (routine for argument in example if isinstance(argument, Bundle) for routine in argument.routines())
+        wanted = [routine for routine in routines if not _is_cached(routine.function)]
+        helper.begin([(routine.function, routine.arguments) for routine in wanted])
     return function.compile(tuple(map(numba.typeof, example)))

@@ -5,6 +5,7 @@ kernels call, that work is thrown away, and it is a third of the wait for the fi
 internals, but only to leave steps out.
 """
 
+import gc
 from types import SimpleNamespace
 from typing import Any
 
@@ -19,6 +20,9 @@ class _Unfinished(JITCodeLibrary):
     def codegen(self) -> Any:
         return SimpleNamespace(set_env=lambda name, environment: None)  # There is no machine code to hand it to.
 
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -28,6 +32,18 @@ class _Unfinished(JITCodeLibrary):
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
         return 0
+
+
+class EntryCompiler(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        """Numba makes millions of small objects, and collecting among them as it goes takes a tenth of the time."""
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if collects:
+                gc.enable()
 
 
 class PartCompiler(Compiler):

@@ -7,10 +7,12 @@ routine they are then given.
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
+from wdn_gym.compiled import helper
 from wdn_gym.compiled.bundles import Bundle, Table, TableModel, TableType
 from wdn_gym.compiled.simd import intrinsic
 
@@ -31,17 +33,26 @@ class Routine(Table):
     """
 
     def __init__(self, function: Any, bundle: Bundle | None, *example: Any) -> None:
+        self.function = function
         self.bundle = bundle
+        self.words = np.zeros(2, np.int64)  # The addresses of its code and of its bundle, once it is linked.
         self._numba_type_ = _RoutineType(tuple(map(numba.typeof, example)))
-        self._set_words([0, 0] if bundle is None else [self._address_of(function, bundle), bundle.address])
 
-    def _address_of(self, function: Any, bundle: Bundle) -> int:
-        arguments = (numba.typeof(bundle), *self._numba_type_.arguments)
-        function.compile(arguments)
-        compiled = function.overloads[arguments]
+    @property
+    def arguments(self) -> tuple:
+        return numba.typeof(self.bundle), *self._numba_type_.arguments
+
+    def routines(self) -> list:
+        return [] if self.bundle is None else [self]
+
+    def link(self) -> None:
+        assert self.bundle is not None
+        helper.wait_for(self.function)
+        self.function.compile(self.arguments)
+        compiled = self.function.overloads[self.arguments]
         if types.unliteral(compiled.signature.return_type) != types.int64:
-            raise TypeError(f"{function.__name__} must return an integer to be a routine")
-        return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+            raise TypeError(f"{self.function.__name__} must return an integer to be a routine")
+        self.words[:] = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), self.bundle.address
 
 
 @intrinsic

@@ -265,55 +265,65 @@ def _count(window: Window, state: State, index: int, slot: int) -> None:
     count(state.lanes[index], designs_of(state.designs, index), state.memory[index], state.logs.curve[index], max_cost)
 
 
+@kernel
+def _conclude(
+    window: Window, setup: Setup, state: State, own: np.ndarray, index: int, slot: int, accepted: bool, is_exact: bool
+) -> None:
+    """Record a verdict. Only a trial that `is_exact`, as it was solved, can become the lane's current design."""
+    lane = state.lanes[index]
+    trial = window.trials[slot]
+    better = objective(lane["penalty"], trial["point"]) < objective(lane["penalty"], window.merged[0]["point"])
+    taken = accepted and is_exact
+    if taken:
+        _hand_over(window, state, index, slot)
+        _copy_slot(window.worker.blocks.solutions[0, TRIAL], slot, own, index % WIDTH)
+    conclude(setup.rule[0], lane, designs_of(state.designs, index), state.history[index], False, taken, setup.pools)
+    lane["draft"]["heuristic"] = trial["draft"]["heuristic"]
+    lane["draft"]["effort"] = trial["draft"]["effort"]
+    lane["draft"]["place"] = 0
+    tally_verdict(state.logs, index, lane, state.chains[index], accepted, accepted and better)
+    trial["waits"] = False
+
+
+@inline
+def _passes(window: Window, rule: np.void, lane: np.void, slot: int) -> bool:
+    lane["acceptance"]["limit"] = _limit_of(window, rule, lane, slot)
+    trial = window.trials[slot]
+    return not trial["clashes"] and objective(lane["penalty"], trial["point"]) <= lane["acceptance"]["limit"]
+
+
+@inline
+def _check_merged(window: Window, setup: Setup, state: State, own: np.ndarray, index: int) -> None:
+    """Put what was solved in the first slot in place of the merged design's forecast, or else go back."""
+    holds = _passes(window, setup.rule[0], state.lanes[index], 0)
+    _count(window, state, index, 0)
+    _conclude(window, setup, state, own, index, 0, holds, True)
+    if not holds:
+        _go_back(window, state, own, index)
+        return
+    window.merged[0]["is_forecast"] = False
+    copy_point(window.merged[0]["point"], window.trials[0]["point"])
+    _copy_slot(own, index % WIDTH, window.solutions, 0)
+
+
 @inline
 def _judge(window: Window, setup: Setup, state: State, own: np.ndarray, index: int) -> None:
-    rule = setup.rule[0]
-    lane = state.lanes[index]
-    merged = window.merged[0]
-    solved = window.worker.blocks.solutions[0, TRIAL]
-    is_check = merged["is_forecast"]
-    limit = _limit_of(window, rule, lane, 0)
-    holds = not is_check or objective(lane["penalty"], window.trials[0]["point"]) <= limit
+    """All the trials are counted first, as they were solved, because merging changes them."""
     for slot, trial in enumerate(window.trials):
-        trial["waits"] &= holds or slot == 0
         if trial["waits"]:
             _count(window, state, index, slot)
-    merged["is_forecast"] = False
     is_exact = True
     for slot, trial in enumerate(window.trials):
         if not trial["waits"]:
             continue
-        lane["acceptance"]["limit"] = _limit_of(window, rule, lane, slot)
-        new = objective(lane["penalty"], trial["point"])
-        accepted = holds and (is_check or (new <= lane["acceptance"]["limit"] and not trial["clashes"]))
-        better = new < objective(lane["penalty"], merged["point"])
-        if accepted and is_exact:
-            _hand_over(window, state, index, slot)
-            _copy_slot(solved, slot, own, index % WIDTH)
-        conclude(
-            rule,
-            lane,
-            designs_of(state.designs, index),
-            state.history[index],
-            False,
-            accepted and is_exact,
-            setup.pools,
-        )
-        lane["draft"]["heuristic"] = trial["draft"]["heuristic"]
-        lane["draft"]["effort"] = trial["draft"]["effort"]
-        lane["draft"]["place"] = 0
-        tally_verdict(state.logs, index, lane, state.chains[index], accepted, accepted and better)
-        trial["waits"] = not accepted and slot > 0 and _follow_up(window, setup, state, index, slot)
-        if accepted and is_check:
-            copy_point(merged["point"], trial["point"])
-            _copy_slot(solved, slot, window.solutions, 0)
-        elif accepted:
+        accepted = _passes(window, setup.rule[0], state.lanes[index], slot)
+        _conclude(window, setup, state, own, index, slot, accepted, is_exact)
+        if accepted:
             _merge(window, setup, state, index, slot)
-            merged["is_forecast"] = not is_exact
+            window.merged[0]["is_forecast"] = not is_exact
             is_exact = False
-        is_check = False
-    if not holds:
-        _go_back(window, state, own, index)
+        elif slot > 0:  # The first may be needed for the merged design.
+            trial["waits"] = _follow_up(window, setup, state, index, slot)
 
 
 @entry
@@ -324,4 +334,6 @@ def look_ahead(window: Window, setup: Setup, state: State, solutions: np.ndarray
         _go_back(window, state, own, index)
         while state.lanes[index]["progress"]["to_do"] > 0:
             _solve(window, setup.rule[0], state.lanes[index], _fill(window, setup, state, index))
+            if window.merged[0]["is_forecast"]:
+                _check_merged(window, setup, state, own, index)
             _judge(window, setup, state, own, index)

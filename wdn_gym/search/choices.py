@@ -20,15 +20,10 @@ class Hold:
 
 @dataclass(frozen=True)
 class Mix:
-    """For `repeat` evaluations, draw each move by weight. `weights` is [heuristic] or [lane, heuristic].
-
-    With `ahead`, an annealing lane on the fast engine drafts and solves sixteen trials at once: see `search.ahead`.
-    One run is then several times as fast. Its course differs, and depends on where the steps end.
-    """
+    """For `repeat` evaluations, draw each move by weight. `weights` is [heuristic] or [lane, heuristic]."""
 
     weights: np.ndarray
     repeat: int = 1
-    ahead: bool = False
 
 
 @dataclass(frozen=True)

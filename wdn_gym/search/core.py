@@ -27,7 +27,7 @@ from wdn_gym.search.penalty import LEAST_WEIGHT, MOST_WEIGHT
 from wdn_gym.search.start.schedule import Schedule
 from wdn_gym.search.start.sizer import Sizer
 from wdn_gym.search.state import POOL, RANDOM, Mode, Stage, clear_lane, new_state
-from wdn_gym.search.view import Lane, Point, Trace
+from wdn_gym.search.view import Lane, Point, Trace, trace_of
 
 
 class Search:
@@ -53,8 +53,9 @@ class Search:
         threads: int | None = None,
         reward: str = "best",
         evaluations: int | None = None,
+        ahead: bool = False,
     ) -> None:
-        """`evaluations` is another name for `budget`."""
+        """`evaluations` is another name for `budget`. `ahead` is as in `Method`."""
         if not isinstance(start, Schedule) and start not in ("largest", "random", "sized"):
             raise InputError(f"start must be 'largest', 'random' or 'sized', not {start!r}")
         self.problem = problem
@@ -72,6 +73,8 @@ class Search:
         asks_user = callable(acceptance) and not isinstance(acceptance, rules.Rule)
         self._reward = reward
         self._rule = rules.as_record(rule, METRES[problem.network.units.length], asks_user)
+        mending = problem.emergencies or set(self.heuristics) & set(moves.MENDING)
+        self._rule["mends"] = bool(mending or (problem.mends and start == "sized"))
         self._state = new_state(
             self._engine.blocks.loaded.shape,
             heuristics=len(self.heuristics),
@@ -90,8 +93,9 @@ class Search:
             threads=cores() if threads is None else whole_number("threads", threads, 1),
         )
         self._mender = None
-        if problem.emergencies or set(self.heuristics) & set(moves.MENDING) or (problem.mends and start == "sized"):
-            self._rule["mends"] = True
+        if ahead:
+            self._driver.look_ahead()
+        if self._rule["mends"]:
             self._mender = Mender(self._engine, self._state, self.lanes, self._drafts_at_once())
             self._mender.prepare(*self._draft_in_place(0)[1:], getattr(self, "_offers", None))
         self._streams = np.zeros(lanes, RANDOM)
@@ -120,6 +124,10 @@ class Search:
     @property
     def engine(self) -> str:
         return self._engine.name
+
+    @property
+    def looks_ahead(self) -> bool:
+        return self._driver.looks_ahead
 
     @property
     def fallbacks(self) -> int:
@@ -234,10 +242,12 @@ class Search:
         if not isinstance(self._start, Schedule) or given is not None or not sized:
             self._run(1, observe=True)
             return iter(())
-        self._run(1, observe=False)
         if self._mender and self.problem.mends:
-            return self._size(self._mender.rounds(list(sized), lambda: self._leg_ends))
-        return self._size(self._sizer().rounds(sized, lambda: self._leg_ends))
+            rounds = self._mender.rounds(list(sized), lambda: self._leg_ends)
+        else:
+            rounds = self._sizer().rounds(sized, lambda: self._leg_ends)
+        self._run(1, observe=False)
+        return self._size(rounds)
 
     def _sizer(self) -> Sizer:
         assert isinstance(self._start, Schedule)
@@ -310,15 +320,7 @@ class Search:
         self._live.progress.budget[lanes] = self.evaluations[lanes]
 
     def trace(self, lane: int) -> Trace:
-        logs = self._state.logs
-        cost, violation = (scores[lane] for scores in self.scores())
-        curve = logs.curve[lane].copy()
-        curve[self._live.statistics.marks[lane] :] = np.inf if violation else cost
-        controls = np.column_stack([logs.controls["temperature"][lane], logs.controls["weight"][lane]])
-        names = list(dict.fromkeys(self.heuristics))
-        usage = np.zeros((len(logs.usage[lane]), len(names)), np.int64)
-        np.add.at(usage.T, [names.index(name) for name in self.heuristics], logs.usage[lane].T)
-        return Trace(int(self.evaluations_to_best[lane]), curve, names, usage, controls)
+        return trace_of(self._state, lane, self.heuristics)
 
     def steer(self, heat: Any, weight: Any, boldness: Any) -> None:
         """Steer each lane's rule, by a number or an array with an entry a lane.

@@ -80,6 +80,7 @@ class Driver:
         self._rewards_current = rewards_current
         self._blocks = len(state.lanes) // WIDTH
         self._runs_alone = not (heuristics["asks_user"].any() or rule[0]["asks_user"] or rule[0]["mends"])
+        self.looks_ahead = False
         self._most_threads = threads
         self._threads = min(threads, self._blocks)
         self._work = self._blocks * len(engine.problem.network.links) * (1 if engine.name == "fast" else _EPANET_SLOWER)
@@ -98,11 +99,17 @@ class Driver:
             return self._loop(0)(0, blocks, observe)
         return any(_side_by_side([self._loop(thread) for thread in range(threads)], blocks, observe))
 
+    def look_ahead(self) -> None:
+        """Have mixes look ahead from now on, if they can. It compiles now, so that no clock counts that."""
+        self.looks_ahead = bool(self._engine.name == "fast" and self._runs_alone and self._rule["row"] == ANNEAL)
+        if self.looks_ahead:
+            self._ahead(0)
+
     def prepared_for(self, choice: Choice, lanes: int) -> AbstractContextManager:
         """What speeds up a step on the fast engine. A mix that looks ahead is carried out here and now."""
         if self._engine.name != "fast" or not self._runs_alone:
             return nullcontext()
-        if isinstance(choice, Mix) and choice.ahead and self._rule["row"] == ANNEAL:
+        if isinstance(choice, Mix) and self.looks_ahead:
             _side_by_side([self._ahead(thread) for thread in range(min(self._most_threads, lanes))], lanes)
         elif isinstance(choice, Hold) and choice.repeat >= _LEAST_GROUPED and self._blocks > 1:
             upsets = self._heuristics["upset"][choice.heuristics]

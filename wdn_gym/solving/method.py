@@ -36,6 +36,8 @@ class Method:
     search is that of version 1 of the environment, and the selector chooses among the heuristics' offers.
     From the sized start, a budget of at least twice `restart_after` is spent in equal legs of so many evaluations
     or more, each with a new start, a cooling of its own and the selector afresh.
+    With `ahead`, an annealing lane on the fast engine spends a `Mix` sixteen trials at a time, which makes one run
+    several times as fast. Its course then differs, and depends on the mixes' `repeat`.
     """
 
     selector: Selector
@@ -46,6 +48,7 @@ class Method:
     identity: str = ""
     offers: bool = False
     restart_after: int = 0
+    ahead: bool = False
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ def build(spec: str, problem: Problem, group: str, general: tuple[str, ...]) -> 
 def method_for(spec: Any, problem: Problem) -> Method:
     """`spec` is a name with options, an agent's folder, a `Method` or a policy."""
     if isinstance(spec, str | Path):
-        return build(str(spec), problem, METHODS, ("heuristics", "acceptance", "start", "restart_after"))
+        return build(str(spec), problem, METHODS, ("heuristics", "acceptance", "start", "restart_after", "ahead"))
     method = _given(spec, problem)
     if not isinstance(method, Method):
         raise InputError("this method is for fronts, and not for least cost: give it objectives")

@@ -63,7 +63,7 @@ class _Pace:
             search.set_budget(min(self.most, int(1000 * seconds) + 100))
 
     def slices(self, choice: Choice) -> Iterator[Choice]:
-        must_stay_whole = isinstance(choice, Mix) and choice.ahead and self.seconds is None
+        must_stay_whole = self.search.looks_ahead and self.seconds is None  # Its course depends on where steps end.
         if not isinstance(choice, Hold | Mix | Scored) or choice.repeat == 1 or must_stay_whole:
             yield choice
             return
@@ -108,6 +108,7 @@ class Runner:
             heuristics=method.heuristics,
             acceptance=method.acceptance,
             start=method.start,
+            ahead=bool(method.ahead) and not method.offers,
             **options,
         )
         sized = method.start not in ("largest", "random")
