@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import itertools
 import multiprocessing
 import os
 import re
@@ -31,18 +32,19 @@ LANES, REPEAT = 64, 50
 STEP_ONE = SETS["classic"].index("step_one")
 SIMULATOR, LOOP, STEP, FAST = "EpanetSimulator", "EPANET 2.3 loop", "epanet engine, one step", "fast, 64 lanes"
 REPEATED, THREADED = "epanet engine, repeat=50", "fast, two threads"
-ANNEAL, PRETRAINED = "fast, one run of anneal", "fast, one run of pretrained"
+ANNEAL = "fast, one run of anneal"
+_SIDE_BY_SIDE = ("anneal", "classic-ppo", "pretrained")
 _RATIOS = {
     "EpanetSimulator / epanet engine": (SIMULATOR, STEP),
     "epanet engine / EPANET 2.3 loop": (REPEATED, LOOP),
     "EPANET 2.3 loop / fast": (LOOP, FAST),
     "EPANET 2.3 loop / anneal": (LOOP, ANNEAL),
-    "pretrained / anneal": (PRETRAINED, ANNEAL),
+    **{f"{name} / anneal": (f"fast, 16 runs of {name}", "fast, 16 runs of anneal") for name in _SIDE_BY_SIDE[1:]},
     "one thread / two": (FAST, THREADED),
 }
 _SIZES = {4: 45, 6: 58, 8: 74, 10: 92, 12: 112, 16: 155, 20: 205, 24: 260, 30: 350}  # Inches, and dollars a foot.
 _SPELLS = 5
-_LEG = 30_000  # Evaluations.
+_WHOLE_RUN, _SHORT_RUN = 100_000, 5_000  # Evaluations, where a measurement has a second.
 
 
 def has_toolkit() -> bool:
@@ -130,16 +132,19 @@ def _steps(problem: Problem, seconds: float, lanes: int, repeat: int, mixed: boo
     return _time(lambda: env.step(rng.integers(9, size=lanes) if mixed else fixed), seconds, lanes * repeat)
 
 
-def _one_run(problem: Problem, method: str, seconds: float) -> float:
-    """A whole run on one core, with its start and its heuristics. It is as long as a leg, if `seconds` is 1."""
+def _runs(problem: Problem, method: str, evaluations: float, lanes: int = 1) -> float:
+    """Whole runs on one core, with their starts and heuristics. Each has so many evaluations, or else its budget."""
     chosen = method_for(method, problem)
-    budget = min(problem.budget, max(int(_LEG * seconds), 100))
     options: dict[str, Any] = {"engine": "fast", "threads": 1}
     Runner(problem, chosen, [0], budget=100, **options).run()
-    runner = Runner(problem, chosen, [0], budget=budget, **options)
-    began = time.perf_counter()
-    search = runner.run()
-    return (time.perf_counter() - began) / int(search.evaluations[0]) * 1e6
+    budget = min(problem.budget, max(int(evaluations), 100))
+    times: list[float] = []
+    while len(times) < _SPELLS and sum(times) < budget * 1e-4:
+        runner = Runner(problem, chosen, range(lanes), budget=budget, **options)
+        began = time.perf_counter()
+        spent = int(runner.run().evaluations.sum())
+        times.append(time.perf_counter() - began)
+    return min(times) / spent * 1e6
 
 
 def timings(problem: Problem, seconds: float) -> dict[str, float]:
@@ -152,8 +157,10 @@ def timings(problem: Problem, seconds: float) -> dict[str, float]:
     found["fast, one lane"] = _steps(problem, seconds, 1, REPEAT)
     found["fast, one lane, repeat=1"] = _steps(problem, seconds, 1, 1)
     found[THREADED] = _steps(problem, seconds, LANES, REPEAT, threads=min(2, cores()))
-    found[ANNEAL] = _one_run(problem, "anneal", seconds)
-    found[PRETRAINED] = _one_run(problem, "pretrained", seconds)
+    found[ANNEAL] = _runs(problem, "anneal", _WHOLE_RUN * seconds)
+    found["fast, one run of pretrained"] = _runs(problem, "pretrained", _SHORT_RUN * seconds)
+    for method in _SIDE_BY_SIDE:
+        found[f"fast, 16 runs of {method}"] = _runs(problem, method, _SHORT_RUN * seconds, 16)
     return _with_ratios(found)
 
 
@@ -180,7 +187,7 @@ def days(seconds: float) -> dict[str, dict[str, float]]:
         times = {LOOP: _loop(problem, seconds)} if has_toolkit() else {}
         times[REPEATED] = _steps(problem, seconds, 1, REPEAT, engine="epanet")
         times[FAST] = _steps(problem, seconds, LANES, REPEAT)
-        times[ANNEAL] = _one_run(problem, "anneal", seconds)
+        times[ANNEAL] = _runs(problem, "anneal", _SHORT_RUN * seconds)
         found[name] = _with_ratios(times)
     return found
 
@@ -200,9 +207,11 @@ def first_solve() -> dict[str, dict[str, float]]:
 
 
 def scaling(seconds: float) -> dict[str, dict[str, float]]:
+    """All have Hazen–Williams, as Darcy–Weisbach takes twice as long."""
     found = {}
     for nodes in (250, 2_500, 25_000):
-        problem = generate(nodes, loops=0.2, sources=2, expansion=False).problem
+        made = (generate(nodes, seed, loops=0.2, sources=2, expansion=False).problem for seed in itertools.count())
+        problem = next(problem for problem in made if problem.network.headloss == "H-W")
         pipes, took = len(problem.decisions), _steps(problem, seconds, 16, 10)
         tracemalloc.start()
         gymnasium.make_vec("WDN/Design-v0", 16, problem=problem, engine="fast").reset(seed=0)

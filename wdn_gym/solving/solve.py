@@ -11,6 +11,7 @@ from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.compiled.threads import cores, thread_pool
 from wdn_gym.errors import InputError, given_budget, whole_number
 from wdn_gym.fronts.objectives import DEFAULT as DEFAULT_OBJECTIVES
+from wdn_gym.hydraulics.coverage import needs_a_run
 from wdn_gym.hydraulics.engine import resolve
 from wdn_gym.problems.loading import Source, load
 from wdn_gym.problems.problem import Problem
@@ -21,7 +22,7 @@ from wdn_gym.solving.towns import solve_town
 
 DEFAULT_FRONT_METHOD = "sweep"
 _PILOT, _PILOT_RATE = 0.1, 10_000  # The most of the time, and of evaluations for each second, that a first run takes.
-_LARGE = 400  # Links. From about here `pretrained` wins at equal time on the fast engine too.
+_LARGE = 400  # Links. From about here `pretrained` wins at equal time on the fast engine too, in steady state.
 
 
 class Player(Protocol):
@@ -53,8 +54,8 @@ def solve(
 ) -> Run:
     """The best design that a method finds. The result's `evaluations` and `seconds` are those of all its runs.
 
-    The default method is `pretrained` where it wins at equal time, which is on EPANET or with 400 links or more.
-    Elsewhere it is `anneal`, which ties with it and spends a budget sooner. So it is for a town that is mended.
+    The default method is `pretrained` where it wins at equal time: on EPANET, or in steady state with 400 links or
+    more. Elsewhere it is `anneal`, and so it is for a town that is mended.
     On a user's network, the result is never worse than the pipes as they stand.
 
     Each run has a `budget` of evaluations, by default the problem's, and there is one. With `seconds` the clock
@@ -83,15 +84,17 @@ def _search(
 ) -> Run:
     fast = resolve(problem, engine) == "fast"
     if method is None:
-        method = "anneal" if problem.mends or (fast and len(problem.network.links) < _LARGE) else "pretrained"
-    # A search gives a thread whole blocks of lanes. EPANET and mending gain nothing from those, and get a search each.
-    in_blocks = fast and not problem.mends
+        suits_anneal = fast and (len(problem.network.links) < _LARGE or needs_a_run(problem))
+        method = "anneal" if problem.mends or suits_anneal else "pretrained"
+    chosen = method_for(method, problem)
+    # A search gives a thread whole blocks of lanes. EPANET, mending and looking ahead gain nothing from those.
+    in_blocks = fast and not problem.mends and not (chosen.ahead and runs is None)
     count = runs or (1 if seconds is None else cores() * (WIDTH if in_blocks else 1))
     seeds = range(seed, seed + count)
     work = partial(
         run_seeds,
         problem,
-        method_for(method, problem),
+        chosen,
         _label(method),
         budget=budget if seconds is None else budget or 2**60,
         engine=engine,

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wdn_gym.hydraulics.coverage import needs_a_run
 from wdn_gym.hydraulics.engine import resolve
 from wdn_gym.inputs.specification import Case
 from wdn_gym.problems.problem import Evaluation, Problem
@@ -112,8 +113,9 @@ def _with_design(run: Run, design: np.ndarray, result: Evaluation) -> Run:
 
 
 def _last_word(problem: Problem, run: Run, engine: str) -> Run:
+    """Where only the fast engine passes a design, search on from it with EPANET."""
     design = np.array(run.design)
-    if run.feasible or not problem.mends or resolve(problem, engine) != "fast":
+    if run.feasible or not (problem.mends or needs_a_run(problem)) or resolve(problem, engine) != "fast":
         return run
     if not problem.evaluate(design, engine).feasible:
         return run
