@@ -168,3 +168,21 @@ def test_epanet_is_used_where_it_stalls_a_pump(own, caplog, name):
     with caplog.at_level(logging.WARNING):
         assert wdn_gym.hydraulics.engine.resolve(problem, "auto") == "epanet"
     assert "stalls a pump" in caplog.text
+
+
+def test_epanet_has_the_last_word_on_a_day(own, monkeypatch):
+    """The fast engine is given a reservoir that is far too high, so that it passes the smallest pipes."""
+    problem = own(hamlet(more=DAY), min_pressure=20)
+    honest = wdn_gym.solve(problem, budget=1000, engine="epanet")
+    new_period = wdn_gym.hydraulics.engine.new_period
+
+    def flattering(*arguments):
+        period = new_period(*arguments)
+        period.first_heads[:] += 300
+        return period
+
+    monkeypatch.setattr(wdn_gym.hydraulics.engine, "new_period", flattering)
+    run = wdn_gym.solve(own(hamlet(more=DAY), min_pressure=20), budget=1000, engine="fast")
+    assert run.feasible
+    assert run.evaluations > 1000
+    assert run.cost >= honest.cost
