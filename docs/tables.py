@@ -262,7 +262,7 @@ TABLES = {
     **{f.__name__: f for f in (learning, short_runs, classic_leads, sb3_defaults, protocol, towns, long_towns)},
     **{"classic_gaps": lambda: mean_gaps("classic-tenth"), "guided_gaps": lambda: mean_gaps("guided-parts")},
     **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},
-    **{"speed": lambda: bench("speed"), "scaling": lambda: bench("scaling")},
+    **{"speed": lambda: bench("speed"), "scaling": lambda: bench("scaling"), "days": lambda: bench("days")},
 }
 
 

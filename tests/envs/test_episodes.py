@@ -71,9 +71,7 @@ def test_the_neutral_action_plays_the_tuned_annealer(name, action):
     seed = int(np.random.default_rng(5).integers(2**62))
     assert (
         finish(env, lambda: action)[1]["best_design"].tolist()
-        == wdn_gym.solve(
-            "FOS", "anneal:start=largest:acceptance=tuned:reroutes=1:ahead=false", evaluations=2000, seed=seed
-        ).design
+        == wdn_gym.solve("FOS", "anneal:start=largest:acceptance=tuned:reroutes=1", evaluations=2000, seed=seed).design
     )
 
 

@@ -37,11 +37,11 @@ def assert_true_to_epanet(search):
 @settings(max_examples=20)
 @given(st.integers(10, 80), st.integers(0, 10**6), st.lists(st.integers(1, 90), min_size=3, max_size=6))
 def test_a_step_spends_what_it_is_given_and_ends_on_designs_that_were_solved(nodes, seed, repeats):
-    search = started(wdn_gym.generate(nodes, seed).problem, [seed, seed + 1], budget=300)
+    search = started(wdn_gym.generate(nodes, seed).problem, [seed, seed + 1], budget=2000)
     assert search.looks_ahead
     for step, repeat in enumerate(repeats, 1):
         search.step(Mix(mix_for(search.heuristics), repeat))
-        assert search.evaluations.tolist() == [min(1 + sum(repeats[:step]), 300)] * 2
+        assert search.evaluations.tolist() == [1 + sum(repeats[:step])] * 2
         assert_true_to_epanet(search)
 
 
@@ -54,8 +54,8 @@ def test_the_checks_of_merged_designs_are_evaluations_too():
 
 
 def test_it_looks_ahead_over_a_day(own):
-    search = started(own(random_day(1), SIZES, min_pressure=20), [0], budget=200)
-    search.step(Mix(mix_for(search.heuristics), 200))
+    search = started(own(random_day(1), SIZES, min_pressure=20), [0], budget=2000)
+    search.step(Mix(mix_for(search.heuristics), 2000))
     assert search.looks_ahead
     assert search.scores()[1] == 0
     assert_true_to_epanet(search)
@@ -64,14 +64,14 @@ def test_it_looks_ahead_over_a_day(own):
 def test_a_run_depends_on_its_seed_alone():
     problem = wdn_gym.generate(50, 2).problem
     method = method_for("anneal", problem)
-    together = run_seeds(problem, method, "", range(20), budget=1500, threads=2)
+    together = run_seeds(problem, method, "", range(20), budget=2000, threads=2)
     for seed in (0, 7, 19):
-        (alone,) = run_seeds(problem, method, "", [seed], budget=1500, threads=1)
+        (alone,) = run_seeds(problem, method, "", [seed], budget=2000, threads=1)
         assert (alone.design, alone.trace["usage"]) == (together[seed].design, together[seed].trace["usage"])
 
 
 def test_a_copy_goes_on_as_the_search_does():
-    search = started(wdn_gym.generate(40, 3).problem, [5], budget=1000)
+    search = started(wdn_gym.generate(40, 3).problem, [5], budget=2000)
     mix = Mix(mix_for(search.heuristics), 300)
     search.step(mix)
     twin = copy.deepcopy(search)
@@ -91,12 +91,14 @@ def test_its_designs_are_as_good_as_those_of_one_trial_at_a_time():
     assert ahead < 1.005 * plain
 
 
-@pytest.mark.parametrize("options", [{"engine": "epanet"}, {"acceptance": "late"}, {"heuristics": [lambda *_: None]}])
-def test_where_it_cannot_it_takes_one_trial_at_a_time(options):
-    search = started(wdn_gym.load("TLN"), [0], budget=50, **options)
+@pytest.mark.parametrize(
+    "options", [{"engine": "epanet"}, {"acceptance": "late"}, {"heuristics": [lambda *_: None]}, {"budget": 1999}]
+)
+def test_where_it_cannot_or_should_not_it_takes_one_trial_at_a_time(options):
+    search = started(wdn_gym.load("TLN"), [0], **{"budget": 2000} | options)
     search.step(Mix(np.ones(len(search.heuristics)), 49))
     assert not search.looks_ahead
-    assert search.done.all()
+    assert search.evaluations[0] == 50
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -29,6 +29,8 @@ from wdn_gym.search.start.sizer import Sizer
 from wdn_gym.search.state import POOL, RANDOM, Mode, Stage, clear_lane, new_state
 from wdn_gym.search.view import Lane, Point, Trace, trace_of
 
+_LEAST_BUDGET_AHEAD = 2_000  # With less, each trial should build on the last: looking ahead ends 0.4% dearer.
+
 
 class Search:
     """Independent searches of one problem, a lane each. A lane's course depends on its own seed alone.
@@ -127,7 +129,7 @@ class Search:
 
     @property
     def looks_ahead(self) -> bool:
-        return self._driver.looks_ahead
+        return self._driver.looks_ahead and self.budget >= _LEAST_BUDGET_AHEAD
 
     @property
     def fallbacks(self) -> int:
@@ -288,7 +290,7 @@ class Search:
         left = np.minimum(progress.budget, progress.leg_ends) - progress.evaluations
         np.minimum(left, evaluations, out=progress.to_do)
         self._stale = False
-        with self._driver.prepared_for(choice, self.lanes):
+        with self._driver.prepared_for(choice, self.lanes, self.looks_ahead):
             self._run(evaluations if isinstance(evaluations, int) else 1, observe or self._watched)
         self._stale = not (observe or self._watched)
 

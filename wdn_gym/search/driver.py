@@ -105,11 +105,11 @@ class Driver:
         if self.looks_ahead:
             self._ahead(0)
 
-    def prepared_for(self, choice: Choice, lanes: int) -> AbstractContextManager:
+    def prepared_for(self, choice: Choice, lanes: int, ahead: bool) -> AbstractContextManager:
         """What speeds up a step on the fast engine. A mix that looks ahead is carried out here and now."""
         if self._engine.name != "fast" or not self._runs_alone:
             return nullcontext()
-        if isinstance(choice, Mix) and self.looks_ahead:
+        if isinstance(choice, Mix) and ahead:
             _side_by_side([self._ahead(thread) for thread in range(min(self._most_threads, lanes))], lanes)
         elif isinstance(choice, Hold) and choice.repeat >= _LEAST_GROUPED and self._blocks > 1:
             upsets = self._heuristics["upset"][choice.heuristics]

@@ -37,7 +37,8 @@ class Method:
     From the sized start, a budget of at least twice `restart_after` is spent in equal legs of so many evaluations
     or more, each with a new start, a cooling of its own and the selector afresh.
     With `ahead`, an annealing lane on the fast engine spends a `Mix` sixteen trials at a time, which makes one run
-    several times as fast. Its course then differs, and depends on the mixes' `repeat`.
+    several times as fast. Its course then differs, and depends on the mixes' `repeat`. It takes the sized start, and
+    a budget of 2,000 or more.
     """
 
     selector: Selector

@@ -102,16 +102,16 @@ class Runner:
     def __init__(self, problem: Problem, method: Method, seeds: Sequence[int], **options: Any) -> None:
         """`options` go to `Search`."""
         self.method = method
+        sized = method.start not in ("largest", "random")
         self.search = (OfferSearch if method.offers else Search)(
             problem,
             len(seeds),
             heuristics=method.heuristics,
             acceptance=method.acceptance,
             start=method.start,
-            ahead=bool(method.ahead) and not method.offers,
+            ahead=bool(method.ahead) and sized and not method.offers,  # A long way down needs every step in turn.
             **options,
         )
-        sized = method.start not in ("largest", "random")
         self._restart_after = whole_number("restart_after", method.restart_after, 0) if sized else 0
         self._start = self.search.begin(seeds)
 

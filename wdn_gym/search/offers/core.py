@@ -33,7 +33,7 @@ class _OfferDriver(Driver):
         self._scorer = scorer
         self._rewards_improvement = rewards_improvement
 
-    def prepared_for(self, choice: Choice, lanes: int) -> AbstractContextManager:
+    def prepared_for(self, choice: Choice, lanes: int, ahead: bool) -> AbstractContextManager:
         return nullcontext()
 
     def _bind(self, worker: Worker, setup: Setup, state: State) -> tuple[Any, ...]:
