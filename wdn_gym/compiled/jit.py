@@ -41,7 +41,7 @@ def _cache_folder() -> str | None:
             continue
         if os.access(folder, os.W_OK):
             if not any(folder.rglob("*.nbc")):
-                logging.getLogger("wdn_gym").info("The first run compiles the solver, which takes up to half a minute.")
+                logging.getLogger("wdn_gym").info("The first run compiles the solver, which takes about half a minute.")
             return str(folder)
     return None
 
