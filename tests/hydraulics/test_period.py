@@ -186,3 +186,10 @@ def test_epanet_has_the_last_word_on_a_day(own, monkeypatch):
     assert run.feasible
     assert run.evaluations > 1000
     assert run.cost >= honest.cost
+
+
+@pytest.mark.parametrize("tank", ["48 3 0 6 1e-200 0", "48 3 0 6 0 0", "48 3 3 3 10 0", "48 3 0 6 10"])
+def test_odd_tanks_are_as_epanet_has_them(own, tank):
+    problem = own(hamlet(more=DAY + f"[TANKS]\nT {tank}\n[PIPES]\nM5 T J2 400 100 110\n"), min_pressure=40)
+    design = problem.n_options - 1
+    assert problem.evaluate(design, "fast").violation == pytest.approx(problem.evaluate(design).violation, abs=1e-3)

@@ -13,11 +13,13 @@ from wdn_gym.inputs.inp_tidy import Sections
 from wdn_gym.inputs.libraries import OLD
 from wdn_gym.inputs.network import Storage
 
+_LEAST_DIAMETER = 1e-150  # With less, a tank has no area and keeps its level, as a reservoir does.
+
 
 def storage_of(sections: Sections, junctions: int, per_foot: float, version: str) -> dict[int, Storage]:
     found = {}
     for node, row in enumerate([*sections["RESERVOIRS"], *sections["TANKS"]], junctions):
-        if len(row.words) < 6 or float(row.words[5]) == 0:
+        if len(row.words) < 6 or float(row.words[5]) < _LEAST_DIAMETER:
             continue
         ground, _, least, most, diameter, least_volume = map(float, [*row.words, "0"][1:7])
         points = [point.words[1:3] for point in sections["CURVES"] if point.words[:1] == row.words[7:8]]
