@@ -193,3 +193,11 @@ def test_odd_tanks_are_as_epanet_has_them(own, tank):
     problem = own(hamlet(more=DAY + f"[TANKS]\nT {tank}\n[PIPES]\nM5 T J2 400 100 110\n"), min_pressure=40)
     design = problem.n_options - 1
     assert problem.evaluate(design, "fast").violation == pytest.approx(problem.evaluate(design).violation, abs=1e-3)
+
+
+def test_a_flat_volume_curve_bars_the_fast_engine_only_over_a_period(own):
+    tank = "[TANKS]\nT 48 3 0 6 10 0 F\n[PIPES]\nM5 T J2 400 100 110\n[CURVES]\nF 0 50\nF 6 50\n"
+    moment = own(hamlet(more=tank), min_pressure=40)
+    assert moment.evaluate([0] * 5, "fast").violation == pytest.approx(moment.evaluate([0] * 5).violation, abs=1e-3)
+    with pytest.raises(wdn_gym.InputError, match="volume curve"):
+        own(hamlet(more=DAY + tank)).evaluate([0] * 5, "fast")

@@ -66,7 +66,7 @@ def beyond_fast(problem: Specification) -> str | None:
     for node in np.flatnonzero(~reached(len(nodes), links, range(network.junctions, len(nodes)))):
         return f"the island of junction {network.node_ids[node]!r}"
     given = problem.emergencies
-    curves = [storage.curve for storage in network.storage.values()]
+    curves = [storage.curve for storage in network.storage.values() if needs_a_run(problem)]
     controls_outages = given and np.isin(given.events["link"], network.controls["link"]).any()
     features = {
         "rules": network.has_rules and problem.moment != 0,
