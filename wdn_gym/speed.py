@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import itertools
+import math
 import multiprocessing
 import os
 import re
@@ -13,7 +14,8 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,25 +45,40 @@ _RATIOS = {
     "one thread / two": (FAST, THREADED),
 }
 _SIZES = {4: 45, 6: 58, 8: 74, 10: 92, 12: 112, 16: 155, 20: 205, 24: 260, 30: 350}  # Inches, and dollars a foot.
-_SPELLS = 5
+_SPELLS = 10
+_MOST_OVERRUN = 20  # Times the seconds for a measurement.
 _WHOLE_RUN, _SHORT_RUN = 100_000, 5_000  # Evaluations, where a measurement has a second.
+Timer = Callable[[], float]  # Measures for one spell.
 
 
 def has_toolkit() -> bool:
     return importlib.util.find_spec("epanet") is not None
 
 
-def _time(work: Callable[[], object], seconds: float, evaluations: int = 1) -> float:
-    """After a first call to warm up, the mean in the best of some spells. Other programs only ever add time."""
-    work()
-    means = []
+def _spell(work: Callable[[], object], seconds: float, evaluations: int = 1) -> float:
+    """The mean over a share of the seconds."""
+    began = time.perf_counter()
+    calls = 0
+    while not calls or time.perf_counter() - began < seconds / _SPELLS:
+        work()
+        calls += 1
+    return (time.perf_counter() - began) / calls / evaluations * 1e6
+
+
+def _best_of(timers: dict[str, Timer], seconds: float) -> dict[str, float]:
+    """Each row's quickest spell, as other programs only ever add time.
+
+    The rows take turns, so that a slow minute falls on both sides of a ratio. A row that is slow gets fewer turns.
+    """
+    best = dict.fromkeys(timers, math.inf)
+    spent = dict.fromkeys(timers, 0.0)
     for _ in range(_SPELLS):
-        began, calls = time.perf_counter(), 0
-        while not calls or time.perf_counter() - began < seconds / _SPELLS:
-            work()
-            calls += 1
-        means.append((time.perf_counter() - began) / calls)
-    return min(means) / evaluations * 1e6
+        for label, timer in timers.items():
+            if spent[label] < _MOST_OVERRUN * seconds:
+                began = time.perf_counter()
+                best[label] = min(best[label], timer())
+                spent[label] += time.perf_counter() - began
+    return best
 
 
 def _simulator(problem: Problem, seconds: float) -> float:
@@ -69,7 +86,7 @@ def _simulator(problem: Problem, seconds: float) -> float:
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings(action="ignore"):
         model = problem.to_wntr(problem.n_options - 1)
-        return _time(lambda: wntr.sim.EpanetSimulator(model).run_sim(), seconds)
+        return _spell(lambda: wntr.sim.EpanetSimulator(model).run_sim(), seconds)
 
 
 def _tightest(text: bytes, links: list[int], sizes: list[list[float]], over_time: bool, seconds: float) -> float:
@@ -101,25 +118,27 @@ def _tightest(text: bytes, links: list[int], sizes: list[list[float]], over_time
                     en.getnodevalues(project, en.HEAD, heads)
 
         try:
-            return _time(work, seconds, len(moves))
+            en.initH(project, 0)
+            en.runH(project)  # The first solve is cold.
+            return _spell(work, seconds, len(moves))
         finally:
             en.deleteproject(project)
 
 
-def _loop(problem: Problem, seconds: float) -> float:
-    """Move one pipe by one size, solve from the last flows at the usual accuracy, and read all heads at once.
-
-    It runs in a process of its own, because EPANET 2.3's library has the same name as the one that wntr ships.
-    """
+def _loop(problem: Problem, seconds: float, pool: Executor) -> dict[str, Timer]:
+    """Move one pipe by one size, solve from the last flows at the usual accuracy, and read all heads at once."""
     links = [1 + (d.link if d.twin is None else d.twin) for d in problem.decisions]
     sizes = [[option.diameter for option in d.options if option.diameter][-2:] for d in problem.decisions]
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(
-            _tightest, problem.network.toolkit_text, links, sizes, problem.moment is None, seconds
-        ).result()
+    arguments = problem.network.toolkit_text, links, sizes, problem.moment is None, seconds
+    return {LOOP: lambda: pool.submit(_tightest, *arguments).result()} if has_toolkit() else {}
 
 
-def _steps(problem: Problem, seconds: float, lanes: int, repeat: int, mixed: bool = False, **options: Any) -> float:
+def _other_process() -> Executor:
+    """For the loop, because EPANET 2.3's library has the same name as the one that wntr ships."""
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+
+
+def _steps(problem: Problem, seconds: float, lanes: int, repeat: int, mixed: bool = False, **options: Any) -> Timer:
     """Whole steps of an environment, with an episode too long to end."""
     options = {"problem": problem, "repeat": repeat, "budget": 10**9, "engine": "fast", "threads": 1, **options}
     env: Any = (
@@ -128,40 +147,52 @@ def _steps(problem: Problem, seconds: float, lanes: int, repeat: int, mixed: boo
         else gymnasium.make("WDN/Design-v0", **options)
     )
     env.reset(seed=0)
-    rng, fixed = np.random.default_rng(0), np.full(lanes, STEP_ONE) if lanes > 1 else STEP_ONE
-    return _time(lambda: env.step(rng.integers(9, size=lanes) if mixed else fixed), seconds, lanes * repeat)
+    rng = np.random.default_rng(0)
+    fixed = np.full(lanes, STEP_ONE) if lanes > 1 else STEP_ONE
+
+    def step() -> None:
+        env.step(rng.integers(9, size=lanes) if mixed else fixed)
+
+    step()
+    return partial(_spell, step, seconds, lanes * repeat)
 
 
-def _runs(problem: Problem, method: str, evaluations: float, lanes: int = 1) -> float:
+def _runs(problem: Problem, method: str, evaluations: float, lanes: int = 1) -> Timer:
     """Whole runs on one core, with their starts and heuristics. Each has so many evaluations, or else its budget."""
     chosen = method_for(method, problem)
     options: dict[str, Any] = {"engine": "fast", "threads": 1}
     Runner(problem, chosen, [0], budget=100, **options).run()
     budget = min(problem.budget, max(int(evaluations), 100))
-    times: list[float] = []
-    while len(times) < _SPELLS and sum(times) < budget * 1e-4:
+
+    def run() -> float:
         runner = Runner(problem, chosen, range(lanes), budget=budget, **options)
         began = time.perf_counter()
         spent = int(runner.run().evaluations.sum())
-        times.append(time.perf_counter() - began)
-    return min(times) / spent * 1e6
+        return (time.perf_counter() - began) / spent * 1e6
+
+    return run
 
 
 def timings(problem: Problem, seconds: float) -> dict[str, float]:
-    found = {SIMULATOR: _simulator(problem, seconds)} | ({LOOP: _loop(problem, seconds)} if has_toolkit() else {})
-    found[STEP] = _steps(problem, seconds, 1, 1, engine="epanet")
-    found[REPEATED] = _steps(problem, seconds, 1, REPEAT, engine="epanet")
-    found[FAST] = _steps(problem, seconds, LANES, REPEAT)
-    found["fast, uniform mix"] = _steps(problem, seconds, LANES, REPEAT, mixed=True)
-    found["fast, repeat=1"] = _steps(problem, seconds, LANES, 1)
-    found["fast, one lane"] = _steps(problem, seconds, 1, REPEAT)
-    found["fast, one lane, repeat=1"] = _steps(problem, seconds, 1, 1)
-    found[THREADED] = _steps(problem, seconds, LANES, REPEAT, threads=min(2, cores()))
-    found[ANNEAL] = _runs(problem, "anneal", _WHOLE_RUN * seconds)
-    found["fast, one run of pretrained"] = _runs(problem, "pretrained", _SHORT_RUN * seconds)
-    for method in _SIDE_BY_SIDE:
-        found[f"fast, 16 runs of {method}"] = _runs(problem, method, _SHORT_RUN * seconds, 16)
-    return _with_ratios(found)
+    steps = partial(_steps, problem, seconds)
+    short = _SHORT_RUN * seconds
+    with _other_process() as pool:
+        timers: dict[str, Timer] = {
+            SIMULATOR: partial(_simulator, problem, seconds),
+            **_loop(problem, seconds, pool),
+            STEP: steps(1, 1, engine="epanet"),
+            REPEATED: steps(1, REPEAT, engine="epanet"),
+            FAST: steps(LANES, REPEAT),
+            THREADED: steps(LANES, REPEAT, threads=min(2, cores())),
+            "fast, uniform mix": steps(LANES, REPEAT, mixed=True),
+            "fast, repeat=1": steps(LANES, 1),
+            "fast, one lane": steps(1, REPEAT),
+            "fast, one lane, repeat=1": steps(1, 1),
+            ANNEAL: _runs(problem, "anneal", _WHOLE_RUN * seconds),
+            "fast, one run of pretrained": _runs(problem, "pretrained", short),
+            **{f"fast, 16 runs of {method}": _runs(problem, method, short, 16) for method in _SIDE_BY_SIDE},
+        }
+        return _with_ratios(_best_of(timers, seconds))
 
 
 def _with_ratios(found: dict[str, float]) -> dict[str, float]:
@@ -184,11 +215,14 @@ def days(seconds: float) -> dict[str, dict[str, float]]:
     found = {}
     for name in ("Anytown", "Net3", "ky6"):
         problem = day_of(name)
-        times = {LOOP: _loop(problem, seconds)} if has_toolkit() else {}
-        times[REPEATED] = _steps(problem, seconds, 1, REPEAT, engine="epanet")
-        times[FAST] = _steps(problem, seconds, LANES, REPEAT)
-        times[ANNEAL] = _runs(problem, "anneal", _SHORT_RUN * seconds)
-        found[name] = _with_ratios(times)
+        with _other_process() as pool:
+            timers = {
+                **_loop(problem, seconds, pool),
+                REPEATED: _steps(problem, seconds, 1, REPEAT, engine="epanet"),
+                FAST: _steps(problem, seconds, LANES, REPEAT),
+                ANNEAL: _runs(problem, "anneal", _SHORT_RUN * seconds),
+            }
+            found[name] = _with_ratios(_best_of(timers, seconds))
     return found
 
 
@@ -208,18 +242,21 @@ def first_solve() -> dict[str, dict[str, float]]:
 
 def scaling(seconds: float) -> dict[str, dict[str, float]]:
     """All have Hazen–Williams, as Darcy–Weisbach takes twice as long."""
-    found = {}
+    problems = {}
     for nodes in (250, 2_500, 25_000):
         made = (generate(nodes, seed, loops=0.2, sources=2, expansion=False).problem for seed in itertools.count())
         problem = next(problem for problem in made if problem.network.headloss == "H-W")
-        pipes, took = len(problem.decisions), _steps(problem, seconds, 16, 10)
+        problems[f"{len(problem.decisions):,} pipes"] = problem
+    times = _best_of({label: _steps(problem, seconds, 16, 10) for label, problem in problems.items()}, seconds)
+    found = {}
+    for label, problem in problems.items():
         tracemalloc.start()
         gymnasium.make_vec("WDN/Design-v0", 16, problem=problem, engine="fast").reset(seed=0)
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        found[f"{pipes:,} pipes"] = {
-            "µs an evaluation": took,
-            "ns a pipe": 1e3 * took / pipes,
+        found[label] = {
+            "µs an evaluation": times[label],
+            "ns a pipe": 1e3 * times[label] / len(problem.decisions),
             "MB for 16 lanes": size / 1e6,
         }
     return found

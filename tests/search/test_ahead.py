@@ -17,8 +17,9 @@ from wdn_gym.solving.runs import run_seeds
 
 
 def started(problem, seeds, **options):
-    search = Search(problem, len(seeds), **{"heuristics": "guided", "acceptance": "paced", "ahead": True} | options)
-    search.reset(seeds)
+    usual = {"heuristics": "guided", "acceptance": "paced", "start": "sized", "ahead": True}
+    search = Search(problem, len(seeds), **usual | options)
+    search.reset(seeds, [problem.n_options - 1] * len(seeds))
     return search
 
 
@@ -92,7 +93,14 @@ def test_its_designs_are_as_good_as_those_of_one_trial_at_a_time():
 
 
 @pytest.mark.parametrize(
-    "options", [{"engine": "epanet"}, {"acceptance": "late"}, {"heuristics": [lambda *_: None]}, {"budget": 1999}]
+    "options",
+    [
+        {"engine": "epanet"},
+        {"acceptance": "late"},
+        {"heuristics": [lambda *_: None]},
+        {"budget": 1999},
+        {"start": "largest"},
+    ],
 )
 def test_where_it_cannot_or_should_not_it_takes_one_trial_at_a_time(options):
     search = started(wdn_gym.load("TLN"), [0], **{"budget": 2000} | options)

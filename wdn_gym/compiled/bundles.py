@@ -85,6 +85,7 @@ def _words(part: Any) -> list[int]:
 
 
 def _members(kind: Any) -> list:
+    """Numba's tuple types can be iterated, though their annotations do not say so."""
     return list(kind)
 
 

@@ -94,8 +94,8 @@ def inline(function: Callable) -> Any:
 def expanded(function: Callable) -> Any:
     """As `inline`, but numba itself puts the body in place of the call.
 
-    That is for a function that returns records in a tuple, which a call cannot do. It is also for a thin one above
-    large kernels, as each function that is compiled by itself has all that it calls optimised again.
+    That is for a function that returns records in a tuple, which a call cannot do, and for the drafting of moves,
+    which passes such tuples on.
     """
     return _compile(function, no_cpython_wrapper=True, pipeline_class=PartCompiler, inline="always")
 

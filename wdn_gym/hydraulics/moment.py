@@ -114,10 +114,14 @@ def unsustained_head(session: Session) -> float:
 
 
 @inline
+def level_shortfall(required: float, level: float) -> float:
+    return max(required - level - LEVEL_TOLERANCE, 0.0)
+
+
+@inline
 def tanks_shortfall(session: Session) -> float:
     """How far tanks fell below their least levels, and ended below their first ones, in the file's unit."""
     total = 0.0
     for tank in session.tanks:
-        total += max(tank["least"] - tank["lowest"] - LEVEL_TOLERANCE, 0.0)
-        total += max(tank["final"] - tank["ending"] - LEVEL_TOLERANCE, 0.0)
+        total += level_shortfall(tank["least"], tank["lowest"]) + level_shortfall(tank["final"], tank["ending"])
     return total

@@ -16,8 +16,9 @@ from wdn_gym.problems.problem import Problem
 from wdn_gym.search import acceptance as rules
 from wdn_gym.search import heuristics as moves
 from wdn_gym.search import tuned
+from wdn_gym.search.answers import Answers
 from wdn_gym.search.chance import fill_uniform
-from wdn_gym.search.choices import Choice, Hold
+from wdn_gym.search.choices import Choice, Hold, Mix
 from wdn_gym.search.driver import Driver
 from wdn_gym.search.features import VERSION_0
 from wdn_gym.search.mending.mender import Mender
@@ -26,7 +27,7 @@ from wdn_gym.search.orders import Order, place
 from wdn_gym.search.penalty import LEAST_WEIGHT, MOST_WEIGHT
 from wdn_gym.search.start.schedule import Schedule
 from wdn_gym.search.start.sizer import Sizer
-from wdn_gym.search.state import POOL, RANDOM, Mode, Stage, clear_lane, new_state
+from wdn_gym.search.state import POOL, RANDOM, clear_lane, new_state
 from wdn_gym.search.view import Lane, Point, Trace, trace_of
 
 _LEAST_BUDGET_AHEAD = 2_000  # With less, each trial should build on the last: looking ahead ends 0.4% dearer.
@@ -70,7 +71,6 @@ class Search:
         self.features = layout.names
         self._engine = Engine(problem, engine, lanes)
         self._start = Schedule() if start == "sized" else start
-        self._acceptance = acceptance
         rule = rules.resolve(tuned.RULES.get(acceptance, acceptance) if isinstance(acceptance, str) else acceptance)
         asks_user = callable(acceptance) and not isinstance(acceptance, rules.Rule)
         self._reward = reward
@@ -94,12 +94,14 @@ class Search:
             rewards_current=reward == "current",
             threads=cores() if threads is None else whole_number("threads", threads, 1),
         )
+        # A long way down from another start needs every step in turn.
+        self._can_look_ahead = ahead and isinstance(self._start, Schedule) and self._driver.prepare_to_look_ahead()
         self._mender = None
-        if ahead:
-            self._driver.look_ahead()
         if self._rule["mends"]:
             self._mender = Mender(self._engine, self._state, self.lanes, self._drafts_at_once())
-            self._mender.prepare(*self._draft_in_place(0)[1:], getattr(self, "_offers", None))
+        self._answers = self._new_answers(self._state, self._heuristics, acceptance, self._mender)
+        if self._mender:
+            self._mender.prepare(*self._answers.draft_in_place(0)[1:], getattr(self, "_offers", None))
         self._streams = np.zeros(lanes, RANDOM)
         self._generators: list[Any] = [None] * lanes
         self._started = False
@@ -115,6 +117,9 @@ class Search:
     def _new_driver(self, *parts: Any, **settings: Any) -> Driver:
         return Driver(*parts, **settings)
 
+    def _new_answers(self, *parts: Any) -> Answers:
+        return Answers(*parts)
+
     def __getstate__(self) -> dict:
         return {name: value for name, value in self.__dict__.items() if name != "_live"}
 
@@ -129,7 +134,7 @@ class Search:
 
     @property
     def looks_ahead(self) -> bool:
-        return self._driver.looks_ahead and self.budget >= _LEAST_BUDGET_AHEAD
+        return self._can_look_ahead and self.budget >= _LEAST_BUDGET_AHEAD
 
     @property
     def fallbacks(self) -> int:
@@ -290,7 +295,9 @@ class Search:
         left = np.minimum(progress.budget, progress.leg_ends) - progress.evaluations
         np.minimum(left, evaluations, out=progress.to_do)
         self._stale = False
-        with self._driver.prepared_for(choice, self.lanes, self.looks_ahead):
+        if isinstance(choice, Mix) and self.looks_ahead:
+            self._driver.run_ahead(self.lanes)  # That leaves the plain loop only the observing.
+        with self._driver.arranged_for(choice):
             self._run(evaluations if isinstance(evaluations, int) else 1, observe or self._watched)
         self._stale = not (observe or self._watched)
 
@@ -342,60 +349,8 @@ class Search:
     def _run(self, repeat: int, observe: bool) -> None:
         while self._driver.run(repeat, observe):
             try:
-                self._ask_user()
+                self._answers.give(self)
             except BaseException:
-                self._abandon_step()
+                self._answers.give_up()
+                self._run(1, observe=False)
                 raise
-
-    def _ask_user(self) -> None:
-        """Call the user's heuristics and rule for the lanes that wait for them."""
-        stages = self._live.progress.stage
-        for index in np.flatnonzero(stages == Stage.ASK_MOVE.value).tolist():
-            self._move(index)
-            stages[index] = Stage.MOVED.value
-        if self._mender:
-            for index in np.flatnonzero(stages == Stage.ASK_CHECK.value).tolist():
-                self._mender.check(index, self._draft_taken(index))
-                stages[index] = self._live.progress.checked_stage[index]
-        for index in np.flatnonzero(stages == Stage.ASK_VERDICT.value).tolist():
-            accept: Any = self._acceptance
-            accepted = accept(self._point("trial", index), self.lane(index), self.rng(index))
-            self._live.acceptance.limit[index] = np.inf if accepted else -np.inf
-            stages[index] = Stage.SOLVED.value
-
-    def _abandon_step(self) -> None:
-        """After an error in the user's code, leave the search fit to go on. A design that was solved still counts."""
-        progress = self._live.progress
-        unjudged = progress.stage == Stage.ASK_VERDICT
-        solved = unjudged | (progress.stage == Stage.SOLVED)
-        self._live.acceptance.limit[unjudged] = -np.inf
-        progress.stage[:] = np.where(solved, Stage.SOLVED, Stage.IDLE)
-        progress.to_do[:] = np.where(solved, 1, 0)
-        self._run(1, observe=False)
-
-    def _draft_under_way(self, index: int) -> tuple[int, np.ndarray]:
-        """The heuristic that a lane waits for, and the design for it to change."""
-        return self._live.draft.heuristic[index], self.designs("trial")[index]
-
-    def _draft_taken(self, index: int) -> int | None:
-        """Which of a lane's drafts its trial is, if any."""
-        return None if self._live.proposal.mode[index] == Mode.GIVEN.value else 0
-
-    def _draft_in_place(self, index: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-        """The number of the draft under way, its padded design, and arrays of its one point and record."""
-        lane = self._state.lanes[index : index + 1]
-        return 0, self._state.designs.trial[index], lane["points"]["trial"], lane["draft"]
-
-    def _move(self, index: int) -> None:
-        chosen, draft = self._draft_under_way(index)
-        heuristic: Any = self._heuristics[chosen]
-        if self._mender and heuristic in moves.MENDING:
-            number, *place = self._draft_in_place(index)
-            self._mender.draft(index, number, moves.MENDING.index(heuristic), *place)
-            return
-        design = draft.astype(np.int64)
-        result = heuristic(design, self.lane(index), self.rng(index))
-        try:
-            draft[:] = self.problem.checked(design if result is None else result)
-        except InputError as error:
-            raise InputError(f"the heuristic {self.heuristics[chosen]!r} made a bad design: {error}") from None

@@ -19,7 +19,7 @@ from wdn_gym.inputs.specification import Specification
 from wdn_gym.search.acceptance import ANNEAL
 from wdn_gym.search.advance import Setup, advance
 from wdn_gym.search.ahead import AHEAD_LEVELS, look_ahead, new_window
-from wdn_gym.search.choices import Choice, Hold, Mix
+from wdn_gym.search.choices import Choice, Hold
 from wdn_gym.search.draft import Kit
 from wdn_gym.search.grouping import grouped
 from wdn_gym.search.guided import guided_move, new_mover
@@ -80,7 +80,7 @@ class Driver:
         self._rewards_current = rewards_current
         self._blocks = len(state.lanes) // WIDTH
         self._runs_alone = not (heuristics["asks_user"].any() or rule[0]["asks_user"] or rule[0]["mends"])
-        self.looks_ahead = False
+        self._fast_and_alone = engine.name == "fast" and self._runs_alone
         self._most_threads = threads
         self._threads = min(threads, self._blocks)
         self._work = self._blocks * len(engine.problem.network.links) * (1 if engine.name == "fast" else _EPANET_SLOWER)
@@ -99,19 +99,20 @@ class Driver:
             return self._loop(0)(0, blocks, observe)
         return any(_side_by_side([self._loop(thread) for thread in range(threads)], blocks, observe))
 
-    def look_ahead(self) -> None:
-        """Have mixes look ahead from now on, if they can. It compiles now, so that no clock counts that."""
-        self.looks_ahead = bool(self._engine.name == "fast" and self._runs_alone and self._rule["row"] == ANNEAL)
-        if self.looks_ahead:
+    def prepare_to_look_ahead(self) -> bool:
+        """Returns whether the engine and the rule allow it. It compiles now, so that no clock counts that."""
+        allowed = self._fast_and_alone and self._rule[0]["row"] == ANNEAL
+        if allowed:
             self._ahead(0)
+        return bool(allowed)
 
-    def prepared_for(self, choice: Choice, lanes: int, ahead: bool) -> AbstractContextManager:
-        """What speeds up a step on the fast engine. A mix that looks ahead is carried out here and now."""
-        if self._engine.name != "fast" or not self._runs_alone:
-            return nullcontext()
-        if isinstance(choice, Mix) and ahead:
-            _side_by_side([self._ahead(thread) for thread in range(min(self._most_threads, lanes))], lanes)
-        elif isinstance(choice, Hold) and choice.repeat >= _LEAST_GROUPED and self._blocks > 1:
+    def run_ahead(self, lanes: int) -> None:
+        """Spend a step of mixes, with each lane looking ahead."""
+        _side_by_side([self._ahead(thread) for thread in range(min(self._most_threads, lanes))], lanes)
+
+    def arranged_for(self, choice: Choice) -> AbstractContextManager:
+        """Within this, lanes whose heuristics upset the flows alike share blocks, where that pays."""
+        if self._fast_and_alone and isinstance(choice, Hold) and choice.repeat >= _LEAST_GROUPED and self._blocks > 1:
             upsets = self._heuristics["upset"][choice.heuristics]
             if choice.repeat * len(self._engine.problem.network.links) >= _WORTH_GROUPING and np.ptp(upsets):
                 return grouped(self._state, self._engine.blocks, upsets)
@@ -146,8 +147,10 @@ class Driver:
 
     def _ahead(self, thread: int) -> Callable[[int, int], None]:
         if thread not in self._loops_ahead:
-            engine = self._windows.setdefault(thread, Engine(self._engine.problem, "fast"))
-            fixed = new_window(engine.worker()), self._setup(AHEAD_LEVELS), self._state, self._engine.blocks.solutions
+            if thread not in self._windows:
+                self._windows[thread] = Engine(self._engine.problem, "fast")
+            window = new_window(self._windows[thread].worker())
+            fixed = window, self._setup(AHEAD_LEVELS), self._state, self._engine.blocks.solutions
             self._loops_ahead[thread] = functools.partial(direct(look_ahead, *fixed, 0, 0), *fixed)
         return self._loops_ahead[thread]
 

@@ -96,6 +96,13 @@ def costs_least(problem: Problem, cost: Any, violation: Any) -> Any:
     return (violation == 0) & (cost <= problem.fixed_cost * (1 + 1e-9))
 
 
+def search_for(problem: Problem, method: Method, lanes: int, **options: Any) -> Search:
+    """Nothing is solved yet. `options` go to `Search`."""
+    kind = OfferSearch if method.offers else Search
+    parts: dict[str, Any] = {"heuristics": method.heuristics, "acceptance": method.acceptance, "start": method.start}
+    return kind(problem, lanes, ahead=bool(method.ahead), **parts, **options)
+
+
 class Runner:
     """A method on some seeds, a lane each. Making one solves the first designs, and so compiles what is needed."""
 
@@ -103,15 +110,7 @@ class Runner:
         """`options` go to `Search`."""
         self.method = method
         sized = method.start not in ("largest", "random")
-        self.search = (OfferSearch if method.offers else Search)(
-            problem,
-            len(seeds),
-            heuristics=method.heuristics,
-            acceptance=method.acceptance,
-            start=method.start,
-            ahead=bool(method.ahead) and sized and not method.offers,  # A long way down needs every step in turn.
-            **options,
-        )
+        self.search = search_for(problem, method, len(seeds), **options)
         self._restart_after = whole_number("restart_after", method.restart_after, 0) if sized else 0
         self._start = self.search.begin(seeds)
 

@@ -17,7 +17,7 @@ from wdn_gym.problems.loading import Source, load
 from wdn_gym.problems.problem import Problem
 from wdn_gym.solving.front_runs import Front, front_budget, run_fronts
 from wdn_gym.solving.method import Method, front_method_for, method_for
-from wdn_gym.solving.runs import Run, Watcher, best_of, run_seeds
+from wdn_gym.solving.runs import Run, Watcher, best_of, run_seeds, search_for
 from wdn_gym.solving.towns import solve_town
 
 DEFAULT_FRONT_METHOD = "sweep"
@@ -88,18 +88,14 @@ def _search(
         method = "anneal" if problem.mends or suits_anneal else "pretrained"
     chosen = method_for(method, problem)
     # A search gives a thread whole blocks of lanes. EPANET, mending and looking ahead gain nothing from those.
-    in_blocks = fast and not problem.mends and not (chosen.ahead and runs is None)
+    budget = budget if seconds is None else budget or 2**60
+    timed_ahead = chosen.ahead and seconds is not None and runs is None
+    ahead = timed_ahead and search_for(problem, chosen, 1, engine=engine, budget=budget).looks_ahead
+    in_blocks = fast and not problem.mends and not ahead
     count = runs or (1 if seconds is None else cores() * (WIDTH if in_blocks else 1))
     seeds = range(seed, seed + count)
     work = partial(
-        run_seeds,
-        problem,
-        chosen,
-        _label(method),
-        budget=budget if seconds is None else budget or 2**60,
-        engine=engine,
-        seconds=seconds,
-        watcher=watcher,
+        run_seeds, problem, chosen, _label(method), budget=budget, engine=engine, seconds=seconds, watcher=watcher
     )
     searches = 1 if in_blocks else min(cores(), count)
     if searches == 1:

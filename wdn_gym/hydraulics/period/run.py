@@ -9,7 +9,7 @@ from wdn_gym.compiled.jit import entry, inline, kernel
 from wdn_gym.compiled.simd import ALL_LANES, WIDTH, has, load, magnitude, store, where
 from wdn_gym.hydraulics import newton
 from wdn_gym.hydraulics.block import ITERATIONS, TRIAL, VIOLATION, Blocks
-from wdn_gym.hydraulics.moment import LEVEL_TOLERANCE
+from wdn_gym.hydraulics.moment import level_shortfall
 from wdn_gym.hydraulics.period.controls import act_before_solving, act_on_pressures, step_to_control
 from wdn_gym.hydraulics.period.patterns import follow_patterns
 from wdn_gym.hydraulics.period.state import Period
@@ -187,8 +187,7 @@ def _tanks_shortfall(period: Period, slot: int) -> float:
     total = 0.0
     for number, tank in enumerate(period.tanks):
         level = period.levels[slot, number]
-        total += max(tank["least"] - level["lowest"] - LEVEL_TOLERANCE, 0.0)
-        total += max(tank["final"] - level["ending"] - LEVEL_TOLERANCE, 0.0)
+        total += level_shortfall(tank["least"], level["lowest"]) + level_shortfall(tank["final"], level["ending"])
     return total
 
 

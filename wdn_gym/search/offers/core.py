@@ -11,6 +11,7 @@ from wdn_gym.errors import InputError, whole_number
 from wdn_gym.hydraulics.evaluate import Worker
 from wdn_gym.search import features
 from wdn_gym.search.advance import Setup
+from wdn_gym.search.answers import Answers, Asker
 from wdn_gym.search.choices import Choice, Hold, Scored
 from wdn_gym.search.core import Search
 from wdn_gym.search.driver import Driver, pattern_of
@@ -33,7 +34,10 @@ class _OfferDriver(Driver):
         self._scorer = scorer
         self._rewards_improvement = rewards_improvement
 
-    def prepared_for(self, choice: Choice, lanes: int, ahead: bool) -> AbstractContextManager:
+    def prepare_to_look_ahead(self) -> bool:
+        return False
+
+    def arranged_for(self, choice: Choice) -> AbstractContextManager:
         return nullcontext()
 
     def _bind(self, worker: Worker, setup: Setup, state: State) -> tuple[Any, ...]:
@@ -46,6 +50,30 @@ class _OfferDriver(Driver):
             rewards_improvement=self._rewards_improvement,
         )
         return advance_offers, worker, setup, state, more
+
+
+class _OfferAnswers(Answers):
+    def __init__(self, offers: Offers, *parts: Any) -> None:
+        super().__init__(*parts)
+        self._offers = offers
+
+    def give(self, search: Asker) -> None:
+        super().give(search)
+        if self._mender:
+            for index in self._waiting(Stage.ASK_FORECAST):
+                self._mender.forecast(index, self._offers)
+                self._state.lanes["progress"]["stage"][index] = Stage.FORECAST.value
+
+    def draft_in_place(self, index: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+        number = self._heuristic_asked(index)
+        offer = self._offers.records[index, number : number + 1]
+        return number, self._offers.designs[index, number], offer["point"], offer["draft"]
+
+    def _heuristic_asked(self, index: int) -> int:
+        return int(self._offers.lanes["next_offer"][index])
+
+    def _draft_taken(self, index: int) -> int | None:
+        return None if super()._draft_taken(index) is None else int(self._offers.lanes["taken"][index])
 
 
 class OfferSearch(Search):
@@ -109,22 +137,5 @@ class OfferSearch(Search):
     def _drafts_at_once(self) -> int:
         return len(self.heuristics)
 
-    def _ask_user(self) -> None:
-        super()._ask_user()
-        stages = self._live.progress.stage
-        if self._mender:
-            for index in np.flatnonzero(stages == Stage.ASK_FORECAST.value).tolist():
-                self._mender.forecast(index, self._offers)
-                stages[index] = Stage.FORECAST.value
-
-    def _draft_taken(self, index: int) -> int | None:
-        return None if super()._draft_taken(index) is None else int(self._offers.lanes["taken"][index])
-
-    def _draft_in_place(self, index: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-        number = int(self._offers.lanes["next_offer"][index])
-        offer = self._offers.records[index, number : number + 1]
-        return number, self._offers.designs[index, number], offer["point"], offer["draft"]
-
-    def _draft_under_way(self, index: int) -> tuple[int, np.ndarray]:
-        number = self._offers.lanes["next_offer"][index]
-        return number, self.offers()[index, number]
+    def _new_answers(self, *parts: Any) -> Answers:
+        return _OfferAnswers(self._offers, *parts)
