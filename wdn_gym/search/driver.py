@@ -31,6 +31,7 @@ from wdn_gym.search.state import State
 _WORTH_GROUPING = 2_000  # Links times evaluations.
 _LEAST_GROUPED = 10  # Evaluations.
 _WORTH_A_THREAD = 4_000  # Links times evaluations times blocks, on the fast engine.
+_WORTH_A_PIECE = 20_000  # The same. With more pieces than threads, a slow block holds up no other.
 _EPANET_SLOWER = 50
 _guides: weakref.WeakKeyDictionary[Specification, Guide] = weakref.WeakKeyDictionary()
 _patterns: weakref.WeakKeyDictionary[Specification, Pattern] = weakref.WeakKeyDictionary()
@@ -48,15 +49,23 @@ def pattern_of(problem: Specification) -> Pattern:
     return _patterns[problem]
 
 
-def _side_by_side(loops: list[Callable], count: int, *more: Any) -> list:
-    """Give each loop its share of so many blocks or lanes. The first runs in this thread."""
-    spans = list(itertools.pairwise(count * thread // len(loops) for thread in range(len(loops) + 1)))
-    others = [thread_pool().submit(loop, *span, *more) for loop, span in zip(loops[1:], spans[1:], strict=True)]
+def _side_by_side(loops: list[Callable], count: int, pieces: int, *more: Any) -> bool:
+    """Cut so many blocks or lanes into pieces, and let each loop take the next when it is free.
+
+    The first loop runs in this thread. Returns whether any piece returned True.
+    """
+    pieces = min(pieces, count)
+    spans = iter([(count * piece // pieces, count * (piece + 1) // pieces) for piece in range(pieces)])
+
+    def take_pieces(loop: Callable) -> list:
+        return [loop(*span, *more) for span in spans]
+
+    others = [thread_pool().submit(take_pieces, loop) for loop in loops[1:]]
     try:
-        own = loops[0](*spans[0], *more)
+        own = take_pieces(loops[0])
     finally:
         theirs = [other.result() for other in others]
-    return [own, *theirs]
+    return any(itertools.chain(own, *theirs))
 
 
 class Driver:
@@ -97,7 +106,8 @@ class Driver:
         threads = self._threads if repeat * self._work >= _WORTH_A_THREAD else 1
         if threads == 1:
             return self._loop(0)(0, blocks, observe)
-        return any(_side_by_side([self._loop(thread) for thread in range(threads)], blocks, observe))
+        pieces = max(threads, repeat * self._work // _WORTH_A_PIECE)
+        return _side_by_side([self._loop(thread) for thread in range(threads)], blocks, pieces, observe)
 
     def prepare_to_look_ahead(self) -> bool:
         """Returns whether the engine and the rule allow it. It compiles now, so that no clock counts that."""
@@ -108,7 +118,7 @@ class Driver:
 
     def run_ahead(self, lanes: int) -> None:
         """Spend a step of mixes, with each lane looking ahead."""
-        _side_by_side([self._ahead(thread) for thread in range(min(self._most_threads, lanes))], lanes)
+        _side_by_side([self._ahead(thread) for thread in range(min(self._most_threads, lanes))], lanes, lanes)
 
     def arranged_for(self, choice: Choice) -> AbstractContextManager:
         """Within this, lanes whose heuristics upset the flows alike share blocks, where that pays."""
