@@ -49,12 +49,13 @@ class Answers:
             lanes["acceptance"]["limit"][index] = np.inf if accepted else -np.inf
             stages[index] = Stage.SOLVED.value
 
-    def give_up(self) -> None:
+    def give_up(self, lanes: int) -> None:
         """After an error in the user's code, end the step. A design that was solved is rejected, and still counts."""
-        progress = self._state.lanes["progress"]
+        in_use = self._state.lanes[:lanes]
+        progress = in_use["progress"]
         unjudged = progress["stage"] == Stage.ASK_VERDICT
         solved = unjudged | (progress["stage"] == Stage.SOLVED)
-        self._state.lanes["acceptance"]["limit"][unjudged] = -np.inf
+        in_use["acceptance"]["limit"][unjudged] = -np.inf
         progress["stage"] = np.where(solved, Stage.SOLVED, Stage.IDLE)
         progress["to_do"] = np.where(solved, 1, 0)
 

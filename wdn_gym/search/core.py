@@ -351,6 +351,6 @@ class Search:
             try:
                 self._answers.give(self)
             except BaseException:
-                self._answers.give_up()
+                self._answers.give_up(self.lanes)
                 self._run(1, observe=False)
                 raise
