@@ -170,6 +170,11 @@ def test_epanet_is_used_where_it_stalls_a_pump(own, caplog, name):
     assert "stalls a pump" in caplog.text
 
 
+@pytest.mark.parametrize(("name", "engine"), [("ky6", "fast"), ("ky5", "epanet")])
+def test_a_town_that_is_sized_anew_is_not_judged_by_its_largest_pipes_alone(name, engine):
+    assert wdn_gym.hydraulics.engine.resolve(speed.day_of(name), "auto") == engine
+
+
 def test_epanet_has_the_last_word_on_a_day(own, monkeypatch):
     """The fast engine is given a reservoir that is far too high, so that it passes the smallest pipes."""
     problem = own(hamlet(more=DAY), min_pressure=20)

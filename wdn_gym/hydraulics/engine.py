@@ -92,17 +92,25 @@ def resolve(problem: Specification, engine: str) -> str:
     return "epanet"
 
 
+def _engines_differ(problem: Specification, design: np.ndarray) -> bool:
+    fast, epanet = Engine(problem, "fast"), Engine(problem, "epanet")
+    fast.surveyed = epanet.surveyed = fast.surveyed[:0]
+    ours, theirs = (engine.score_and_solve(design[None])[1].head for engine in (fast, epanet))
+    return bool(fast.fallbacks > 0 or abs(ours - theirs).max() > _AGREEMENT * problem.network.units.per_foot)
+
+
 def _pumps_stall(problem: Specification) -> bool:
-    """Whether the engines part ways over a period, on the pipes as they stand or else at their largest."""
+    """Whether the engines part ways over a period: on the pipes as they stand, or else on most of three sizes.
+
+    The largest alone would mislead, as tanks that such pipes join fill and shut by turns.
+    """
     built = _built[problem]
     if "stalls" not in built:
         stalls = False
         if needs_a_run(problem) and (problem.network.links["power"] > 0).any():
-            design = problem.n_options - 1 if problem.standing is None else problem.standing
-            fast, epanet = Engine(problem, "fast"), Engine(problem, "epanet")
-            fast.surveyed = epanet.surveyed = fast.surveyed[:0]
-            ours, theirs = (engine.score_and_solve(design[None])[1].head for engine in (fast, epanet))
-            stalls = fast.fallbacks > 0 or abs(ours - theirs).max() > _AGREEMENT * problem.network.units.per_foot
+            sized = [(problem.n_options - 1) * quarters // 4 for quarters in (2, 3, 4)]
+            designs = sized if problem.standing is None else [problem.standing]
+            stalls = 2 * sum(_engines_differ(problem, design) for design in designs) > len(designs)
         built["stalls"] = stalls
     return built["stalls"]
 
