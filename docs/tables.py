@@ -257,8 +257,19 @@ def bench(part: str) -> str:
     return table(["", *columns], ([k, *(figure(c[k]) for c in columns.values())] for k in next(iter(columns.values()))))
 
 
+def speedups() -> str:
+    times = json.loads((PUBLISHED / "bench.json").read_text())
+    columns = times["speed"] | {"A day of Net3": times["days"]["Net3"]}
+    labels = {"One run of `anneal`, heuristics and all": "anneal", "64 lanes of one cheap heuristic": "fast"}
+    rows = (
+        [label, *(f"{column[f'ratio: EPANET 2.3 loop / {row}']:.1f}" for column in columns.values())]
+        for label, row in labels.items()
+    )
+    return table(["", *columns], rows)
+
+
 TABLES = {
-    **{f.__name__: f for f in (headline, selectors, ablation, best_designs, fronts, front_methods)},
+    **{f.__name__: f for f in (headline, speedups, selectors, ablation, best_designs, fronts, front_methods)},
     **{f.__name__: f for f in (learning, short_runs, classic_leads, sb3_defaults, protocol, towns, long_towns)},
     **{"classic_gaps": lambda: mean_gaps("classic-tenth"), "guided_gaps": lambda: mean_gaps("guided-parts")},
     **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},
