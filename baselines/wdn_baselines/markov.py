@@ -1,7 +1,8 @@
 """`markov`: the Markov chain selector of McClymont, Keedwell, Savić and Randall-Smith (2013), for one objective.
 
 A heuristic is applied for an episode of ε = 2 steps. If its score p over them is above γ = 0.2, the weight of the
-transition that led to it rises by α = 0.1; otherwise it falls by β = 0.1. The next heuristic is drawn by weight.
+transition that led to it rises by α = 0.1; if it is below, the weight falls by β = 0.1. The next heuristic is drawn by
+weight. A score of exactly γ changes nothing, as in the paper's pseudocode, though its text would punish it.
 
 The paper breeds a population, and p is the share of parents that a child dominates. Here p is the share of steps
 that improve the design. The paper has no acceptance rule for one design: we anneal, without the screen. Its
@@ -15,6 +16,7 @@ import numpy as np
 from wdn_gym import Anneal, Method, Outcome, Problem, Search
 
 EPISODE, THRESHOLD, REWARD, PUNISHMENT, LEAST = 2, 0.2, 0.1, 0.1, 0.01
+_ROUNDING = 1e-9
 
 
 def roulette(weights: np.ndarray, draws: np.ndarray) -> np.ndarray:
@@ -37,8 +39,10 @@ class MarkovChain:
 
     def learn(self, score: np.ndarray) -> None:
         rows = self.weights[self._lanes, self.last]
-        changed = rows[self._lanes, self.current] + np.where(score > THRESHOLD, REWARD, -PUNISHMENT)
-        rows[self._lanes, self.current] = np.maximum(changed, LEAST)
+        change = np.where(
+            score > THRESHOLD + _ROUNDING, REWARD, np.where(score < THRESHOLD - _ROUNDING, -PUNISHMENT, 0)
+        )
+        rows[self._lanes, self.current] = np.maximum(rows[self._lanes, self.current] + change, LEAST)
         self.weights[self._lanes, self.last] = rows / rows.sum(axis=1, keepdims=True)
 
 

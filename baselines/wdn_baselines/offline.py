@@ -1,18 +1,18 @@
 """Offline learning for SSHH (Yates and Keedwell, 2021): `python -m wdn_baselines.offline FOLDER`.
 
-DBGen applies random heuristics and accepts half of the worse designs. The log return of a subsequence is
-log10(objective after it / objective before it), and its unit return is that over its length. The ten subsequences
-of two or three heuristics with the greatest γ-ratio train the transitions by Baum–Welch.
+DBGen applies random heuristics, accepts half of the worse designs, and pools every accepted one for crossover. The
+log return of a subsequence is log10(objective after it / objective before it), and its unit return is that over its
+length. The ten subsequences of two or three heuristics with the greatest γ-ratio train the transitions.
 
-Our copy of the paper lacks two formulas. We take γ = β⁻ / (1 + β⁺), where β⁻ and β⁺ are the mean sizes of the
-negative and of the positive parts of the unit returns. We take LOW and HIGH as the steps that start below a run's
-10th percentile of the objective, and above its 90th.
+Our copy of the paper lacks two formulas. We take γ = β⁻ / (1 + β⁺), where β⁻ and β⁺ are the sums of the falls and of
+the rises among a subsequence's unit returns. Means in their place would leave the rises no weight, and favour the
+wildest moves. We take LOW and HIGH as the steps that start below a run's 10th percentile of the objective, and above
+its 90th.
 """
 
 import argparse
 import itertools
 import json
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -32,9 +32,13 @@ SETS = ("all", "low", "high")
 FIRST_SEED = 5_000_000
 
 
+class _Exploring(Improving):
+    pools_accepted = True
+
+
 def dbgen(problem: Problem, seeds: Sequence[int], budget: int | None = None) -> tuple[np.ndarray, ...]:
     """The heuristic of each step, and the objective before and after it, each shaped [run, step]."""
-    acceptance = Improving(chance=0.5, penalty=sshh.PENALTY)
+    acceptance = _Exploring(chance=0.5, penalty=sshh.penalty())
     search = Search(problem, len(seeds), heuristics="sshh", acceptance=acceptance, start="random", budget=budget)
     search.reset(seeds)
     chosen = roulette(CLASS_WEIGHTS, search.uniform(search.budget - 1)[..., None])
@@ -63,7 +67,7 @@ def tally(chosen: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarr
 
 
 def gamma_ratio(totals: np.ndarray) -> np.ndarray:
-    falls, rises = totals[1:] / np.maximum(totals[0], 1)
+    _, falls, rises = totals
     return falls / (1 + rises)
 
 
@@ -72,16 +76,17 @@ def effective(totals: np.ndarray, count: int = 10) -> list[tuple[int, ...]]:
     return [subsequence for subsequence in ranked if len(subsequence) > 1][:count]
 
 
-def baum_welch(subsequences: Sequence[Sequence[int]]) -> np.ndarray:
-    """The most likely transitions. A state that no subsequence leaves keeps equal ones."""
-    from hmmlearn.hmm import CategoricalHMM
+def most_likely_transitions(subsequences: Sequence[Sequence[int]]) -> np.ndarray:
+    """What Baum–Welch gives. Each state emits its own heuristic, so none is hidden, and that is to count the pairs.
 
-    count = len(NAMES)
-    model = CategoricalHMM(count, n_features=count, params="t", init_params="", transmat_prior=1 + 1e-9)
-    model.startprob_, model.transmat_ = np.full(count, 1 / count), np.full((count, count), 1 / count)
-    model.emissionprob_ = np.eye(count)
-    model.fit(np.concatenate(subsequences)[:, None], [len(subsequence) for subsequence in subsequences])
-    return model.transmat_
+    A state that no subsequence leaves keeps equal transitions.
+    """
+    counts = np.zeros((len(NAMES), len(NAMES)))
+    for subsequence in subsequences:
+        for pair in itertools.pairwise(subsequence):
+            counts[pair] += 1
+    counts[~counts.any(axis=1)] = 1
+    return counts / counts.sum(axis=1, keepdims=True)
 
 
 def order(totals: np.ndarray) -> list[str]:
@@ -102,7 +107,7 @@ def train(tallies: dict[str, np.ndarray]) -> dict:
     rest = {name: whole - own for name, own in tallies.items()} | {"none": whole}
 
     def matrices(sources: dict[str, np.ndarray], row: int) -> dict[str, list]:
-        return {name: baum_welch(effective(totals[row])).round(6).tolist() for name, totals in sources.items()}
+        return {name: most_likely_transitions(effective(own[row])).round(6).tolist() for name, own in sources.items()}
 
     orders = {name: (order(totals[1]), order(totals[2])) for name, totals in (tallies | {"ALL": whole}).items()}
     return {
@@ -118,13 +123,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Build the DBGen database, and train SSHH's matrices from it.")
     parser.add_argument("folder", type=Path, help="keeps each problem's tallies, so that the command resumes")
     parser.add_argument("--runs", type=int, default=40)
-    parser.add_argument("--large-runs", type=int, default=16, help="on networks of over 1,000 links")
+    parser.add_argument("--large-runs", type=int, help="on networks of over 1,000 links, if they are to have fewer")
     given = parser.parse_args()
-    logging.getLogger("hmmlearn").setLevel(logging.ERROR)  # Ten short subsequences are all that the paper trains on.
     problems = [load(name) for name, benchmark in BENCHMARKS.items() if benchmark.lowest_published]
     tallies = {}
     for problem in problems:
-        runs = given.large_runs if len(problem.network.links) > 1000 else given.runs
+        runs = given.large_runs if given.large_runs and len(problem.network.links) > 1000 else given.runs
         path = given.folder / f"{problem.name}-{runs}.json"
         if not path.exists():
             totals = tally(*dbgen(problem, range(FIRST_SEED, FIRST_SEED + runs)))

@@ -57,7 +57,7 @@ def _method(subset: str, only: str | None, switch: float) -> Method:
     known = json.loads(MATRICES.read_text())["low_of_one"]
     if only is not None and only not in known:
         raise InputError(f"trained_on must be one of {', '.join(known)}, not {only!r}")
-    return Method(partial(_select, subset=subset, only=only, switch=switch), "sshh", sshh.ACCEPTANCE, "random")
+    return Method(partial(_select, subset=subset, only=only, switch=switch), "sshh", sshh.acceptance(), "random")
 
 
 def t_sshh(problem: Problem) -> Method:

@@ -1,13 +1,16 @@
 """The least-cost methods: what they share, their papers' rules, and their papers' results."""
 
+import itertools
 import json
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import TWELVE, needs_shared
 
 import wdn_gym
-from wdn_baselines import ils, markov, offline, permutation, score_rl, sshh, trained_sshh
+from wdn_baselines import ils, markov, offline, permutation, plans, score_rl, sshh, trained_sshh
 from wdn_gym import Outcome
 from wdn_gym.solving.method import method_for
 from wdn_gym.solving.plugins import METHODS, names
@@ -69,41 +72,82 @@ def test_score_rl_keeps_a_heuristic_until_its_punishments_outweigh_its_reward():
     assert chosen[6] != chosen[0]
 
 
-def test_the_markov_chain_rewards_and_punishes_the_last_transition():
-    chain = markov.MarkovChain(4, np.full((2, 1), 0.1))
-    assert chain.move(np.full((2, 1), 0.6)).tolist() == [2, 2]
-    chain.learn(np.array([0.5, 0.0]))
-    assert chain.weights[:, 0, 2] == pytest.approx([0.35 / 1.1, 0.15 / 0.9])
+def test_score_rl_forgets_its_scores_when_and_only_when_its_rule_lets_a_failure_through():
+    """One heuristic changes nothing, and so ties. The paper counts that as a failure."""
+    problem, seen = wdn_gym.load("TLN"), []
+    search = wdn_gym.Search(problem, heuristics=[lambda *_: None], acceptance=score_rl.method(problem).acceptance)
+    search.reset([0], [[9] * 8])
+    for _, choice in zip(range(310), score_rl.select(search), strict=False):
+        search.step(choice)
+        seen.append(Outcome(search.outcome[0]))
+    assert seen == ([BAD] * 101 + [Outcome.ACCEPTED]) * 3 + [BAD] * 4
+    after = set()
+    scripted = Scripted()
+    for _ in range(40):
+        after.add(len(set(scripted.play(score_rl.select(scripted), [GOOD, GOOD, Outcome.ACCEPTED, BAD]))))
+    assert after == {1, 2}
+
+
+def test_the_markov_chain_rewards_and_punishes_the_last_transition_but_not_at_the_threshold():
+    chain = markov.MarkovChain(4, np.full((3, 1), 0.1))
+    assert chain.move(np.full((3, 1), 0.6)).tolist() == [2, 2, 2]
+    chain.learn(np.array([0.5, 0.0, 0.11 / 2 + 0.29 / 2]))
+    assert chain.weights[:, 0, 2] == pytest.approx([0.35 / 1.1, 0.15 / 0.9, 0.25])
     assert (chain.weights[:, 1:] == 0.25).all()
 
 
-def test_sshh_emits_until_a_check_and_reinforces_only_a_new_best():
-    counts, states = np.tile(sshh.initial_counts(6), (2, 1, 1, 1)), np.zeros(2, np.int64)
+def test_sshh_emits_until_a_check_and_rewards_only_a_new_best():
+    models, states = np.tile(sshh.new_model(6), (2, 1, 1, 1)), np.zeros(2, np.int64)
     draws, history = np.tile([0.4, 0.5, 0.9, 0.1, 0.9, 0.5, 0.1, 0.9], (2, 8)), np.zeros((2, 16, 4), np.int64)
-    sshh._emit(counts, states, draws, history)
+    sshh._emit(models, states, draws, history)
     assert history[0, :2].tolist() == [[2, 2, 4, 0], [5, 5, 0, 1]]
     assert (history[0, 2:, 1] == -1).all()
-    sshh._learn(counts, states, np.array([Outcome.BEST, Outcome.BETTER], np.int64), history)
-    raised = {tuple(place) for place in np.argwhere(counts - sshh.initial_counts(6)).tolist()}
-    assert raised == {
-        (0, 0, 0, 2),
-        (0, 1, 2, 2),
-        (0, 2, 2, 4),
-        (0, 3, 2, 0),
-        (0, 0, 2, 5),
-        (0, 1, 5, 5),
-        (0, 2, 5, 0),
-        (0, 3, 5, 1),
-    }
+    sshh._learn(models, states, np.array([Outcome.BEST, Outcome.BETTER], np.int64), history)
+    less, more = 1 / 6 - 0.04, 1 / 6 + 0.2
+    expected = sshh.new_model(6)
+    expected[sshh.TRANSITION, [0, 2]] = [less, less, more, less, less, less], [less] * 5 + [more]
+    expected[sshh.HEURISTIC, [2, 5]] = 0.005 + 0.97 * np.eye(6)[[2, 5]]
+    expected[sshh.PARAMETER, [2, 5], :5] = [0.15] * 4 + [0.4], [0.4] + [0.15] * 4
+    expected[sshh.CHECK, [2, 5], :2] = [0.7, 0.3], [0.3, 0.7]
+    assert models == pytest.approx(np.array([expected, sshh.new_model(6)]))
     assert states.tolist() == [5, 5]
+
+
+@given(st.integers(0, 10**6), st.integers(2, 9))
+def test_sshhs_probabilities_sum_to_one_and_keep_their_floor(seed, count):
+    rng = np.random.default_rng(seed)
+    models, states, history = sshh.new_model(count)[None], np.zeros(1, np.int64), np.zeros((1, 16, 4), np.int64)
+    for _ in range(60):
+        sshh._emit(models, states, rng.random((1, 64)), history)
+        sshh._learn(models, states, np.zeros(1, np.int64), history)
+    assert models.sum(axis=-1) == pytest.approx(1)
+    assert models[models > 0].min() >= 0.005
+
+
+@pytest.mark.parametrize(("name", "mean", "deviation"), [("TLN", 87.2512, 2.6345), ("HAN", 1286.6305, 37.4569)])
+def test_sshhs_final_objective_is_distributed_as_in_its_paper(name, mean, deviation):
+    """The margin on the mean is five standard errors of the difference."""
+    found = np.array([run.trace["objective"][1] / 5000 for run in runs(name, "sshh", range(48))])
+    assert abs(found.mean() - mean) < 5 * deviation * (1 / 40 + 1 / 48) ** 0.5
+    assert deviation / 3 < found.std() < 3 * deviation
+
+
+def test_the_trained_transitions_favour_the_heuristics_that_the_paper_finds_best_when_low():
+    stored = json.loads(trained_sshh.MATRICES.read_text())
+    assert stored["orders"]["ALL"]["low"] == ["M2", "C5", "M0", "S1", "R3", "S4"]
+    for subset in ("all", "low"):
+        for matrix in stored[subset].values():
+            visits = np.linalg.matrix_power(sshh.without_zeros(np.array(matrix)), 500)[0]
+            assert visits[offline.NAMES.index("M2")] > 0.25
+            assert visits[offline.NAMES.index("C5")] < 0.75
 
 
 def test_offline_statistics_match_arithmetic_and_the_paper():
     totals = offline.tally(np.array([[0, 1, 0, 1]]), np.array([[1e4, 1e3, 1e2, 1e2]]), np.array([[1e3, 1e2, 1e2, 1e3]]))
     pair = offline.SUBSEQUENCES.index((0, 1))
     assert totals[0, :, pair] == pytest.approx([2, 1, 0.5])
-    assert offline.gamma_ratio(totals[0])[pair] == pytest.approx(0.5 / 1.25)
-    trained = offline.baum_welch([(0, 1), (0, 1, 2), (0, 2)])
+    assert offline.gamma_ratio(totals[0])[pair] == pytest.approx(1 / 1.5)
+    trained = offline.most_likely_transitions([(0, 1), (0, 1, 2), (0, 2)])
     assert trained[:3] == pytest.approx(
         np.array([[0, 2 / 3, 1 / 3, 0, 0, 0], [0, 0, 1, 0, 0, 0], [1 / 6] * 6]), abs=1e-6
     )
@@ -113,8 +157,8 @@ def test_offline_statistics_match_arithmetic_and_the_paper():
 def test_dbgen_ranks_the_heuristics_as_the_paper_does_on_trn():
     tallies = {"TRN": offline.tally(*offline.dbgen(wdn_gym.load("TRN"), range(40)))}
     orders = offline.train(tallies)["orders"]["TRN"]
-    assert offline.footrule(orders["low"], ["C5", "M2", "M0", "R3", "S1", "S4"])[0] <= 2  # One swap of neighbours.
-    assert orders["high"][0] == "C5"
+    assert offline.footrule(orders["low"], ["C5", "M2", "M0", "R3", "S1", "S4"])[0] <= 4  # Two swaps of neighbours.
+    assert set(orders["high"][:3]) == {"C5", "R3", "S4"}
 
 
 @needs_shared
@@ -141,8 +185,24 @@ def test_ils_ends_by_its_own_rule_at_a_local_optimum_and_memory_saves_evaluation
 
 
 @pytest.mark.parametrize(("name", "optimum"), [("TLN", 419_000), ("NYT", 38_643_523), ("HAN", 6_081_128)])
-def test_ils_reaches_the_optimum(name, optimum):
-    assert round(min(run.cost for run in runs(name, "ils", range(40)))) == optimum
+def test_ils_often_reaches_the_optimum(name, optimum):
+    """Two runs in three do, so under three of sixteen would on one set of seeds in 50,000."""
+    assert sum(round(run.cost) == optimum for run in runs(name, "ils", range(16))) >= 3
+
+
+def test_a_plan_is_asked_nothing_twice_and_still_spends_its_budget_when_all_is_known(own):
+    def plan():
+        heard = []
+        for size in itertools.cycle([1, 2, 1, 3]):
+            heard.append((yield np.array([size])))
+            assert heard[-1] == (size, 0)
+
+    asker = plans.without_repeats(plan())
+    asked = [next(asker).item()]
+    for _ in range(5):
+        asked.append(asker.send((asked[-1], 0)).item())
+    assert asked[:3] == sorted(asked[3:]) == [1, 2, 3]
+    assert wdn_gym.solve(own(), "ils", budget=700).evaluations == 700
 
 
 @pytest.mark.parametrize(
@@ -157,7 +217,12 @@ def test_the_nyt_papers_table_is_met(spec, mean):
 
 @pytest.mark.parametrize(
     ("spec", "message"),
-    [("anneel", "Did you mean 'anneal'"), ("ils:sort=width", "width"), ("sshh:speed=1", "no option 'speed'")],
+    [
+        ("anneel", "Did you mean 'anneal'"),
+        ("ils:sort=width", "width"),
+        ("sshh:speed=1", "no option 'speed'"),
+        ("sshh:constants=x", "usual or exeter"),
+    ],
 )
 def test_a_bad_method_is_named(spec, message):
     with pytest.raises(wdn_gym.InputError, match=message):

@@ -55,6 +55,29 @@ def test_the_threshold_opens_after_exactly_its_patience(waiting):
     assert outcomes(search, *waiting, DEARER)[2:] == [Outcome.REJECTED, Outcome.ACCEPTED]
 
 
+@pytest.mark.parametrize("length", [1, 2, 7, 16])
+def test_the_margin_fades_by_heuristics_applied_and_a_new_best_restores_it(length):
+    """The dearer design is within three sixths of the margin, and not within two: 28 heuristics shut it out."""
+    rise = TLN.evaluate(DEARER).cost / TLN.evaluate(CHEAPER).cost - 1
+    rule = Threshold(margin=rise * 6 / 2.5, fade=42, strict=True)
+    search = started(SOUND, heuristics=[always(DEARER)], acceptance=rule)
+    outcomes(search, *[SOUND] * 50, CHEAPER)
+    for step in range(1, 35):
+        search.step(wdn_gym.Chain(np.zeros((1, length), int)))
+        assert search.outcome[0] == (Outcome.ACCEPTED if step * length < 28 else Outcome.REJECTED)
+
+
+@pytest.mark.parametrize("name", ["HAN", "BIN"])
+def test_a_strict_rule_takes_no_second_solution_of_a_design_for_an_improvement(name):
+    rule = Threshold(margin=0, strict=True, penalty=Penalty(per_violation=1e6, resilience_bonus=1e4))
+    search = Search(wdn_gym.load(name), 16, heuristics=["step_one"], acceptance=rule, start="random", engine="fast")
+    search.reset(range(16))
+    for _ in range(150):
+        search.step(wdn_gym.Hold(np.zeros(16, int), 20))
+        search.step(Designs(search.designs("current").copy()))
+        assert (search.outcome == Outcome.REJECTED).all()
+
+
 def test_a_resilience_bonus_pays_for_a_dearer_design():
     sound, dearer = TLN.evaluate(SOUND), TLN.evaluate(DEARER)
     even = (dearer.cost - sound.cost) / (dearer.resilience - sound.resilience)

@@ -8,6 +8,7 @@ from wdn_gym.hydraulics.engine import Solution
 from wdn_gym.problems.problem import Problem
 
 NAMES = ("feasible", "mchh", "amalgam")
+RUINOUS_BREACH = 0.01
 
 
 def limits(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -36,13 +37,15 @@ def mchh(problem: Problem, solved: Solution, violation: np.ndarray) -> np.ndarra
     return np.where(violation > 0, np.maximum(broken, 1) + np.log1p(violation), 0)[:, None]
 
 
-def amalgam(problem: Problem, solved: Solution, objectives: Sequence[str]) -> np.ndarray:
-    """Raad et al. add the greatest cost for each 1% of breach, on the scale of the range that the limits allow.
-
-    Where there is no greatest pressure, we take the range as equal to the least pressure, or as 10 if that is less.
-    """
-    (least, most, fastest), (pressure, velocity) = limits(problem), _breaches(problem, solved)
+def allowed_range(least: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """Of pressure. Where there is no greatest, we take it as equal to the least, or as 10 if that is less."""
     with np.errstate(invalid="ignore"):
-        allowed = np.where(np.isfinite(most - least), np.maximum(most - least, 1e-6), np.maximum(least, 10))
-    total = (pressure / allowed).sum(axis=(1, 2)) + (velocity / fastest).sum(axis=(1, 2))
-    return total[:, None] / 0.01 * [name == "cost" or "cost" not in objectives for name in objectives]
+        return np.where(np.isfinite(most - least), np.maximum(most - least, 1e-6), np.maximum(least, 10))
+
+
+def amalgam(problem: Problem, solved: Solution, objectives: Sequence[str]) -> np.ndarray:
+    """Raad et al. add the greatest cost for each 1% of breach, on the scale of the range that the limits allow."""
+    least, most, fastest = limits(problem)
+    pressure, velocity = _breaches(problem, solved)
+    total = (pressure / allowed_range(least, most)).sum(axis=(1, 2)) + (velocity / fastest).sum(axis=(1, 2))
+    return total[:, None] / RUINOUS_BREACH * [name == "cost" or "cost" not in objectives for name in objectives]

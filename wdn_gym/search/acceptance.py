@@ -28,6 +28,9 @@ RULE = record(
     chance="f8",
     margin="f8",
     patience="i8",
+    fade="i8",
+    strict="?",
+    pools_accepted="?",  # Whether crossover's pool takes every accepted design, and not only new leaders.
     hot="f8",
     cooling="f8",  # The logarithm of cold / hot.
     screen="?",
@@ -40,6 +43,7 @@ RULE = record(
     per_violation="f8",
     bonus="f8",
 )
+FADE_STEPS = 6
 _IDLE_TEMPERATURE = 0.1  # A rule that does not anneal still has one, which is the noise in `resize`.
 
 
@@ -84,13 +88,19 @@ class Late(Rule):
 
 @dataclass(frozen=True, kw_only=True)
 class Threshold(Rule):
-    """Also accept a design within `margin` of the lowest objective, once `patience` in a row have failed."""
+    """Also accept a design within `margin` of the lowest objective, once `patience` in a row have failed.
+
+    With `fade`, the margin falls to 0 in six equal steps as that many heuristics are applied without a new lowest
+    objective, which restores it. With `strict`, a tie with the current design is no success: only the margin admits it.
+    """
 
     margin: float = 0.05
     patience: int = 0
+    fade: int = 0
+    strict: bool = False
 
     def __post_init__(self) -> None:
-        require(self, margin=self.margin >= 0, patience=self.patience >= 0)
+        require(self, margin=self.margin >= 0, patience=self.patience >= 0, fade=self.fade >= 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,7 +164,11 @@ def _late_limit(current: float, history: np.ndarray, evaluations: int) -> float:
 def _threshold_limit(current: float, rule: np.void, acceptance: np.void) -> float:
     if acceptance["stalls"] < rule["patience"]:
         return current
-    return max(current, acceptance["record"] + rule["margin"] * abs(acceptance["record"]))
+    margin = rule["margin"]
+    if rule["fade"] > 0:
+        steps_down = min(FADE_STEPS * acceptance["applied"] // rule["fade"], FADE_STEPS)
+        margin *= 1 - steps_down / FADE_STEPS
+    return max(current, acceptance["record"] + margin * abs(acceptance["record"]))
 
 
 @inline
@@ -208,7 +222,7 @@ def as_record(rule: Rule, metres: float, asks_user: bool) -> np.ndarray:
     settings = np.zeros(1, RULE)
     settings["row"] = next(number for number, row in enumerate(TABLE) if isinstance(rule, row.settings))
     settings["asks_user"] = asks_user
-    for name in ("chance", "margin", "patience", "screen", "follow_ups", "retreat"):
+    for name in ("chance", "margin", "patience", "fade", "strict", "pools_accepted", "screen", "follow_ups", "retreat"):
         settings[name] = getattr(rule, name, 0)
     settings["hot"] = _IDLE_TEMPERATURE
     if isinstance(rule, Anneal):

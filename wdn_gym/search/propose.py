@@ -37,6 +37,7 @@ def set_limit(shape: np.void, rule: np.void, lane: np.void, history: np.ndarray)
     cooled = rule["hot"] * math.exp(acceptance["reheat"] + cooling)
     scale = scale_of(lane["points"]["best"], shape["max_cost"])
     acceptance["temperature"] = cooled * acceptance["temperature_factor"] * scale / shape["decisions"]
+    acceptance["applied"] += 1
     current = objective(lane["penalty"], lane["points"]["current"])
     parts = LimitParts(current, rule, acceptance, history, progress["evaluations"], lane["random"])
     acceptance["limit"] = draw_limit(rule["row"], parts)
@@ -75,6 +76,14 @@ def _keeps_limit(proposal: np.void) -> bool:
 
 
 @inline
+def _length(chain: np.ndarray) -> int:
+    length = 1
+    while chain[length]["heuristic"] >= 0:
+        length += 1
+    return length
+
+
+@inline
 def must_retreat(rule: np.void, penalty: np.void, mode: int) -> bool:
     return 0 < rule["retreat"] <= penalty["strayed"] and mode != Mode.GREEDY and mode != Mode.GIVEN
 
@@ -93,6 +102,8 @@ def propose(model: Model, rule: np.void, kit: Kit, solutions: np.ndarray, state:
     if not resumed:
         trial.record["effort"] = 0
         trial.record["place"] = 0
+        if proposal["mode"] == Mode.CHAIN:
+            lane["acceptance"]["applied"] += _length(state.chains[index]) - 1
         if not _keeps_limit(proposal):
             set_limit(shape, rule, lane, state.history[index])
         retreats = must_retreat(rule, lane["penalty"], proposal["mode"])

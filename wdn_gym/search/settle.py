@@ -26,6 +26,9 @@ from wdn_gym.search.tally import extend_curve, tally_gain, tally_verdict
 TAKE_TRIAL = 1
 HOLD_TRIAL = 2
 TAKE_HELD = 4
+_SAME_COST = 1e-11
+_SAME_VIOLATION = 1e-3
+_SAME_RESILIENCE = 1e-4
 
 
 @inline
@@ -71,6 +74,28 @@ def _begin(rule: np.void, lane: np.void, designs: DesignRows, history: np.ndarra
 
 
 @inline
+def _is_near(value: float, other: float, tolerance: float) -> bool:
+    return abs(value - other) <= tolerance * (1 + abs(other))
+
+
+@inline
+def _make_tie_exact(trial: np.void, known: np.void) -> None:
+    """Give a trial a known design's scores, if it is as close to them as the fast engine's second solution would be.
+
+    Otherwise a move that changes nothing would often pass for an improvement.
+    """
+    if (
+        _is_near(trial["cost"], known["cost"], _SAME_COST)
+        and (trial["violation"] == 0) == (known["violation"] == 0)
+        and _is_near(trial["violation"], known["violation"], _SAME_VIOLATION)
+        and _is_near(trial["resilience"], known["resilience"], _SAME_RESILIENCE)
+    ):
+        trial["cost"] = known["cost"]
+        trial["violation"] = known["violation"]
+        trial["resilience"] = known["resilience"]
+
+
+@inline
 def _accept(acceptance: np.void, penalty: np.void, points: np.void, point: np.void) -> None:
     """Make a point the current one, and say how it stands."""
     new = objective(penalty, point)
@@ -79,6 +104,7 @@ def _accept(acceptance: np.void, penalty: np.void, points: np.void, point: np.vo
     if new < acceptance["record"]:
         acceptance["outcome"] = Outcome.BEST
         acceptance["record"] = new
+        acceptance["applied"] = 0
         copy_point(points["leader"], point)
     elif new < old:
         acceptance["outcome"] = Outcome.BETTER
@@ -102,7 +128,9 @@ def conclude(
         design = designs.held if held else designs.trial
         _accept(acceptance, lane["penalty"], points, points["held"] if held else points["trial"])
         copy_design(designs.current, design)
-        if pools and acceptance["outcome"] == Outcome.BEST:
+        if rule["strict"]:
+            acceptance["stalls"] = 0
+        if pools and (acceptance["outcome"] == Outcome.BEST or rule["pools_accepted"]):
             copy_design(designs.pool[below(lane["random"], POOL)], design)
         proposal["follow_ups"] = 0
     else:
@@ -126,9 +154,12 @@ def settle(rule: np.void, state: State, index: int, max_cost: float, pools: bool
     if lane["progress"]["evaluations"] == 1:
         _begin(rule, lane, designs, state.history[index], max_cost)
         return TAKE_TRIAL
+    if rule["strict"]:
+        _make_tie_exact(points["trial"], points["current"])
+        _make_tie_exact(points["trial"], points["leader"])
     new = objective(lane["penalty"], points["trial"])
     better = new < objective(lane["penalty"], points["current"])
-    accepted = new <= lane["acceptance"]["limit"]
+    accepted = new < lane["acceptance"]["limit"] if rule["strict"] else new <= lane["acceptance"]["limit"]
     greedy = lane["proposal"]["mode"] == Mode.GREEDY
     flags = 0
     if greedy:

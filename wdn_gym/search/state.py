@@ -92,7 +92,8 @@ ACCEPTANCE = record(
     temperature_factor="f8",  # An agent's, on the rule's schedule.
     reheat="f8",  # The logarithm of a leg's factor on the temperature that it begins at.
     outcome="i8",
-    stalls="i8",  # Evaluations since the current objective last changed.
+    stalls="i8",  # Evaluations since the current objective last changed, or a strict rule last accepted.
+    applied="i8",  # Heuristics since the last new lowest objective, with those of the trial.
     held_accepted="?",
 )
 PENALTY = record(

@@ -1,79 +1,160 @@
 """GREEDY's heuristics, from Raad, Sinske and van Vuuren (2011): the steps that an engineer would take.
 
-Each parent gets six rules, and each of them both ways:
+Each parent gets these rules, and each of them both ways:
 
-- Todini: enlarge the pipe that saves most power for its cost; shrink the one that saves most cost for its power.
+- Todini: enlarge the pipe that saves most power for its cost. Shrink the one that saves most cost for its power,
+  among those that then break no limit.
 - Unitary power, head loss, and head loss for its length: enlarge the pipe with most; shrink the one with least.
-- Afshar: Todini's choice among the pipes that feed the junction with the least pressure to spare, or the most.
+- Afshar, on pressure: take the junction that most lacks pressure, or has most in excess. Of the pipes that bring it
+  water, step the one that leaves the least penalised cost.
+- Afshar, on velocity: if a pipe is too fast, do the same among those that leave its inlet.
 - CANDA: enlarge the pipes into every junction that lacks pressure; shrink those into every one that does not.
 
-The paper tries each candidate of Todini and Afshar in the simulator. We predict at fixed flows, so that no solve
-goes uncounted. A duplicate gives way to a random design after five to ten steps of CANDA, which do count.
+The paper does not say how it judges a step before taking it. We forecast at fixed flows, so that no solve goes
+uncounted. A duplicate gives way to a random design after five to ten steps of CANDA, which do count.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from wdn_gym import InputError, Problem
+from wdn_gym.fronts import penalties
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.population import Population
 from wdn_gym.hydraulics.engine import model_of
 from wdn_gym.search.moves.guide import build_guide
 
-RULES = 12
+ENLARGE, SHRINK = 1, -1
+_MOST_RISE = 100  # Times the resistance. A pipe that is taken out would lose any head at its old flow.
+_TINY = 1e-9
+
+
+@dataclass(frozen=True)
+class _Parent:
+    """A design's hydraulics in the file's units, by decision unless said."""
+
+    design: np.ndarray
+    head: np.ndarray  # By node.
+    inlet: np.ndarray
+    loss: np.ndarray
+    flow: np.ndarray
+    feeds: np.ndarray  # [junction, decision]: the share of its water that came through the pipe
 
 
 class Engineer:
     def __init__(self, problem: Problem) -> None:
-        self._links, self._top = problem.network.links, problem.n_options - 1
-        decided = self._links[[decision.link for decision in problem.decisions]]
-        self._start, self._end, self._length = decided["start"], decided["end"], decided["length"]
+        network = problem.network
+        model = model_of(problem)
+        guide = build_guide(model)
+        decided = network.links[[decision.link for decision in problem.decisions]]
+        self._links = network.links
+        self._junctions = network.junctions
+        self._top = problem.n_options - 1
+        self._start, self._end = decided["start"], decided["end"]
+        self._length = decided["length"]
         self._carriers = np.array([(d.link, d.link if d.twin is None else d.twin) for d in problem.decisions])
-        self._sizes = build_guide(model_of(problem)).sizes
-        self._required = np.full(len(problem.network.nodes), -np.inf)
-        self._required[: problem.network.junctions] = np.max([case.min_pressure for case in problem.cases], axis=0)
-        self._required += problem.network.nodes["elevation"]
+        self._sizes = guide.sizes
+        self._power = guide.power
+        least, most, fastest = penalties.limits(problem)
+        ground = network.nodes["elevation"][: network.junctions]
+        self._least_head = least.max(axis=0) + ground
+        self._most_head = most.min(axis=0) + ground
+        self._range = penalties.allowed_range(least.max(axis=0), most.min(axis=0))
+        self._fastest = fastest.min()
+        self._to_velocity = network.units.per_foot / model.shape[0]["per_cfs"]
+        self._price = model.shape[0]["max_cost"] / penalties.RUINOUS_BREACH
 
     def _canda(self, head: np.ndarray) -> np.ndarray:
         """+1 for the pipes into a junction that lacks pressure, and −1 for the others."""
         outlet = np.where(head[..., self._start] > head[..., self._end], self._end, self._start)
-        return np.where(np.take_along_axis(head - self._required, outlet, -1) < 0, 1, -1)
+        lacking = np.zeros(head.shape, bool)
+        lacking[..., : self._junctions] = head[..., : self._junctions] < self._least_head
+        return np.where(np.take_along_axis(lacking, outlet, -1), ENLARGE, SHRINK)
 
-    def _feeding(self, head: np.ndarray, flow: np.ndarray, junction: int) -> np.ndarray:
-        """Which decisions lie on a path that brings water to the junction."""
-        start, end = self._links["start"][flow != 0], self._links["end"][flow != 0]
-        upper, lower = np.where(flow[flow != 0] > 0, [start, end], [end, start])
-        reached = np.arange(len(head)) == junction
-        while len(new := upper[reached[lower] & ~reached[upper]]):
-            reached[new] = True
-        return reached[self._start] & reached[self._end]
+    def _read(self, design: np.ndarray, head: np.ndarray, flow: np.ndarray) -> _Parent:
+        """A junction's water is a mix of its feeds', in proportion to their flows."""
+        nodes = len(head)
+        upper = np.where(flow > 0, self._links["start"], self._links["end"])
+        lower = np.where(flow > 0, self._links["end"], self._links["start"])
+        share = abs(flow) / (np.bincount(lower, abs(flow), nodes) * (1 + _TINY) + _TINY)[lower]
+        share[lower >= self._junctions] = 0
+        mixing = sparse.eye_array(nodes, format="csc") - sparse.csc_array((share, (lower, upper)), (nodes, nodes))
+        entering = np.zeros((nodes, len(design)))
+        carried = np.zeros(len(design))
+        for links, counts in ((self._carriers[:, 0], 1), (self._carriers[:, 1], np.ptp(self._carriers, axis=1) > 0)):
+            entering[lower[links], np.arange(len(design))] += counts * share[links]
+            carried += counts * abs(flow[links])
+        inlet = np.where(head[self._start] > head[self._end], self._start, self._end)
+        loss = abs(head[self._start] - head[self._end])
+        feeds = splu(mixing).solve(entering)[: self._junctions]
+        return _Parent(design, head, inlet, loss + _TINY, carried + _TINY, feeds)
 
-    def _children(self, design: np.ndarray, head: np.ndarray, flow: np.ndarray) -> list[np.ndarray]:
-        loss, pipes = abs(head[self._start] - head[self._end]) + 1e-9, np.arange(len(design))
-        carried = abs(flow[self._carriers]) @ [1, 1] / np.where(np.ptp(self._carriers, axis=1), 1, 2)
-        spare, canda, children = head - self._required, self._canda(head), []
-        for way in (1, -1):
-            now, then = self._sizes[pipes, design], self._sizes[pipes, (design + way).clip(0, self._top)]
-            change = (carried + 1e-9) * loss * abs(np.minimum(then["resistance"] / now["resistance"], 100) - 1)
-            merit = (change + 1e-12) / (abs(then["cost"] - now["cost"]) + 1e-12)
-            able = (design + way >= 0) & (design + way <= self._top)
-            feeding = self._feeding(head, flow, int(np.where(np.isfinite(spare), way * spare, np.inf).argmin()))
-            rules = [
-                (merit, able),
-                (merit, able & feeding),
-                *((x, able) for x in (carried * loss, loss, loss / self._length)),
-            ]
-            for score, allowed in rules:
-                children.append(design + way * allowed * (pipes == np.where(allowed, way * score, -np.inf).argmax()))
-            children.append(design + way * (canda == way))
-        return children
+    def _too_fast(self, flow: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """By how much, as a share of the limit."""
+        return np.maximum(flow * sizes["per_area"] * self._to_velocity / self._fastest - 1, 0)
+
+    def _breach(self, heads: np.ndarray) -> np.ndarray:
+        """Of the limits on pressure, as the paper's penalty has it. `heads` is [design, junction]."""
+        return (np.maximum(self._least_head - heads, heads - self._most_head).clip(min=0) / self._range).sum(axis=1)
+
+    def _steps(self, parent: _Parent, way: int) -> dict[str, np.ndarray]:
+        """The child of each rule that has a pipe to step this way."""
+        design = parent.design
+        pipes = np.arange(len(design))
+        able = (design + way >= 0) & (design + way <= self._top)
+        now = self._sizes[pipes, design]
+        then = self._sizes[pipes, design + way * able]
+        rise = np.minimum(then["resistance"] / now["resistance"], _MOST_RISE)
+        extra_loss = parent.loss * (rise - 1)
+        extra_cost = then["cost"] - now["cost"]
+        head = parent.head[: self._junctions]
+        breach = self._breach(head - (parent.feeds * extra_loss).T)
+        too_fast = self._too_fast(parent.flow, now)
+        then_too_fast = self._too_fast(parent.flow, then)
+        penalised = extra_cost + self._price * (breach + then_too_fast - too_fast)
+        power_for_cost = (parent.flow * abs(extra_loss) + _TINY) / (abs(extra_cost) + _TINY)
+        harmless = (way == ENLARGE) | (breach + then_too_fast == 0)
+        scores = {  # A rule takes the pipe with the highest.
+            "todini": np.where(harmless, way * power_for_cost, -np.inf),
+            "power": way * parent.flow * parent.loss,
+            "loss": way * parent.loss,
+            "gradient": way * parent.loss / self._length,
+            "pressure": np.where(parent.feeds[self._worst_junction(head, way)] > _TINY, -penalised, -np.inf),
+        }
+        if too_fast.any():
+            fastest = too_fast.argmax()
+            beside = parent.inlet == parent.inlet[fastest]
+            outflow = parent.flow[beside].sum()  # A step in one of the others draws water from it, or sends it more.
+            left = parent.flow[fastest] * outflow / (outflow + parent.flow * (rise ** (-1 / self._power) - 1))
+            relief = np.where(pipes == fastest, 0, too_fast[fastest] - self._too_fast(left, now[fastest]))
+            scores["velocity"] = np.where(beside, self._price * relief - penalised, -np.inf)
+        steps = {"canda": way * able * (self._canda(parent.head) == way)}
+        for rule, score in scores.items():
+            allowed = able & (score > -np.inf)
+            steps[rule] = way * allowed * (pipes == np.where(allowed, score, -np.inf).argmax())
+        return {rule: design + step for rule, step in steps.items() if step.any()}
+
+    def _worst_junction(self, head: np.ndarray, way: int) -> int:
+        """Where there is no greatest pressure, the excess is that over the least."""
+        if way == ENLARGE:
+            return int((self._least_head - head).argmax())
+        excess = head - (self._most_head if np.isfinite(self._most_head).any() else self._least_head)
+        return int(np.where(np.isfinite(excess), excess, -np.inf).argmax())
 
     def greedy(self, parents: Population, count: int, options: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         if not parents.head.size:
             raise InputError("GREEDY reads heads and flows, which only the penalties amalgam and mchh keep")
-        chosen = np.resize(rng.permutation(len(parents)), -(-count // RULES))
-        children = [
-            child for k in chosen for child in self._children(parents.designs[k], parents.head[k], parents.flow[k])
-        ]
+        children: list[np.ndarray] = []
+        for index in np.resize(rng.permutation(len(parents)), count):
+            parent = self._read(parents.designs[index], parents.head[index], parents.flow[index])
+            children += [*self._steps(parent, ENLARGE).values(), *self._steps(parent, SHRINK).values()] or [
+                parent.design
+            ]
+            if len(children) >= count:
+                break
         return np.array(children)[rng.permutation(len(children))[:count]]
 
     def fresh(self, run: Evolution, count: int) -> Population:

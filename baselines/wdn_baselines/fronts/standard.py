@@ -4,6 +4,7 @@
 `paper=mchh` is uniform crossover and Gaussian mutation on a population of 10, from McClymont et al.
 """
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -48,7 +49,8 @@ def evolve(run: Evolution, name: str, paper: str) -> Iterator[None]:
             designs = breeders.mutate_one(designs, options, run.rng, sigma=1)
         solved = run.evaluate(designs)
         if not run.done:
-            with np.errstate(invalid="ignore", divide="ignore"):
+            # pymoo's SPEA2 turns off every warning, and would leave them so.
+            with np.errstate(invalid="ignore", divide="ignore"), warnings.catch_warnings():
                 algorithm.tell(children.set("X", designs * 1.0, "F", run.fitness(solved)))
         yield
 
