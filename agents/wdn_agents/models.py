@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor, 
 
 from wdn_agents import offer_models
 from wdn_agents.agent import ENVIRONMENTS, Agent, Card
+from wdn_agents.rates import falling
 from wdn_agents.settings import Settings
 from wdn_gym.search.offers.core import SCORER_INPUTS
 
@@ -61,7 +62,7 @@ def build(settings: Settings, envs: VecEnv, group: int) -> Any:
     if settings.algo == "dqn":
         return DQN(
             **common,
-            learning_rate=lambda left: 3e-5 + 1e-3 * left,
+            learning_rate=falling(1e-3, to=3e-5),
             n_steps=10,
             buffer_size=400_000,
             learning_starts=min(lanes * length, settings.total_steps // 10),
@@ -74,11 +75,11 @@ def build(settings: Settings, envs: VecEnv, group: int) -> Any:
         )
     common |= {"n_steps": length, "batch_size": lanes * length // 4, "n_epochs": 3}
     if settings.env != "control":
-        return PPO(**common, learning_rate=lambda left: 1e-4 + 1e-3 * left, gae_lambda=0.95, ent_coef=0.01)
+        return PPO(**common, learning_rate=falling(1e-3, to=1e-4), gae_lambda=0.95, ent_coef=0.01)
     # Noise that is drawn once an episode shows what a lasting change of mix or temperature does. Fresh noise at
     # each step would average out.
     network["log_std_init"] = -2.7
-    return PPO(**common, learning_rate=lambda left: 3e-5 + 3e-4 * left, gae_lambda=1.0, use_sde=True)
+    return PPO(**common, learning_rate=falling(3e-4, to=3e-5), gae_lambda=1.0, use_sde=True)
 
 
 def export(model: Any, **card: Any) -> Agent:

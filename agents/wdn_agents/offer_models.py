@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import nn
 
+from wdn_agents.rates import falling
 from wdn_agents.settings import Settings
 from wdn_gym.search import features
 from wdn_gym.search.offers import features as offer_features
@@ -125,7 +126,7 @@ def build(settings: Settings, envs: VecEnv) -> Any:
         return SamplingDQN(
             OfferValuePolicy,
             **common,
-            learning_rate=lambda left: 1e-4 + 2e-3 * left,
+            learning_rate=falling(2e-3, to=1e-4),
             n_steps=3,
             buffer_size=200_000,
             learning_starts=min(20 * lanes, settings.total_steps // 10),
@@ -139,7 +140,7 @@ def build(settings: Settings, envs: VecEnv) -> Any:
     return PPO(
         OfferPolicy,
         **common,
-        learning_rate=lambda left: 1e-4 + 3e-3 * left,
+        learning_rate=falling(3e-3, to=1e-4),
         n_steps=length,
         batch_size=lanes * length // 8,
         n_epochs=2,

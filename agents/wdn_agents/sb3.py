@@ -4,7 +4,10 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
 from stable_baselines3.common.vec_env import VecEnv
+
+_OF_EACH_LANE = ("problem", "action_space", "observation_space", "np_random", "np_random_seed")
 
 
 class NativeVecEnv(VecEnv):
@@ -20,6 +23,8 @@ class NativeVecEnv(VecEnv):
         super().__init__(num_envs, self.envs.single_observation_space, self.envs.single_action_space)
 
     def reset(self) -> np.ndarray:
+        if any(not data_equivalence(options, self._options[0], exact=True) for options in self._options):
+            raise ValueError("the lanes are reset together, so they must all have the same options")
         observations, info = self.envs.reset(seed=self._seeds, options=self._options[0] or None)  # type: ignore[arg-type]
         self.reset_infos = [_of_lane(info, lane) for lane in range(self.num_envs)]
         self._reset_seeds()
@@ -45,8 +50,8 @@ class NativeVecEnv(VecEnv):
         return list(self.envs.render() or ())
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list:
-        if attr_name == "problem":
-            return self.env_method("problem", indices=indices)
+        if attr_name in _OF_EACH_LANE:
+            return self._of_lanes(attr_name, indices)
         return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
@@ -55,13 +60,16 @@ class NativeVecEnv(VecEnv):
 
     def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list:
         if method_name in ("action_masks", "problem", "result"):
-            values = self.envs.call(method_name)  # type: ignore[attr-defined]
-            return [values[lane] for lane in self._get_indices(indices)]
+            return self._of_lanes(method_name, indices)
         self._all_lanes(indices)
         return [getattr(self.envs, method_name)(*method_args, **method_kwargs)] * self.num_envs
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+    def _of_lanes(self, name: str, indices: Any) -> list:
+        values = self.envs.call(name)  # type: ignore[attr-defined]
+        return [values[lane] for lane in self._get_indices(indices)]
 
     def _all_lanes(self, indices: Any) -> None:
         if len(set(self._get_indices(indices))) < self.num_envs:

@@ -1,10 +1,12 @@
 """`ga`: pymoo's genetic algorithm, as the outside peer.
 
 It is set up as pymoo's documentation advises for integers: simulated binary crossover and polynomial mutation,
-both rounded. Feasible designs come first. It is not tuned, though `tuning` has a grid for it.
+both rounded, and no child that repeats a parent or another child. Feasible designs come first. If it can breed
+nothing new, it begins again.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from wdn_baselines.plans import Plan, follow
 from wdn_gym import Method, Problem
 
 
-def plan(problem: Problem, rng: np.random.Generator, population: int, eta: float) -> Plan:
+def _algorithm(problem: Problem, seed: int, population: int, eta: float) -> Any:
     from pymoo.algorithms.soo.nonconvex.ga import GA
     from pymoo.core.problem import Problem as Bounds
     from pymoo.core.termination import NoTermination
@@ -23,16 +25,20 @@ def plan(problem: Problem, rng: np.random.Generator, population: int, eta: float
 
     whole = {"prob": 1.0, "eta": eta, "vtype": float, "repair": RoundingRepair()}
     algorithm = GA(
-        population, IntegerRandomSampling(), crossover=SBX(**whole), mutation=PM(**whole), eliminate_duplicates=False
+        population, IntegerRandomSampling(), crossover=SBX(**whole), mutation=PM(**whole), eliminate_duplicates=True
     )
     bounds = Bounds(n_var=len(problem.decisions), n_ieq_constr=1, xl=0, xu=problem.n_options - 1, vtype=int)
-    algorithm.setup(bounds, termination=NoTermination(), seed=int(rng.integers(2**31)))
+    return algorithm.setup(bounds, termination=NoTermination(), seed=seed)
+
+
+def plan(problem: Problem, rng: np.random.Generator, population: int, eta: float) -> Plan:
     while True:
-        children = algorithm.ask()
-        for child in children:
-            cost, violation = yield child.X
-            child.F, child.G = np.array([cost]), np.array([violation])
-        algorithm.tell(children)
+        algorithm = _algorithm(problem, int(rng.integers(2**31)), population, eta)
+        while (children := algorithm.ask()) is not None:
+            for child in children:
+                cost, violation = yield child.X
+                child.F, child.G = np.array([cost]), np.array([violation])
+            algorithm.tell(children)
 
 
 def method(problem: Problem, population: int = 100, eta: float = 3.0) -> Method:

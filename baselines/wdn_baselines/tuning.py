@@ -29,7 +29,7 @@ GRIDS: dict[str, dict[str, tuple]] = {
     "gr-sa": {"hot": (1, 5), "cold": (0.03, 0.3), **_PENALTY},
     "score-rl": _PENALTY,
     "markov": {"hot": (0.3, 1, 3), "cold": (0.01, 0.03, 0.1)},
-    "ga": {"population": (50, 100, 200), "eta": (3, 15)},
+    "ga": {"population": (30, 100, 300), "eta": (1, 3, 15)},
     "ils": {"least": (1, 3, 5)},
 }
 TRAINING = RandomProblems(20, 400, budget_shares=(0.1, 1))

@@ -1,5 +1,6 @@
 """Other libraries take the environments as they are."""
 
+import pickle
 import pydoc
 from pathlib import Path
 
@@ -98,6 +99,41 @@ def test_maskable_ppo_takes_no_masked_offer(native):
     allowed = buffer.observations[:, [k for k, name in enumerate(features) if name.endswith(".allowed")]]
     assert not allowed.all()
     assert np.take_along_axis(allowed, buffer.actions.astype(int), axis=1).all()
+
+
+def test_a_vector_answers_for_each_lane_as_gymnasiums_and_sb3s_own_do():
+    from wdn_agents.sb3 import NativeVecEnv
+
+    ours, theirs = (gymnasium.make_vec("WDN/TLN-v0", 2, mode) for mode in ("vector_entry_point", "sync"))
+    ours.reset(seed=5)
+    theirs.reset(seed=5)
+    assert ours.get_attr("np_random_seed") == theirs.get_attr("np_random_seed") == (5, 6)
+    assert [rng.random() for rng in ours.get_attr("np_random")] == [r.random() for r in theirs.get_attr("np_random")]
+    native = NativeVecEnv("WDN/TLN-v0", 2)
+    assert native.get_attr("action_space") == [gymnasium.spaces.Discrete(9)] * 2
+    native.set_options([{}, {"design": [3] * 8}])
+    with pytest.raises(ValueError, match="same options"):
+        native.reset()
+    native.set_options({"design": np.full(8, 13)})
+    native.reset()
+    assert [info["best_cost"] for info in native.reset_infos] == [4_400_000] * 2
+
+
+def test_a_model_with_lasting_noise_plays_the_same_runs_after_pickling():
+    from stable_baselines3 import PPO
+
+    model = PPO("MlpPolicy", gymnasium.make("WDN/Control-v0", problem="HAN"), use_sde=True, seed=0, device="cpu")
+    policy = wdn_gym.Policy(model, "WDN/Control-v0")
+    noise = model.policy.action_dist.exploration_mat
+    first, second = (wdn_gym.solve("HAN", p, budget=600, runs=3) for p in (policy, pickle.loads(pickle.dumps(policy))))
+    assert (first.design, first.evaluations_to_best) == (second.design, second.evaluations_to_best)
+    assert model.policy.action_dist.exploration_mat is noise
+
+
+def test_no_learning_rate_is_negative_when_sb3_overruns_its_steps():
+    from wdn_agents.rates import falling
+
+    assert [falling(3, to=1)(left) for left in (1, 0.5, 0, -0.6)] == [4, 2.5, 1, 1]
 
 
 def test_sb3_is_told_of_a_time_limit():

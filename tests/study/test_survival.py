@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 from support import read_rows, start
 
+from wdn_gym.study import workers
+
 STUDY = ["compare", "--problems", "TLN,NYT", "--runs", 5, "--evaluations", 300, "--seed", 7]
 METHODS = ["--methods", "random,sshh,gated,ils,pretrained"]
 PLUGIN = '''
@@ -128,6 +130,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(write, unbroken):
             process.wait()
     assert rows("cluster") == unbroken
     assert os.listdir("elsewhere") == ["x"]  # noqa: PTH208
+
+
+@pytest.mark.parametrize("part", ["release", "code", "EPANET"])
+def test_a_worker_refuses_a_client_with_other_code(part):
+    with pytest.raises(RuntimeError, match=f"differs in its {part}"):
+        workers._carry_out_for(workers._maker() | {part: "other"}, b"")
 
 
 def test_a_plugged_in_method_with_no_identity_is_run_again_once_it_has_changed(cli, write):

@@ -73,6 +73,7 @@ class _VectorEnv(WritableSpec, VectorEnv):
         self.action_space = batch_space(first.action_space, num_envs)
         self.observation_space = batch_space(first.observation_space, num_envs)
         self._generators: list[np.random.Generator] = []
+        self._seeds: list[int] = []
         self._ended = np.zeros(num_envs, bool)
         self._steps = np.zeros(num_envs, np.int64)
 
@@ -92,10 +93,11 @@ class _VectorEnv(WritableSpec, VectorEnv):
         if len(seeds) != count or mask.shape != (count,) or not (self._generators or mask.all()):
             raise InputError(f"reset needs a seed, or one for each of the {count} lanes, and starts with all of them")
         super().reset(seed=seeds[0])
-        self._generators = self._generators or [seeding.np_random()[0] for _ in range(count)]
+        if not self._generators:
+            self._generators, self._seeds = map(list, zip(*(seeding.np_random() for _ in range(count)), strict=True))
         for lane in np.flatnonzero(mask).tolist():
             if seeds[lane] is not None:
-                self._generators[lane] = seeding.np_random(seeds[lane])[0]
+                self._generators[lane], self._seeds[lane] = seeding.np_random(seeds[lane])
         self._restart(mask, options.get("design"))
         return self._observations(), self._info(mask, np.zeros(count, bool))
 
@@ -129,12 +131,14 @@ class _VectorEnv(WritableSpec, VectorEnv):
         self._restart(ended)
         return self._observations(), rewards, terminated, truncated, self._info(True, self._ended) | ends
 
-    def call(self, name: str) -> tuple[Any, ...]:
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """As in Gymnasium's own vectors: for each lane, what its single environment would give under this name."""
         if name == "problem":
             return tuple(group.problem for group, _ in self._lanes())
+        if name in ("np_random", "np_random_seed") and self._generators:
+            return tuple(self._generators if name == "np_random" else self._seeds)
         if name in ("result", "action_masks", "render"):
-            values = getattr(self, name)()
+            values = getattr(self, name)(*args, **kwargs)
             return (None,) * self.num_envs if values is None else tuple(values)
         return (getattr(self, f"single_{name}" if name.endswith("_space") else name),) * self.num_envs
 

@@ -35,6 +35,14 @@ class Editor:
         for place, value in ((_DIAMETER, diameter), (_ROUGHNESS, roughness)):
             if value is not None and (place >= len(row.words) or float(row.words[place]) != value):
                 self._put(row, place, f"{value:.12g}")
+                self._complete_if_quoted(row)
+
+    def _complete_if_quoted(self, row: Row) -> None:
+        """EPANET 2.3.5 miscounts a row that has quoted words, and takes stale text for the columns that it lacks."""
+        words = WORD.findall(self._lines[row.line - 1].partition(";")[0])
+        is_short = len(words) <= _STATUS and not row.keyword(_MINOR_LOSS).startswith(PIPE_STATUSES)
+        if is_short and any(word != _quoted(word) for word in row.words):
+            self._put(row, _STATUS, "Open")
 
     def set_open(self, pipe: str, is_open: bool) -> None:
         word, row = "Open" if is_open else "Closed", self._pipes[pipe]

@@ -52,7 +52,8 @@ def _old() -> ctypes.CDLL:
     system = (sys.platform, platform.machine().lower())
     folder = _folder("wntr")
     if system not in _IN_WNTR:
-        raise OSError(f"wntr ships no EPANET for {' on '.join(system)}. To solve networks there, {GET_NEW}.")
+        advice = "to_wntr needs that one: use to_inp" if _new() else f"To solve networks there, {GET_NEW}"
+        raise OSError(f"wntr ships no EPANET for {' on '.join(system)}. {advice}.")
     if folder is None:
         raise OSError("wdn-gym needs the EPANET library that wntr ships: install wntr.")
     return ctypes.CDLL(str(folder / "epanet" / "libepanet" / _IN_WNTR[system]))

@@ -1,10 +1,13 @@
 """The EPANET toolkit, in either version."""
 
+import contextlib
 import ctypes
+import locale
 import os
 import tempfile
 import threading
 import weakref
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +37,21 @@ class EpanetError(RuntimeError):
         self.report = report
 
 
+@contextlib.contextmanager
+def _reading() -> Iterator[None]:
+    """One thread at a time, and with a decimal point: EPANET reads and writes numbers by the locale."""
+    with _PARSER:
+        if locale.localeconv()["decimal_point"] == ".":
+            yield
+            return
+        theirs = locale.setlocale(locale.LC_NUMERIC)
+        locale.setlocale(locale.LC_NUMERIC, "C")
+        try:
+            yield
+        finally:
+            locale.setlocale(locale.LC_NUMERIC, theirs)
+
+
 def _describe(lib: ctypes.CDLL, code: int) -> str:
     text = ctypes.create_string_buffer(256)
     lib.EN_geterror(code, text, 255)
@@ -51,7 +69,7 @@ class Project:
     def __init__(self, text: bytes, version: str) -> None:
         self.handle = ctypes.c_void_p()
         self._library = lib = library(version)
-        with _PARSER, tempfile.TemporaryDirectory() as folder:
+        with _reading(), tempfile.TemporaryDirectory() as folder:
             source, report = Path(folder, "network.inp"), Path(folder, "report.txt")
             source.write_bytes(text)
             lib.EN_createproject(ctypes.byref(self.handle))
@@ -64,7 +82,7 @@ class Project:
                     lib.EN_openH(self.handle)
                 lib.EN_close(self.handle)
                 lib.EN_deleteproject(self.handle)
-                raise EpanetError(_describe(lib, code), report.read_bytes())
+                raise EpanetError(_describe(lib, code), report.read_bytes() if report.exists() else b"")
         weakref.finalize(self, _release, lib, self.handle).atexit = False
 
     def call(self, function: str, *arguments: Any) -> None:
@@ -72,6 +90,10 @@ class Project:
         code = getattr(self._library, f"EN_{function}")(self.handle, *given)
         if code >= FIRST_ERROR:
             raise EpanetError(f"EN_{function}: {_describe(self._library, code)}")
+
+    def save(self, path: Path) -> None:
+        with _reading():
+            self.call("saveinpfile", os.fsencode(path))
 
     def address(self, function: str) -> int:
         """Where a toolkit function lies in this process, for compiled code to call."""

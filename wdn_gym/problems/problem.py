@@ -1,6 +1,8 @@
 """A problem that can evaluate designs."""
 
 import threading
+import weakref
+from collections import deque
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 
 _SCORES = ("violation", "resilience", "todini", "head_excess", "discolouration")
 _one_at_a_time = threading.Lock()
+_MOST_HOLDING = 64  # Problems that keep their engines, as each of EPANET's projects holds a file open.
+_holding: "deque[weakref.ref[Problem]]" = deque()
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,10 @@ class Problem(Specification):
             return evaluations(self._engine(engine), designs)
 
     def _engine(self, name: str) -> Engine:
+        if "_engines" not in self.__dict__:
+            _holding.append(weakref.ref(self))
+            if len(_holding) > _MOST_HOLDING and (oldest := _holding.popleft()()):
+                oldest.__dict__.pop("_engines", None)
         engines = self.__dict__.setdefault("_engines", {})
         name = resolve(self, name)
         if name not in engines:

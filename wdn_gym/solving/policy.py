@@ -98,7 +98,7 @@ class Policy:
         episodes: Any = copy.copy(template)
         episodes.search = search
         player = _Player(self, search.lanes)
-        with _seeded(self.model, int(search.uniform(1)[0, 0] * 2**32)):
+        with _seeded(self.model, int(search.uniform(1)[0, 0] * 2**32)), _fresh_noise(self.model, search.lanes):
             while True:
                 yield episodes.choice(player.act(episodes))
 
@@ -161,6 +161,21 @@ def _seeded(model: Any, seed: int) -> Iterator[None]:
             explorer.state = explorer_state
             random.setstate(python_state)
             np.random.set_state(numpy_state)  # noqa: NPY002
+
+
+@contextlib.contextmanager
+def _fresh_noise(model: Any, lanes: int) -> Iterator[None]:
+    """With gSDE, SB3's `predict` keeps to noise that was drawn earlier. Draw each lane its own, then restore."""
+    if not getattr(model, "use_sde", False):
+        yield
+        return
+    explorer = getattr(model.policy, "actor", model.policy)
+    noise = dict(vars(explorer.action_dist))
+    explorer.reset_noise(lanes)
+    try:
+        yield
+    finally:
+        vars(explorer.action_dist).update(noise)
 
 
 def method_of(player: Any, problem: Problem) -> Method | FrontMethod:

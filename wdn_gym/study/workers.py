@@ -3,6 +3,7 @@
 A batch travels with its problem and its method, and its rows come back, so workers need no shared disk.
 """
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -11,13 +12,18 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 import cloudpickle
 
 from wdn_gym.errors import InputError
+from wdn_gym.inputs.libraries import default_version
 from wdn_gym.problems.problem import Problem
 from wdn_gym.solving.runs import Row, Watcher
+from wdn_gym.study import provenance
+
+_log = logging.getLogger("wdn_gym")
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,18 @@ def here(batches: Sequence[Batch], watch: Callable[[Batch], Watcher]) -> Iterato
 
 def _carry_out(parcel: bytes) -> list[Row]:
     return cloudpickle.loads(parcel).run(threads=1)
+
+
+def _maker() -> dict[str, str]:
+    return provenance.made_by() | {"EPANET": default_version()}
+
+
+def _carry_out_for(client: dict[str, str], parcel: bytes) -> list[Row]:
+    """Functions travel by name, and Dask compares only the versions of its own few packages."""
+    for part, own in _maker().items():
+        if client[part] != own:
+            raise RuntimeError(f"the worker's wdn-gym differs in its {part}: {own[:12]}, not {client[part][:12]}")
+    return _carry_out(parcel)
 
 
 def _follow_parent() -> None:
@@ -96,7 +114,10 @@ def on_cluster(batches: Sequence[Batch], address: str) -> Iterator[list[Row]]:
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
-        futures = {client.submit(_carry_out, cloudpickle.dumps(batch), pure=False): batch for batch in batches}
+        if not client.nthreads():
+            _log.warning("The cluster has no workers yet. Waiting for them.")
+        submit = partial(client.submit, _carry_out_for, _maker(), pure=False)
+        futures = {submit(cloudpickle.dumps(batch)): batch for batch in batches}
         for future in distributed.as_completed(list(futures), loop=client.loop):
             batch = futures.pop(future)
             try:
