@@ -4,53 +4,29 @@ import csv
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 import numpy as np
+import paper_tables
+from published import LOWEST, PUBLISHED, ROOT, Groups, costs, mean, money, read, table
 
 from wdn_gym.problems.suites import REFERENCES
 from wdn_gym.study import statistics
-from wdn_networks import BENCHMARKS
 
-ROOT = Path(__file__).parent.parent
-PUBLISHED = ROOT / "runs" / "published"
-PAGES = (ROOT / "README.md", ROOT / "docs" / "results.md", ROOT / "docs" / "protocol.md")
-LOWEST = {name: b.lowest_published for name, b in BENCHMARKS.items() if b.lowest_published}
-STANDARD = ("ours", "ours-large", "ours-EXN", "learned", "classic", "classic-EXN", "ga")
+PAGES = (ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in ("results", "protocol", "papers")))
+RUNS, PROTOCOL_RUNS = 40, 16
 RIVALS = ("random", "rp-la", "gr-sa", "score-rl", "markov", "sshh")
-Groups = dict[str, dict[str, list[dict]]]
 
 
-def read(*studies: str) -> Groups:
-    """Rows by problem and method."""
-    groups: Groups = defaultdict(lambda: defaultdict(list))
-    for study in studies:
-        for row in csv.DictReader((PUBLISHED / study / "results.csv").read_text().splitlines()):
-            numbers = {key: float(row[key]) for key in row.keys() - {"problem", "method", "feasible", "design"}}
-            groups[row["problem"]][row["method"]].append(row | numbers | {"feasible": row.get("feasible") == "True"})
+def standard() -> Groups:
+    """Every method's runs at the standard budgets."""
+    groups = read("ours", "ours-large", "ours-EXN", "standard", "learned")
+    for name, own in read("paper-sshh").items():
+        groups[name].update({label.lower(): own[label] for label in ("SSHH", "T-SSHH", "T-SSHH-L")})
     return groups
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
-def costs(rows: list[dict]) -> np.ndarray:
-    return np.array([row["cost"] if row["feasible"] else np.inf for row in rows])
-
-
-def money(cost: float) -> str:
-    return f"{cost:,.0f}" if np.isfinite(cost) else "infeasible"
-
-
-def mean(rows: list[dict], column: str) -> float:
-    return float(np.mean([row[column] for row in rows]))
-
-
 def headline() -> str:
-    groups, methods = read(*STANDARD), ("sshh", "anneal", "pretrained")
+    groups, methods = standard(), ("sshh", "anneal", "pretrained")
     rows = (
         [name, money(lowest), *(money(np.median(costs(groups[name][m]))) if groups[name][m] else "" for m in methods)]
         for name, lowest in LOWEST.items()
@@ -59,11 +35,16 @@ def headline() -> str:
 
 
 def comparison(summary: np.ufunc) -> str:
-    groups = read(*STANDARD)
+    groups = standard()
 
     def cell(name: str, method: str) -> str:
-        gap = 100 * (summary(costs(groups[name][method])) / LOWEST[name] - 1) if groups[name][method] else None
-        return "" if gap is None else f"{round(gap, 2) + 0:.2f}" if np.isfinite(gap) else "∞"
+        runs = groups[name][method]
+        if not runs:
+            return ""
+        gap = 100 * (summary(costs(runs)) / LOWEST[name] - 1)
+        return (f"{round(gap, 2) + 0:.2f}" if np.isfinite(gap) else "∞") + (
+            f" ({len(runs)})" if len(runs) < RUNS else ""
+        )
 
     return table(["Method", *LOWEST], ([f"`{m}`", *(cell(name, m) for name in LOWEST)] for m in list(groups["HAN"])))
 
@@ -128,13 +109,14 @@ def mean_gaps(study: str) -> str:
 
 def classic_leads() -> str:
     rows = []
-    full = {name: own for name, own in read("classic", "classic-full").items() if "masked" in own}
+    others = standard()
+    full = {name: others[name] | own for name, own in read("classic-full").items()}
     for label, groups in {"A tenth": read("classic-tenth"), "Standard": full}.items():
         gaps = list(gaps_to_cheapest(groups).values())
-        others = [[min((own[m] for m in RIVALS), key=np.mean) for own in gaps]]
-        others += [[own[m] for own in gaps] for m in ("masked", "forecast")]
+        rivals = [[min((own[m] for m in RIVALS), key=np.mean) for own in gaps]]
+        rivals += [[own[m] for own in gaps] for m in ("masked", "forecast")]
         for agent in ("classic-ppo", "classic-dqn"):
-            rows.append([f"{label}, `{agent}`", *(interval([own[agent] for own in gaps], other) for other in others)])
+            rows.append([f"{label}, `{agent}`", *(interval([own[agent] for own in gaps], other) for other in rivals)])
     return table(["", "Less the best classic's", "Less `masked`'s", "Less `forecast`'s"], rows)
 
 
@@ -200,10 +182,13 @@ def front_methods() -> str:
 
 def protocol() -> str:
     references = json.loads(REFERENCES.read_text())
-    studies = [read("protocol-hundredth"), read("protocol-tenth"), read("protocol-full", "protocol-full-EXN")]
+    studies = [read("protocol-hundredth"), read("protocol-tenth"), standard()]
 
     def cell(groups: Groups, method: str) -> str:
-        scores = [statistics.scores(own[method], references[name]["cost"]) for name, own in groups.items()]
+        samples = {name: groups[name][method][:PROTOCOL_RUNS] for name in LOWEST}
+        if any(len(runs) < PROTOCOL_RUNS for runs in samples.values()):
+            return ""
+        scores = [statistics.scores(runs, references[name]["cost"]) for name, runs in samples.items()]
         return "**{:.2f}** ({:.2f} to {:.2f}), {:.1f}".format(*statistics.interquartile_mean(scores), np.mean(scores))
 
     rows = ([f"`{method}`", *(cell(groups, method) for groups in studies)] for method in studies[0]["HAN"])
@@ -269,6 +254,7 @@ def speedups() -> str:
 
 
 TABLES = {
+    **paper_tables.TABLES,
     **{f.__name__: f for f in (headline, speedups, selectors, ablation, best_designs, fronts, front_methods)},
     **{f.__name__: f for f in (learning, short_runs, classic_leads, sb3_defaults, protocol, towns, long_towns)},
     **{"classic_gaps": lambda: mean_gaps("classic-tenth"), "guided_gaps": lambda: mean_gaps("guided-parts")},

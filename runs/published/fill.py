@@ -45,18 +45,20 @@ def flattened(row: Row) -> Row:
     }
 
 
-def missing(study: Study, names: Collection[str], rows: Collection[Key]) -> Iterator[workers.Batch]:
+def missing(
+    study: Study, names: Collection[str], labels: Collection[str], rows: Collection[Key]
+) -> Iterator[workers.Batch]:
     for problem in (problem_named(name, HERE) for name in study.problems if name in names):
         size = 16 if len(problem.network.links) > LARGE else 64
         options = {"budget": study.budget(problem.budget), "engine": study.engine}
-        for label, spec in study.specs.items():
+        for label in (label for label in study.specs if label in labels):
             seeds = [seed for seed in study.seeds(problem) if (problem.name, label, seed) not in rows]
             for first in range(0, len(seeds), size):
-                method = method_for(spec, problem)
+                method = method_for(study.specs[label], problem)
                 yield workers.Batch(run_seeds, problem, method, label, seeds[first : first + size], options)
 
 
-def fill(folder: Path, again: Collection[str], problems: Collection[str], jobs: int) -> None:
+def fill(folder: Path, again: Collection[str], problems: Collection[str], methods: Collection[str], jobs: int) -> None:
     study = study_in(folder)
     table = folder / "results.csv"
     about = folder / "study.json"
@@ -73,7 +75,7 @@ def fill(folder: Path, again: Collection[str], problems: Collection[str], jobs: 
         write_atomically(about, json.dumps(record, indent=1) + "\n")
 
     save()
-    batches = list(missing(study, problems or study.problems, rows))
+    batches = list(missing(study, problems or study.problems, methods or study.specs, rows))
     for done, batch in enumerate(workers.in_processes(batches, jobs), 1):
         if "error" in batch[0]:
             raise RuntimeError(batch[0])
@@ -88,7 +90,8 @@ if __name__ == "__main__":
     parser.add_argument("studies", nargs="+", help="folders beside this file")
     parser.add_argument("--again", nargs="+", default=[], help="methods whose rows are thrown away first")
     parser.add_argument("--problems", nargs="+", default=[], help="by default, all of a study's")
+    parser.add_argument("--methods", nargs="+", default=[], help="likewise")
     parser.add_argument("--jobs", type=int, default=2)
     given = parser.parse_args()
     for name in given.studies:
-        fill(HERE / name, given.again, given.problems, given.jobs)
+        fill(HERE / name, given.again, given.problems, given.methods, given.jobs)

@@ -18,7 +18,7 @@ from wdn_gym.envs.graph import LINK_FEATURES, NODE_FEATURES
 from wdn_gym.solving.plugins import FRONT_METHODS, METHODS, names
 from wdn_gym.study.plan import read_study
 
-PAGES = {page.name: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {page.name: page.read_text("utf-8") for page in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 PUBLISHED = ROOT / "runs" / "published"
 
 
@@ -93,7 +93,7 @@ def test_the_graph_example_chooses_better_than_chance_on_a_town_that_it_never_sa
 
 @pytest.mark.parametrize("name", PAGES)
 def test_links_lead_somewhere(name):
-    folder = ROOT if name == "README.md" else ROOT / "docs"
+    folder = ROOT if (ROOT / name).exists() else ROOT / "docs"
     for path, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", PAGES[name]):
         assert (folder / path).exists()
         if anchor:
@@ -113,9 +113,10 @@ def test_every_public_name_method_and_feature_is_described():
         assert ", ".join(f"`{name}`" for name in features) in PAGES["environments.md"]
 
 
-def test_the_tables_are_those_of_the_published_rows():
+def test_the_tables_are_those_of_the_published_rows(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs")
     filled = runpy.run_path(str(ROOT / "docs" / "tables.py"))["filled"]
-    for name in ("README.md", "results.md", "protocol.md"):
+    for name in ("README.md", "results.md", "protocol.md", "papers.md"):
         assert filled(PAGES[name]) == PAGES[name]
     for path in PUBLISHED.glob("*/study.toml"):
         assert {row["method"] for row in read_rows(path.with_name("results.csv"))} == set(read_study(path).specs)
