@@ -29,7 +29,7 @@ GRIDS: dict[str, dict[str, tuple]] = {
     "gr-sa": {"hot": (1, 5), "cold": (0.03, 0.3), **_PENALTY},
     "score-rl": _PENALTY,
     "markov": {"hot": (0.3, 1, 3), "cold": (0.01, 0.03, 0.1)},
-    "ga": {"population": (30, 100, 300), "eta": (1, 3, 15)},
+    "ga": {"population": (10, 20, 40, 100, 300, 1000), "eta": (1, 3, 15)},
     "ils": {"least": (1, 3, 5)},
 }
 TRAINING = RandomProblems(20, 400, budget_shares=(0.1, 1))
@@ -41,12 +41,13 @@ FORECAST_START = {"passes": 6, "forecast_room": 3, "known": -4, "pipes": 2, "cha
 _FORECAST_SCALE = 4.0  # The weights are so many times the numbers that evolve.
 
 
-def grid(method: str, networks: int, runs: int) -> dict[str, float]:
+def grid(method: str, networks: int, runs: int, budget_share: float = 1) -> dict[str, float]:
     """Each setting's mean gap to the cheapest design that any found. An infeasible run counts as double."""
     settings = itertools.product(*([f"{key}={value}" for value in values] for key, values in GRIDS[method].items()))
     specs, gaps = [":".join((method, *setting)) for setting in settings], []
     for problem in map(RandomProblems(20, 120).numbered, range(networks)):
-        results = [run_seeds(problem, method_for(spec, problem), spec, range(runs)) for spec in specs]
+        budget = max(round(budget_share * problem.budget), 2)
+        results = [run_seeds(problem, method_for(spec, problem), spec, range(runs), budget=budget) for spec in specs]
         costs = np.array([[run.cost if run.feasible else np.inf for run in each] for each in results])
         gaps.append(np.minimum(costs / costs.min() - 1, 1).mean(axis=1))
     return dict(zip(specs, np.mean(gaps, axis=0).tolist(), strict=True))
@@ -119,13 +120,14 @@ def main() -> None:
     parser.add_argument("method", choices=[*STRATEGIES, *GRIDS])
     parser.add_argument("--networks", type=int, help="by default 60 for anneal and forecast, and 5 for the others")
     parser.add_argument("--runs", type=int, default=16, help="of each setting on each network")
+    parser.add_argument("--budget-share", type=float, default=1, help="of each network's budget, on a grid")
     parser.add_argument("--checkpoint", type=Path, help="by default runs/tuning-METHOD.json")
     given = parser.parse_args()
     if given.method in STRATEGIES:
         checkpoint = given.checkpoint or Path(f"runs/tuning-{given.method}.json")
         found = evolve(STRATEGIES[given.method], given.networks or 60, checkpoint)
     else:
-        found = grid(given.method, given.networks or 5, given.runs)
+        found = grid(given.method, given.networks or 5, given.runs, given.budget_share)
     print("\n".join(f"{name} {value:.4g}" for name, value in found.items()))
 
 

@@ -227,3 +227,12 @@ def test_the_nyt_papers_table_is_met(spec, mean):
 def test_a_bad_method_is_named(spec, message):
     with pytest.raises(wdn_gym.InputError, match=message):
         wdn_gym.solve("TLN", spec)
+
+
+@pytest.mark.parametrize(("budget", "population"), [(300, 20), (4500, 30)])
+def test_the_population_of_ga_suits_the_budget(budget, population):
+    fitted, given, other = (
+        wdn_gym.solve("FOS", spec, budget=budget).cost
+        for spec in ("ga", f"ga:population={population}", "ga:population=100")
+    )
+    assert fitted == given < other
