@@ -1,4 +1,4 @@
-"""What release 1.0 stored, and how its environments played. Never change these samples: add newer ones."""
+"""What each release stored, and how its environments played. Never change these samples: add newer ones."""
 
 import json
 import shutil
@@ -9,27 +9,44 @@ import numpy as np
 import pytest
 from support import read_rows
 
+import wdn_agents
 import wdn_gym
 from wdn_agents.agent import load_agent
+from wdn_gym.study import provenance
 
-SAMPLES = Path(__file__).with_name("1.0")
-EPISODES = json.loads((SAMPLES / "episodes.json").read_text())
-WHOLE_EPISODES = json.loads((SAMPLES.with_name("1.0-whole") / "episodes.json").read_text())
+HERE = Path(__file__).parent
+EPISODES = json.loads((HERE / "1.0" / "episodes.json").read_text())
+WHOLE_EPISODES = [
+    episode
+    for release in ("1.0-whole", "1.1")
+    for episode in json.loads((HERE / release / "episodes.json").read_text())
+]
 
 
-@pytest.fixture(autouse=True)
-def samples(in_own_folder):
-    shutil.copytree(SAMPLES, ".", dirs_exist_ok=True)
+def samples_of(release):
+    shutil.copytree(HERE / release, ".", dirs_exist_ok=True)
 
 
-def test_a_problem_file_opens():
+def test_a_problem_file_of_version_1_opens():
+    samples_of("1.0")
     problem = wdn_gym.load("problem.toml")
     result = problem.evaluate([3, 1, 0])
     assert (problem.n_options.tolist(), len(problem.cases), result.cost) == ([4, 2, 2], 2, 35_500)
     assert result.violation == pytest.approx(0.0000, abs=1e-3)
 
 
-def test_an_agent_plays_and_its_checkpoint_trains_on(cli):
+def test_a_problem_file_of_version_2_opens():
+    samples_of("1.1")
+    problem = wdn_gym.load("problem.toml")
+    assert (problem.n_options.tolist(), problem.budget) == ([2, 3, 3, 4, 4], 200)
+    mended = problem.evaluate([0, 0, 2, 2, 2])
+    assert mended.feasible
+    assert mended.cost == pytest.approx(450 * 80 + (300 + 200 + 150) * 36)
+    assert problem.evaluate([0, 0, 0, 0, 2]).violation == pytest.approx(141.17, abs=1e-2)
+
+
+def test_an_agent_of_version_1_plays_and_its_checkpoint_trains_on(cli):
+    samples_of("1.0")
     assert load_agent(Path("agent")).forward(np.full((1, 28), 0.25))[0] == pytest.approx(
         [-0.002859, -0.005559], abs=1e-5
     )
@@ -50,11 +67,29 @@ def test_an_agent_plays_and_its_checkpoint_trains_on(cli):
     )
 
 
-@pytest.mark.parametrize("name", ["costs", "fronts"])
-def test_a_study_opens_whole_without_running_again(cli, name):
+@pytest.mark.parametrize(("algo", "choices"), [("ppo", "0000000000100001"), ("dqn", "1001100011000110")])
+def test_an_agent_of_version_2_plays_and_its_checkpoint_trains_on(cli, algo, choices):
+    samples_of("1.1")
+    before = load_agent(Path(algo))
+    observations = np.sin(np.arange(16 * 59).reshape(16, 59))
+    observations[:, [19, 39]] = 1  # Both offers are allowed.
+    assert "".join(map(str, wdn_agents.load(algo).predict(observations, deterministic=True)[0])) == choices
+    assert wdn_gym.solve("TLN", algo, budget=200).feasible
+    settings = ["--algo", algo, "--heuristics", "step_one,swap", "--budget", 100, "--lanes", 2]
+    cli("train", "TLN", *settings, "--steps", before.card.training["steps"] + 100, "--out", algo)
+    assert load_agent(Path(algo)).identity != before.identity
+
+
+@pytest.mark.parametrize(
+    ("release", "name", "file"),
+    [("1.0", "costs", "costs/costs.toml"), ("1.0", "fronts", "fronts/fronts.toml"), ("1.1", "study", "study.toml")],
+)
+def test_a_study_opens_whole_in_a_later_release_without_running_again(cli, monkeypatch, release, name, file):
+    samples_of(release)
+    monkeypatch.setattr(provenance, "made_by", lambda: {"release": "a later one", "code": "other"})
     before, batches = read_rows(f"{name}/results.csv"), sorted(Path(name, "runs").iterdir())
     Path(name, "results.csv").unlink()
-    cli("reproduce", f"{name}/{name}.toml", "--out", name)
+    cli("reproduce", file, "--out", name)
     assert read_rows(f"{name}/results.csv") == before
     assert sorted(Path(name, "runs").iterdir()) == batches
 
@@ -68,16 +103,21 @@ def test_an_environment_keeps_its_dynamics(episode):
     assert steps[-1][0] == pytest.approx(episode["observation"], abs=1e-3)
 
 
+def fixed_action(space, step):
+    if isinstance(space, gymnasium.spaces.MultiDiscrete):
+        return (17 * step + 5 * np.arange(space.nvec.size).reshape(space.shape)) % space.nvec
+    return np.sin(step + np.arange(*space.shape), dtype=np.float32) if space.shape else 17 * step % space.n
+
+
 def play(name, options):
     """A whole episode of fixed actions, in a few figures."""
     env = gymnasium.make(name, **options)
     observations, rewards, ended = [env.reset(seed=1)[0]], [], False
     while not ended:
-        step, space = len(rewards), env.action_space
-        action = np.sin(step + np.arange(*space.shape), dtype=np.float32) if space.shape else 17 * step % space.n
-        observation, reward, ended, _, info = env.step(action)
+        observation, reward, ended, _, info = env.step(fixed_action(env.action_space, len(rewards)))
         observations.append(observation)
         rewards.append(reward)
+    observations = [gymnasium.spaces.flatten(env.observation_space, each) for each in observations]
     return {
         "heuristics": list(env.unwrapped.heuristics),
         "features": list(env.unwrapped.features),
@@ -88,6 +128,7 @@ def play(name, options):
 
 @pytest.mark.parametrize("episode", WHOLE_EPISODES, ids=lambda episode: episode["id"])
 def test_a_whole_episode_ends_as_it_did(episode):
+    samples_of("1.1")
     expected = episode["played"]
     assert play(episode["id"], episode["options"]) == expected | {
         "figures": pytest.approx(expected["figures"], abs=1e-4)
