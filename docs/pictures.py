@@ -1,4 +1,4 @@
-"""Draw the manual's pictures: `python docs/pictures.py STUDY_FOLDER...`, with `tenth` and `classic-tenth`."""
+"""Draw the manual's pictures: `python docs/pictures.py`. The runs behind the curves are kept in runs/pictures."""
 
 import csv
 import shutil
@@ -12,27 +12,48 @@ import matplotlib.pyplot as plt
 import numpy as np
 from playwright.sync_api import sync_playwright
 
+import wdn_gym
 from wdn_gym.search.state import SHARES
 from wdn_gym.study.store import Store
 
 DOCS = Path(__file__).parent
-METHODS = ("gr-sa", "markov", "random", "masked", "classic-ppo", "anneal", "pretrained")
-BUDGET, LOWEST = 10_000, 1_920_500
+BUDGET, RUNS, LOWEST = 10_000, 32, 1_920_500
+# Each method's legend, colour and line.
+LINES = {
+    "sshh": ("sshh", "#b2182b", "-"),
+    "gr-sa": ("gr-sa", "#e08214", "-"),
+    "markov": ("markov", "#8c510a", "-"),
+    "ils": ("ils", "#c51b7d", "-"),
+    "masked": ("masked: a uniform choice", "#777777", "--"),
+    "anneal": ("anneal: tuned, guided heuristics", "#222222", "--"),
+    "classic-ppo": ("classic-ppo: learned", "#4393c3", "-"),
+    "pretrained": ("pretrained: learned, guided heuristics", "#053061", "-"),
+}
+CLASSICS = 4  # The first so many.
 
 
-def convergence(folders: list[str]) -> None:
-    rows = [row for folder in folders for row in Store(Path(folder)).rows().values() if row["problem"] == "BIN"]
-    figure, axes = plt.subplots(figsize=(6.4, 4.8), layout="constrained")
-    for method in METHODS:
-        curves = np.array([[cost or 1e9 for cost in row["trace"]["curve"]] for row in rows if row["method"] == method])
+def convergence() -> None:
+    folder = DOCS.parent / "runs" / "pictures"
+    wdn_gym.compare("BIN", list(LINES), runs=RUNS, budget=BUDGET, seed=40_000, out=folder)
+    rows = Store(folder).rows().values()
+    figure, axes = plt.subplots(figsize=(9, 3.8), layout="constrained")
+    for method, (label, colour, line) in LINES.items():
+        curves = np.array([[cost or 1e12 for cost in row["trace"]["curve"]] for row in rows if row["method"] == method])
         low, middle, high = np.percentile(100 * (curves / LOWEST - 1), [25, 50, 75], axis=0)
-        axes.plot(SHARES * BUDGET, middle, label=method)
-        axes.fill_between(SHARES * BUDGET, low, high, alpha=0.15)
+        found = high < 1e4  # Three runs in four have a feasible design.
+        axes.plot(SHARES[found] * BUDGET, middle[found], line, color=colour, label=label)
+        axes.fill_between(SHARES[found] * BUDGET, low[found], high[found], color=colour, alpha=0.15, linewidth=0)
     axes.set(xscale="log", xlim=(10, BUDGET), xlabel="Evaluations")
-    axes.set(yscale="log", ylim=(0.02, 500), ylabel="Best feasible cost above the lowest published (%)")
-    axes.set_title("BIN: the median of 32 runs, within the quartiles")
-    axes.legend(loc="lower left")
-    figure.savefig(DOCS / "convergence.png")
+    axes.set(yscale="log", ylim=(0.02, 1000), ylabel="Cost above the lowest published (%)")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:,g}")
+    axes.set_title(f"Balerma: the median of {RUNS} runs, within the quartiles")
+    legend = {"frameon": False, "alignment": "left", "title_fontproperties": {"weight": "bold"}}
+    figure.legend(
+        handles=axes.lines[:CLASSICS], title="Classics, from their own starts", loc="outside right upper", **legend
+    )
+    figure.legend(handles=axes.lines[CLASSICS:], title="From our sized start", loc="outside right lower", **legend)
+    figure.savefig(DOCS / "convergence.png", dpi=110)
 
 
 def best_design() -> None:
@@ -54,6 +75,6 @@ def mended_town() -> None:
 
 
 if __name__ == "__main__":
-    convergence(sys.argv[1:])
+    convergence()
     best_design()
     mended_town()
