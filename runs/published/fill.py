@@ -12,6 +12,7 @@ from pathlib import Path
 
 from wdn_gym.files import csv_text, write_atomically
 from wdn_gym.problems.loading import problem_named
+from wdn_gym.problems.problem import Problem
 from wdn_gym.solving.method import method_for
 from wdn_gym.solving.runs import Row, run_seeds
 from wdn_gym.study import provenance, store, workers
@@ -46,9 +47,9 @@ def flattened(row: Row) -> Row:
 
 
 def missing(
-    study: Study, names: Collection[str], labels: Collection[str], rows: Collection[Key]
+    study: Study, problems: Collection[Problem], labels: Collection[str], rows: Collection[Key]
 ) -> Iterator[workers.Batch]:
-    for problem in (problem_named(name, HERE) for name in study.problems if name in names):
+    for problem in problems:
         size = 16 if len(problem.network.links) > LARGE else 64
         options = {"budget": study.budget(problem.budget), "engine": study.engine}
         for label in (label for label in study.specs if label in labels):
@@ -58,7 +59,7 @@ def missing(
                 yield workers.Batch(run_seeds, problem, method, label, seeds[first : first + size], options)
 
 
-def fill(folder: Path, again: Collection[str], problems: Collection[str], methods: Collection[str], jobs: int) -> None:
+def fill(folder: Path, again: Collection[str], names: Collection[str], methods: Collection[str], jobs: int) -> None:
     study = study_in(folder)
     table = folder / "results.csv"
     about = folder / "study.json"
@@ -67,15 +68,17 @@ def fill(folder: Path, again: Collection[str], problems: Collection[str], method
     record = json.loads(about.read_text()) if about.exists() else {}
     record |= {"settings": study.settings(), "versions": store.versions()}
     columns = columns_of(study)
-    places = {name: place for place, name in enumerate([*study.problems, *study.specs])}
+    problems = {name: problem_named(name, HERE) for name in study.problems}
+    order = [*(problem.name for problem in problems.values()), *study.specs]
+    places = {name: place for place, name in enumerate(order)}
 
     def save() -> None:
-        order = sorted(rows, key=lambda key: (places[key[0]], places[key[1]], key[2]))
-        write_atomically(table, csv_text(columns, ([rows[key][column] for column in columns] for key in order)))
+        keys = sorted(rows, key=lambda key: (places[key[0]], places[key[1]], key[2]))
+        write_atomically(table, csv_text(columns, ([rows[key][column] for column in columns] for key in keys)))
         write_atomically(about, json.dumps(record, indent=1) + "\n")
 
     save()
-    batches = list(missing(study, problems or study.problems, methods or study.specs, rows))
+    batches = list(missing(study, [problems[name] for name in names or problems], methods or study.specs, rows))
     for done, batch in enumerate(workers.in_processes(batches, jobs), 1):
         if "error" in batch[0]:
             raise RuntimeError(batch[0])

@@ -9,13 +9,20 @@ import csv
 import json
 from pathlib import Path
 
+import numpy as np
 from fill import HERE, study_in
 
 from wdn_gym.files import csv_text, write_atomically
+from wdn_gym.fronts.objectives import signs
 from wdn_gym.problems.loading import problem_named
 from wdn_gym.study import provenance, store
 from wdn_gym.study.compare import carry_out
 from wdn_gym.study.reports.tradeoffs import COLUMNS, Tradeoffs
+
+
+def best_of_each(points: list[list[float]], objectives: list[str]) -> list[float]:
+    sense = signs(objectives)
+    return ((np.reshape(points, (-1, len(objectives))) * sense).min(axis=0, initial=np.inf) * sense).tolist()
 
 
 def fill(folder: Path, runs: int | None, jobs: int) -> None:
@@ -24,17 +31,17 @@ def fill(folder: Path, runs: int | None, jobs: int) -> None:
     table = folder / "results.csv"
     rows = list(csv.reader(table.read_text().splitlines()))[1:] if table.exists() else []
     for place, name in enumerate(study.problems):
-        if any(row[0] == name for row in rows):
+        problem = problem_named(name, folder)
+        if any(row[0] == problem.name for row in rows):
             continue
         part = study.model_copy(update={"problems": [name]})
         scratch = HERE.parent / "unpublished" / f"{folder.name}-{place}"
-        results = carry_out(part, [problem_named(name, folder)], scratch, jobs=jobs)
+        results = carry_out(part, [problem], scratch, jobs=jobs)
         if results.failures:
             raise RuntimeError(results.failures[0])
-        cost = study.objectives.index("cost")
         for measured, run in zip(Tradeoffs(results).table()[1], results.rows, strict=True):
-            rows.append([*measured, min((point[cost] for point in run["points"]), default="inf")])
-        write_atomically(table, csv_text([*COLUMNS, "least_cost"], rows))
+            rows.append([*measured, *best_of_each(run["points"], study.objectives)])
+        write_atomically(table, csv_text([*COLUMNS, *(f"best_{objective}" for objective in study.objectives)], rows))
         makers = dict.fromkeys(study.specs, provenance.made_by())
         record = {"settings": study.settings(), "versions": store.versions(), "made_by": makers}
         write_atomically(folder / "study.json", json.dumps(record, indent=1) + "\n")
