@@ -1,9 +1,11 @@
 """Studies give the same rows however they are run, and whatever befalls them."""
 
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -170,3 +172,11 @@ def test_a_run_that_kills_its_process_is_reported_too(cli):
     cli(*STUDY, "--problems", "TLN", "--methods", "flaky:fatal=true,random", "--jobs", 2, "--out", "s", code=1)
     assert [row["method"] for row in rows("s")] == ["random"] * 5
     assert len(read_rows("s/failures.csv")) == 5
+
+
+def test_a_pool_has_closed_when_its_last_rows_are_in():
+    before = set(threading.enumerate())
+    batch = workers.Batch(lambda *given, **options: [], None, None, "none", [0], {})
+    assert list(workers.in_processes([batch, batch], 2)) == [[], []]
+    assert all(thread.daemon for thread in set(threading.enumerate()) - before)
+    assert not multiprocessing.active_children()

@@ -85,7 +85,9 @@ def _follow_parent() -> None:
 def in_processes(batches: Sequence[Batch], jobs: int) -> Iterator[list[Row]]:
     """A process that dies takes the pool with it. The batches left then get a process each, to find the culprit."""
     others = set(multiprocessing.active_children())
-    pool, broken = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent), []
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
+    broken = []
+    finished = False
     try:
         futures = {pool.submit(_carry_out, cloudpickle.dumps(batch)): batch for batch in batches}
         for future in as_completed(futures):
@@ -95,10 +97,12 @@ def in_processes(batches: Sequence[Batch], jobs: int) -> Iterator[list[Row]]:
                 broken.append((futures[future], error))
             except Exception as error:
                 yield futures[future].failed(error)
+        finished = True
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
         for process in set(multiprocessing.active_children()) - others:
             process.terminate()
+        # A pool that is still closing when Python exits can print a traceback.
+        pool.shutdown(wait=finished, cancel_futures=True)
     for batch, reason in broken:
         yield from in_processes([batch], 1) if len(batches) > 1 else [batch.failed(reason)]
 
