@@ -20,7 +20,9 @@ def read(*studies: str) -> Groups:
     groups: Groups = defaultdict(lambda: defaultdict(list))
     for study in studies:
         for row in csv.DictReader((PUBLISHED / study / "results.csv").read_text().splitlines()):
-            numbers = {key: float(row[key] or "nan") for key in row.keys() - {"problem", "method", "feasible", "design"}}
+            numbers = {
+                key: float(row[key] or "nan") for key in row.keys() - {"problem", "method", "feasible", "design"}
+            }
             groups[row["problem"]][row["method"]].append(row | numbers | {"feasible": row.get("feasible") == "True"})
     return groups
 

@@ -49,6 +49,15 @@ def comparison(summary: np.ufunc) -> str:
     return table(["Method", *LOWEST], ([f"`{m}`", *(cell(name, m) for name in LOWEST)] for m in list(groups["HAN"])))
 
 
+def exeter() -> str:
+    rows = []
+    for method, runs in read("exeter")["EXN"].items():
+        gaps = 100 * (costs(runs) / LOWEST["EXN"] - 1)
+        feasible = f"{np.isfinite(gaps).sum()} of {len(runs)}"
+        rows.append([f"`{method}`", feasible, f"{np.median(gaps):.2f}", f"{gaps.min():.2f}", money(costs(runs).min())])
+    return table(["Method on EXN", "Feasible", "Median", "Best", "Best, in money"], rows)
+
+
 def interval(first: list[np.ndarray], second: list[np.ndarray]) -> str:
     return "{:+.2f} ({:+.2f} to {:+.2f})".format(*np.multiply(statistics.mean_difference(first, second), 100))
 
@@ -255,7 +264,7 @@ def speedups() -> str:
 
 TABLES = {
     **paper_tables.TABLES,
-    **{f.__name__: f for f in (headline, speedups, selectors, ablation, best_designs, fronts, front_methods)},
+    **{f.__name__: f for f in (headline, exeter, speedups, selectors, ablation, best_designs, fronts, front_methods)},
     **{f.__name__: f for f in (learning, short_runs, classic_leads, sb3_defaults, protocol, towns, long_towns)},
     **{"classic_gaps": lambda: mean_gaps("classic-tenth"), "guided_gaps": lambda: mean_gaps("guided-parts")},
     **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},
