@@ -9,27 +9,22 @@ import csv
 import json
 from pathlib import Path
 
-import numpy as np
 from fill import HERE, study_in
 
 from wdn_gym.files import csv_text, write_atomically
-from wdn_gym.fronts.objectives import signs
 from wdn_gym.problems.loading import problem_named
 from wdn_gym.study import provenance, store
 from wdn_gym.study.compare import carry_out
 from wdn_gym.study.reports.tradeoffs import COLUMNS, Tradeoffs
 
 
-def best_of_each(points: list[list[float]], objectives: list[str]) -> list[float]:
-    sense = signs(objectives)
-    return ((np.reshape(points, (-1, len(objectives))) * sense).min(axis=0, initial=np.inf) * sense).tolist()
-
-
 def fill(folder: Path, runs: int | None, jobs: int) -> None:
     study = study_in(folder)
+    folder.mkdir(exist_ok=True)
     study = study.model_copy(update={"runs": runs or study.runs})
     table = folder / "results.csv"
     rows = list(csv.reader(table.read_text().splitlines()))[1:] if table.exists() else []
+    columns = [*COLUMNS, *(f"best_{objective}" for objective in study.objectives)]
     for place, name in enumerate(study.problems):
         problem = problem_named(name, folder)
         if any(row[0] == problem.name for row in rows):
@@ -39,9 +34,12 @@ def fill(folder: Path, runs: int | None, jobs: int) -> None:
         results = carry_out(part, [problem], scratch, jobs=jobs)
         if results.failures:
             raise RuntimeError(results.failures[0])
-        for measured, run in zip(Tradeoffs(results).table()[1], results.rows, strict=True):
-            rows.append([*measured, *best_of_each(run["points"], study.objectives)])
-        write_atomically(table, csv_text([*COLUMNS, *(f"best_{objective}" for objective in study.objectives)], rows))
+        tradeoffs = Tradeoffs(results)
+        for runs_of_method in tradeoffs.groups[problem.name].values():
+            for run in runs_of_method:
+                figures = tradeoffs.summary([run]) | run | {"seconds": round(run["seconds"], 3)}
+                rows.append([figures[column] for column in columns])
+        write_atomically(table, csv_text(columns, rows))
         makers = dict.fromkeys(study.specs, provenance.made_by())
         record = {"settings": study.settings(), "versions": store.versions(), "made_by": makers}
         write_atomically(folder / "study.json", json.dumps(record, indent=1) + "\n")

@@ -36,7 +36,7 @@ class Tradeoffs:
         self._known = {name: best_known(problem, self.objectives) for name, problem in results.problems.items()}
         self._best: dict[str, np.ndarray] = {}
         self.groups = {name: self._measured(name) for name in results.problems if results.by_method(name)}
-        self.figures = {p: {m: self._figures(rows) for m, rows in groups.items()} for p, groups in self.groups.items()}
+        self.figures = {p: {m: self.summary(rows) for m, rows in groups.items()} for p, groups in self.groups.items()}
 
     def _values(self, points: list) -> np.ndarray:
         return np.array(points).reshape(-1, len(self.objectives)) * signs(self.objectives)
@@ -66,7 +66,7 @@ class Tradeoffs:
                 measured[rows[k]["method"]].append(rows[k] | dict(zip(MEASURES, found, strict=True)) | more)
         return measured
 
-    def _figures(self, rows: Sequence[Row]) -> dict[str, float]:
+    def summary(self, rows: Sequence[Row]) -> dict[str, float]:
         found = {name: float(np.mean([row[name] for row in rows])) for name in (*MEASURES, "evaluations", "seconds")}
         best = np.concatenate([row["values"] for row in rows]).min(axis=0, initial=np.inf) * signs(self.objectives)
         found["hypervolume_deviation"] = float(np.std([row["hypervolume"] for row in rows]))
