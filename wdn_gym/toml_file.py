@@ -34,15 +34,18 @@ class TomlFile:
     def read(cls, path: Path) -> "TomlFile":
         return cls(str(path), decode(read_bytes(path, MAX_TOML_BYTES))[0])
 
-    def parse(self, model: type[Model], version: int) -> Model:
+    def content(self) -> dict[str, Any]:
         try:
-            data = tomllib.loads("\n".join(line.rstrip("\r\n") for line in split_lines(self.text.rstrip("\0\x1a"))))
+            return tomllib.loads("\n".join(line.rstrip("\r\n") for line in split_lines(self.text.rstrip("\0\x1a"))))
         except (ValueError, RecursionError) as error:
             found = re.search(r" \(at line (\d+), column \d+\)", str(error))
             line = int(found[1]) if found else None
             quoted = f" in {shown(split_lines(self.text)[line - 1].strip())}" if line else ""
             reason = str(error).replace(found[0], "") if found else error
             raise fault(self.source, line, f"not valid TOML: {reason}{quoted}") from None
+
+    def parse(self, model: type[Model], version: int) -> Model:
+        data = self.content()
         if isinstance(data.get("version"), int) and data["version"] > version:
             message = f"this is format version {data['version']}, and this wdn-gym reads {version}: upgrade it"
             raise self.fault(["version"], message)

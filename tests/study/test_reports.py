@@ -98,3 +98,19 @@ def test_each_paper_reproduces_quickly_beside_its_figures(cli, browse, name):
     )
     assert read_study(Path("o", f"{name}.toml"), quick=True) == study
     assert "Published" in browse(Path("o/report.html")).inner_text("body")
+
+
+@pytest.mark.parametrize("options", [[], ["--quick"]])
+def test_the_copy_of_a_study_names_the_same_problem_files(cli, write, options):
+    problem = 'version = 2\nnetwork = "net.inp"\nlimits.min_pressure = {}\ncatalogs.own.file = "s.csv"\n[[decisions]]'
+    for folder, pressure in (("work", 30), (".", 5)):  # The second has the same names, in the working folder.
+        write(f"{folder}/net.inp", hamlet())
+        write(f"{folder}/s.csv", SIZES)
+        write(f"{folder}/town.toml", problem.format(pressure))
+    lines = 'problems = ["town.toml", "TLN"]', 'methods = ["random"]', "runs = 2", "budget = 200"
+    write("work/s.toml", "\n".join(["version = 1", *lines, "[quick]", 'problems = ["town.toml"]']))
+    cli("reproduce", "work/s.toml", "--out", "runs/first", *options)
+    cli("reproduce", "runs/first/s.toml", "--out", "runs/second", *options)
+    first, second = ([row["cost"] for row in read_rows(f"runs/{name}/results.csv")] for name in ("first", "second"))
+    assert first == second
+    assert len(first) == (2 if options else 4)

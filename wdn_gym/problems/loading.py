@@ -65,6 +65,10 @@ def load(
     return problem
 
 
+def is_file_in(folder: Path, name: str) -> bool:
+    return bool(Path(name).suffix) and (folder / name).exists()
+
+
 def problem_named(name: str, beside: Path = Path(), **options: Any) -> Problem:
     """As `load`, but a file is first looked for in the folder `beside`."""
-    return load(beside / name if Path(name).suffix and (beside / name).exists() else name, **options)
+    return load(beside / name if is_file_in(beside, name) else name, **options)

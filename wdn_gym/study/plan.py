@@ -3,13 +3,16 @@
 import importlib.resources
 import itertools
 import json
+import os
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import tomli_w
 from pydantic import Field, field_validator, model_validator
 
 from wdn_gym.errors import InputError, shown
+from wdn_gym.problems.loading import is_file_in
 from wdn_gym.problems.problem import Problem
 from wdn_gym.problems.suites import expanded
 from wdn_gym.solving.plugins import STUDIES
@@ -110,3 +113,21 @@ def read_study(path: Path, quick: bool = False) -> Study:
     smaller = study.quick or {"runs": min(study.runs, 3), "budget_share": study.budget_share / 20}
     kept = study.model_dump(exclude={"evaluations"} if "budget" in smaller else None)
     return file.validate(Study, kept | smaller | {"notes": [note, *study.notes]})
+
+
+def copy_for(path: Path, folder: Path) -> bytes:
+    """A study's file as it must read in another folder, to name the same problem files."""
+
+    def from_there(name: str) -> str:
+        if Path(name).is_absolute() or not is_file_in(path.parent, name):
+            return name
+        file = path.parent.resolve() / name
+        there = folder.resolve()
+        return Path(os.path.relpath(file, there) if file.drive == there.drive else file).as_posix()
+
+    file = TomlFile.read(path)
+    content = file.content()
+    for table in (content, content.get("quick", {})):
+        if isinstance(names := table.get("problems"), list):
+            table["problems"] = [from_there(str(name)) for name in names]
+    return path.read_bytes() if content == file.content() else tomli_w.dumps(content).encode()
