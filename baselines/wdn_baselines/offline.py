@@ -23,6 +23,7 @@ from wdn_baselines.markov import roulette
 from wdn_baselines.trained_sshh import MATRICES, shape_of, signature
 from wdn_gym import Improving, Problem, Search, load
 from wdn_gym.files import write_atomically
+from wdn_gym.study.provenance import made_by
 from wdn_networks import BENCHMARKS
 
 NAMES = ("M0", "S1", "M2", "R3", "S4", "C5")
@@ -126,10 +127,11 @@ def main() -> None:
     parser.add_argument("--large-runs", type=int, help="on networks of over 1,000 links, if they are to have fewer")
     given = parser.parse_args()
     problems = [load(name) for name, benchmark in BENCHMARKS.items() if benchmark.lowest_published]
+    code = made_by()["code"][:8]  # Tallies that other code left in the folder are not used.
     tallies = {}
     for problem in problems:
         runs = given.large_runs if given.large_runs and len(problem.network.links) > 1000 else given.runs
-        path = given.folder / f"{problem.name}-{runs}.json"
+        path = given.folder / f"{problem.name}-{runs}-{code}.json"
         if not path.exists():
             totals = tally(*dbgen(problem, range(FIRST_SEED, FIRST_SEED + runs)))
             write_atomically(path, json.dumps(totals.tolist()))
