@@ -1,6 +1,9 @@
 """The tables that set our runs of the papers' experiments beside the papers' own figures."""
 
+import functools
+
 import numpy as np
+import pandas as pd
 from published import LOWEST, costs, mean, money, read, table
 
 from wdn_gym.study import statistics
@@ -90,4 +93,42 @@ def ils_optima() -> str:
     return table(["Method", *groups], ([f"`{m}`", *(cell(name, m) for name in groups)] for m in groups["HAN"]))
 
 
-TABLES = {f.__name__: f for f in (nyt_paper, sshh_bests, sshh_means, sshh_tests, ils_optima)}
+@functools.cache
+def _factorial() -> pd.DataFrame:
+    """A row a run: its network, the level of each factor, its evaluations, and its gap to the network's lowest cost."""
+    factors = read_study(study_file("ils")).factors
+    rows = [
+        [name, *method.split(), run["evaluations"], gap]
+        for name, own in read("paper-ils").items()
+        for method, gaps in statistics.gaps(own).items()
+        for run, gap in zip(own[method], gaps, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["problem", *factors, "evaluations", "gap"])
+
+
+def ils_variance() -> str:
+    runs = _factorial()
+    paper = read_study(study_file("ils")).published_p
+    levels = {factor: runs[factor].tolist() for factor in paper}
+    cost, time = (
+        statistics.main_effects(runs[response].to_numpy(), levels, runs["problem"].tolist())
+        for response in ("gap", "evaluations")
+    )
+    rows = ([f"`{f}`", _p(cost[f][1]), theirs[0], _p(time[f][1]), theirs[1]] for f, theirs in paper.items())
+    return table(["Factor", "Cost", "Paper's", "Evaluations", "Paper's, for time"], rows)
+
+
+def ils_effects() -> str:
+    runs = _factorial()
+    rows = []
+    for factor, levels in read_study(study_file("ils")).factors.items():
+        for level in levels:
+            own = runs[runs[factor] == str(level)]
+            rows.append([f"`{factor}={level}`", f"{100 * own['gap'].mean():.2f}", money(own["evaluations"].mean())])
+    return table(["Level", "Mean gap (%)", "Mean evaluations"], rows)
+
+
+TABLES = {
+    **{f.__name__: f for f in (nyt_paper, sshh_bests, sshh_means, sshh_tests)},
+    **{f.__name__: f for f in (ils_optima, ils_variance, ils_effects)},
+}
