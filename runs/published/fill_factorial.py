@@ -91,7 +91,10 @@ def courses(search: Search, waiting: list[tuple[ils.Settings, int]]) -> Iterator
             course.violations.append(violations[lane])
             try:
                 designs[lane] = course.plan.send((costs[lane], violations[lane]))
+                ended = 1 + len(course.costs) == search.budget
             except StopIteration:
+                ended = True
+            if ended:
                 free.append(lane)
                 yield busy.pop(lane)
 
@@ -100,7 +103,8 @@ def run_network(problem: Problem, study: Study, _label: str, seeds: Sequence[int
     patiences = study.factors["no_improvement"]
     longest = study.factors | {"no_improvement": [max(patiences)]}
     cells = [dict(zip(longest, levels, strict=True)) for levels in product(*longest.values())]
-    cells.sort(key=lambda cell: cell["perturbation"])  # The longest runs begin first, so that lanes seldom stand idle.
+    # The longest runs are taken first, from the end, so that lanes seldom stand idle.
+    cells.sort(key=lambda cell: (cell["local_search"] == "noMemory", cell["accept"] == "bestCost"))
     waiting = [(ils.Settings(restart=False, least=1, **cell), seed) for cell in cells for seed in seeds]
     search = Search(problem, WIDTH, acceptance="all", budget=study.budget(problem.budget), threads=threads)
     return [course.result(list(longest), patience) for course in courses(search, waiting) for patience in patiences]
