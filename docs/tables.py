@@ -13,7 +13,7 @@ from wdn_gym.problems.suites import REFERENCES
 from wdn_gym.study import statistics
 
 PAGES = (ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in ("results", "protocol", "papers")))
-RUNS, PROTOCOL_RUNS = 40, 16
+PROTOCOL_RUNS = 16
 RIVALS = ("random", "rp-la", "gr-sa", "score-rl", "markov", "sshh")
 
 
@@ -28,7 +28,7 @@ def standard() -> Groups:
 def headline() -> str:
     groups, methods = standard(), ("sshh", "anneal", "pretrained")
     rows = (
-        [name, money(lowest), *(money(np.median(costs(groups[name][m]))) if groups[name][m] else "" for m in methods)]
+        [name, money(lowest), *(money(np.median(costs(groups[name][m]))) for m in methods)]
         for name, lowest in LOWEST.items()
     )
     return table(["Problem", "Lowest published", *(f"`{method}`" for method in methods)], rows)
@@ -38,13 +38,8 @@ def comparison(summary: np.ufunc) -> str:
     groups = standard()
 
     def cell(name: str, method: str) -> str:
-        runs = groups[name][method]
-        if not runs:
-            return ""
-        gap = 100 * (summary(costs(runs)) / LOWEST[name] - 1)
-        return (f"{round(gap, 2) + 0:.2f}" if np.isfinite(gap) else "∞") + (
-            f" ({len(runs)})" if len(runs) < RUNS else ""
-        )
+        gap = 100 * (summary(costs(groups[name][method])) / LOWEST[name] - 1)
+        return f"{round(gap, 2) + 0:.2f}" if np.isfinite(gap) else "∞"
 
     return table(["Method", *LOWEST], ([f"`{m}`", *(cell(name, m) for name in LOWEST)] for m in list(groups["HAN"])))
 
@@ -170,7 +165,7 @@ def best_designs() -> str:
 
 
 def fronts() -> str:
-    runs = {name: own["sweep"][0] for name, own in read("fronts", "fronts-EXN").items()}
+    runs = {name: own["sweep"][0] for name, own in read("fronts").items()}
     rows = (
         [
             name,
@@ -195,8 +190,6 @@ def protocol() -> str:
 
     def cell(groups: Groups, method: str) -> str:
         samples = {name: groups[name][method][:PROTOCOL_RUNS] for name in LOWEST}
-        if any(len(runs) < PROTOCOL_RUNS for runs in samples.values()):
-            return ""
         scores = [statistics.scores(runs, references[name]["cost"]) for name, runs in samples.items()]
         return "**{:.2f}** ({:.2f} to {:.2f}), {:.1f}".format(*statistics.interquartile_mean(scores), np.mean(scores))
 

@@ -122,6 +122,12 @@ def test_the_tables_are_those_of_the_published_rows(monkeypatch):
         assert {row["method"] for row in read_rows(path.with_name("results.csv"))} == set(read_study(path).specs)
 
 
+def test_the_comparison_has_forty_runs_of_every_method_on_every_benchmark(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs")
+    groups = runpy.run_path(str(ROOT / "docs" / "tables.py"))["standard"]()
+    assert [len(own[method]) for own in groups.values() for method in groups["HAN"]] == [40] * 12 * 20
+
+
 @needs_shared
 def test_epanet_certifies_the_best_designs():
     marks = {"FOS": 28_013, "PES": 1_808_462, "MOD": 2_518_105, "BIN": 1_920_500, "EXN": 15_563_200}  # To beat.
