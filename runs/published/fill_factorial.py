@@ -110,13 +110,15 @@ def run_network(problem: Problem, study: Study, _label: str, seeds: Sequence[int
     return [course.result(list(longest), patience) for course in courses(search, waiting) for patience in patiences]
 
 
-def fill(jobs: int) -> None:
+def fill(runs: int | None, jobs: int) -> None:
     study = study_in(FOLDER)
     table = FOLDER / "results.csv"
     rows = list(csv.reader(table.read_text().splitlines()))[1:] if table.exists() else []
-    problems = {problem.name: problem for problem in (problem_named(name, HERE) for name in study.problems)}
-    left = [problem for name, problem in problems.items() if not any(row[0] == name for row in rows)]
-    batches = [workers.Batch(run_network, problem, study, "ils", study.seeds(problem), {}) for problem in left]
+    held = {(row[0], int(row[2])) for row in rows}
+    batches = []
+    for problem in (problem_named(name, HERE) for name in study.problems):
+        if seeds := [seed for seed in study.seeds(problem)[:runs] if (problem.name, seed) not in held]:
+            batches.append(workers.Batch(run_network, problem, study, "ils", seeds, {}))
     FOLDER.mkdir(exist_ok=True)
     for batch in workers.in_processes(batches, jobs):
         if "error" in batch[0]:
@@ -130,6 +132,8 @@ def fill(jobs: int) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description="Run the networks that the factorial experiment on ILS lacks.")
+    parser = argparse.ArgumentParser(description="Make the runs that the factorial experiment on ILS lacks.")
+    parser.add_argument("--runs", type=int, help="fewer than the study has")
     parser.add_argument("--jobs", type=int, default=2)
-    fill(parser.parse_args().jobs)
+    given = parser.parse_args()
+    fill(given.runs, given.jobs)
