@@ -1,6 +1,7 @@
 """The tables that set our runs of the papers' experiments beside the papers' own figures."""
 
 import functools
+import re
 
 import numpy as np
 import pandas as pd
@@ -123,12 +124,30 @@ def ils_effects() -> str:
     rows = []
     for factor, levels in read_study(study_file("ils")).factors.items():
         for level in levels:
-            own = runs[runs[factor] == str(level)]
+            own = runs[runs[factor] == str(level)].groupby("problem")[["gap", "evaluations"]].mean()
             rows.append([f"`{factor}={level}`", f"{100 * own['gap'].mean():.2f}", money(own["evaluations"].mean())])
     return table(["Level", "Mean gap (%)", "Mean evaluations"], rows)
 
 
+def mchh_costs() -> str:
+    paper = _in_paper("mchh")["best_cost"]
+    groups, names = read("paper-mchh"), ("TLN", "HAN")
+
+    def cells(name: str, method: str) -> tuple[str, str]:
+        lowest = min(run["best_cost"] for run in groups[name][method])
+        return money(paper[method][name]) if method in paper else "", money(lowest)
+
+    rows = ([method, *(cell for name in names for cell in cells(name, method))] for method in groups["HAN"])
+    return table(["Method", *(heading for name in names for heading in (f"{name}, paper", "Ours"))], rows)
+
+
+def mchh_hypervolumes() -> str:
+    groups = read("paper-mchh")
+    rows = ([m, *(f"{mean(own[m], 'hypervolume'):.2f}" for own in groups.values())] for m in groups["HAN"])
+    return table(["Method", *(re.sub(r"town-(\d+)-\d+", r"\1 nodes", name) for name in groups)], rows)
+
+
 TABLES = {
     **{f.__name__: f for f in (nyt_paper, sshh_bests, sshh_means, sshh_tests)},
-    **{f.__name__: f for f in (ils_optima, ils_variance, ils_effects)},
+    **{f.__name__: f for f in (ils_optima, ils_variance, ils_effects, mchh_costs, mchh_hypervolumes)},
 }
