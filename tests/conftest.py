@@ -4,18 +4,25 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import HAMLET, ROOT, SHARED, SIZES
+from support import HAMLET, ROOT, SHARED, SIZES, needs_shared
 
 import wdn_gym
 from wdn_gym.cli import main
 
 # With this set, nothing is ever downloaded: a file that is not there is an error.
-os.environ["WDN_GYM_DATA"] = str(SHARED / "benchmarks" / "data" if SHARED.is_dir() else ROOT / "no-data")
+NO_DATA = ROOT / "no-data"
+os.environ["WDN_GYM_DATA"] = str(NO_DATA)
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    """Only a test that says it needs the outside data can find it, so that the rest are known to pass without."""
+    marked = needs_shared.mark in item.iter_markers()
+    os.environ["WDN_GYM_DATA"] = str(SHARED / "benchmarks" / "data" if marked else NO_DATA)
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,9 @@
 """The steps of `pretrained` that go to a reroute by rule, and the reroutes of `anneal`."""
 
+import functools
+
 import pytest
+from support import needs_shared
 
 import wdn_gym
 from wdn_agents.agent import load_agent
@@ -10,11 +13,14 @@ from wdn_gym.search.offers.core import OfferSearch
 from wdn_gym.solving.method import method_for
 from wdn_gym.solving.runs import Runner
 
-PES = wdn_gym.load("PES")
+
+@functools.cache
+def pescara():
+    return wdn_gym.load("PES")
 
 
 def run(spec, seeds=range(8)):
-    return Runner(PES, method_for(spec, PES), seeds, budget=300).run()
+    return Runner(pescara(), method_for(spec, pescara()), seeds, budget=300).run()
 
 
 def share_of_reroutes(spec):
@@ -23,25 +29,29 @@ def share_of_reroutes(spec):
     return usage[list(dict.fromkeys(search.heuristics)).index("reroute")] / usage.sum()
 
 
+@needs_shared
 def test_ventures_give_more_of_the_steps_to_reroutes():
     none, some, most = (share_of_reroutes(f"pretrained:ventures={share}") for share in (0, 0.4, 1))
     assert 4 * none < 2 * some < most
 
 
+@needs_shared
 def test_without_ventures_the_agent_plays_as_it_was_trained():
-    agent = method_for(SHIPPED / "pretrained", PES)
+    agent = method_for(SHIPPED / "pretrained", pescara())
     assert run("pretrained:ventures=0").designs().tolist() == run(agent).designs().tolist()
 
 
+@needs_shared
 def test_a_venture_that_no_heuristic_answers_is_left_to_the_agent():
     search = run("pretrained:ventures=1:heuristics=classic")
     assert search.evaluations.tolist() == [300] * 8
-    assert PES.evaluate_many(search.designs())["cost"] == pytest.approx(search.scores()[0])
+    assert pescara().evaluate_many(search.designs())["cost"] == pytest.approx(search.scores()[0])
 
 
+@needs_shared
 def test_ventures_do_not_depend_on_how_a_run_is_cut_into_steps():
     whole = run("pretrained")
-    search = OfferSearch(PES, 8, heuristics=whole.heuristics, acceptance="paced", start="sized", budget=300)
+    search = OfferSearch(pescara(), 8, heuristics=whole.heuristics, acceptance="paced", start="sized", budget=300)
     search.reset(range(8))
     layers = load_agent(SHIPPED / "pretrained").layers
     while not search.done.all():
@@ -49,6 +59,7 @@ def test_ventures_do_not_depend_on_how_a_run_is_cut_into_steps():
     assert search.designs().tolist() == whole.designs().tolist()
 
 
+@needs_shared
 def test_anneal_reroutes_more_often_for_a_larger_weight():
     assert share_of_reroutes("anneal:reroutes=1") < 0.7 * share_of_reroutes("anneal:reroutes=8")
 
@@ -65,7 +76,7 @@ def test_anneal_reroutes_more_often_for_a_larger_weight():
 )
 def test_a_bad_share_or_weight_is_named(spec):
     with pytest.raises(wdn_gym.InputError, match=spec.split(":")[1].split("=")[0]):
-        method_for(spec, PES)
+        method_for(spec, wdn_gym.load("HAN"))
 
 
 def test_ventures_dwindle_where_reroutes_keep_failing():
