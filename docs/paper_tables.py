@@ -5,9 +5,10 @@ import re
 
 import numpy as np
 import pandas as pd
-from published import LOWEST, costs, mean, money, read, table
+from published import LOWEST, PUBLISHED, costs, mean, money, read, table
 
 from wdn_gym.study import statistics
+from wdn_gym.study.compare import CONVERGENCE
 from wdn_gym.study.plan import read_study, study_file
 
 _PER_UNIT = 5000  # Money, for a unit of SSHH's objective.
@@ -17,6 +18,13 @@ _AGAINST_SSHH = {
     "T-SSHH-L": ("-0.0056", "<0.0001"),
     "T-SSHH-L-NS": ("", ""),
     "T-SSHH-L-TRN": ("-0.0039", "<0.0001"),
+}
+# Raad et al.'s Table 2: the time to converge, over the mean of all methods on the problem.
+_TIMES_TO_CONVERGE = {
+    **{"ADMOEA": 0.5279, "Andp": 0.7327, "AIndp": 0.7451, "TAndp": 0.7490, "TAJndp": 0.7817, "AIndu": 0.8175},
+    **{"Andu": 0.8218, "TAJndu": 0.8413, "DE": 0.8576, "NSGA-II": 0.8673, "TAndu": 0.8754, "TAJndug": 0.9247},
+    **{"TAndug": 0.9484, "ANIMA": 0.9587, "MOPSO": 1.0213, "Andug": 1.0743, "AIndug": 1.1240, "GREEDY": 1.1876},
+    **{"UMDA": 1.2166, "PUMDA": 1.2738, "ASndp": 1.3158, "ASndu": 1.6331, "SPEA-II": 1.7043},
 }
 
 
@@ -147,7 +155,47 @@ def mchh_hypervolumes() -> str:
     return table(["Method", *(re.sub(r"town-(\d+)-\d+", r"\1 nodes", name) for name in groups)], rows)
 
 
+@functools.cache
+def _trials() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The paper's means over the problems, and ours, with a row a method.
+
+    A dominance rank grows with the number of runs, so it is given as the share of the other runs that dominate.
+    """
+    study = read_study(study_file("amalgam"))
+    paper = pd.DataFrame({figure: {m: own["all"] for m, own in of.items()} for figure, of in study.published.items()})
+    paper["dominated"] = 100 * (paper["dominance_rank"] - 1) / (study.runs * len(paper) - 1)
+    paper["time"] = pd.Series(_TIMES_TO_CONVERGE)
+
+    runs = pd.read_csv(PUBLISHED / "paper-amalgam" / "results.csv")
+    converging = runs["method"].str.endswith(CONVERGENCE)
+    first, timed = runs[converging], runs[~converging]
+    others = timed.groupby("problem")["seed"].transform("size") - 1
+    timed = timed.assign(dominated=100 * (timed["dominance_rank"] - 1) / others)
+    ours = timed.groupby("method")[["hypervolume", "dominated", "archive_size"]].mean()
+    times = first["seconds"] / first.groupby("problem")["seconds"].transform("mean")
+    ours["time"] = times.groupby(first["method"].str.removesuffix(CONVERGENCE)).mean()
+    return paper, ours
+
+
+def amalgam_trials() -> str:
+    paper, ours = _trials()
+    columns = {
+        "hypervolume": ("Hypervolume", ".3f"),
+        "dominated": ("Dominated (%)", ".1f"),
+        "archive_size": ("ε-archive", ".0f"),
+        "time": ("Time", ".2f"),
+    }
+    rows = [
+        [method, *(f"{side.at[method, name]:{form}}" for name, (_, form) in columns.items() for side in (paper, ours))]
+        for method in ours.sort_values("hypervolume", ascending=False).index
+    ]
+    agreements = (paper[name].corr(ours[name], method="spearman") for name in columns)
+    rows.append(["Rank correlation", *(cell for rho in agreements for cell in ("", f"{rho:.2f}"))])
+    return table(["Method", *(cell for heading, _ in columns.values() for cell in (f"{heading}, paper", "Ours"))], rows)
+
+
 TABLES = {
     **{f.__name__: f for f in (nyt_paper, sshh_bests, sshh_means, sshh_tests)},
-    **{f.__name__: f for f in (ils_optima, ils_variance, ils_effects, mchh_costs, mchh_hypervolumes)},
+    **{f.__name__: f for f in (ils_optima, ils_variance, ils_effects)},
+    **{f.__name__: f for f in (mchh_costs, mchh_hypervolumes, amalgam_trials)},
 }
