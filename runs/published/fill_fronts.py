@@ -18,16 +18,16 @@ from wdn_gym.study.compare import carry_out
 from wdn_gym.study.reports.tradeoffs import COLUMNS, Tradeoffs
 
 
-def fill(folder: Path, runs: int | None, jobs: int) -> None:
+def fill(folder: Path, only: str | None, runs: int | None, jobs: int) -> None:
     study = study_in(folder)
     folder.mkdir(exist_ok=True)
     study = study.model_copy(update={"runs": runs or study.runs})
     table = folder / "results.csv"
-    rows = list(csv.reader(table.read_text().splitlines()))[1:] if table.exists() else []
     columns = [*COLUMNS, *(f"best_{objective}" for objective in study.objectives)]
     for place, name in enumerate(study.problems):
         problem = problem_named(name, folder)
-        if any(row[0] == problem.name for row in rows):
+        held = table.read_text() if table.exists() else csv_text(columns, [])
+        if only not in (None, name) or any(row[0] == problem.name for row in csv.reader(held.splitlines())):
             continue
         part = study.model_copy(update={"problems": [name]})
         scratch = HERE.parent / "unpublished" / f"{folder.name}-{place}"
@@ -35,11 +35,13 @@ def fill(folder: Path, runs: int | None, jobs: int) -> None:
         if results.failures:
             raise RuntimeError(results.failures[0])
         tradeoffs = Tradeoffs(results)
+        rows = []
         for runs_of_method in tradeoffs.groups[problem.name].values():
             for run in runs_of_method:
                 figures = tradeoffs.summary([run]) | run | {"seconds": round(run["seconds"], 3)}
                 rows.append([figures[column] for column in columns])
-        write_atomically(table, csv_text(columns, rows))
+        _header, _, lines = csv_text(columns, rows).partition("\n")
+        write_atomically(table, held + lines)
         makers = dict.fromkeys(study.specs, provenance.made_by())
         record = {"settings": study.settings(), "versions": store.versions(), "made_by": makers}
         write_atomically(folder / "study.json", json.dumps(record, indent=1) + "\n")
@@ -49,7 +51,8 @@ def fill(folder: Path, runs: int | None, jobs: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Run the problems that a published study of fronts lacks.")
     parser.add_argument("study", help="a folder beside this file")
+    parser.add_argument("--problem", help="this one alone")
     parser.add_argument("--runs", type=int, help="fewer than the study has")
     parser.add_argument("--jobs", type=int, default=2)
     given = parser.parse_args()
-    fill(HERE / given.study, given.runs, given.jobs)
+    fill(HERE / given.study, given.problem, given.runs, given.jobs)
