@@ -1,5 +1,9 @@
 """The start "sized"."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -65,3 +69,28 @@ def test_it_sizes_a_network_that_is_judged_over_a_day(own):
 
 def test_the_watcher_can_stop_a_run_during_its_start():
     assert wdn_gym.solve("BIN", runs=16, watcher=lambda share: True).evaluations < 16 * 300
+
+
+AVX_512 = [
+    name
+    for name in np.show_config("dicts")["SIMD Extensions"].get("found", [])
+    if name.startswith(("AVX512", "X86_V4"))
+]
+STARTS = """
+import wdn_gym
+for name in "TLN", "TRN", "BIN":
+    search = wdn_gym.Search(wdn_gym.load(name), 16, start="sized", budget=500)
+    search.reset(range(16))
+    print(search.designs("current").tolist())
+"""
+
+
+@pytest.mark.skipif(not AVX_512, reason="NumPy does not use AVX-512 here")
+def test_it_finds_the_same_designs_without_numpys_avx_512():
+    def designs(disabled):
+        variables = os.environ | {"NPY_DISABLE_CPU_FEATURES": " ".join(disabled)}
+        return subprocess.check_output([sys.executable, "-c", STARTS], env=variables, text=True).splitlines()
+
+    found = designs([])
+    assert len(found) == 3
+    assert designs(AVX_512) == found

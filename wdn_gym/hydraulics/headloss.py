@@ -26,13 +26,13 @@ def coefficients(formula: str, length: np.ndarray, diameter: np.ndarray, roughne
     if formula == "D-W":
         return length / (2 * 32.2 * diameter * (np.pi * diameter**2 / 4) ** 2)
     if formula == "C-M":
-        return (4 * roughness / (1.49 * np.pi * diameter**2)) ** 2 * (diameter / 4) ** -1.333 * length
-    return 4.727 * length / (roughness**HAZEN_WILLIAMS * diameter**4.871)
+        return (4 * roughness / (1.49 * np.pi * diameter**2)) ** 2 * np.float_power(diameter / 4, -1.333) * length
+    return 4.727 * length / (np.float_power(roughness, HAZEN_WILLIAMS) * np.float_power(diameter, 4.871))
 
 
 def minor_coefficient(loss: Any, diameter: Any) -> Any:
     """The m of h = m·q², for a loss in velocity heads and a diameter in feet."""
-    return 0.02517 * loss / diameter**4
+    return 0.02517 * loss / np.float_power(diameter, 4)
 
 
 @inline

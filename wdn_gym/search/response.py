@@ -72,7 +72,7 @@ def build_pattern(guide: Guide, junctions: int) -> Pattern:
 
     def at_slow_flow(sizes: np.ndarray) -> np.ndarray:
         flow = _SLOW * sizes["area"].astype(float)
-        slope = guide.power * sizes["resistance"].astype(float) * flow ** (guide.power - 1)
+        slope = guide.power * sizes["resistance"].astype(float) * np.float_power(flow, guide.power - 1)
         return 1 / np.maximum(slope, 1 / _MOST_CONDUCTANCE)
 
     places = np.array([elimination.place_of(*edge) for edge in edges], PLACE)

@@ -18,9 +18,9 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.records import record
-from wdn_gym.hydraulics.model import DIAMETER, RESISTANCE, ROUGHNESS, Model
+from wdn_gym.hydraulics.model import DIAMETER, Model
 from wdn_gym.inputs.specification import NONE
-from wdn_gym.search.moves.guide import Guide
+from wdn_gym.search.moves.guide import Guide, nominal_resistance
 
 SHUT = 1e-6  # The capacity of a pipe that is not laid.
 _MOST_ENTRIES = 12_000_000  # Pipes times rows.
@@ -83,8 +83,7 @@ class Ledger(Bundle):
 
 
 def build_pipes(model: Model, guide: Guide) -> Pipes:
-    friction = 0.25 / np.log10(model.law[..., ROUGHNESS] + 1.8e-4) ** 2 if model.shape[0]["darcy"] else 1.0
-    own = np.where(model.law[..., DIAMETER] > 0, np.maximum(model.law[..., RESISTANCE] * friction, 1e-20) ** -0.5, 0.0)
+    own = np.where(model.law[..., DIAMETER] > 0, np.float_power(nominal_resistance(model, model.law), -0.5), 0.0)
     pipes = []
     capacity = []
     for decision, (first, stop) in enumerate(itertools.pairwise(model.first_sized.tolist())):

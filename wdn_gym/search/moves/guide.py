@@ -52,15 +52,21 @@ class Reading(NamedTuple):
     max_velocity: float
 
 
+def nominal_resistance(model: Model, law: np.ndarray) -> np.ndarray:
+    """The head lost at a flow of 1. Darcy's f is taken at a Reynolds number of 1e5."""
+    log10 = np.vectorize(math.log10, otypes=[float])  # NumPy's own rounds differently with AVX-512.
+    friction = 0.25 / log10(law[..., ROUGHNESS] + 1.8e-4) ** 2 if model.shape[0]["darcy"] else 1.0
+    return np.maximum(law[..., RESISTANCE] * friction, 1e-20)
+
+
 def build_guide(model: Model) -> Guide:
     shape = model.shape[0]
     links = model.links
     power = 2.0 if shape["darcy"] else HAZEN_WILLIAMS
 
     def capacity(law: np.ndarray) -> np.ndarray:
-        """The flow for a unit of head lost, and the area. Darcy's f is taken at a Reynolds number of 1e5."""
-        friction = 0.25 / np.log10(law[..., ROUGHNESS] + 1.8e-4) ** 2 if shape["darcy"] else 1.0
-        flow = np.maximum(law[..., RESISTANCE] * friction, 1e-20) ** (-1 / power)
+        """The flow for a unit of head lost, and the area."""
+        flow = np.float_power(nominal_resistance(model, law), -1 / power)
         is_open = law[..., DIAMETER] > 0
         return np.stack([np.where(is_open, flow, 0.0), math.pi / 4 * law[..., DIAMETER] ** 2], axis=-1)
 
@@ -70,7 +76,7 @@ def build_guide(model: Model) -> Guide:
         return flow / np.maximum(area, 1e-12)
 
     def resistance(flow: np.ndarray) -> np.ndarray:
-        return np.maximum(flow, SHUT ** (-1 / power)) ** -power
+        return np.float_power(np.maximum(flow, SHUT ** (-1 / power)), -power)
 
     arcs, parallel_links, arc_of_link = _group_into_arcs(links)
     undecided = links["sized"] < 0

@@ -5,6 +5,9 @@ response carries the prices back to the pipes, and each pipe takes the option th
 The response then forecasts the limits, and the price of each rises or falls with how far it is broken or met. This is
 dual ascent on the Lagrangian, as in the optimality criteria of structural design.
 
+The ascent can magnify a difference in the last bit tenfold each round, until it picks other sizes. NumPy's `**`, `exp`
+and `log` round differently with AVX-512, so all that feeds it uses the C library's, through `np.float_power` or `math`.
+
 Units are feet and seconds. A pipe's window is the options within `reach` of its present one.
 """
 
@@ -115,13 +118,14 @@ def _list_options(
     """Each option's cost and effect. As all pipes change together, none counts on shedding flow to the others."""
     for decision in range(len(guide.options)):
         old = guide.sizes[decision, design[decision]]
+        factor = math.exp(noise[decision])
         for place in range(2 * settings["reach"] + 1):
             option = design[decision] + place - settings["reach"]
             if not 0 <= option < guide.options[decision]:
                 ledger.costs[decision, place] = _NEVER
                 continue
             new = guide.sizes[decision, option]
-            cost = new["cost"] * noise[decision]
+            cost = new["cost"] * factor
             if option != design[decision]:
                 cost += settings["reluctance"] * old["cost"]
             ratio = min(new["resistance"] / old["resistance"], _GREATEST_RATIO)
@@ -278,7 +282,7 @@ def resize_all(
     rounds: np.ndarray,
     design: np.ndarray,
 ) -> None:
-    """Change a design, whose solutions these are, for one ROUND. `noise` is a factor on each pipe's costs."""
+    """Change a design, whose solutions these are, for one ROUND. Each pipe's costs are scaled by e^`noise`."""
     settings = rounds[0]
     cases = len(solutions)
     places = 2 * settings["reach"] + 1

@@ -31,7 +31,7 @@ class Sizer:
         self._fixed = self._model, guide_of(problem), self._pattern, new_ledger(self._pattern, len(problem.cases))
         self._prices = {0: new_prices(self._pattern, len(problem.cases))}
         self._head_ranges: dict[int, float] = {}
-        self._resize = direct(resize_all, *self._arguments(0, np.ones(1), np.zeros(1, ROUND)))
+        self._resize = direct(resize_all, *self._arguments(0, np.zeros(1), np.zeros(1, ROUND)))
         fixed = self._model.cost, engine.blocks.solutions[0], state
         self._impose = functools.partial(direct(impose_trials, *fixed, np.zeros(0, np.int64)), *fixed)
 
@@ -86,7 +86,7 @@ class Sizer:
         for number in range(len(rounds)):
             fading = max(1 - 1.6 * number / len(rounds), 0)
             for lane in generators:
-                self._resize_lane(lane, np.exp(fading * noise[lane]), rounds[number : number + 1])
+                self._resize_lane(lane, fading * noise[lane], rounds[number : number + 1])
             self._impose(np.array(list(generators)))
             yield
 
