@@ -17,11 +17,11 @@ KINDS = {
 }
 
 
-def both(name, mode="NextStep", **options):
+def both(name, mode="NextStep", lanes=3, **options):
     options = {"engine": "fast", **KINDS[name], **options}
-    native = gymnasium.make_vec(f"WDN/{name}", 3, autoreset_mode=mode, **options)
+    native = gymnasium.make_vec(f"WDN/{name}", lanes, autoreset_mode=mode, **options)
     native.action_space.seed(0)
-    return native, gymnasium.make_vec(f"WDN/{name}", 3, "sync", {"autoreset_mode": mode}, **options)
+    return native, gymnasium.make_vec(f"WDN/{name}", lanes, "sync", {"autoreset_mode": mode}, **options)
 
 
 def assert_same(ours, theirs):
@@ -79,6 +79,19 @@ def test_resetting_some_lanes_leaves_the_others_be(name, options, engine):
         if step % 2:
             mask = np.array([True, False, step % 8 == 1])
             assert_same(*(envs.reset(options={"reset_mask": mask}) for envs in (native, plain)))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("Design-v0", {"heuristics": ["reroute", "resize"], "acceptance": "tuned"}), ("Control-v0", {"steps": 200})],
+)
+def test_a_full_block_of_lanes_equals_as_many_single_environments(name, options):
+    """Only in a block that is mostly full do quick lanes go ahead of slow ones."""
+    native, plain = both(name, lanes=16, problem="FOS", budget=2000, **options)
+    assert_same(native.reset(seed=1), plain.reset(seed=1))
+    for _ in range(100):
+        actions = native.action_space.sample()
+        assert_same(native.step(actions), plain.step(actions))
 
 
 @pytest.mark.parametrize("name", ["Design-v0", "Pareto-v0"])

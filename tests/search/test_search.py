@@ -5,6 +5,7 @@ from support import hamlet
 import wdn_gym
 from wdn_gym import AllMoves, Anneal, Greedy, Hold, Improving, Late, Mix, Outcome, Penalty, Search, Threshold
 from wdn_gym.search.heuristics import NAMES
+from wdn_gym.search.offers.core import OfferSearch
 
 HAN = wdn_gym.load("HAN")
 FIXED = Penalty(per_violation=1e5)
@@ -153,6 +154,20 @@ def test_a_lane_is_the_same_alone_among_others_and_on_threads(engine):
         return search.designs("current")[seeds.index(37)].tolist(), search.observations[seeds.index(37)].tolist()
 
     assert run([37], 1) == run(list(range(64)), 1) == run(list(range(64)), 3)
+
+
+@pytest.mark.parametrize("kind", [Search, OfferSearch])
+def test_a_lane_that_ends_a_step_before_the_others_follows_up_its_own_trial(kind):
+    def run(seeds, repeat):
+        search = kind(wdn_gym.load("FOS"), len(seeds), heuristics=["reroute", "resize"], acceptance="tuned", budget=600)
+        search.reset(seeds)
+        while not search.done.all():
+            search.step(Hold(np.zeros(len(seeds), int), repeat))
+        return search.designs("current").tolist()
+
+    alone = [run([seed], 600)[0] for seed in range(16)]
+    assert run(range(16), 7) == alone
+    assert run(range(16), 20) == alone
 
 
 def test_the_tree_heuristics_end_when_water_goes_round_a_ring(own):

@@ -41,15 +41,25 @@ def _take_scores(rule: np.void, scores: np.ndarray, lanes: np.ndarray, solved: i
 
 @inline
 def solve_block(worker: Worker, setup: Setup, state: State, block: int, ready: int, cold: int) -> None:
-    """Solve the trials that are ready, and the first designs of the cold lanes. Some that are slow may stay ready."""
+    """Solve the trials that are ready, and the first designs of the cold lanes. Some that are slow may stay ready.
+
+    The fast engine writes over the trial solutions of the whole block. A lane that rests with a follow-up to make will
+    read its own, so that is put by.
+    """
     rule = setup.rule[0]
     lanes = state.lanes[block * WIDTH : (block + 1) * WIDTH]
+    solutions = worker.blocks.solutions[block]
     impatient = 0
+    following_up = 0
     for slot in range(WIDTH):
         impatient |= (setup.runs_alone and not cold and lanes[slot]["progress"]["to_do"] > 1) << slot
+        following_up |= (lanes[slot]["proposal"]["follow_ups"] > 0) << slot
+    resting = following_up & ~(ready | cold)
+    copy_solution(solutions, TRIAL, HELD, resting)
     solved = evaluate_block(
         worker, block, state.designs.trial, ready | cold, cold, impatient & ready, rule["bonus"] != 0
     )
+    copy_solution(solutions, HELD, TRIAL, resting)
     _take_scores(rule, worker.blocks.scores[block], lanes, solved)
 
 
