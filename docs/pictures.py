@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 
 import wdn_gym
 from wdn_gym.search.state import SHARES
-from wdn_gym.study.store import Store
+from wdn_gym.study.formats import read_batch
 
 DOCS = Path(__file__).parent
 BUDGET, RUNS, LOWEST = 10_000, 32, 1_920_500
@@ -35,7 +35,7 @@ CLASSICS = 4  # The first so many.
 def convergence() -> None:
     folder = DOCS.parent / "runs" / "pictures"
     wdn_gym.compare("BIN", list(LINES), runs=RUNS, budget=BUDGET, seed=40_000, out=folder)
-    rows = Store(folder).rows().values()
+    rows = [row for path in folder.glob("runs/batch-*.json") for row in read_batch(path, {})["rows"]]
     figure, axes = plt.subplots(figsize=(9, 3.8), layout="constrained")
     for method, (label, colour, line) in LINES.items():
         curves = np.array([[cost or 1e12 for cost in row["trace"]["curve"]] for row in rows if row["method"] == method])

@@ -34,14 +34,14 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         raise fault(path, None, f"cannot be read: {error.strerror}") from None
 
 
-def read_json(path: Path, version: int) -> dict[str, Any]:
+def read_json(path: Path, version: int, advice: str = "") -> dict[str, Any]:
     """One of our own files, of this format version or an earlier one."""
     data = read_bytes(path)
     try:
         content = json.loads(data)
         newer = content["version"] > version
     except (ValueError, TypeError, KeyError, RecursionError):
-        raise fault(path, None, "the file is damaged, or is not one of wdn-gym's") from None
+        raise fault(path, None, f"the file is damaged, or is not one of wdn-gym's. {advice}".strip()) from None
     if newer:
         message = f"this is format version {content['version']}, and this wdn-gym reads {version}: upgrade it"
         raise fault(path, None, message)
@@ -80,38 +80,43 @@ def _write_draft(path: Path, content: str | bytes) -> None:
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Write a file so that a reader, or a crash, finds either all of it or what was there before."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        _write_draft(path, content)
-        _beside(path, "part").replace(path)
-    finally:
-        _beside(path, "part").unlink(missing_ok=True)
+    write_together(path.parent, {path.name: content})
 
 
-def write_together(folder: Path, contents: Mapping[str, str | bytes]) -> None:
-    """Replace all of these files, or none. Each is written in full before the first takes its place."""
-    folder.mkdir(parents=True, exist_ok=True)
-    paths = [folder / name for name in contents]
+def write_together(folder: Path, contents: Mapping[str, str | bytes | None]) -> None:
+    """Replace all of these files, or none. Each is written in full before the first takes its place.
+
+    A file whose content is None is removed.
+    """
+    paths = {folder / name: content for name, content in contents.items()}
     replaced = []
+    path = folder
     try:
-        for path, content in zip(paths, contents.values(), strict=True):
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, content in paths.items():
             if path.is_dir():
                 raise fault(path, None, "this is a folder, where a file is to be written")
-            _write_draft(path, content)
-            if path.exists():
+            if content is not None:
+                _write_draft(path, content)
+            if path.exists() and len(paths) > 1:
                 _keep_copy(path)
-        for path in paths:
-            _beside(path, "part").replace(path)
-            replaced.append(path)
-    except BaseException:
-        for path in replaced:
-            if _beside(path, "old").exists():
-                _beside(path, "old").replace(path)
+        for path, content in paths.items():
+            if content is None:
+                path.unlink(missing_ok=True)
             else:
-                path.unlink()
+                _beside(path, "part").replace(path)
+            replaced.append(path)
+    except BaseException as error:
+        for done in replaced if len(paths) > 1 else ():
+            if _beside(done, "old").exists():
+                _beside(done, "old").replace(done)
+            else:
+                done.unlink(missing_ok=True)
+        if isinstance(error, OSError):
+            raise OSError(error.errno, f"{error.strerror or error}, in writing", str(path)) from error
         raise
     finally:
-        for path in paths:
+        for path in paths if folder.is_dir() else ():
             _beside(path, "part").unlink(missing_ok=True)
             _beside(path, "old").unlink(missing_ok=True)
 

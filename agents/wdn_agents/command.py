@@ -6,10 +6,11 @@ from typing import Annotated, Any
 import typer
 
 from wdn_gym.cli import options as o
-from wdn_gym.cli.console import check_folder, progress_bar, say
+from wdn_gym.cli.console import progress_bar, say
 from wdn_gym.errors import InputError
 
 
+@o.with_options(o.CATALOG)
 def train(
     problems: Annotated[
         list[str], typer.Argument(help="Benchmarks, problem files or networks; 'generated' or 'suite:train'.")
@@ -26,12 +27,9 @@ def train(
     repeat: Annotated[int | None, typer.Option(min=1, help="Evaluations, or generations, for an action.")] = None,
     lanes: Annotated[int | None, typer.Option(min=2, help="Episodes played side by side.")] = None,
     engine: o.Engine = "auto",
-    catalog: o.Catalog = None,
-    sheet: o.Sheet = None,
-    price_column: o.PriceColumn = None,
-    pressure_class: o.PressureClass = None,
-    min_pressure: o.MinPressure = None,
     force: o.Force = False,
+    *,
+    stated: dict[str, Any],
 ) -> None:
     """Train a PPO or DQN selector. The same command goes on from the folder's checkpoint."""
     from wdn_agents.settings import Settings
@@ -41,21 +39,19 @@ def train(
     if (objectives and env != "pareto") or (acceptance and env == "pareto"):
         raise InputError("--objectives goes with --env pareto, and --acceptance with the others")
     given = {"heuristics": heuristics and o.items(heuristics), "acceptance": acceptance, "objectives": objectives}
-    named: dict[str, Any] = {"catalog": catalog and str(catalog), "min_pressure": min_pressure}
-    named |= o.chosen(sheet, price_column, pressure_class)
-    options, limits = ({name: value for name, value in each.items() if value} for each in (given, named))
+    options = {name: value for name, value in given.items() if value}
     names = [name for text in problems for name in o.items(text)]
     if not all(map(importlib.util.find_spec, ("stable_baselines3", "tensorboard"))):
         raise InputError("training needs torch, SB3 and TensorBoard: install wdn-gym with the extra [train]")
-    check_folder(out)
     from wdn_agents import training
     from wdn_gym.cli.problems import tell_price_lists
     from wdn_gym.problems.loading import load
 
-    tell_price_lists(load(name, **named) for name in names if name.lower().endswith((".inp", ".toml")))
+    tell_price_lists(load(name, **stated) for name in names if name.lower().endswith((".inp", ".toml")))
 
+    stated |= {"catalog": str(stated["catalog"])} if "catalog" in stated else {}
     env = env or ("design" if repeat else training.default_env(out, force))
-    settings = Settings(names, algo, env, steps, seed, lanes, budget, repeat, engine, options, limits)
+    settings = Settings(names, algo, env, steps, seed, lanes, budget, repeat, engine, options, stated)
     with progress_bar(f"Training {algo.upper()}") as progress:
         training.train(settings, out, force=force, progress=progress)
     say(f"The agent is in {out}. To see how it learned: tensorboard --logdir {out}")

@@ -1,5 +1,6 @@
 """Training an agent, from settings to a folder."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -15,6 +16,8 @@ from wdn_agents.sb3 import NativeVecEnv
 from wdn_agents.settings import AGED, GENERATED, Settings
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.errors import fault
+from wdn_gym.folders import Folder, own_folder
+from wdn_gym.problems.fingerprint import fingerprint, network_digest
 from wdn_gym.problems.generated import RandomProblems
 from wdn_gym.problems.loading import problem_named
 from wdn_gym.problems.problem import Problem
@@ -22,6 +25,7 @@ from wdn_gym.problems.suites import SUITES, expanded
 from wdn_gym.study.store import versions
 
 _DEFAULT_OPTIONS = {"control": {"acceptance": "tuned"}, "offers": {"acceptance": "paced"}}  # Of the environments.
+_log = logging.getLogger("wdn_gym")
 CHECKS = 10  # Evaluations and checkpoints in a run.
 TRAINING = RandomProblems(20, 300, range(1_000_000), budget_shares=(0.02, 0.5))
 VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.1, 0.1))
@@ -102,24 +106,31 @@ class _Supervisor(BaseCallback):
         self.checked_at = self.model.num_timesteps
 
     def save(self) -> None:
-        checkpoint.save(self.folder, self.model, {"settings": _fixed(self.settings), "best": self.best})
+        notes = {"settings": _fixed(self.settings), "best": self.best}
+        checkpoint.save(self.folder, self.model, notes | {"problems": _digests(self.problems)})
 
 
 def _fixed(settings: Settings) -> dict[str, Any]:
     return {name: value for name, value in asdict(settings).items() if name != "steps"}
 
 
-def _earlier(settings: Settings, folder: Path, force: bool) -> tuple[dict, dict] | None:
+def _digests(problems: list[Problem]) -> dict[str, str]:
+    """Of the user's own problems, whose files may be edited between one run and the next."""
+    own = ((place, problem) for place, problem in enumerate(problems) if problem.is_own)
+    return {
+        f"{problem.name} (problem {place + 1})": fingerprint(problem) + network_digest(problem)
+        for place, problem in own
+    }
+
+
+def _earlier(settings: Settings, problems: list[Problem], owned: Folder, force: bool) -> tuple[dict, dict] | None:
     """The checkpoint to go on from, if there is one."""
     advice = "Choose another folder, or pass --force to start afresh"
+    folder = owned.path
     if force:
-        for path in (
-            *folder.glob(f"{board.FOLDER}/**/events.out.*"),
-            *(folder / n for n in (SETTINGS, WEIGHTS, checkpoint.NAME)),
-        ):
-            path.unlink(missing_ok=True)
+        owned.clear()
     if not (folder / checkpoint.NAME).exists():
-        if (folder / SETTINGS).exists():
+        if (folder / SETTINGS).exists() or (folder / WEIGHTS).exists():
             raise fault(folder, None, f"it holds an agent, and no checkpoint to go on from. {advice}")
         return None
     notes, tensors = checkpoint.read(folder)
@@ -128,6 +139,11 @@ def _earlier(settings: Settings, folder: Path, force: bool) -> tuple[dict, dict]
             raise fault(
                 folder, None, f"it was trained with {name}={notes['settings'][name]!r}, not {value!r}. {advice}"
             )
+    for name, digest in _digests(problems).items():
+        if "problems" not in notes:
+            _log.warning("The checkpoint is too old to show whether %s has changed since.", name)
+        elif notes["problems"].get(name) != digest:
+            raise fault(folder, None, f"the network, prices or limits of {name} have changed since. {advice}")
     return notes, tensors
 
 
@@ -144,11 +160,22 @@ def train(
     """Train until `settings.steps` in all, going on from the folder's checkpoint. Ctrl-C leaves a checkpoint."""
     torch.set_num_threads(1)  # The networks are tiny, and the hydraulics want the cores.
     source, problems = _problems(settings)
+    inputs = (file for problem in problems for file in problem.files)
+    logs = [f"{board.FOLDER}/**/events.out.*"]
+    with own_folder(folder, [SETTINGS, WEIGHTS, checkpoint.NAME], inputs, may_replace=True, removes=logs) as owned:
+        _train(settings, source, problems, owned, force, progress)
+        return load_agent(folder)
+
+
+def _train(
+    settings: Settings, source: Any, problems: list[Problem], owned: Folder, force: bool, progress: Callable
+) -> None:
+    folder = owned.path
     group = settings.num_envs if isinstance(source, Problem) else min(WIDTH, settings.num_envs)
     pace = {name: value for name, value in (("repeat", settings.repeat), ("steps", settings.episode_steps)) if value}
     options: dict[str, Any] = settings.options | pace | {"budget": settings.evaluations, "engine": settings.engine}
     envs = NativeVecEnv(settings.environment, settings.num_envs, problem=source, lanes_per_problem=group, **options)
-    earlier, model = _earlier(settings, folder, force), models.build(settings, envs, group)
+    earlier, model = _earlier(settings, problems, owned, force), models.build(settings, envs, group)
     model.set_logger(board.open_log(folder))
     supervisor = _Supervisor(settings, folder, problems, envs.envs, progress)
     supervisor.init_callback(model)
@@ -168,4 +195,4 @@ def train(
         raise
     finally:
         model.logger.close()
-    return load_agent(folder)
+        envs.close()

@@ -65,7 +65,7 @@ class Course:
             except StopIteration:
                 break
         best, *former = map(self.problem.evaluate, bests)
-        if lowest[0] == 0 and not best.feasible and former and former[0].feasible:  # As `certified` does.
+        if lowest[0] == 0 and not best.feasible and former and former[0].feasible:  # The engines disagree on the best.
             best = former[0]
         label = " ".join(str(getattr(settings, factor)) for factor in factors)
         return Result(self.problem.name, label, self.seed, evaluations, round(best.cost, 2), best.feasible)

@@ -31,7 +31,8 @@ def fill(folder: Path, only: str | None, runs: int | None, jobs: int) -> None:
             continue
         part = study.model_copy(update={"problems": [name]})
         scratch = HERE.parent / "unpublished" / f"{folder.name}-{place}"
-        results = carry_out(part, [problem], scratch, jobs=jobs)
+        with store.study_folder(scratch, [problem]) as owned:
+            results = carry_out(part, [problem], owned, jobs=jobs)
         if results.failures:
             raise RuntimeError(results.failures[0])
         tradeoffs = Tradeoffs(results)

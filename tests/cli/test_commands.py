@@ -175,3 +175,21 @@ def test_bench_sets_the_engines_beside_both_peers(cli):
 )
 def test_the_default_method_is_the_learned_one_where_a_solution_is_dear(name, engine, method):
     assert wdn_gym.solve(name, engine=engine, budget=20).method == method
+
+
+def test_an_exported_point_that_is_not_feasible_exits_with_1(cli, files):
+    cli("pareto", *files, "--budget", 1000, "--out", "o")
+    assert "Feasible: NO" in cli("pareto", *files, "--min-pressure", "36m", "--out", "o", "--export", 1, code=1).out
+
+
+@pytest.mark.parametrize("stop_at", [0.02, 0.1001])
+def test_a_timed_front_stops_when_asked_and_keeps_what_it_has_found(stop_at):
+    shares = []
+    front = wdn_gym.pareto("HAN", seconds=10, watcher=lambda share: shares.append(share) or share >= stop_at)
+    assert sum(share >= stop_at for share in shares) == 1
+    assert len(front.points) > 5
+
+
+def test_a_network_without_demand_is_told_why_nothing_is_held(cli, files):
+    files[0].write_text(hamlet(("12   9", "12"), ("18   14", "18"), ("21   6", "21")))
+    assert "has no demand, so --only-where-demand" in cli("evaluate", *files, "--only-where-demand", code=2).err

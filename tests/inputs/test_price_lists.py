@@ -11,6 +11,7 @@ from support import HAMLET, SHARED, hamlet, needs_shared
 
 import wdn_gym
 from wdn_gym import InputError
+from wdn_gym.cli import main
 
 PLASTIC = [90, 18, 180, 57]  # Bore and price a metre, of 110 and 220 mm at SDR 11.
 METRIC = [100, 18, 200, 57]
@@ -37,7 +38,7 @@ FORMS = {
     "iron pipe size": ("Size (in),Schedule,Wall (in),Price/m\n4,40,0.237,18", [4.026 * 25.4, 18]),
     "ductile iron size": ("C900 PVC\nNominal size (in),DR,Price/m\n6,18,18", [6.9 * 16 / 18 * 25.4, 18]),
     "the unit of a like column": ("Size (in),OD,ID,Price/m\n4,4.5,4,18", [101.6, 18]),
-    "a column of packs": ("Size,Pack,Price\n100,50m coil,900\n200,6m,342", METRIC),
+    "a column of packs": ("Size,Pack,Price each\n100,50m coil,900\n200,6m,342", METRIC),
     "amount and unit apart": ("DN;Preis;PE;ME\n100;1.800,-;100;m\n200;57,00;1;m", METRIC),
     "sizes and prices with labels": ("Size,UOM,Price\nDN100,6m LGTH,$108.00\nDN200,6m LGTH,$342.00", METRIC),
     "a charge in a footnote": ("Size,Price\n100,18\n200,57\nDelivery costs 2.50 per km", METRIC),
@@ -71,6 +72,20 @@ FORMS = {
     "a second page": ("Size,Price\n100,18\nPage 2 of 2\nSize,Price\n200,57", METRIC),
     "a bill": ("Size,Qty,Weight (kg/m),Price,Total cost\n100,9,3,18,162\n200,2,9,57,114", METRIC),
     "classes that follow the size": ("Size,Class,Price\n100,C40,18\n200,C30,57", METRIC),
+    "words beside a size": ("Size,Unit,Rate\n100 mm dia,Metre,18\n200mm dia.,Metre,57", METRIC),
+    "outside, by the cells": ("Size,SDR,Price\n110 mm OD,11,18\n220 mm OD,11,57", PLASTIC),
+    "a fraction with its unit": ("Size,Price per m\n1-1/2 in,10\n6 in,50", INCHES),
+    "a row of units": ("No.,ID of pipe,Weight,Rate\n,(mm),kg/m,Rs / m\n1,100,20,18\n2,200,44,57", METRIC),
+    "an error in a column that is not needed": ("Code,Size,Price,Stock\n#N/A,100,18,#REF!\n#REF!,200,57,3", METRIC),
+    "a rate that is no price": ("Size,Flow rate (l/s),Discount rate,Price\n100,5,10,18\n200,30,10,57", METRIC),
+    "for each millimetre of diameter": ("Size (mm),Cost ($/mm-diameter/m)\n100,0.18\n200,0.285", METRIC),
+    "for each inch and foot": ("Size (in),Cost per inch-foot\n1.5,2.032\n6,2.54", INCHES),
+    "for each inch, in the title": ("Cost per inch diameter per foot\nSize (in),Cost\n1.5,2.032\n6,2.54", INCHES),
+    "thousands in the title": ("Prices in £000s per km\nSize,Price\n100,18\n200,57", METRIC),
+    "a depth in the title": ("Rates per metre laid 1.5 m deep\nSize,Rate\n100,18\n200,57", METRIC),
+    "two decimal marks": ("OD;Wall;Price\n110;10.0;18,00\n220;20.0;57,00", PLASTIC),
+    "a row twice": ("Size,Price\n100,18\n100,18\n200,57", METRIC),
+    "prices in proportion": ("Size,Price\n100,1\n200,2\n300,3\n600,6", [100, 1, 200, 2, 300, 3, 600, 6]),
     "a price on request": ("Size,Price\n100,18\n200,57\n900,POA", METRIC),
 }
 CLASSES = {
@@ -109,7 +124,13 @@ def test_bore_and_price_follow_from_any_ratio_and_length(own, outside, ratio, le
         ("OD,Wall,Price\n110,60,18", "line 2.*does not fit"),
         ("OD,Wall,Price\n110,10,18\n160,,20", "line 3.*no wall"),
         ("Size,Price per length\n100,108", "how long a piece is"),
-        ("Size,Price per furlong\n100,3", "no length that is known"),
+        ("Size,Price per furlong\n100,3", "not wholly understood"),
+        ("Size,Unit,Price\n100,furlong,3", "no length that is known.*--price-per"),
+        ("Size,Price per mm\n100,3", "no length that is known"),
+        ("Size,Price\n100-150,3", "must be a number"),
+        ("Size,Price\n100,=A2*2", "line 2.*formula with no stored value"),
+        ("Size,Price\n100,#DIV/0!", "line 2.*#DIV/0!"),
+        ("Size,Price" + ",x" * 99 + "\n100,3", "100 columns"),
         ("Nominal size (in),DR,Price\n4,18,3", "add the outside diameter"),
         ("Size,Price per kg\n100,3", "by weight"),
         ("Size,Price\n11/2,3", "1 1/2"),
@@ -127,10 +148,8 @@ def test_what_cannot_be_known_is_refused(own, text, message):
     ("text", "warning"),
     [
         ("Size,Price\n110,18\n160,30", "plastic pipe"),
-        ("Size (in),DR,Price/ft\n4,18,3", "taken as outside diameters"),
         ("Size (in),Price\n4,3", "taken to be per m"),
         ("DN,OD,Price\n100,118,18", "nominal size is taken"),
-        ("Size,Length (m),Price\n100,6,108", "for the length in its row"),
         (FORMS["a price on request"][0], "no price are left out: '900'"),
     ],
 )
@@ -146,6 +165,94 @@ def test_the_roughness_is_the_one_for_the_networks_formula(own):
     assert own(darcy.replace("LPS", "GPM"), text).decisions[0].options[0].roughness == pytest.approx(0.1)  # Millifeet.
     with pytest.raises(InputError, match="Darcy-Weisbach"):
         own(darcy, "Size,Price,Roughness\n100,18,140")
+
+
+# Lists that leave a choice, with the key that settles it, and the value that gives METRIC.
+OPEN = {
+    "a word within a word": ("Dia,Labour Rate,Through Rate\n100,5,18\n200,9,57", "price_column", "Through Rate"),
+    "a part of the price": ("Size,Labor cost,Total cost\n100,7,18\n200,12,57", "price_column", "Total cost"),
+    "a total without a word of money": ("Size,Price,Total\n100,7,18\n200,12,57", "price_column", "total"),
+    "an unknown word": ("Size,Relining cost\n100,18\n200,57", "price_column", "Relining cost"),
+    "the cost of a quantity": ("Size,Qty,Cost\n100,3,18\n200,4,57", "price_column", "Cost"),
+    "an unknown language": ("Size,Cena\n100,18\n200,57", "price_column", "Cena"),
+    "another's diameter": ("Size,Socket ID,Price\n100,120,18\n200,230,57", "diameter_column", "Size"),
+    "two diameters": ("Size,Diameter,Price\n4,100,18\n8,200,57", "diameter_column", "Diameter"),
+    "a bore by another name": ("OD,Waterway,Price\n110,100,18\n220,200,57", "diameter_column", "Waterway"),
+    "an odd wall": ("OD,Wall as made,Price\n110,5,18\n220,10,57", "wall_column", "Wall as made"),
+    "an old pipe's roughness": ("Size,Price,Roughness when old\n100,18,80\n200,57,80", "roughness_column", "none"),
+    "the third letter": ("Size,A,B,C,Price\n100,1,2,30,18\n200,1,2,40,57", "roughness_column", "none"),
+    "a length beside the price": ("Size,Length (m),Price\n100,6,108\n200,6,342", "price_per", "piece"),
+    "lengths in the title": ("Sold in 6 m lengths\nSize,Price\n100,18\n200,57", "price_per", "m"),
+    "two units": ("Size,Unit,Price/ft\n100,100 m,1800\n200,m,57", "price_per", "Unit"),
+    "two strengths": (
+        "Size,Type,Price\n100,4 kg/cm2,9\n100,10 kg/cm2,18\n200,10 kg/cm2,57",
+        "pressure_class",
+        "10 kg/cm2",
+    ),
+    "two materials": ("Size,Material,Price\n100,PVC,9\n100,Iron,18\n200,Iron,57", "pressure_class", "iron"),
+}
+
+
+@pytest.mark.parametrize("form", OPEN)
+def test_an_open_choice_names_the_option_that_settles_it(cli, files, own, form):
+    text, key, value = OPEN[form]
+    files[2].write_text(text)
+    option = "--" + key.replace("_", "-")
+    said = cli("evaluate", *files, code=2).err
+    assert option in said
+    if key.endswith("column") and form != "a bore by another name":
+        assert all(repr(heading) in said for heading in text.partition("\n")[0].split(","))
+    assert "100 at 18; 200 at 57. Roughness: the file's" in cli("evaluate", *files, option, value).out
+    assert sizes(own(sizes=text, **{key: value})) == pytest.approx(METRIC)
+
+
+@settings(max_examples=60)
+@given(st.sampled_from(["Diameter", "Price", "Roughness"]), st.text("bcfgjqvwyz", min_size=4), st.booleans())
+def test_no_column_is_read_with_an_unknown_word_in_its_heading(own, heading, word, before):
+    text = "Diameter,Price,Roughness\n100,18,140".replace(
+        heading, f"{word} {heading}" if before else f"{heading} {word}"
+    )
+    with pytest.raises(InputError, match=f"--{heading.lower()}-column"):
+        own(sizes=text)
+
+
+@pytest.mark.parametrize(
+    ("version", "text", "stated", "expected"),
+    [
+        (1, "Size,List price,Net price\n100,18,9\n200,57,9", 'price_column = "List price"', METRIC),
+        (1, "OD,Price\n100,18\n200,57", 'diameter_column = "OD"', METRIC),
+        (1, CLASSES["column"], 'pressure_class = "all"', [100, 9, 100, 18, 200, 30, 200, 57]),
+        (2, "Size,Price,Unit price\n100,9,18\n200,9,57", 'price_column = "Unit price"', METRIC),
+        (2, OPEN["a part of the price"][0], 'price_column = "Total cost"', METRIC),
+        (2, OPEN["an unknown word"][0], 'price_column = "Relining cost"', METRIC),
+        (2, OPEN["two diameters"][0], 'diameter_column = "Diameter"', METRIC),
+        (2, OPEN["a length beside the price"][0], 'price_per = "piece"', METRIC),
+        (2, OPEN["two materials"][0], 'pressure_class = "all"', [100, 9, *METRIC]),
+        (2, OPEN["two strengths"][0], 'pressure_class = "all"', [100, 9, *METRIC]),
+    ],
+)
+def test_a_stored_problem_opens_and_states_the_choice_that_was_once_made_for_it(write, version, text, stated, expected):
+    write("net.inp", HAMLET), write("l.csv", text)
+    file = PROBLEM.format("l.csv")
+    stored = wdn_gym.load(write("p.toml", file.replace("version = 1", f"version = {version}")))
+    assert sizes(stored) == pytest.approx(expected)
+    assert stated in stored.warnings[0]
+    file = file.replace("version = 1", "version = 3")
+    with pytest.raises(InputError, match=stated.partition(" ")[0]):
+        wdn_gym.load(write("p.toml", file))
+    assert sizes(wdn_gym.load(write("p.toml", file + stated))) == sizes(stored)
+
+
+@pytest.mark.parametrize("text", [CLASSES["column"], "OD,Price\n110,18", "Size,List price,Net price\n100,18,9"])
+def test_what_version_2_refused_is_still_refused(write, text):
+    write("net.inp", HAMLET), write("l.csv", text)
+    with pytest.raises(InputError, match="in a problem file"):
+        wdn_gym.load(write("p.toml", PROBLEM.format("l.csv").replace("version = 1", "version = 2")))
+
+
+def test_the_summary_shows_the_roughness(cli, files):
+    files[2].write_text("Size,Price,C factor\n100,18,140\n200,57,130")
+    assert "200 at 57. Roughness: 140; 130" in cli("evaluate", *files).out
 
 
 @pytest.mark.parametrize("form", CLASSES)
@@ -208,6 +315,17 @@ def test_hidden_rows_and_prices_are_left_out():
     assert "hidden are left out: '150'" in from_workbook().warnings[0]
 
 
+def test_a_formula_with_no_stored_value_is_named_only_where_it_is_needed():
+    book = workbook(new="visible")
+    book["new"]["C1"], book["new"]["C2"] = "Weight", "=A2/9"
+    book.save("list.xlsx")
+    assert sizes(from_workbook()) == [100, 10]
+    book["new"].append([200, "=B2*2"])
+    book.save("list.xlsx")
+    with pytest.raises(InputError, match=r"line 3.*formula with no stored value"):
+        from_workbook()
+
+
 def test_units_in_number_formats_and_on_the_sheet_of_terms_count():
     book = workbook(new="visible")
     book.active.append(["All prices are per 5 m"])
@@ -248,14 +366,17 @@ def test_every_command_prints_the_bores_and_prices(cli, files, command):
 
 
 @needs_shared
-def test_the_outside_cases_are_right(cli):
+def test_the_outside_cases_are_right(capsys):
     """In this process, for speed. The cases' own script starts a command for each."""
     folder = SHARED / "cases"
     for case in json.loads((folder / "cases.json").read_text()):
-        arguments = [folder / word if (folder / word).is_file() else word for word in case["args"]]
-        if "right" in case:
-            found = json.loads(cli(*arguments, "--json").out)
-            assert {key: found[key] for key in case["right"]} == pytest.approx(case["right"], abs=0.02), case["name"]
+        arguments = [str(folder / word) if (folder / word).is_file() else word for word in case["args"]]
+        with pytest.raises(SystemExit) as ended:
+            main([*arguments, "--json"])
+        out, err = capsys.readouterr()
+        if ended.value.code == 2:
+            said = err.split(": ", 2)[-1].lower()
+            assert any(word.lower() in said for word in case.get("refusal", ())), (case["name"], err)
         else:
-            said = cli(*arguments, code=2).err.split(": ", 2)[-1].lower()
-            assert any(word.lower() in said for word in case["refusal"]), case["name"]
+            found = json.loads(out)
+            assert {key: found[key] for key in case["right"]} == pytest.approx(case["right"], abs=0.02), case["name"]

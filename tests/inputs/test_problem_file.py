@@ -65,7 +65,7 @@ def test_the_violation_adds_up_over_limits_and_cases(load):
         ("J3 = 25", "J7 = 25", "line 5: 'J7'"),
         ('"30 m"', '"thirty"', "line 4: 'thirty'"),
         ('["M1", "M4"]', '["M4"]', "line 16: pipe 'M1' is in two decisions"),
-        ("version = 1", "version = 3", "line 1: this is format version 3"),
+        ("version = 1", "version = 4", "line 1: this is format version 4"),
         ("[100, 150]", "[100, 150", "line \\d+: not valid TOML"),
     ],
 )

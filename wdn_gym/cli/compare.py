@@ -1,11 +1,11 @@
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from wdn_gym.cli import options as o
-from wdn_gym.cli.console import check_folder, progress_bar, say, show_table, warn
+from wdn_gym.cli.console import progress_bar, say, show_table, warn
 
 if TYPE_CHECKING:
     from wdn_gym.problems.problem import Problem
@@ -13,15 +13,27 @@ if TYPE_CHECKING:
 
 
 def carry_out(
-    study: "Study", problems: Sequence["Problem"], out: Path, jobs: int, scheduler: str | None, force: bool
+    study: "Study",
+    problems: Sequence["Problem"],
+    out: Path,
+    jobs: int,
+    scheduler: str | None,
+    force: bool,
+    file: Path | None = None,
 ) -> None:
+    """The folder gets a copy of the study's `file`, if it has one."""
+    from wdn_gym.files import write_atomically
     from wdn_gym.study.compare import carry_out as run_study
+    from wdn_gym.study.plan import copy_for
     from wdn_gym.study.reports.study import view_of, write_study
+    from wdn_gym.study.store import study_folder
 
-    check_folder(out)
-    with progress_bar("Running") as progress:
-        results = run_study(study, problems, out, jobs=jobs, scheduler=scheduler, force=force, progress=progress)
-    summary = write_study(out, results, view_of(results))
+    with study_folder(out, problems, file) as folder:
+        with progress_bar("Running") as progress:
+            results = run_study(study, problems, folder, jobs=jobs, scheduler=scheduler, force=force, progress=progress)
+        summary = write_study(out, results, view_of(results))
+        if file and (force or not (out / file.name).exists()) and not folder.is_input(out / file.name):
+            write_atomically(out / file.name, copy_for(file, out))
     show_table(summary.header, summary.rows, left=2)
     say(f"Wrote results.csv and report.html in {out}")
     if results.failures:
@@ -31,6 +43,7 @@ def carry_out(
         raise typer.Exit(1)
 
 
+@o.with_options(o.CATALOG)
 def compare(
     problems: Annotated[str, typer.Option(help="Benchmarks, files or suite:NAME, with commas between them.")],
     methods: Annotated[str, typer.Option(help="Methods or agents' folders, with commas between them.")],
@@ -43,11 +56,8 @@ def compare(
     scheduler: o.Scheduler = None,
     force: o.Force = False,
     engine: o.Engine = "auto",
-    catalog: o.Catalog = None,
-    sheet: o.Sheet = None,
-    price_column: o.PriceColumn = None,
-    pressure_class: o.PressureClass = None,
-    min_pressure: o.MinPressure = None,
+    *,
+    stated: dict[str, Any],
 ) -> None:
     """Run methods on problems, and report on them. The same command resumes a study that was cut short."""
     from wdn_gym.cli.problems import open_problem, tell_price_lists
@@ -57,8 +67,7 @@ def compare(
     from wdn_gym.toml_file import TomlFile
 
     names = expanded(o.items(problems))
-    choices = o.chosen(sheet, price_column, pressure_class)
-    loaded = [open_problem(name, catalog, choices, (min_pressure, None, None), None, False) for name in names]
+    loaded = [open_problem(name, stated) for name in names]
     tell_price_lists(loaded)
     settings = {"problems": [problem.name for problem in loaded], "methods": o.items(methods), "runs": runs}
     settings |= {"budget": budget, "seed": seed, "engine": engine}

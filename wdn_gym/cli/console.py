@@ -1,18 +1,13 @@
-"""What commands share: speaking to the user, progress, Ctrl-C, and care over the files that they write."""
+"""What commands share: speaking to the user, progress and Ctrl-C."""
 
 import contextlib
 import math
-import os
 import re
 import signal
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import TextIO
-
-from wdn_gym.errors import fault
 
 INTERRUPTED = 130
 
@@ -96,31 +91,3 @@ def stoppable() -> Iterator[threading.Event]:
         yield asked
     finally:
         signal.signal(signal.SIGINT, before)
-
-
-def check_folder(folder: Path) -> None:
-    """Say now, and not after the work, that nothing can be written there."""
-    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
-    if not existing.is_dir():
-        raise fault(existing, None, "this is a file, not a folder")
-    if not os.access(existing, os.W_OK):
-        raise fault(existing, None, "this folder cannot be written to: choose another with --out")
-
-
-def claim(folder: Path, names: Iterable[str], force: bool, inputs: Iterable[str | Path | None] = ()) -> None:
-    """Refuse to replace an earlier result without `force`, and an input ever."""
-    check_folder(folder)
-    sources = [Path(source) for source in inputs if source and Path(source).exists()]
-    for path in (folder / name for name in names if (folder / name).exists()):
-        if any(map(path.samefile, sources)):
-            raise fault(path, None, "this is one of the inputs, which are never changed: choose another --out")
-        if not force:
-            raise fault(path, None, "this exists already. Choose another --out, or pass --force to replace it")
-
-
-def fresh_folder(name: str) -> Path:
-    """runs/NAME, or runs/NAME-2 and so on if that is taken. From a read-only folder, a temporary one."""
-    stem = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:80] or "design"
-    if not os.access("runs" if Path("runs").exists() else ".", os.W_OK) or Path("runs").is_file():
-        return Path(tempfile.mkdtemp(prefix=f"wdn-gym-{stem}-"))
-    return next(path for n in range(1, 10**9) if not (path := Path("runs", stem + f"-{n}" * (n > 1))).exists())

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from wdn_gym.cli import options as o
-from wdn_gym.cli.console import claim, say
+from wdn_gym.cli.console import say
 
 FILES = ("problem.toml", "network.inp", "feasible-design.txt")
 
@@ -21,13 +21,13 @@ def generate(
     force: o.Force = False,
 ) -> None:
     """Generate a town-like problem that has a feasible design. What is not given is drawn from the seed."""
-    from wdn_gym.files import write_together
+    from wdn_gym.folders import own_folder
     from wdn_gym.problems import generated
 
-    claim(out, FILES, force)
-    made = generated.generate(
-        nodes, seed, loops=loops, sources=sources, expansion=expansion, pumps=pumps, valves=valves, aged=aged
-    )
-    design = " ".join(map(str, made.feasible_design)) + "\n"
-    write_together(out, dict(zip(FILES, (made.problem_text, made.network_text, design), strict=True)))
+    with own_folder(out, FILES, may_replace=force) as folder:
+        made = generated.generate(
+            nodes, seed, loops=loops, sources=sources, expansion=expansion, pumps=pumps, valves=valves, aged=aged
+        )
+        design = " ".join(map(str, made.feasible_design)) + "\n"
+        folder.replace(dict(zip(FILES, (made.problem_text, made.network_text, design), strict=True)))
     say(f"Wrote {', '.join(FILES)} in {out}: {len(made.problem.decisions)} decisions")

@@ -1,28 +1,19 @@
 """The options that several commands share."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from wdn_gym.errors import InputError
+
+SHORT_WAIT = 10  # Seconds that a command which writes one file waits for the folder.
 ProblemName = Annotated[
     str, Argument(help="A benchmark, a problem .toml, or an .inp with --catalog.", metavar="PROBLEM")
 ]
-Catalog = Annotated[Path | None, Option("--catalog", "--catalogue", help="Pipe sizes and prices, as CSV or xlsx.")]
-Sheet = Annotated[str | None, Option(help="The catalogue's sheet, if several have prices.")]
-PriceColumn = Annotated[str | None, Option(help="The heading of the catalogue's prices, if it has several.")]
-PressureClass = Annotated[str | None, Option(help="The catalogue's class of pipe, such as PN16, or 'all'.")]
-MinPressure = Annotated[str | None, Option(help="Such as 30m, 40psi or 2.5bar; a bare number is in the file's unit.")]
-MaxPressure = Annotated[str | None, Option(help="Written as --min-pressure is.")]
-MaxVelocity = Annotated[str | None, Option(help="Such as 2m/s.")]
-OnlyWhereDemand = Annotated[bool, Option("--only-where-demand", help="Hold only junctions with demand to the minimum.")]
-FireFlow = Annotated[str | None, Option("--fire-flow", "--fire", help="A fire at each hydrant, such as 1000gpm.")]
-FirePressure = Annotated[str | None, Option(help="What a fire must leave. By default, 20psi.")]
-Action = Annotated[str | None, Option(help="size, replace or duplicate. An .inp gets size, or replace with --fire.")]
-At = Annotated[
-    str | None, Option(help="Judge only this time of the file's duration, such as 18:00, or 6PM on its clock.")
-]
-Peak = Annotated[bool, Option("--peak", help="Judge only the time of the greatest demand.")]
 Engine = Annotated[str, Option(help="auto, fast or epanet. EPANET scores whatever is reported.")]
 _BUDGET = "--budget", "--evaluations"
 Budget = Annotated[
@@ -40,23 +31,57 @@ Jobs = Annotated[int, Option(min=1, max=1024, help="Processes on this machine.")
 Scheduler = Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")]
 
 
-def chosen(sheet: str | None, price_column: str | None, pressure_class: str | None) -> dict[str, str]:
-    """The choices within a catalogue, as keywords of `load`."""
-    choices = {"sheet": sheet, "price_column": price_column, "pressure_class": pressure_class}
-    return {name: value for name, value in choices.items() if value is not None}
+def _text(help: str, *names: str) -> Any:
+    return Annotated[str | None, Option(*names, help=help)]
 
 
-def mending(
-    only_where_demand: bool, fire_flow: str | None, fire_pressure: str | None, action: str | None
-) -> dict[str, Any]:
-    """The keywords of `load` for a town that is to be mended."""
-    given = {
-        "only_where_demand": only_where_demand,
-        "fire_flow": fire_flow,
-        "fire_pressure": fire_pressure,
-        "action": action,
-    }
-    return {name: value for name, value in given.items() if value}
+def _flag(name: str, help: str) -> Any:
+    return Annotated[bool | None, Option(name, help=help)]
+
+
+# The options that state a problem, by the keywords of `load`.
+CATALOG = {
+    "catalog": Annotated[Path | None, Option("--catalog", "--catalogue", help="Sizes and prices, as CSV or xlsx.")],
+    "sheet": _text("The catalogue's sheet, if several have prices."),
+    "price_column": _text("The heading of the catalogue's prices."),
+    "diameter_column": _text("The heading of its diameters."),
+    "wall_column": _text("The heading of its wall thicknesses."),
+    "roughness_column": _text("The heading of its roughnesses, or 'none'."),
+    "price_per": _text("What length its prices are for, such as m, '100 ft' or piece."),
+    "pressure_class": _text("Its class of pipe, such as PN16, or 'all'."),
+    "min_pressure": _text("Such as 30m, 40psi or 2.5bar; a bare number is in the file's unit."),
+}
+PROBLEM = CATALOG | {
+    "max_pressure": _text("Written as --min-pressure is."),
+    "max_velocity": _text("Such as 2m/s."),
+    "only_where_demand": _flag("--only-where-demand", "Hold only junctions with demand to the minimum."),
+    "fire_flow": _text("A fire at each hydrant, such as 1000gpm.", "--fire-flow", "--fire"),
+    "fire_pressure": _text("What a fire must leave. By default, 20psi."),
+    "action": _text("size, replace or duplicate. An .inp gets size, or replace with --fire."),
+    "at": _text("Judge only this time of the file's duration, such as 18:00, or 6PM on its clock."),
+    "peak": _flag("--peak", "Judge only the time of the greatest demand."),
+}
+
+
+def with_options(options: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add options to a command. It gets those that were given in its parameter `stated`, as keywords of `load`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def with_stated(**arguments: Any) -> None:
+            stated = {name: value for name in options if (value := arguments.pop(name)) not in (None, False)}
+            if stated.pop("peak", False) and stated.setdefault("at", "peak") != "peak":
+                raise InputError("give --at or --peak, not both")
+            command(**arguments, stated=stated)
+
+        own = [each for each in inspect.signature(command).parameters.values() if each.name != "stated"]
+        kind = inspect.Parameter.KEYWORD_ONLY
+        added = [inspect.Parameter(name, kind, default=None, annotation=hint) for name, hint in options.items()]
+        with_stated.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+        with_stated.__annotations__ = command.__annotations__ | options
+        return with_stated
+
+    return decorate
 
 
 def items(text: str) -> list[str]:

@@ -1,30 +1,19 @@
 """Loading a command's problem, and telling the user what was understood and what came of it."""
 
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 from wdn_gym.cli.console import say, tell_cautions
-from wdn_gym.errors import InputError
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.problems.loading import problem_named
 from wdn_gym.problems.problem import Evaluation, Problem
 from wdn_gym.reports.findings import breaches, failures, money, understood
 
 
-def open_problem(
-    name: str, catalog: Path | None, choices: dict[str, Any], limits: tuple[str | None, ...], at: str | None, peak: bool
-) -> Problem:
-    if at and peak:
-        raise InputError("give --at or --peak, not both")
-    named: dict[str, Any] = dict(zip(("min_pressure", "max_pressure", "max_velocity"), limits, strict=True))
-    problem = problem_named(name, catalog=catalog, at="peak" if peak else at, **choices, **named)
+def open_problem(name: str, stated: dict[str, Any]) -> Problem:
+    problem = problem_named(name, **stated)
     tell_cautions(problem.warnings)
     return problem
-
-
-def inputs_of(problem: Problem, name: str, catalog: Path | None) -> list[Any]:
-    return [name, catalog, problem.original.document.source]
 
 
 def introduction(problem: Problem) -> str:

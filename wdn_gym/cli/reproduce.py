@@ -15,12 +15,9 @@ def reproduce(
     force: o.Force = False,
 ) -> None:
     """Rerun a paper's experiment, and set our figures beside its own. The folder gets a copy of the study's file."""
-    from wdn_gym.files import write_atomically
     from wdn_gym.problems.loading import problem_named
-    from wdn_gym.study.plan import copy_for, read_study, study_file
+    from wdn_gym.study.plan import read_study, study_file
 
     path = study_file(study)
     plan = read_study(path, quick)
-    carry_out(plan, [problem_named(name, path.parent) for name in plan.problems], out, jobs, scheduler, force)
-    if not (out / path.name).exists():
-        write_atomically(out / path.name, copy_for(path, out))
+    carry_out(plan, [problem_named(name, path.parent) for name in plan.problems], out, jobs, scheduler, force, path)

@@ -1,15 +1,17 @@
 import json
+from contextlib import nullcontext
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from wdn_gym.cli import options as o
-from wdn_gym.cli.console import INTERRUPTED, claim, fresh_folder, progress_bar, say, stoppable, tell_cautions, warn
+from wdn_gym.cli.console import INTERRUPTED, progress_bar, say, stoppable, tell_cautions, warn
 
 
+@o.with_options(o.PROBLEM)
 def solve(
     name: o.ProblemName,
     method: Annotated[str | None, typer.Option(help="A method or an agent's folder. By default, the best.")] = None,
@@ -21,34 +23,25 @@ def solve(
     as_json: o.Json = False,
     force: o.Force = False,
     engine: o.Engine = "auto",
-    catalog: o.Catalog = None,
-    sheet: o.Sheet = None,
-    price_column: o.PriceColumn = None,
-    pressure_class: o.PressureClass = None,
-    min_pressure: o.MinPressure = None,
-    max_pressure: o.MaxPressure = None,
-    max_velocity: o.MaxVelocity = None,
-    only_where_demand: o.OnlyWhereDemand = False,
-    fire_flow: o.FireFlow = None,
-    fire_pressure: o.FirePressure = None,
-    action: o.Action = None,
-    at: o.At = None,
-    peak: o.Peak = False,
+    *,
+    stated: dict[str, Any],
 ) -> None:
     """Find a cheap design that meets the limits. Writes design.inp, a report, and tables of pipes and hydrants."""
-    from wdn_gym.cli.problems import inputs_of, introduction, open_problem, scores, verdict
+    from wdn_gym.cli.problems import introduction, open_problem, scores, verdict
+    from wdn_gym.folders import fresh_folder, own_folder
     from wdn_gym.inputs.units import seconds
     from wdn_gym.reports.certificate import certify
-    from wdn_gym.reports.design import files_of, write_design
+    from wdn_gym.reports.design import design_files, files_of, left_by_fires
     from wdn_gym.reports.findings import effort, money, remarks
     from wdn_gym.solving import solve as solving
 
-    choices = o.chosen(sheet, price_column, pressure_class)
-    choices |= o.mending(only_where_demand, fire_flow, fire_pressure, action)
-    problem = open_problem(name, catalog, choices, (min_pressure, max_pressure, max_velocity), at, peak)
-    out, tell = out or fresh_folder(problem.name), warn if as_json else say
-    claim(out, files_of(problem), force, inputs_of(problem, name, catalog))
-    with stoppable() as stopped:
+    problem = open_problem(name, stated)
+    tell = warn if as_json else say
+    with (
+        nullcontext(out) if out else fresh_folder(problem.name) as out,
+        own_folder(out, files_of(problem), problem.files, may_replace=force, removes=left_by_fires(out)) as folder,
+        stoppable() as stopped,
+    ):
         tell(introduction(problem) + "\n")
         with progress_bar("Searching", stopped, partial(money, problem)) as progress:
             run = solving.solve(
@@ -62,7 +55,7 @@ def solve(
                 watcher=progress,
             )
         certificate = certify(problem, run.design)
-        write_design(out, problem, run, certificate)
+        folder.replace(design_files(problem, run, certificate))
     result = certificate.result
     if stopped.is_set():
         warn("Stopped early. This is the best design so far.")

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from wdn_gym.inputs.catalogs.choices import Choices
 from wdn_gym.inputs.catalogs.reading import read_catalog
 from wdn_gym.inputs.catalogs.sizes import Catalog
 from wdn_gym.inputs.inp import read_document
 from wdn_gym.inputs.inp_network import read_network
+from wdn_gym.inputs.schema import Choices
 from wdn_gym.inputs.units import clock
 
 _TEMPLATE = """\
 # A design problem for wdn-gym. Remove the # before what you need.
-version = 2
+version = 3
 network = {network}  # Paths count from this file's folder.
 # currency = "EUR"
 # budget = 100000  # Evaluations in a run.

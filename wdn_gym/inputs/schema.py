@@ -1,4 +1,4 @@
-"""The problem file, format versions 1 and 2. docs/problem-files.md explains each key."""
+"""The problem file, format versions 1 to 3. docs/problem-files.md explains each key."""
 
 from typing import Annotated, Literal, Self
 
@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from wdn_gym.inputs.catalogs.sizes import MAX_SIZES
 from wdn_gym.toml_file import BUDGET_KEYS, Table
 
-VERSION = 2
+VERSION = 3
 Quantity = float | str
 Price = Annotated[float, Field(ge=0, le=1e15)]
 Roughness = Annotated[float, Field(gt=0, le=1e6)]
@@ -15,11 +15,20 @@ Factor = Annotated[float, Field(gt=0, le=1000)]
 Flow = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 
-class CatalogTable(Table):
-    file: str | None = None
+class Choices(Table):
+    """What the user says of a price list that could be read in several ways."""
+
     sheet: str | None = None
     price_column: str | None = None
+    diameter_column: str | None = None
+    wall_column: str | None = None
+    roughness_column: str | None = None
+    price_per: str | None = None
     pressure_class: str | None = None
+
+
+class CatalogTable(Choices):
+    file: str | None = None
     diameters: list[float] = Field([], max_length=MAX_SIZES)
     unit_costs: list[float] = []
     roughness: list[float] = []
@@ -31,8 +40,9 @@ class CatalogTable(Table):
     def _complete(self) -> Self:
         if (self.file is None) == (not self.diameters):
             raise ValueError("the catalogue is empty or given twice: give either file, or diameters and unit_costs")
-        if self.file is None and (self.sheet or self.price_column or self.pressure_class):
-            raise ValueError("sheet, price_column and pressure_class choose within a file, and there is none")
+        for key in Choices.model_fields:
+            if self.file is None and getattr(self, key):
+                raise ValueError(f"{key} chooses within a file, and there is none")
         count = len(self.diameters)
         if len(self.unit_costs) != count or {len(self.roughness), len(self.names)} - {0, count}:
             raise ValueError("unit_costs, roughness and names need one entry for each of the diameters")
@@ -111,7 +121,7 @@ class BuildingTable(Table):
 
 
 class ProblemFile(Table):
-    version: Literal[1, 2]
+    version: Literal[1, 2, 3]
     network: str
     name: str = ""
     title: str = ""
@@ -137,5 +147,5 @@ class ProblemFile(Table):
         newer += ["[building]"] if self.building != BuildingTable() else []
         newer += ["the action replace" for table in self.decisions if table.action == "replace"]
         if newer and self.version == 1:
-            raise ValueError(f"{newer[0]} needs version = 2")
+            raise ValueError(f"{newer[0]} needs version = 2 or later")
         return self

@@ -9,6 +9,7 @@ import wdn_networks
 from wdn_gym.errors import InputError, shown, suggestion
 from wdn_gym.inputs.inp import parse_document, read_document
 from wdn_gym.inputs.inp_network import read_network
+from wdn_gym.inputs.migrations import with_choices_stated
 from wdn_gym.inputs.posing.assembly import Spec, assemble
 from wdn_gym.inputs.schema import VERSION, ProblemFile
 from wdn_gym.inputs.wntr_models import from_wntr
@@ -37,6 +38,7 @@ def read_problem(
     is_path = isinstance(source, str | os.PathLike)
     benchmark = wdn_networks.find(source) if isinstance(source, str) else None
     path = benchmark.problem_file if benchmark else Path(source if is_path else "network.inp")
+    read = [path] if is_path else []
     if isinstance(source, Texts):
         file = TomlFile("the problem", source.problem)
         table = file.parse(ProblemFile, VERSION)
@@ -48,6 +50,7 @@ def read_problem(
         settings = table.model_dump()
         network_file = benchmark.network_file() if benchmark else path.parent / table.network.replace("\\", "/")
         document = read_document(network_file)
+        read.append(network_file)
     elif is_path and not path.suffix and not path.exists():
         names = [name for b in wdn_networks.BENCHMARKS.values() for name in (b.name, *b.aliases)]
         raise InputError(f"{shown(str(source))} is no benchmark and no file.{suggestion(str(source), names)}")
@@ -56,6 +59,7 @@ def read_problem(
         document = read_document(path) if is_path else from_wntr(source)
         if catalog is None or "min_pressure" not in limits:
             raise InputError(f"{document.source} needs a catalogue and a minimum pressure (--catalog, --min-pressure)")
+    stored_version = VERSION if catalog is not None else settings["version"]
     if catalog is not None:
         settings["catalogs"] = {
             name: {"file": os.fspath(catalog) if file is given else str(Path(catalog).absolute())}
@@ -77,12 +81,18 @@ def read_problem(
         settings["building"] = (settings.get("building") or {}) | {"no_narrowing": True}
     table = given.validate(ProblemFile, settings)
     folder = Path() if file is given else path.parent
-    insist = catalog is not None or table.version > 1  # Version 1 had no way to choose, and must still open.
-    problem = assemble(kind, path.stem, file, table, read_network(document), folder, insist)
+    network = read_network(document)
+    table, warnings = with_choices_stated(table, stored_version, network, folder)
+    problem = assemble(kind, path.stem, file, table, network, folder)
     if fire and not action and any(entry.action == "size" for entry in table.decisions):
-        advice = "This problem lays pipes anew. To keep those that work, add --action replace."
-        problem = replace(problem, warnings=(*problem.warnings, advice))
-    return replace(problem, is_own=not benchmark and not isinstance(source, Texts))
+        warnings.append("This problem lays pipes anew. To keep those that work, add --action replace.")
+    read += [folder / entry.file for entry in table.catalogs.values() if entry.file]
+    return replace(
+        problem,
+        warnings=(*warnings, *problem.warnings),
+        is_own=not benchmark and not isinstance(source, Texts),
+        files=tuple(path.absolute() for path in read),
+    )
 
 
 def problem_from_text(kind: type[Spec], problem: str, network: str) -> Spec:

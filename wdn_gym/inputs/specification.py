@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -111,6 +112,7 @@ class Specification:
     tank_limits: np.ndarray = field(default_factory=NO_TANK_LIMITS.copy)
     tapers: tuple[Taper, ...] = ()
     is_own: bool = False  # A user's network, whose present sizes a search may start from. A benchmark is not.
+    files: tuple[Path, ...] = ()  # All that it was read from, which nothing may overwrite.
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}: {len(self.decisions)} decisions>"

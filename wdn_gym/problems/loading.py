@@ -29,6 +29,10 @@ def load(
     at: float | str | None = None,
     sheet: str | None = None,
     price_column: str | None = None,
+    diameter_column: str | None = None,
+    wall_column: str | None = None,
+    roughness_column: str | None = None,
+    price_per: str | None = None,
     pressure_class: str | None = None,
     only_where_demand: bool | None = None,
     fire_flow: float | str | None = None,
@@ -40,7 +44,7 @@ def load(
     A network is an .inp file or a wntr model, and every pipe of it is sized. Limits are numbers in the
     file's own units, or text such as "30 m". `at` judges one moment, a time or "peak", of a file with a
     duration. Given with a benchmark or a problem file, the keywords replace what that says.
-    `sheet`, `price_column` and `pressure_class` choose within a catalogue that has several.
+    `sheet`, the four columns, `price_per` and `pressure_class` settle what a price list leaves open.
 
     `fire_flow` asks for a fire at each hydrant in turn, with `fire_pressure` left. The `action` on a network's pipes
     is then "replace", and otherwise "size". It can also be "duplicate".
@@ -50,7 +54,8 @@ def load(
     """
     limits = _given(min_pressure=min_pressure, max_pressure=max_pressure, max_velocity=max_velocity)
     limits |= _given(only_where_demand=only_where_demand)
-    choices = _given(sheet=sheet, price_column=price_column, pressure_class=pressure_class)
+    choices = _given(sheet=sheet, price_column=price_column, diameter_column=diameter_column, wall_column=wall_column)
+    choices |= _given(roughness_column=roughness_column, price_per=price_per, pressure_class=pressure_class)
     keywords = _given(catalog=catalog, at=at, fire_flow=fire_flow, fire_pressure=fire_pressure, action=action)
     if isinstance(source, Problem) and not (limits or choices or keywords):
         return source

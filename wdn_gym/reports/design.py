@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wdn_gym.files import csv_text, write_together
+from wdn_gym.files import csv_text
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.inputs.specification import Design
 from wdn_gym.problems.problem import Evaluation, Problem
@@ -35,6 +35,12 @@ class State:
 def files_of(problem: Problem, of_a_design: bool = True) -> list[str]:
     has_fires = problem.emergencies is not None and problem.emergencies.is_fire.any()
     return [*([DESIGN, SCHEDULE] if of_a_design else []), *([HYDRANTS] if has_fires else []), REPORT]
+
+
+def left_by_fires(folder: Path) -> list[str]:
+    """An earlier result's table of hydrants. A user's own file of that name is no part of a result."""
+    path = folder / HYDRANTS
+    return [HYDRANTS] if path.is_file() and path.read_bytes().startswith(b"hydrant,passes,") else []
 
 
 def _figures(problem: Problem, states: dict[str, State], note: str) -> Table:
@@ -124,7 +130,7 @@ def _alerts(problem: Problem, certificate: Certificate, lead: str) -> list[Block
     return blocks + [Text(caution, alert=True) for caution in certificate.cautions]
 
 
-def write_design(folder: Path, problem: Problem, run: Run, certificate: Certificate) -> None:
+def design_files(problem: Problem, run: Run, certificate: Certificate) -> dict[str, str | bytes]:
     result = certificate.result
     built = problem.as_built()
     nothing = [0] * len(built.decisions)
@@ -148,13 +154,13 @@ def write_design(folder: Path, problem: Problem, run: Run, certificate: Certific
         "Search": [Chart("", curve, "Share of the run (%)", "Best feasible cost", height=300)],
     }
     page = render(f"Design for {problem.title or problem.name}", sections)
-    write_together(folder, {DESIGN: certificate.inp, SCHEDULE: csv_text(*table), **hydrants, REPORT: page})
+    return {DESIGN: certificate.inp, SCHEDULE: csv_text(*table), **hydrants, REPORT: page}
 
 
-def write_survey(folder: Path, problem: Problem, design: Design, certificate: Certificate) -> None:
+def survey_files(problem: Problem, design: Design, certificate: Certificate) -> dict[str, str | bytes]:
     state = State(certificate.result, survey(problem, design, certificate.result))
     summary = _alerts(problem, certificate, "NOT FEASIBLE")
     summary += [_figures(problem, {"": state}, ""), facts("What was understood", findings.understood(problem))]
     shared, hydrants = _of_the_town(problem, design, certificate, state, None)
     page = render(f"Survey of {problem.title or problem.name}", {"Result": summary, **shared})
-    write_together(folder, {**hydrants, REPORT: page})
+    return {**hydrants, REPORT: page}

@@ -11,7 +11,8 @@ import numpy as np
 
 import wdn_networks
 from wdn_gym.errors import fault
-from wdn_gym.files import csv_text, decode, read_bytes, write_together
+from wdn_gym.files import csv_text, decode, read_bytes
+from wdn_gym.folders import Folder
 from wdn_gym.fronts.measures import hypervolume_ratio, weakly_dominates
 from wdn_gym.fronts.objectives import signs
 from wdn_gym.problems.fingerprint import fingerprint
@@ -61,7 +62,7 @@ def scatter(name: str, points: np.ndarray, objectives: Sequence[str], **marker: 
     return {"x": points[:, 0], "y": points[:, 1], "text": texts, "hoverinfo": "text", **style}
 
 
-def write_front(folder: Path, problem: Problem, front: Front) -> dict[str, str]:
+def write_front(folder: Folder, problem: Problem, front: Front) -> dict[str, str]:
     """Returns the facts about the front that the report gives."""
     names, points = front.objectives, np.array(front.points).reshape(-1, len(front.objectives))
     rows = ([*point, " ".join(map(str, design))] for point, design in zip(front.points, front.designs, strict=True))
@@ -90,7 +91,7 @@ def write_front(folder: Path, problem: Problem, front: Front) -> dict[str, str]:
         "Choices": choices.charts({front.method: [{"trace": front.trace}]}),
     }
     page = render(f"Trade-offs for {problem.title or problem.name}", sections)
-    write_together(folder, {FILES[0]: csv_text([*names, "design"], rows), FILES[1]: page})
+    folder.replace({FILES[0]: csv_text([*names, "design"], rows), FILES[1]: page})
     return found
 
 

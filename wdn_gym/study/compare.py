@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from wdn_gym.errors import InputError
+from wdn_gym.folders import Folder
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.hydraulics.engine import resolve
 from wdn_gym.problems.fingerprint import fingerprint, network_digest
@@ -44,9 +44,10 @@ class Results:
 
 
 class _Schedule:
-    def __init__(self, study: Study, problems: Sequence[Problem], folder: Path, specs: Mapping[str, Any]) -> None:
-        self.study, self.store = study, Store(folder)
+    def __init__(self, study: Study, problems: Sequence[Problem], folder: Folder, specs: Mapping[str, Any]) -> None:
+        self.study = study
         self.problems = {problem.name: problem for problem in problems}
+        self.store = Store(folder, self.problems)
         if len(self.problems) < len(problems):
             raise InputError("two of the problems have the same name")
         build = front_method_for if study.objectives else method_for
@@ -117,7 +118,7 @@ class _Schedule:
 def carry_out(
     study: Study,
     problems: Sequence[Problem],
-    folder: Path,
+    folder: Folder,
     *,
     methods: Mapping[str, Any] | None = None,
     jobs: int = 1,
@@ -151,7 +152,7 @@ def carry_out(
         for rows in finished:
             failures += [row for row in rows if "error" in row]
             if good := [row for row in rows if "error" not in row]:
-                store.save(good)
+                store.save(good, good[0]["method"].removesuffix(CONVERGENCE), provenance.made_by())
             done += len(rows)
             progress(done / len(keys))
     saved = store.rows()

@@ -22,6 +22,7 @@ from wdn_gym.study.plan import Study
 from wdn_gym.study.reports import significance
 from wdn_gym.study.reports.costs import Costs
 from wdn_gym.study.reports.study import view_of, write_study
+from wdn_gym.study.store import study_folder
 from wdn_gym.toml_file import TomlFile
 
 _SHOWN = ("median_cost", "mean_cost", "best_cost", "feasible", "score", "hypervolume", "dominance_rank", "points")
@@ -75,7 +76,7 @@ def compare(
     `Method` or a `Policy`. The `budget` of evaluations is by default each problem's, and `budget_share` multiplies it.
 
     The folder `out` gets the report and the runs. A second call there keeps the runs of methods that cannot have
-    changed, so a `Policy` is always run again. `force` replaces a different study.
+    changed, so a `Policy` is always run again. `force` throws away whatever study is there.
     """
     loaded = [load(problem) for problem in expanded(problems if isinstance(problems, list | tuple) else [problems])]
     given = _labelled(methods)
@@ -90,12 +91,14 @@ def compare(
         "objectives": list(checked(objectives)) if objectives else [],
     }
     study = TomlFile("the arguments").validate(Study, settings)
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch if out is None else out)
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        study_folder(Path(scratch if out is None else out), loaded) as folder,
+    ):
         results = carry_out(study, loaded, folder, methods=given, jobs=whole_number("jobs", jobs, 1), force=force)
-    view = view_of(results)
-    if out is not None:
-        write_study(folder, results, view)
+        view = view_of(results)
+        if out is not None:
+            write_study(folder.path, results, view)
     if results.failures:
         first = results.failures[0]
         reason = f"The first is {first['method']} on {first['problem']} with seed {first['seed']}: {first['error']}"
@@ -113,7 +116,7 @@ def compare(
         tests=_tests(costs) if costs else pd.DataFrame(),
         verdict="".join(block.note for block in verdict if isinstance(block, Text)),
         failures=pd.DataFrame(results.failures, columns=["problem", "method", "seed", "error"]),
-        report=None if out is None else folder / "report.html",
+        report=None if out is None else folder.path / "report.html",
     )
 
 

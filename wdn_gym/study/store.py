@@ -1,55 +1,34 @@
-"""A study's folder, format version 1: `study.json` says what it is, and `runs/` gains a file as each batch ends."""
+"""A study's folder: `study.json` says what it is, and `runs/` gains a file as each batch ends.
+
+`study.json` has format version 1. A batch has version 2, in which it says what made it.
+"""
 
 import hashlib
 import itertools
 import json
 import platform
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import AbstractContextManager
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-import pydantic
+from wdn_gym.errors import fault
+from wdn_gym.files import write_atomically
+from wdn_gym.folders import ADVICE, Folder, own_folder
+from wdn_gym.problems.problem import Problem
+from wdn_gym.solving.runs import Row
+from wdn_gym.study.formats import BATCH_VERSION, RECORD_VERSION, read_batch, read_record
 
-from wdn_gym.errors import InputError, fault
-from wdn_gym.files import read_json, write_atomically
-from wdn_gym.solving.front_runs import Front
-from wdn_gym.solving.runs import Row, Run
-
-VERSION = 1
 _PACKAGES = ("wdn-gym", "numpy", "numba", "scipy", "wntr", "owa-epanet", "gymnasium", "pymoo", "moocore")
 _OUTPUTS = ("study.json", "results.csv", "report.html", "failures.csv")
+_BATCHES = "runs/batch-*.json"
 
 
-class _Maker(pydantic.BaseModel, defer_build=True):
-    release: str
-    code: str
-
-
-class _Record(pydantic.BaseModel, defer_build=True):
-    """`study.json`. The parts with defaults are absent from a folder of release 1.0."""
-
-    settings: dict[str, Any]
-    problems: dict[str, str]
-    methods: dict[str, Any]
-    seeds: dict[str, list[int]]
-    versions: dict[str, str]
-    networks: dict[str, str] = {}
-    identities: dict[str, Any] = {}
-    made_by: dict[str, _Maker] = {}
-
-
-class _Batch(pydantic.BaseModel, defer_build=True):
-    rows: list[Run] | list[Front] = pydantic.Field(min_length=1)
-
-
-def _read(path: Path, model: type[pydantic.BaseModel]) -> dict[str, Any]:
-    content = read_json(path, VERSION)
-    try:
-        model.model_validate_json(json.dumps(content), strict=True)
-    except pydantic.ValidationError as error:
-        raise fault(path, None, f"the file is damaged in its part {error.errors()[0]['loc'][0]!r}") from None
-    return content
+def study_folder(path: Path, problems: Iterable[Problem], file: Path | None = None) -> AbstractContextManager[Folder]:
+    """`file` is the study's own. Whether an earlier study may go on, or must give way, is for `Store.open` to say."""
+    inputs = [*(each for problem in problems for each in problem.files), *filter(None, [file])]
+    return own_folder(path, _OUTPUTS, inputs, may_replace=True, removes=[_BATCHES])
 
 
 def versions() -> dict[str, str]:
@@ -67,59 +46,75 @@ def key_of(row: Row) -> tuple[str, str, int]:
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Folder, problems: Mapping[str, Problem]) -> None:
+        self._folder = folder
+        self._problems = problems
+        self._record = folder.path / "study.json"
+        self._identity: dict[str, Any] = {}
 
     def open(self, identity: dict[str, Any], force: bool = False) -> None:
-        """Begin a study, or go on with the same one. `force` throws away a different one."""
-        try:
-            self._check(json.loads(json.dumps(identity)))
-        except InputError:
-            if not force:
-                raise
-            for path in (*self.folder.glob("runs/batch-*.json"), *(self.folder / name for name in _OUTPUTS)):
-                path.unlink(missing_ok=True)
-        if not (self.folder / "study.json").exists():
-            record = {"version": VERSION, **identity, "versions": versions()}
-            write_atomically(self.folder / "study.json", json.dumps(record, indent=1))
+        """Begin a study, or go on with the same one. `force` throws away whatever study is there."""
+        self._identity = json.loads(json.dumps(identity))
+        if force:
+            self._folder.clear()
+        makers: dict[str, Any] = {}
+        if self._record.exists():
+            self._check(self._folder.path, self.record())
+            makers = self.record().get("made_by", {})
+        batches = self._batches()
+        for path, batch in batches.items():
+            if "study" in batch:
+                self._check(path, batch["study"])
+                label, maker = batch["made_by"]["method"], batch["made_by"]["maker"]
+                if makers.setdefault(label, maker)["code"] != maker["code"]:
+                    raise fault(path, None, f"other code made these runs than the rest of {label}. {ADVICE}")
+            elif not self._record.exists():
+                raise fault(path, None, f"without study.json, nothing shows what made these runs. {ADVICE}")
+        if not self._record.exists():
+            if not batches:
+                self._folder.refuse_earlier()
+            record = {"version": RECORD_VERSION, **identity, "versions": versions()}
+            write_atomically(self._record, json.dumps(record | ({"made_by": makers} if makers else {}), indent=1))
 
-    def _check(self, identity: dict[str, Any]) -> None:
-        advice = "Choose another folder, or replace it with --force (force=True in Python)"
-        if not (self.folder / "study.json").exists():
-            for name in _OUTPUTS:
-                if (self.folder / name).exists():
-                    raise fault(self.folder, None, f"it holds an earlier {name}. {advice}")
-            return
-        stored = self.record()
-        for part, values in identity.items():
+    def _check(self, source: Path, stored: dict[str, Any]) -> None:
+        for part, values in self._identity.items():
             for key, value in values.items():
                 if stored.get(part, {}).get(key, value) != value:
                     what = f"{key} was {stored[part][key]!r}, not {value!r}" if part == "settings" else f"{key} differs"
-                    raise fault(self.folder, None, f"it holds a different study: {what}. {advice}")
+                    raise fault(source, None, f"it holds a different study: {what}. {ADVICE}")
 
     def record(self) -> dict[str, Any]:
-        return _read(self.folder / "study.json", _Record)
+        return read_record(self._record)
 
     def note_maker(self, labels: Collection[str], maker: dict[str, str]) -> None:
         record = self.record()
         makers = record.get("made_by", {}) | dict.fromkeys(sorted(labels), maker)
         if makers != record.get("made_by", {}):
-            write_atomically(self.folder / "study.json", json.dumps(record | {"made_by": makers}, indent=1))
+            write_atomically(self._record, json.dumps(record | {"made_by": makers}, indent=1))
 
     def set_aside(self, labels: Collection[str]) -> None:
         """Move some methods' rows to a new folder, runs/replaced-N. A batch is of one method."""
-        runs = self.folder / "runs"
+        runs = self._folder.path / "runs"
         aside = next(path for n in itertools.count(1) if not (path := runs / f"replaced-{n}").exists())
-        for path in sorted(runs.glob("batch-*.json")) if labels else ():
-            if _read(path, _Batch)["rows"][0]["method"] in labels:
+        for path, batch in self._batches().items() if labels else ():
+            if batch["rows"][0]["method"] in labels:
                 aside.mkdir(exist_ok=True)
                 path.rename(aside / path.name)
 
-    def save(self, rows: list[Row]) -> None:
+    def save(self, rows: list[Row], method: str, maker: dict[str, str]) -> None:
+        """`method` is the study's label for what made the rows."""
         name = hashlib.sha256(repr([key_of(row) for row in rows]).encode()).hexdigest()[:20]
-        text = json.dumps({"version": VERSION, "rows": rows}, separators=(",", ":"))
-        write_atomically(self.folder / "runs" / f"batch-{name}.json", text)
+        problem = rows[0]["problem"]
+        own = {problem, method, f"{method} on {problem}"}
+        study = {
+            part: {key: value for key, value in values.items() if part == "settings" or key in own}
+            for part, values in self._identity.items()
+        }
+        batch = {"version": BATCH_VERSION, "rows": rows, "study": study, "made_by": {"method": method, "maker": maker}}
+        write_atomically(self._folder.path / "runs" / f"batch-{name}.json", json.dumps(batch, separators=(",", ":")))
+
+    def _batches(self) -> dict[Path, dict[str, Any]]:
+        return {path: read_batch(path, self._problems) for path in sorted(self._folder.path.glob(_BATCHES))}
 
     def rows(self) -> dict[tuple[str, str, int], Row]:
-        batches = (_read(path, _Batch) for path in sorted(self.folder.glob("runs/batch-*.json")))
-        return {key_of(row): row for batch in batches for row in batch["rows"]}
+        return {key_of(row): row for batch in self._batches().values() for row in batch["rows"]}

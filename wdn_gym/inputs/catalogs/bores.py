@@ -2,208 +2,210 @@
 
 import contextlib
 import re
+from dataclasses import replace
 
-from wdn_gym.errors import InputError, listed, shown
+from wdn_gym.errors import InputError, shown
 from wdn_gym.inputs.catalogs import standards
-from wdn_gym.inputs.catalogs.cells import (
-    folded,
-    has_figure,
-    is_fraction,
-    looks_numeric,
-    number,
-    size_and_wall,
-    text_of,
-    unit_in,
-    words,
-)
-from wdn_gym.inputs.catalogs.choices import Reading, classes
-from wdn_gym.inputs.catalogs.headings import DIAMETERS
+from wdn_gym.inputs.catalogs.cells import is_figure, is_fraction, number, size_and_wall, split
+from wdn_gym.inputs.catalogs.choices import Reading, classes, rating_in
+from wdn_gym.inputs.catalogs.columns import DIAMETERS, Column
 from wdn_gym.inputs.catalogs.sheets import Cell
 from wdn_gym.inputs.catalogs.table import Item, Table
-from wdn_gym.inputs.units import METRES, unit_named
-
-_SDR = r"\b(?:s?dr|rde)[\s.-]*(\d{1,2}(?:[.,]\d)?)(?!\d)"
+from wdn_gym.inputs.catalogs.terms import folded, terms_in, text_of, unit_in
+from wdn_gym.inputs.units import METRES
 
 
 class Bores:
     """The columns that give the bore. `price` is the chosen price column, which others may go with."""
 
-    def __init__(self, reading: Reading, table: Table, price: int, usual_unit: str) -> None:
+    def __init__(self, reading: Reading, table: Table, price: Column, usual_unit: str) -> None:
         self._reading = reading
         self._table = table
         self._price = price
-        self._class_of = dict(zip(map(id, table.items), classes(table), strict=True))
-        inside = [k for k in table.of("inside") if not self._is_identifier(k)]
-        outside = table.of("outside")
-        nominal = table.of("diameter")
-        nominal = [k for k in nominal if "diam" in words(table.headings[k])] or nominal
-        self._wall = self._one(table.of("wall"), "wall") if not inside else None
-        self._is_inside = bool(inside)
-        self._is_outside = bool(outside) and not inside
-        column = self._one(inside or outside or nominal, "diameter")
-        if column is None:
-            raise reading.fault(table.line, "no column holds diameters: if 'ID' does, head it 'ID (mm)' or 'ID (in)'")
-        self._column = column
-        self._is_plastic_series = self._all_plastic()
-        if self._is_outside and nominal and not any(map(self._has_wall, table.items)):
-            self._column, self._is_outside = nominal[0], False
-            reading.warn("the list gives no wall, SDR or inside diameter, so the nominal size is taken for the bore")
-        self.unit = self._unit_of(self._column) or self._unit_of_a_like_column() or self._unit_in_notes()
+        self._class_of = classes(table)
+        self.diameters = self._diameters()
+        self.column = self._choose()
+        self._is_plastic = set(self._figures(self.column)) - {0} <= standards.PLASTIC
+        self._wall = self._lining = None
+        if self.column.role != "inside":
+            self._wall = reading.column(table, "wall", self._narrowed(table.holding_figures("wall")))
+            self._lining = next(iter(self._narrowed(table.holding_figures("lining"))), None)
+            for column in filter(None, [self._lining, *table.holding_figures("sdr")[:1]]):
+                if not column.is_understood:
+                    raise reading.fault(table.line, f"{shown(column.heading)} is not wholly understood: rename it")
+            if not any(map(self._has_wall, table.items)):
+                self._do_without_walls()
+        self.unit = self._unit()
         self._in_inches = (self.unit or usual_unit) == "in"
-        self._sizes = set(self._figures(self._column)) - {0}
+        self._sizes = set(self._figures(self.column)) - {0}
 
-    def _one(self, columns: list[int], what: str) -> int | None:
-        """Of several, the one whose heading shares most with the price's, as 'Wall PN16' with 'Price PN16'.
+    def _diameters(self) -> list[Column]:
+        """The columns that may hold one: inside, then outside, then the others."""
+        table = self._table
+        columns = []
+        for column in table.holding_figures(*DIAMETERS) or table.of(*DIAMETERS):
+            others = [other for other in table.of("outside", "diameter") if other != column]
+            said = {kind for item in table.items for kind in terms_in(split(item[column])[1])} & {"inside", "outside"}
+            bare = re.sub(r"[^a-z]", "", folded(column.heading))
+            if bare in ("id", "pipeid", "di") and not self._could_be_bores(column, others):
+                continue
+            if column.role == "diameter" and len(said) == 1:  # As in "110 mm OD".
+                column = replace(column, role=said.pop())
+            elif bare in ("d", "dmm") and others:  # Beside DN, d is the outside diameter.
+                column = replace(column, role="outside")
+            columns.append(column)
+        return sorted(columns, key=lambda column: DIAMETERS.index(column.role))
 
-        Otherwise the mean, or else the minimum, which is what suppliers quote.
-        """
-        headings = self._table.headings
-        if len(columns) < 2:
-            return columns[0] if columns else None
-        price = set(re.findall(r"\d+", headings[self._price]))
-        matching = [k for k in columns if price & set(re.findall(r"\d+", headings[k]))]
-        usual = [k for k in columns if re.search(r"\b(mean|average|avg|nominal)\b", words(headings[k]))]
-        usual = usual or [k for k in columns if re.search(r"\bmin", words(headings[k]))]
-        in_two_units = len({unit_in(headings[k]) for k in columns} - {None}) == len(columns)
-        if len(matching) == 1 or len(usual) == 1:
-            return (matching if len(matching) == 1 else usual)[0]
-        if in_two_units:
-            return columns[0]
-        names = listed([headings[k] for k in columns])
-        raise self._reading.fault(self._table.line, f"{names} could each be the {what}: keep one, or rename the other")
+    def _could_be_bores(self, column: Column, others: list[Column]) -> bool:
+        """A bare "ID" may number the rows instead."""
+        if others:
+            return any(self._is_near(column, other, scale) for other in others for scale in (1, 1 / 25.4))
+        return self._figures(column) != list(range(1, len(self._table.items) + 1))
 
-    def _figures(self, column: int) -> list[float]:
+    def _choose(self) -> Column:
+        columns = self.diameters
+        if all(column.is_understood for column in columns):
+            columns = self._narrowed([column for column in columns if column.role == columns[0].role])
+        chosen = self._reading.column(self._table, "diameter", columns)
+        if chosen is None:
+            raise self._reading.ask(
+                self._table.line, "no column is known to hold diameters: name it", "diameter_column"
+            )
+        chosen = next((column for column in self.diameters if column.place == chosen.place), chosen)
+        others = {column.role for column in self.diameters if column != chosen}
+        if chosen.role != "outside" and ("outside" in others or (others and chosen.role not in DIAMETERS)):
+            return replace(chosen, role="inside")  # It was named in place of what the walls would give.
+        return chosen
+
+    def _narrowed(self, columns: list[Column]) -> list[Column]:
+        """Of one measure in several columns: that of the price's class, the mean or the least, in its first unit."""
+        if not all(column.is_understood for column in columns):
+            return columns
+        rating = rating_in(self._price.heading)
+        columns = [c for c in columns if rating and rating_in(c.heading) == rating] or columns
+        for usual in (r"mean|average|avg", r"\bmin"):
+            columns = [c for c in columns if re.search(usual, folded(c.heading))] or columns
+        return columns[:1] if len({unit_in(c.heading) for c in columns} - {None}) == len(columns) else columns
+
+    def _do_without_walls(self) -> None:
+        """An outside diameter is then no bore, unless the user names it as that."""
+        reading, column = self._reading, self.column
+        advice = "add a column of wall thickness, SDR or inside diameter"
+        nominal = [other for other in self.diameters if other.role == "diameter"]
+        if column.role != "outside":
+            if self._is_plastic and standards.PLASTIC_ONLY & set(self._figures(column)):
+                reading.warn(f"the sizes are taken as bores, but plastic pipe has them outside. If so, {advice}")
+        elif reading.choices.diameter_column is not None:
+            reading.warn(f"the outside diameter is taken for the bore. To be exact, {advice}")
+        elif len(nominal) == 1 and self._figures(nominal[0]) != self._figures(column):
+            self.column = nominal[0]
+            reading.warn("the list gives no wall, SDR or inside diameter, so the nominal size is taken for the bore")
+        else:
+            message = f"an outside diameter does not give the bore: {advice}, or name the column of bores"
+            names = [each.heading for each in nominal or [column]]
+            raise reading.ask(self._table.items[0].line, message, "diameter_column", names)
+
+    def _figures(self, column: Column) -> list[float]:
         """Those of a column's cells that are numbers."""
         found = []
         for item in self._table.items:
             with contextlib.suppress(InputError):
-                found.append(number(size_and_wall(item[column])[0], self._table.mark, ""))
+                found.append(self.size(item, column))
         return found
 
-    def _is_identifier(self, column: int) -> bool:
-        """A bare "ID" is an inside diameter only if its numbers are near those of another diameter."""
-        table = self._table
-        if words(table.headings[column]) not in ("id", "pipe id"):
-            return False
-        others = table.of("outside", "diameter")
-        if not others:
-            return not all(looks_numeric(item[column]) or unit_in(item[column]) for item in table.items)
-        return not any(self._is_near(column, other, scale) for other in others for scale in (1, 1 / 25.4))
-
-    def _is_near(self, column: int, other: int, scale: float = 1.0) -> bool:
+    def _is_near(self, column: Column, other: Column, scale: float = 1.0) -> bool:
         own, theirs = self._figures(column), self._figures(other)
-        return len(own) == len(theirs) and all(
-            0.5 * b <= a * scale <= 1.5 * b for a, b in zip(own, theirs, strict=True)
-        )
+        return len(own) == len(theirs) and all(b / 2 <= a * scale <= 1.5 * b for a, b in zip(own, theirs, strict=True))
 
-    def _all_plastic(self) -> bool:
-        return set(self._figures(self._column)) - {0} <= standards.PLASTIC
-
-    def _unit_of(self, column: int) -> str | None:
+    def _unit(self) -> str | None:
+        """That of the diameters, or of others like them, or that which the text around the table gives to sizes."""
         table = self._table
-        cells = [item[column] for item in table.items]
-        units = sorted({unit for cell in (table.headings[column], *cells) if (unit := unit_in(cell))})
-        if len(units) > 1:
-            raise self._reading.fault(table.items[0].line, f"the diameter column mixes {' and '.join(units)}")
-        return units[0] if units else "in" if any(is_fraction(size_and_wall(cell)[0]) for cell in cells) else None
-
-    def _unit_of_a_like_column(self) -> str | None:
-        like = (k for k in self._table.of(*DIAMETERS) if k != self._column and self._is_near(self._column, k))
-        return next(filter(None, map(self._unit_of, like)), None)
-
-    def _unit_in_notes(self) -> str | None:
-        for note in self._table.notes:
-            form = r"\b(?:sizes?|diameters?|dimensions?|bores?|masse)\b[^.;,]{0,30}?(?:\bin |\(|: ?)([a-z]+)"
-            for word in re.findall(form, folded(note)):
-                if unit_named(word) in ("mm", "cm", "in"):
-                    return unit_named(word)
-        return None
+        for column in [self.column, *(other for other in self.diameters if self._is_near(self.column, other))]:
+            cells = [size_and_wall(item[column])[0] for item in table.items]
+            said = [column.heading, *(item[each] for item in table.items for each in (column, *table.of("per")))]
+            own = said[:1] + [item[column] for item in table.items]
+            units = {unit_in(text) for text in own} - {None} or {unit_in(text) for text in said} & {"mm", "in"}
+            if len(units) > 1:
+                raise self._reading.fault(table.line, f"the diameters mix {' and '.join(sorted(map(str, units)))}")
+            if units or any(map(is_fraction, cells)):
+                return units.pop() if units else "in"
+        form = r"\b(?:sizes?|diameters?|dimensions?|bores?|masse)\b[^.;,]{0,30}?(?:\bin |\(|: ?)([a-z]+)"
+        units = {unit_in(word) for note in table.notes for word in re.findall(form, folded(note))}
+        return next((unit for unit in ("mm", "cm", "in") if unit in units), None)
 
     def _texts(self, item: Item) -> list[str]:
-        table = self._table
-        return [*table.text_beside(item), item.section, table.headings[self._price], *table.notes]
+        return [*self._table.text_beside(item), item.section, self._price.heading, *self._table.notes]
 
     def _ratio(self, item: Item) -> float | None:
         """The SDR: from its column, or from text, where the diameters are known to be outside ones."""
-        table = self._table
-        own = [self._class_of[id(item)] if table.of("class", "sdr") else "", text_of(item[self._column])]
-        for text in own + (self._texts(item) if self._is_outside or self._is_plastic_series else []):
-            if len(found := set(re.findall(_SDR, folded(text)))) == 1:
+        own = [self._class_of[item] if self._table.of("class", "sdr") else "", text_of(item[self.column])]
+        for text in own + (self._texts(item) if self.column.role == "outside" or self._is_plastic else []):
+            if len(found := set(re.findall(r"\b(?:S?DR|RDE)([\d.,]+)", rating_in(text)))) == 1:
                 return float(found.pop().replace(",", "."))
         return None
 
     def _wall_of(self, item: Item) -> Cell:
-        return size_and_wall(item[self._column])[1] or ("" if self._wall is None else item[self._wall])
+        return size_and_wall(item[self.column])[1] or (item[self._wall] if self._wall else "")
 
     def _has_wall(self, item: Item) -> bool:
         return self._wall_of(item) != "" or self._ratio(item) is not None
 
-    def listed_size(self, item: Item) -> float:
-        return number(size_and_wall(item[self._column])[0], self._table.mark, "diameter")
+    def size(self, item: Item, column: Column) -> float:
+        return number(size_and_wall(item[column])[0], self._table.mark(column), "diameter")
 
     def of(self, item: Item) -> tuple[float, str]:
-        """An item's bore, and how it was found, if not by reading it."""
-        table = self._table
-        size = self.listed_size(item)
-        if self._is_inside or size <= 0:
-            return size, f"Bores from {shown(table.headings[self._column])}" if size > 0 else ""
-        if not self._has_wall(item):
-            if self._wall is not None or table.of("sdr"):
-                raise InputError(f"the size {size:g} has no wall thickness or SDR")
+        """An item's bore, and how it was found."""
+        size = self.size(item, self.column)
+        if size <= 0:
             return size, ""
+        if self.column.role == "inside" or not self._has_wall(item):
+            lacks = self._wall or self._table.of("sdr") or self.column.role == "outside"
+            if self.column.role != "inside" and lacks and any(map(self._has_wall, self._table.items)):
+                raise InputError(f"the size {size:g} has no wall thickness or SDR")
+            return size, f"Bores from {shown(self.column.heading)}"
         outside = self._outside(item, size)
         if outside is None:
             return size, "The bore is taken as the nominal size, as in iron and steel pipe"
         how = f"The bore is the {'outside' if outside == size else 'standard outside'} diameter less two walls"
         if (cell := self._wall_of(item)) != "":
-            wall = self._thickness(cell, self._wall)
+            wall = self._thickness(cell, self._wall or self.column)
         else:
             wall = outside / (self._ratio(item) or 1)
             how += ", each that over the SDR"
-        for column in table.of("lining")[:1]:
-            if has_figure(item[column]):
-                wall += self._thickness(item[column], column)
-                how += ", and their lining"
+        if self._lining and (is_figure(item[self._lining]) or item[self._lining] == "="):
+            wall += self._thickness(item[self._lining], self._lining)
+            how += ", and their lining"
         if not 0 < wall < outside / 2:
             raise InputError(f"a wall of {wall:g} does not fit an outside diameter of {outside:g}")
         return outside - 2 * wall, how
 
-    def _thickness(self, cell: Cell, column: int | None) -> float:
-        own = unit_in(cell) or (None if column is None else unit_in(self._table.headings[column]))
+    def _thickness(self, cell: Cell, column: Column) -> float:
+        own = unit_in(cell) or unit_in(column.heading)
         self.unit = self.unit or own
-        return number(cell, self._table.mark, "wall") * (METRES[own] / METRES[self.unit] if own and self.unit else 1.0)
+        scale = METRES[own] / METRES[self.unit] if own and self.unit else 1.0
+        return number(cell, self._table.mark(column), "wall") * scale
 
     def _outside(self, item: Item, size: float) -> float | None:
         """The outside diameter of a size that has a wall. None for a nominal size that is itself near the bore."""
-        heading = words(self._table.headings[self._column])
-        said = words(" ".join([*self._table.headings, *self._texts(item)]))
-        is_nominal = re.search(r"nomin|nenn|\b(dn|nb|nps)\b", heading) is not None
-        is_measured = self._is_outside and not re.search(r"\b(d?ips|ciod)\b", heading)
-        if is_measured or size_and_wall(item[self._column])[1]:
+        column = self.column
+        said = folded(" ".join([*(each.heading for each in self._table.columns), *self._texts(item)]))
+        is_measured = column.role == "outside" and not re.search(r"\b(d?ips|ciod)\b", folded(column.heading))
+        if is_measured or size_and_wall(item[column])[1]:
             return size
-        if self._in_inches and self._sizes <= standards.IRON_PIPE_SIZE.keys():
-            if re.search(r"\b(dips|ciod|ductile|awwa)\b", said) or "c900" in folded(" ".join(self._texts(item))):
-                return standards.DUCTILE_IRON_SIZE.get(size, size)
-            if re.search(r"\b(ips|nps|sch|schedule)\b", said):
-                return standards.IRON_PIPE_SIZE[size]
-            if is_nominal:
-                raise InputError("a nominal size with a wall or SDR does not give the bore: add the outside diameter")
-        elif self._in_inches or not self._sizes <= standards.NOMINAL:
+        if not self._sizes <= (standards.IRON_PIPE_SIZE.keys() if self._in_inches else standards.NOMINAL):
             return size
-        elif self._ratio(item) is None and not re.search(r"\b(pe|hdpe|pehd|u?pvc)\b", said):
+        if self._in_inches and re.search(r"\b(dips|ciod|ductile|awwa|c900)\b", said):
+            return standards.DUCTILE_IRON_SIZE.get(size, size)
+        if self._in_inches and re.search(r"\b(ips|nps|sch|schedule)(?![a-z])", said):
+            return standards.IRON_PIPE_SIZE[size]
+        if not self._in_inches:
             is_metal = re.search(r"ductil|duktil|\b(di|iron|steel|fonte|guss|stahl|acier|acero)\b", said)
-            if is_metal or (is_nominal and not self._is_plastic_series):
+            may_be_metal = self._ratio(item) is None and not re.search(r"\b(pe|hdpe|pehd|u?pvc)(?![a-z])", said)
+            if may_be_metal and (is_metal or ("nominal" in column.terms and not self._is_plastic)):
                 return None
-        if not self._is_plastic_series or self._in_inches:
-            self._reading.warn("the sizes are taken as outside diameters. If they are nominal, add a column 'OD'")
+        if (self._in_inches or not self._is_plastic) and self._reading.choices.diameter_column is None:
+            message = "a nominal size with a wall or SDR does not give the bore: add the outside diameter. If "
+            message += f"{shown(column.heading)} is that, name it"
+            may_be_outside = not (self._in_inches and "nominal" in column.terms)
+            raise self._reading.ask(item.line, message, "diameter_column", [column.heading] if may_be_outside else [])
         return size
-
-    def check_outside(self, items: list[Item]) -> None:
-        """Say where an outside diameter is, or may be, taken for a bore."""
-        bare = [item for item in items if not self._is_inside and self.listed_size(item) and not self._has_wall(item)]
-        advice = "add a column of wall thickness, SDR or inside diameter"
-        if bare and self._is_outside:
-            message = f"an outside diameter does not give the bore: {advice}"
-            self._reading.doubt(bare[0].line, message, "it is taken for the bore")
-        elif bare and self._is_plastic_series and standards.PLASTIC_ONLY & set(map(self.listed_size, bare)):
-            self._reading.warn(f"the sizes are taken as bores, but plastic pipe has them outside. If so, {advice}")

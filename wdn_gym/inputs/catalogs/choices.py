@@ -1,27 +1,24 @@
-"""The choices that a price list can leave open: its sheet, its price column and its pressure class."""
+"""Which sheet, columns and class are read. Where more than one could be meant, the user is asked."""
 
 import itertools
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from wdn_gym.errors import InputError, fault, listed, shown
-from wdn_gym.inputs.catalogs.cells import folded, is_same, text_of, words
-from wdn_gym.inputs.catalogs.headings import DIAMETERS
-from wdn_gym.inputs.catalogs.sheets import Sheet
-from wdn_gym.inputs.catalogs.table import Item, Table, as_text, bare_table, find_table
+from wdn_gym.inputs.catalogs.columns import DIAMETERS, Column
+from wdn_gym.inputs.catalogs.sheets import MAX_COLUMNS, MAX_ROWS, Sheet
+from wdn_gym.inputs.catalogs.table import Item, Table, as_text, bare_table, figures_in, find_table
+from wdn_gym.inputs.catalogs.terms import folded, terms_in, text_of
+from wdn_gym.inputs.schema import Choices
 
-_CLASS = r"\b(pn|s?dr|class|sch(?:edule)?)[\s.-]*(\d+(?:[.,]\d+)?)|\b(\d+(?:[.,]\d+)?) ?(bar)\b"
 
+class OpenChoice(InputError):
+    """The list leaves a choice, which the `key` of `Choices` settles. `candidates` are what could be meant."""
 
-@dataclass(frozen=True)
-class Choices:
-    """What the user chose. Unless `insist`, an open choice gets the first candidate and a warning, not an error."""
-
-    sheet: str | None = None
-    price_column: str | None = None
-    pressure_class: str | None = None
-    insist: bool = True
+    key: str
+    candidates: Sequence[str]
 
 
 @dataclass
@@ -37,140 +34,142 @@ class Reading:
         return fault(self.path, line, message)
 
     def warn(self, message: str) -> None:
-        if (warning := f"{self.path.name}: {message}.") not in self.warnings:
-            self.warnings.append(warning)
+        self.warnings.append(f"{self.path.name}: {message}.")
 
-    def doubt(self, line: int | None, message: str, otherwise: str) -> None:
-        """Refuse to guess, unless the user must not be stopped."""
-        if self.choices.insist:
-            raise self.fault(line, message)
-        self.warn(f"{message}. For now, {otherwise}")
+    def ask(self, line: int | None, message: str, key: str, candidates: Sequence[str] = ()) -> OpenChoice:
+        error = OpenChoice(*self.fault(line, f"{message} with {option(key)}").args)
+        error.key, error.candidates = key, candidates
+        return error
+
+    def column(self, table: Table, what: str, candidates: list[Column]) -> Column | None:
+        """The column that the user named, or else the only candidate, if all of its heading is understood."""
+        key = f"{what}_column"
+        there = f"The columns are {listed([c.heading for c in table.columns if c.heading], MAX_COLUMNS)}"
+        if (name := getattr(self.choices, key)) is not None:
+            named = [c for c in table.columns if _is_same(c.heading, name)]
+            for columns in (candidates, table.columns):
+                named = named or [c for c in columns if folded(name) in folded(c.heading)]
+            if len(named) != 1:
+                raise self.fault(table.line, f"{shown(name)} does not name one {what} column. {there}")
+            return named[0]
+        if len(candidates) > 1 or not all(c.is_understood for c in candidates):
+            names = [c.heading for c in candidates]
+            doubt = f"could each be the {what}" if names[1:] else f"is not wholly understood, but may be the {what}"
+            raise self.ask(table.line, f"{listed(names)} {doubt}. {there}. Name the one to read", key, names)
+        return next(iter(candidates), None)
 
 
 def option(name: str) -> str:
     return f"--{name.replace('_', '-')} ({name} in a problem file)"
 
 
-def choose_table(reading: Reading, sheets: list[Sheet]) -> Table:
-    wanted = reading.choices.sheet
-    book = sheets
-    if wanted is not None:
-        names = [sheet.name for sheet in sheets if sheet.name]
-        sheets = [sheet for sheet in sheets if sheet.name == wanted] or [s for s in sheets if is_same(s.name, wanted)]
-        if not sheets or not names:
-            known = f"its sheets are {listed(names)}" if names else "it is not a workbook"
-            raise reading.fault(None, f"there is no sheet {shown(wanted)}: {known}")
-    tables = [table for sheet in sheets if (table := find_table(sheet, reading.choices.price_column))]
+def _is_same(first: str, second: str) -> bool:
+    return folded(first).replace(" ", "") == folded(second).replace(" ", "")
+
+
+def choose_table(reading: Reading, book: list[Sheet]) -> Table:
+    wanted, named = reading.choices.sheet, (reading.choices.diameter_column, reading.choices.price_column)
+    sheets = [s for s in book if s.name == wanted] or [s for s in book if wanted is None or _is_same(s.name, wanted)]
+    if not sheets:
+        known = f"its sheets are {listed([sheet.name for sheet in book])}" if book[0].name else "it is not a workbook"
+        raise reading.fault(None, f"there is no sheet {shown(wanted or '')}: {known}")
+    tables = [table for sheet in sheets if (table := find_table(sheet, named))]
     tables = tables or [table for sheet in sheets if (table := bare_table(sheet))]
     if not tables:
-        line, cells = next((sheet.lines[0] for sheet in sheets if sheet.lines), (None, []))
-        raise reading.fault(
-            line,
-            "no row heads both a diameter and a cost column, as 'diameter,unit_cost'; found "
-            f"{shown(','.join(map(text_of, cells)))}. To name the column of prices, use {option('price_column')}",
-        )
+        raise _no_table(reading, sheets)
     tables = [table for table in tables if table.items] or tables
-    if not tables[0].sheet.name:
-        return tables[0]
-    visible = [table for table in tables if wanted or not table.sheet.hidden]
-    names = [table.sheet.name for table in visible or tables]
-    if not visible:
-        reading.doubt(
-            None, f"only the hidden sheet {listed(names)} has prices: name it with {option('sheet')}", "it is read"
-        )
-    elif len(visible) > 1:
-        message = f"the sheets {listed(names)} are each a catalogue: choose one with {option('sheet')}"
-        reading.doubt(None, message, "the first is read")
-    if len(sheets) > 1 or wanted:
-        reading.understood.append(f"From the sheet {shown(names[0])}")
-    table = (visible or tables)[0]
-    terms = (
-        as_text(cells) for sheet in book if not sheet.hidden and not find_table(sheet, None) for _, cells in sheet.lines
-    )
-    table.notes += [text for text in terms if re.search(r"prices (are )?(quoted )?(per|for)\b", folded(text))][:10]
+    if book[0].name:
+        tables = [table for table in tables if not table.sheet.hidden] or tables
+        names = [table.sheet.name for table in tables]
+        if wanted is None and len(tables) > 1:
+            raise reading.ask(None, f"the sheets {listed(names)} are each a catalogue: choose one", "sheet", names)
+        if wanted is None and tables[0].sheet.hidden:
+            raise reading.ask(None, f"only the hidden sheet {listed(names)} has prices: name it", "sheet", names)
+        reading.understood += [f"From the sheet {shown(names[0])}"] if len(book) > 1 else []
+        for sheet in (sheet for sheet in book if not sheet.hidden and not find_table(sheet, named)):
+            terms = (as_text(cells) for _, cells in sheet.lines)
+            tables[0].notes += [text for text in terms if re.search(r"prices (are |quoted )*(per|for)\b", folded(text))]
+    table = max(tables, key=lambda table: sum(figures_in(item.cells) > 1 for item in table.items))
+    if len(table.sheet.lines) > MAX_ROWS or any(len(cells) > MAX_COLUMNS for _, cells in table.sheet.lines):
+        raise reading.fault(None, f"the list is over the limit of {MAX_ROWS:,} rows and {MAX_COLUMNS} columns")
     return table
 
 
-def choose_price_column(reading: Reading, table: Table) -> int:
-    columns = table.of("cost")
-    wanted = reading.choices.price_column
-    if wanted is not None:
-        named = [k for k in columns if is_same(table.headings[k], wanted)]
-        named = named or [k for k in columns if folded(wanted) in folded(table.headings[k])]
-        if len(named) != 1:
-            known = listed([table.headings[k] for k in columns])
-            raise reading.fault(table.line, f"{shown(wanted)} does not name one price column: there are {known}")
-        return named[0]
-    columns = [k for k in columns if _is_of_wanted_class(reading, table.headings[k])] or columns
-    visible = [k for k in columns if k not in table.sheet.hidden_columns] or columns
-    unit_prices = [k for k in visible if not re.search(r"total|amount|\bsum|extended", words(table.headings[k]))]
-    candidates = unit_prices or visible
-    preferred = [k for k in candidates if re.search(r"unit|\bper\b", words(table.headings[k]))] or candidates
-    if len(candidates) > 1:
-        names = listed([table.headings[k] for k in candidates])
-        message = f"{names} could each be the price: choose a column with {option('price_column')}"
-        if len(preferred) > 1 and reading.choices.insist:
-            raise reading.fault(table.line, message)
-        reading.warn(f"{message}. For now, {shown(table.headings[preferred[0]])} is read")
-    return preferred[0]
+def _no_table(reading: Reading, sheets: list[Sheet]) -> InputError:
+    lines = max((sheet.lines for sheet in sheets), key=lambda lines: sum(figures_in(row) > 1 for _, row in lines))
+    if not lines:
+        return reading.fault(None, "the catalogue is empty")
+    above = list(itertools.takewhile(lambda line: figures_in(line[1]) < 2, lines)) or lines[:1]
+    line, cells = max(above, key=lambda line: len(line[1]))
+    return reading.fault(
+        line,
+        f"no row heads both a diameter and a cost column, as 'diameter,unit_cost'. The columns are "
+        f"{listed(list(map(text_of, cells)), MAX_COLUMNS)}. Name them with {option('diameter_column')} and "
+        f"{option('price_column')}",
+    )
 
 
-def _is_of_wanted_class(reading: Reading, heading: str) -> bool:
-    wanted = reading.choices.pressure_class
-    return wanted is not None and bool(_class_in(heading)) and _is_class(_class_in(heading), wanted)
+def rating_in(text: str) -> str:
+    """The pressure classes and SDRs that a text names."""
+    found = terms_in(text).get("rating", [])
+    return " ".join(term if term[0].isdigit() else re.sub(r"[ .-]+(?=\d)(?<!\d.)", "", term.upper()) for term in found)
 
 
-def _class_in(text: str) -> str:
-    found = re.finditer(_CLASS, folded(text))
-    return " ".join(f"{match[1].upper()}{match[2]}" if match[1] else f"{match[3]} bar" for match in found)
-
-
-def classes(table: Table) -> list[str]:
+def classes(table: Table) -> dict[Item, str]:
     """Each item's pressure class: from its column, where a blank repeats the one above, or from text beside it."""
-    labels: list[str] = []
-    columns = table.of("class")[:1] + table.of("sdr")[:1]
-    last = dict.fromkeys(columns, "")
+    labels = {}
+    last = dict.fromkeys(table.of("class")[:1] + table.of("sdr")[:1], "")
     for item in table.items:
-        for k in columns:
-            kind = re.match(r"pn|s?dr|sch", "sdr" if k in table.of("sdr") else words(table.headings[k]))
-            text = text_of(item[k])
-            last[k] = (kind[0].upper() if kind and text[:1].isdigit() else "") + text or last[k]
-        beside = " ".join([item.section, *table.text_beside(item), *(text_of(item[k]) for k in table.of(*DIAMETERS))])
-        labels.append(" ".join(filter(None, last.values())) or _class_in(beside))
+        for column in last:
+            kind = re.match(r"pn|s?dr|sch", "sdr" if column.role == "sdr" else folded(column.heading))
+            text = text_of(item[column])
+            last[column] = (kind[0].upper() if kind and text[:1].isdigit() else "") + text or last[column]
+        beside = [item.section, *table.text_beside(item), *(text_of(item[c]) for c in table.of(*DIAMETERS))]
+        labels[item] = " ".join(filter(None, last.values())) or rating_in(", ".join(beside))
     return labels
 
 
-def _is_class(label: str, wanted: str) -> bool:
-    parts = [label, *label.split(), *_class_in(label).split()]
-    return any(is_same(wanted, name) for part in parts for name in (part, re.sub(r"^\D+", "", part), f"class {part}"))
+def has_words(text: str, wanted: str) -> bool:
+    """Whether a text has each part of a name, whatever its case and spacing. "PN1" is no part of "PN16"."""
+    have, need = (" " + " ".join(re.findall(r"\d+(?:[.,]\d+)?|[^\W\d]+", folded(x))) + " " for x in (text, wanted))
+    return bool(need.strip()) and all(f" {part} " in have for part in re.findall(r"\S+(?: \d\S*)?", need))
 
 
-def choose_class(reading: Reading, table: Table, sizes: list[float], price: int) -> list[Item]:
-    """The items of one class. Classes that share no range of sizes make one list, and leave nothing to choose."""
-    labelled = list(zip(classes(table), sizes, table.items, strict=True))
-    known = list(dict.fromkeys(label for label, _, _ in labelled if label))
-    wanted = reading.choices.pressure_class
-    if wanted is None:
-        spans = sorted(_span([size for own, size, _ in labelled if own == label]) for label in known)
-        if any(later[0] <= earlier[1] for earlier, later in itertools.pairwise(spans)):
-            message = (
-                f"sizes come in the pressure classes {listed(known)}, and the cheapest may not hold the pressure: "
-                f"choose one, or 'all', with {option('pressure_class')}"
-            )
-            reading.doubt(None, message, "all are offered")
-        return table.items
-    is_whole_list = not known and any(
-        _is_of_wanted_class(reading, text) for text in (table.headings[price], *table.notes)
-    )
-    if wanted.casefold() == "all" or is_whole_list:
-        return table.items
-    chosen = [label for label in known if _is_class(label, wanted)]
-    if not chosen:
-        there = f"there are {listed(known)}" if known else "the list names none"
-        raise reading.fault(None, f"there is no pressure class {shown(wanted)}: {there}")
-    reading.understood.append(f"Of the class {listed(chosen)}")
-    return [item for label, size, item in labelled if label in chosen or not size]
+def choose_class(reading: Reading, table: Table, sizes: dict[Item, float], price: Column) -> list[Item]:
+    """The items that are offered. Classes that share no range of sizes make one list, and leave nothing to choose."""
+    label_of = classes(table)
+    name_of = {i: ", ".join(dict.fromkeys(filter(None, [i.section, *table.text_beside(i)]))) for i in table.items}
+    wanted, takes_all = re.subn(r"(?i)^\s*all\b", "", reading.choices.pressure_class or "")
+    items = table.items
+    if wanted.strip():
+        items = [i for i in items if _is_same(label_of[i], wanted)]
+        items = items or [i for i in table.items if label_of[i] and has_words(f"class {label_of[i]}", wanted)]
+        items = items or [i for i in table.items if has_words(f"{label_of[i]}, {name_of[i]}", wanted)]
+        known = list(dict.fromkeys(filter(None, label_of.values())))
+        if not items and not known and has_words(rating_in(", ".join([price.heading, *table.notes])), wanted):
+            items = table.items
+        if not items:
+            there = f"there are {listed(known)}" if known else "the list names none"
+            raise reading.fault(None, f"there is no pressure class {shown(wanted.strip())}: {there}")
+        reading.understood.append(f"Of the class {shown(wanted.strip())}")
+        items = [i for i in table.items if not sizes[i] or i in set(items)]
+    if not takes_all:
+        _check_one_list(reading, [item for item in items if sizes[item]], sizes, label_of, name_of)
+    return items
 
 
-def _span(diameters: list[float]) -> tuple[float, float]:
-    return min(diameters), max(diameters)
+def _check_one_list(
+    reading: Reading, items: list[Item], sizes: dict[Item, float], label_of: dict[Item, str], name_of: dict[Item, str]
+) -> None:
+    advice = "and the cheapest may not hold the pressure: choose one, or 'all',"
+    known = list(dict.fromkeys(filter(None, map(label_of.get, items))))
+    spans = sorted(sorted(sizes[item] for item in items if label_of[item] == label) for label in known)
+    if any(later[0] <= earlier[-1] for earlier, later in itertools.pairwise(spans)):
+        raise reading.ask(None, f"sizes come in the classes {listed(known)}, {advice}", "pressure_class", known)
+    first_of: dict[float, Item] = {}
+    for item in items:
+        if (first := first_of.setdefault(sizes[item], item)).cells != item.cells:
+            names = list(dict.fromkeys(filter(None, [name_of[first], name_of[item]])))
+            twice = f"the size {sizes[item]:g} is listed twice, here and on line {first.line}"
+            twice += f", as {listed(names)}" if names[1:] else ""
+            raise reading.ask(item.line, f"{twice}, {advice}", "pressure_class")

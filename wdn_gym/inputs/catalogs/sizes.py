@@ -57,14 +57,16 @@ class Catalog:
         return None
 
     def in_words(self) -> str:
-        """Every bore and unit price, for a catalogue that is in a network's units."""
+        """Every bore, unit price and roughness, for a catalogue that is in a network's units."""
         each = [
             f"{size.diameter:.6g} at {size.unit_cost:,.6g}" if size.diameter else f"no pipe at {size.unit_cost:,.6g}"
             for size in self.sizes
         ]
         prices = f"{self.currency or 'a price'} per {self.length_unit}"
         unit = "inches" if self.diameter_unit == "in" else self.diameter_unit
-        return f"bore in {unit}, at {prices}: {'; '.join(each)}" + "".join(f". {x}" for x in self.reading)
+        rough = [f"{size.roughness:.6g}" if size.roughness else "the file's" for size in self.sizes if size.diameter]
+        roughness = "Roughness: " + "; ".join(rough if len(set(rough)) > 1 else rough[:1])
+        return ". ".join([f"bore in {unit}, at {prices}: {'; '.join(each)}", roughness, *self.reading])
 
 
 def roughness_fault(roughness: float, formula: str) -> str | None:

@@ -22,14 +22,12 @@ def default_budget(decisions: int) -> int:
     return next((budget for most, budget in ((10, 10_000), (50, 20_000), (200, 50_000)) if decisions <= most), 100_000)
 
 
-def assemble(
-    kind: type[Spec], name: str, file: TomlFile, table: ProblemFile, original: Network, folder: Path, insist: bool
-) -> Spec:
-    """`folder` is where the catalogue files lie. To `insist` is to refuse one that leaves a choice open."""
+def assemble(kind: type[Spec], name: str, file: TomlFile, table: ProblemFile, original: Network, folder: Path) -> Spec:
+    """`folder` is where the catalogue files lie."""
     context = Context(file, original, list(original.warnings))
     growth = limits.growth_of(context, table.growth) if table.growth else None
     context.network = original.grown(growth)
-    catalogs = {key: catalog_of(context, key, entry, folder, insist) for key, entry in table.catalogs.items()}
+    catalogs = {key: catalog_of(context, key, entry, folder) for key, entry in table.catalogs.items()}
     singles, network = with_twins(original, decisions_of(context, table.decisions, catalogs))
     check_supply(network, singles)
     decisions = building.grouped(context, table.building, singles)

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from wdn_gym.errors import shown
-from wdn_gym.inputs.catalogs.choices import Choices
 from wdn_gym.inputs.catalogs.reading import read_catalog
 from wdn_gym.inputs.catalogs.sizes import Catalog, Size, roughness_fault, size_fault
 from wdn_gym.inputs.graph import reached
@@ -21,10 +20,9 @@ from wdn_gym.inputs.specification import Decision, Option
 _LAYS = {"size": "lay", "replace": "replace", "duplicate": "duplicate", "rehabilitate": "duplicate"}
 
 
-def catalog_of(context: Context, name: str, table: CatalogTable, folder: Path, insist: bool) -> Catalog:
+def catalog_of(context: Context, name: str, table: CatalogTable, folder: Path) -> Catalog:
     if table.file is not None:
-        choices = Choices(table.sheet, table.price_column, table.pressure_class, insist)
-        catalog = read_catalog(folder / table.file, context.network, choices)
+        catalog = read_catalog(folder / table.file, context.network, table)
     else:
         count = len(table.diameters)
         columns = (

@@ -49,7 +49,12 @@ def case_of(context: Context, limits: LimitsTable, case: CaseTable, where: Where
 
     low, high = pressures("min_pressure", -np.inf), pressures("max_pressure", np.inf)
     if np.isinf(low).all():
-        raise context.file.fault(where or ["limits"], "no junction has a minimum pressure: set min_pressure")
+        cause = "set min_pressure"
+        if limits.min_pressure is not None or case.min_pressure is not None:
+            cause = "every one that would have is exempt"
+        if not held.any():
+            cause = f"{network.document.source} has no demand, so --only-where-demand (only_where_demand) leaves none"
+        raise context.file.fault(where or ["limits"], f"no junction has a minimum pressure: {cause}")
     if (low > high).any():
         junction = shown(network.node_ids[int(np.argmax(low > high))])
         raise context.file.fault(where or ["limits"], f"junction {junction} has a minimum above its maximum")

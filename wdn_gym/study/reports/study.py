@@ -76,9 +76,7 @@ def write_study(folder: Path, results: Results, view: Costs | Tradeoffs) -> Tabl
         "results.csv": csv_text(*view.table()),
         "report.html": render(study.title, sections),
     }
-    write_together(folder, files | ({"failures.csv": csv_text(_FAILURE, failed)} if failed else {}))
-    if not failed:
-        (folder / "failures.csv").unlink(missing_ok=True)
+    write_together(folder, {**files, "failures.csv": csv_text(_FAILURE, failed) if failed else None})
     keys = [key for key in view.headings if "deviation" not in key][:6]
     rows = [
         [p, m, *(number(own[key]) for key in keys)] for p, figures in view.figures.items() for m, own in figures.items()
