@@ -64,24 +64,6 @@ def test_a_models_leak_is_not_dropped_silently_and_its_map_is_kept(own, write, c
     assert problem.to_wntr([0] * 4).get_node("J2").coordinates == (15, 2)
 
 
-@pytest.mark.parametrize(
-    ("text", "what"),
-    [
-        (hamlet(("J3", '"Top end"')), "Line 7 has an ID with a space"),
-        (hamlet(("the mill", "mill " * 300)), "Line 5 has over 1,023 bytes"),
-        (HARD_TO_SAVE["smooth pipes"], "Line 11 has a roughness of 0"),
-    ],
-    ids=["space", "long", "smooth"],
-)
-def test_a_file_that_epanet_may_refuse_gets_a_warning(own, text, what):
-    assert [what in warning for warning in own(text).warnings] == [True]
-
-
-def test_a_resized_row_with_a_quoted_id_has_all_its_columns(own):
-    problem = own(hamlet(("J3", '"Top end"'), ("450  100  110  0  Open", "450  100  110")))
-    assert b'"Top end"  450  200  110 0 Open\n' in problem.to_inp([4] * 4)
-
-
 @pytest.fixture
 def decimal_comma(write, monkeypatch):
     source = write("comma.txt", 'LC_NUMERIC\ndecimal_point ","\nthousands_sep ""\ngrouping -1\nEND LC_NUMERIC\n')

@@ -9,6 +9,7 @@ import pytest
 
 import wdn_gym
 from wdn_gym import Anneal, Designs, Greedy, Improving, Outcome, Penalty, Search, Threshold
+from wdn_gym.solving import runs
 
 TLN = wdn_gym.load("TLN")
 SOUND, DEARER, CHEAPER = [12] * 8, [13] + [12] * 7, [12] * 7 + [11]  # All three are feasible.
@@ -167,3 +168,26 @@ def test_the_reward_for_the_current_design_prices_a_metre_at_a_tenth_of_the_dear
     short, dearest = TLN.evaluate(SHORT), TLN.evaluate([13] * 8).cost
     value = short.cost + 0.1 * dearest * short.violation
     assert env.step(0)[1] == pytest.approx(math.log(TLN.evaluate(SOUND).cost / value))
+
+
+@pytest.mark.parametrize("passed", [1, 2, 7, 20])
+def test_a_run_that_has_seen_a_feasible_design_ends_with_one(monkeypatch, passed):
+    """EPANET is made to fail every best after the first few, as it may when one junction stays at its limit."""
+    problem = wdn_gym.load("BIN")
+    search = wdn_gym.Search(problem, heuristics="guided", acceptance="improving", budget=400)
+    search.reset([0])
+    bests = {search.scores()[0][0]: None}
+    while not search.done[0]:
+        search.step([search.heuristics.index("step_one")])
+        bests[search.scores()[0][0]] = None
+    costs, evaluations = list(bests), runs.evaluations
+
+    def stricter(engine, designs):
+        scores = evaluations(engine, designs)
+        return scores | {"violation": scores["violation"] + (scores["cost"] < costs[passed - 1] - 0.01)}
+
+    monkeypatch.setattr(runs, "evaluations", stricter)
+    _, scores = runs.certified(search)
+    assert len(costs) > 2 * passed
+    assert scores["violation"][0] == 0
+    assert scores["cost"][0] <= costs[(passed - 1) // 2] + 0.01

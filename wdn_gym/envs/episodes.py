@@ -13,7 +13,7 @@ from wdn_gym.envs import drawing
 from wdn_gym.envs.actions import Actions
 from wdn_gym.envs.graph import Graph, capacity
 from wdn_gym.envs.sources import Distribution, sample_of
-from wdn_gym.errors import InputError, suggestion, whole_number
+from wdn_gym.errors import InputError, listed, suggestion, whole_number
 from wdn_gym.problems.problem import Problem
 from wdn_gym.search.choices import Choice
 from wdn_gym.search.core import Search
@@ -60,6 +60,8 @@ class Episodes(Protocol):
 
     def render(self, lane: int, mode: str) -> Any: ...
 
+    def close(self) -> None: ...
+
 
 def of_lane(observations: Observations, lane: int) -> Any:
     if isinstance(observations, dict):
@@ -81,6 +83,12 @@ def pace(repeat: int | None, steps: int | None) -> tuple[int, int | None]:
 def repeat_for(budget: int, steps: int) -> int:
     """The evaluations an action for which an episode has at most so many steps."""
     return max(math.ceil((budget - 1) / steps), 1)
+
+
+def reset_options(options: dict | None, *known: str) -> dict:
+    for name in (options or {}).keys() - set(known):
+        raise InputError(f"reset has no option {name!r}, only {listed(known)}.{suggestion(str(name), known)}")
+    return options or {}
 
 
 def refuse_unknown(options: dict[str, Any], *takers: Callable) -> None:
@@ -205,3 +213,6 @@ class SearchEpisodes:
 
     def render(self, lane: int, mode: str) -> Any:
         return (drawing.text if mode == "ansi" else drawing.picture)(self.search.lane(lane))
+
+    def close(self) -> None:
+        self.search.close()

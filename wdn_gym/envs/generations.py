@@ -118,3 +118,7 @@ class FrontEpisodes:
         axes.set(xlabel=run.objectives[0], ylabel=run.objectives[1])
         axes.set_title(headline.strip(), fontsize=10, parse_math=False)
         return drawing.pixels(axes)
+
+    def close(self) -> None:
+        for run in self._runs:
+            run.engine.close()

@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from wdn_gym.envs import kinds
 from wdn_gym.envs.batching import calling_vector
-from wdn_gym.envs.episodes import RENDER_MODES, Episodes, of_lane
+from wdn_gym.envs.episodes import RENDER_MODES, Episodes, of_lane, reset_options
 from wdn_gym.envs.keywords import WritableSpec, restored
 from wdn_gym.envs.sources import source_of
 from wdn_gym.errors import InputError
@@ -49,8 +49,9 @@ class SingleEnv(WritableSpec, gymnasium.Env):
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         """`options={"design": ...}` starts from a design of your own."""
+        design = reset_options(options, "design").get("design")
         super().reset(seed=seed)
-        self._episodes.reset([self.np_random], (options or {}).get("design"))
+        self._episodes.reset([self.np_random], design)
         others = calling_vector()
         self._in_vector = others is not None
         self._designs_differ = others is not None and (
@@ -90,6 +91,9 @@ class SingleEnv(WritableSpec, gymnasium.Env):
             return None
         self._require_reset("render")
         return self._episodes.render(0, self.render_mode)
+
+    def close(self) -> None:
+        self._episodes.close()
 
     def _require_reset(self, what: str) -> None:
         if not self._started:

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from wdn_gym.compiled.threads import cores, thread_pool
 from wdn_gym.envs import single
-from wdn_gym.envs.episodes import RENDER_MODES, Episodes, Observations, of_lane
+from wdn_gym.envs.episodes import RENDER_MODES, Episodes, Observations, of_lane, reset_options
 from wdn_gym.envs.keywords import WritableSpec, restored
 from wdn_gym.envs.sources import source_of
 from wdn_gym.errors import InputError, whole_number
@@ -86,7 +86,7 @@ class _VectorEnv(WritableSpec, VectorEnv):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict | None = None
     ) -> tuple[Observations, dict]:
         """The options are "design", to start from, and "reset_mask", the lanes to reset."""
-        options = options or {}
+        options = reset_options(options, "design", "reset_mask")
         count = self.num_envs
         seeds = _lane_seeds(seed, count)
         mask = np.asarray(options.get("reset_mask", np.ones(count)), bool)
@@ -155,6 +155,10 @@ class _VectorEnv(WritableSpec, VectorEnv):
             return None
         self._require_reset("render")
         return tuple(group.render(lane, self.render_mode) for group, lane in self._lanes())
+
+    def close_extras(self, **_: Any) -> None:
+        for group in self.groups:
+            group.close()
 
     def _require_reset(self, what: str) -> None:
         if not self._generators:

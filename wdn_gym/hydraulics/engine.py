@@ -151,6 +151,11 @@ class Engine:
     def __getstate__(self) -> dict:
         return self.__dict__ | {"_workers": {}, "_surveyors": {}}
 
+    def close(self) -> None:
+        """Close EPANET's projects, each of which holds a file open. They open again if they are needed."""
+        self._workers.clear()
+        self._surveyors.clear()
+
     def worker(self, thread: int = 0) -> Worker:
         if thread not in self._workers:
             self._workers[thread] = self._new_worker()

@@ -84,7 +84,8 @@ def _log_levels(session: Session, step: int, time: int) -> None:
 def step_on(shape: np.void, session: Session, time: int, onset: int, moment: int) -> bool:
     """Go on to the next solution, and leave the step in `session.time`.
 
-    EPANET can step over a change of the patterns. The step is cut short where it would miss the demands to be judged.
+    EPANET can step over a change of the patterns, and over the end of the duration. Until `onset`, the step is cut
+    short where it would pass the `moment`.
     """
     step = shape["hydraulic_step"]
     if time < onset:
@@ -118,7 +119,7 @@ def _run(solver: EpanetSolver, block: int, slot: int, case: int, trials: float, 
         if measured:
             for j in range(shape["junctions"]):
                 session.demands[j] = node_value(session, j, en.DEMAND) / shape["per_cfs"]
-        if time < end and not step_on(shape, session, time, shape["onset"], end):
+        if time < end and not step_on(shape, session, time, end if whole else shape["onset"], end):
             return False
         last = time >= end or session.time[0] <= 0 or time + session.time[0] > end
         if measured and (whole or last):

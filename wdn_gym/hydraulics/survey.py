@@ -60,6 +60,7 @@ class Surveyor(Bundle):
     start: np.ndarray  # [row, slot]
     solved: np.ndarray  # [row, slot]: the last sixteen
     place: np.ndarray  # PLACE, one record
+    ordinary: np.ndarray  # EPANET's heads, and then statuses, at the moment
     solves: np.ndarray  # Their count.
 
 
@@ -118,6 +119,7 @@ def new_surveyor(problem: Specification, worker: Worker, usual: Layout, project:
         start=period.now if period else aligned(rows),
         solved=aligned(rows),
         place=place,
+        ordinary=np.zeros(len(network.nodes) + len(network.links)),
         solves=np.zeros(1, np.int64),
     )
 
@@ -222,7 +224,9 @@ def survey_some(
     for slot in range(len(numbers)):
         if has(for_epanet, slot):
             event = surveyor.events[numbers[slot]]
-            if not solve_event(worker.model, worker.session, surveyor.place[0], design, event, surveyor.solved, slot):
+            place = surveyor.place[0]
+            ordinary = surveyor.ordinary
+            if not solve_event(worker.model, worker.session, place, ordinary, design, event, surveyor.solved, slot):
                 unsolved |= 1 << slot
     surveyor.solves[0] += len(numbers)
     _judge(worker.model, surveyor, numbers, findings)

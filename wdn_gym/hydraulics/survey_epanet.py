@@ -11,14 +11,15 @@ from wdn_gym.hydraulics.session import Call, Session, ask, link_value, node_valu
 from wdn_gym.inputs import toolkit as en
 from wdn_gym.inputs.specification import NONE
 
-# Where in its run the project must be. A run up to the moment is `reusable` if no event can leave a trace in it.
-# `has_run_up` is the fast engine's `is_there`.
-PLACE = record(moment="i8", reusable="?", is_there="?", has_run_up="?")
+# Where in its run the project must be. A run up to the moment is `reusable` if every trace that an event can leave
+# in it shows in the solution. `rung` is that at which the run converges. `has_run_up` is the fast engine's `is_there`.
+PLACE = record(moment="i8", rung="i8", reusable="?", is_there="?", has_run_up="?")
+_SAME_HEAD = 1e-4  # In the file's unit.
 
 
 @inline
 def _run_up(model: Model, session: Session, place: np.void, trials: float) -> bool:
-    """Run the ordinary day up to the moment."""
+    """Run the ordinary day up to the moment, and solve that."""
     ask(session, Call.initH, (en.COLD_START,))
     time = 0
     while time < place["moment"]:
@@ -27,7 +28,42 @@ def _run_up(model: Model, session: Session, place: np.void, trials: float) -> bo
         if not step_on(model.shape[0], session, time, place["moment"], place["moment"]) or session.time[0] <= 0:
             return False
         time += session.time[0]
-    return True
+    return solve_moment(model, session, time, trials)
+
+
+@inline
+def _is_as_noted(model: Model, session: Session, ordinary: np.ndarray) -> bool:
+    """Whether the project has the heads and statuses that are noted in `ordinary`. They are noted anew."""
+    nodes = model.shape[0]["nodes"]
+    is_same = True
+    for row in range(len(ordinary)):
+        value = node_value(session, row, en.HEAD) if row < nodes else link_value(session, row - nodes, en.STATUS)
+        is_same &= abs(value - ordinary[row]) < _SAME_HEAD
+        ordinary[row] = value
+    return is_same
+
+
+@inline
+def _return_to_ordinary(model: Model, session: Session, place: np.void, ordinary: np.ndarray) -> bool:
+    """Bring the project to where every event begins: a cold start, or the ordinary solution of a later moment.
+
+    That is solved again after an event. If it differs, as when a pump has stalled, the day is run again.
+    """
+    if place["moment"] == 0:
+        ask(session, Call.initH, (en.COLD_START,))
+        return True
+    if place["is_there"]:
+        converged = solve_moment(model, session, place["moment"], take_rung(session, session.ladder[place["rung"]]))
+        if converged and _is_as_noted(model, session, ordinary):
+            return True
+    place["is_there"] = False
+    for rung in range(len(session.ladder)):
+        if _run_up(model, session, place, take_rung(session, session.ladder[rung])):
+            _is_as_noted(model, session, ordinary)
+            place["rung"] = rung
+            place["is_there"] = place["reusable"]
+            return True
+    return False
 
 
 @inline
@@ -56,16 +92,22 @@ def _read(model: Model, session: Session, solved: np.ndarray, slot: int) -> None
 
 @kernel
 def solve_event(
-    model: Model, session: Session, place: np.void, design: np.ndarray, event: np.void, solved: np.ndarray, slot: int
+    model: Model,
+    session: Session,
+    place: np.void,
+    ordinary: np.ndarray,
+    design: np.ndarray,
+    event: np.void,
+    solved: np.ndarray,
+    slot: int,
 ) -> bool:
     """The event begins at the moment itself, so the tanks are as the ordinary day leaves them."""
     set_design(model, session, design)
     set_extra_demands(session, 0, False)
     for rung in session.ladder:
+        if not _return_to_ordinary(model, session, place, ordinary):
+            return False
         trials = take_rung(session, rung)
-        if not place["is_there"] and not _run_up(model, session, place, trials):
-            continue
-        place["is_there"] = place["reusable"]
         forget_course(session)
         _happen(session, event, True)
         converged = solve_moment(model, session, place["moment"], trials)
@@ -74,5 +116,4 @@ def solve_event(
         _happen(session, event, False)
         if converged:
             return unsustained_head(session) == 0
-    place["is_there"] = False
     return False

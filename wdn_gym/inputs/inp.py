@@ -24,6 +24,15 @@ def is_number(word: str) -> bool:
     return len(word) <= 64 and _NUMBER.fullmatch(word) is not None and abs(float(word)) < 1e30
 
 
+def quoted(word: str) -> str:
+    return f'"{word}"' if re.search(r"[ \t]", word) else word
+
+
+def section_named(word: str) -> str | None:
+    """The section that a line's first word begins, if any."""
+    return _BY_PREFIX.get(word.strip("[]").upper()[:4]) if word.startswith("[") else None
+
+
 @dataclass(slots=True)
 class Row:
     """The words of one line, without its comment or quotation marks."""
@@ -57,6 +66,10 @@ class Document:
         """The file's encoding or, where EPANET cannot read that, UTF-8."""
         return "utf-8" if self.encoding.startswith("utf") else self.encoding
 
+    def encoded(self) -> bytes:
+        """UTF-16 becomes UTF-8 and a byte-order mark goes, as EPANET reads neither."""
+        return "".join(self.lines).encode(self.narrow_encoding)
+
 
 def read_document(path: Path) -> Document:
     return parse_document(*decode(read_bytes(path)), source=str(path))
@@ -72,8 +85,8 @@ def parse_document(text: str, encoding: str, source: str) -> Document:
             continue
         if words[0].startswith("["):
             heading = words[0].strip("[]").upper()
-            if heading[:4] in _BY_PREFIX:
-                section = _BY_PREFIX[heading[:4]]
+            if named := section_named(words[0]):
+                section = named
                 if section == "END":
                     break
                 sections.setdefault(section, [])

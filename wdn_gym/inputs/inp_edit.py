@@ -3,17 +3,14 @@
 import itertools
 import re
 
-from wdn_gym.inputs.inp import WORD, Document, Row, parse_document
+from wdn_gym.inputs.inp import WORD, Document, Row, parse_document, quoted
 from wdn_gym.inputs.inp_checks import LINK_SECTIONS, PIPE_STATUSES
+from wdn_gym.inputs.inp_repair import Repaired, repaired
 from wdn_gym.inputs.inp_status import covers, is_range, statuses
-from wdn_gym.inputs.inp_tidy import PIPE_DEFAULTS
+from wdn_gym.inputs.inp_tidy import pipe_words
 from wdn_gym.inputs.specification import Design, Specification
 
 _DIAMETER, _ROUGHNESS, _MINOR_LOSS, _STATUS = 4, 5, 6, 7
-
-
-def _quoted(name: str) -> str:
-    return f'"{name}"' if re.search(r"[ \t]", name) else name
 
 
 class Editor:
@@ -35,14 +32,6 @@ class Editor:
         for place, value in ((_DIAMETER, diameter), (_ROUGHNESS, roughness)):
             if value is not None and (place >= len(row.words) or float(row.words[place]) != value):
                 self._put(row, place, f"{value:.12g}")
-                self._complete_if_quoted(row)
-
-    def _complete_if_quoted(self, row: Row) -> None:
-        """EPANET 2.3.5 miscounts a row that has quoted words, and takes stale text for the columns that it lacks."""
-        words = WORD.findall(self._lines[row.line - 1].partition(";")[0])
-        is_short = len(words) <= _STATUS and not row.keyword(_MINOR_LOSS).startswith(PIPE_STATUSES)
-        if is_short and any(word != _quoted(word) for word in row.words):
-            self._put(row, _STATUS, "Open")
 
     def set_open(self, pipe: str, is_open: bool) -> None:
         word, row = "Open" if is_open else "Closed", self._pipes[pipe]
@@ -53,18 +42,17 @@ class Editor:
         if (row.keyword(place) or "OPEN").startswith(word.upper()):
             return
         if pipe in self._statuses and is_range(row):  # The row speaks for other links too.
-            self._added["STATUS"].append(f"{_quoted(pipe)} {word}")
+            self._added["STATUS"].append(f"{quoted(pipe)} {word}")
         else:
             self._put(row, place, word)
 
     def duplicate(self, pipe: str, name: str = "", diameter: float = 0.0, roughness: float | None = None) -> str:
         """Add a pipe beside another, closed unless it has a diameter, and return its ID."""
-        words = self._pipes[pipe].words
-        words = [*words, *PIPE_DEFAULTS[len(words) :]]
+        words = pipe_words(self._document, self._pipes[pipe])
         name = name or self._free_id(pipe)
         status = "Open" if diameter else "Closed"
         sizes = [f"{diameter:.12g}" if diameter else words[4], f"{roughness:.12g}" if roughness else words[5]]
-        self._added["PIPES"].append(" ".join([name, *map(_quoted, words[1:3]), words[3], *sizes, "0", status]))
+        self._added["PIPES"].append(" ".join([name, *map(quoted, words[1:3]), words[3], *sizes, "0", status]))
         self._added["VERTICES"] += [" ".join([name, *row.words[1:3]]) for row in self._vertices.get(pipe, ())]
         if any(covers(row, name) for row in self._ranges):
             self._added["STATUS"].append(f"{name} {status}")
@@ -84,7 +72,7 @@ class Editor:
             start, end = spans[place]
         else:
             start = end = spans[-1][1]
-            skipped = (*PIPE_DEFAULTS, "0")[len(spans) : place]
+            skipped = (*pipe_words(self._document, row), "0")[len(spans) : place]
             word = " ".join(["", *skipped, word])
         self._lines[row.line - 1] = line[:start] + word + line[end:]
 
@@ -116,7 +104,6 @@ def design_document(problem: Specification, design: Design) -> Document:
     return editor.document()
 
 
-def design_file(problem: Specification, design: Design) -> bytes:
-    """The bytes of design.inp. UTF-16 becomes UTF-8 and a byte-order mark goes, as EPANET reads neither."""
-    document = design_document(problem, design)
-    return "".join(document.lines).encode(document.narrow_encoding)
+def design_file(problem: Specification, design: Design) -> Repaired:
+    """design.inp, with whatever else must change for EPANET 2.3 to open it."""
+    return repaired(design_document(problem, design), problem.original.document)

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from wdn_gym.errors import InputError, shown
+from wdn_gym.errors import InputError, listed, shown
 from wdn_gym.inputs import toolkit as en
 from wdn_gym.inputs.inp import Document, Row, is_number
 from wdn_gym.inputs.inp_checks import LINK_SECTIONS, NODE_SECTIONS, check
 from wdn_gym.inputs.inp_options import Options, read_options
 from wdn_gym.inputs.inp_status import statuses
 from wdn_gym.inputs.inp_tanks import storage_of
-from wdn_gym.inputs.inp_tidy import SMOOTH, Sections, line_of, pump_keys, text_of, tidy, unmasked
-from wdn_gym.inputs.inp_versions import check_version, kilowatt, misread_by_new
+from wdn_gym.inputs.inp_tidy import SMOOTH, Sections, line_of, pipe_words, pump_keys, text_of, tidy, unmasked
+from wdn_gym.inputs.inp_versions import check_version, kilowatt
 from wdn_gym.inputs.libraries import default_version
 from wdn_gym.inputs.network import CONTROL, DEMAND, LINK, NODE, Convergence, Kind, Network
 from wdn_gym.inputs.units import PER_CFS
@@ -117,8 +117,12 @@ def _warnings(document: Document, options: Options, links: np.ndarray) -> Iterat
     for row in document.rows("PUMPS"):
         if {"HEAD", "POWE"} <= pump_keys(row).keys():
             yield f"Pump {shown(row.words[0])} has both a curve and a power. It follows its curve, as in EPANET 2.3."
-    for line, what in misread_by_new(document).items():
-        yield f"Line {line} has {what}. We read it, but EPANET 2.3.5 may refuse the file, and so a design's too."
+    if short := [row for row in document.rows("PIPES") if len(row.words) < 6]:
+        length, diameter, roughness = pipe_words(document, short[0])[3:]
+        yield (
+            f"EPANET fills in the sizes that the rows of {listed([row.words[0] for row in short])} leave out. "
+            f"The first has the length {length}, the diameter {diameter} and the roughness {roughness}."
+        )
     junctions = {row.words[0] for row in document.rows("JUNCTIONS")}
     for row in document.rows("CONTROLS"):
         if row.keyword(-1).startswith("DISABLED") and row.keyword(3) == "IF" and row.words[5] in junctions:

@@ -33,6 +33,8 @@ _DROPPED = {
     "REQUIRED": "REQ",
     **{word: word for word in ("MAP", "HEADERROR", "FLOWCHANGE", "BACKFLOW")},
 }
+_FLOWS = {"SI": "LPS", **{unit: unit for unit in PER_CFS}}
+_FORMULAS = {word: word for word in ("H-W", "D-W", "C-M")}
 _PRESSURES = {"PSI": "psi", "KPA": "kPa", "METERS": "m", "BAR": "bar", "FEET": "ft"}
 
 
@@ -68,7 +70,7 @@ def read_options(document: Document) -> Options:
         if "BACKFLOW" in (key, row.keyword(1)):
             backflow = row
         elif key == "UNITS":
-            flow = _choice(document, row, {"SI": "LPS", **{unit: unit for unit in PER_CFS}})
+            flow = _choice(document, row, _FLOWS)
         elif key == "PRESSURE" and not row.keyword(1).startswith("EXP"):
             pressure = _choice(document, row, _PRESSURES)
         elif key == "DEMAND" and row.keyword(1).startswith("MODEL"):
@@ -105,6 +107,15 @@ def read_options(document: Document) -> Options:
     )
 
 
+def options_above(document: Document, line: int) -> tuple[str, str]:
+    """The flow unit and the head loss formula, as EPANET has them when it comes to a line."""
+    found = {"UNITS": "GPM", "HEADLOSS": "H-W"}
+    for row in document.rows("OPTIONS"):
+        if row.line < line and len(row.words) > 1 and (key := _keyword(document, row)) in found:
+            found[key] = _choice(document, row, _FLOWS if key == "UNITS" else _FORMULAS)
+    return found["UNITS"], found["HEADLOSS"]
+
+
 def _keyword(document: Document, row: Row) -> str:
     known = _KEPT | _DROPPED
     for key, start in known.items():
@@ -124,7 +135,7 @@ def _check_value(document: Document, row: Row, key: str) -> None:
     if len(" ".join(row.words)) > 200:
         raise document.fault(row, f"the option {key} is too long")
     if key == "HEADLOSS":
-        _choice(document, row, {word: word for word in ("H-W", "D-W", "C-M")})
+        _choice(document, row, _FORMULAS)
     elif key != "PATTERN":
         for word in row.words[2 if key in ("SPECIFIC", "DEMAND", "EMITTER") else 1 :][:1]:
             if not is_number(word) or float(word) < 0 or (key == "SPECIFIC" and float(word) == 0):

@@ -5,11 +5,10 @@ The meaning is that which 2.3 gives the file. What only 2.3 has stays, where the
 
 from wdn_gym.inputs.inp import Document, Row, is_number
 from wdn_gym.inputs.inp_checks import MAX_WORDS
-from wdn_gym.inputs.inp_options import Options
+from wdn_gym.inputs.inp_options import Options, options_above
 from wdn_gym.inputs.inp_status import statuses
-from wdn_gym.inputs.units import PER_CFS
+from wdn_gym.inputs.units import PER_CFS, Units
 
-PIPE_DEFAULTS = ("", "", "", "330", "10", "130")  # What EPANET 2.3 assumes for a short row.
 SMOOTH = 1e-13  # For a roughness of 0, which 2.2 takes and 2.3 does not.
 _SPACE = "\x1f"  # EPANET miscounts a line that has quoted words.
 _MASKED = {"M": "\x01", "m": "\x02"}  # To 2.2, a junction in [DEMANDS] that begins with MULT is a keyword.
@@ -24,7 +23,7 @@ def tidy(document: Document, options: Options, kilowatt: float = 1.0) -> Section
     """Rows for EPANET, each with the number of the line that it came from, or 0. `kilowatt` scales metric pumps."""
     sections = {name: [Row(row.line, row.words[:MAX_WORDS]) for row in document.rows(name)] for name in _HYDRAULIC}
     for row in sections["PIPES"]:
-        row.words += PIPE_DEFAULTS[len(row.words) :]
+        row.words = pipe_words(document, row)
         row.words[5] = row.words[5] if float(row.words[5]) else repr(SMOOTH)
     for row in sections["VALVES"]:
         row.words += ["0"] * (6 - len(row.words))
@@ -46,6 +45,19 @@ def tidy(document: Document, options: Options, kilowatt: float = 1.0) -> Section
     sections["OPTIONS"] = [*sorted(options.kept + multipliers, key=lambda row: row.line), *_our_options(options)]
     sections["REPORT"] = [Row(0, [word, "NO"]) for word in ("MESSAGES", "STATUS", "SUMMARY")]
     return sections
+
+
+def pipe_words(document: Document, row: Row) -> list[str]:
+    """A pipe's row, with the length, diameter and roughness that EPANET 2.3 gives a short one.
+
+    They go by the options above the row, whatever those below it say.
+    """
+    if len(row.words) > 5:
+        return list(row.words)
+    flow, formula = options_above(document, row.line)
+    sizes = ["100", "254"] if Units(flow, "").metric else ["330", "10"]
+    defaults = [*row.words[:3], *sizes, {"H-W": "130", "D-W": "0.0005", "C-M": "0.01"}[formula]]
+    return [*row.words, *defaults[len(row.words) :]]
 
 
 def text_of(sections: Sections) -> str:
@@ -106,20 +118,27 @@ def _drop_disabled(sections: Sections) -> None:
     sections["RULES"] = [row for rule in enabled for row in rule]
 
 
+def bare_pump(row: Row) -> tuple[str | None, list[tuple[str, str]]]:
+    """EPANET 1 gave a pump bare numbers: its power, one point (head, flow), or shutoff head and two points.
+
+    Returns such a row's power, or the flows and heads of its curve.
+    """
+    values = row.words[3:]
+    if not all(map(is_number, values)) or len(values) in (3, 4):
+        return None, []
+    if len(values) == 1:
+        return values[0], []
+    heads_and_flows = values if len(values) == 2 else [values[0], "0", *values[1:5]]
+    return None, list(zip(heads_and_flows[1::2], heads_and_flows[::2], strict=True))
+
+
 def _name_pump_curves(sections: Sections) -> None:
-    """EPANET 1 gave a pump bare numbers: its power, one point (head, flow), or shutoff head and two points."""
     for number, row in enumerate(sections["PUMPS"]):
-        values = row.words[3:]
-        if not all(map(is_number, values)):
-            continue
-        if len(values) == 1:
-            row.words[3:] = ["POWER", values[0]]
-        elif len(values) == 2 or len(values) >= 5:
-            heads_and_flows = values if len(values) == 2 else [values[0], "0", *values[1:5]]
-            curve = f"{_SPACE}pump{number}"
-            for head, flow in zip(heads_and_flows[::2], heads_and_flows[1::2], strict=True):
-                sections["CURVES"].append(Row(row.line, [curve, flow, head]))
-            row.words[3:] = ["HEAD", curve]
+        power, points = bare_pump(row)
+        curve = f"{_SPACE}pump{number}"
+        sections["CURVES"] += [Row(row.line, [curve, *point]) for point in points]
+        if power or points:
+            row.words[3:] = ["POWER", power] if power else ["HEAD", curve]
 
 
 def _drop_unused_curves(sections: Sections) -> None:

@@ -19,7 +19,6 @@ P R J POWER 7.457
 [OPTIONS]
 Units LPS
 """
-_LONGEST_LINE = 1023
 _RIGHT_LIFT = 88.14 * 0.3048  # Ten horsepower on one cubic foot a second, in metres.
 
 
@@ -39,18 +38,6 @@ def _misjudged(document: Document) -> Iterator[tuple[Row, str]]:
     for row in document.rows("VALVES"):
         if row.keyword(4).startswith("FCV") and float(row.keyword(6) or 0) > 0:
             yield row, f"the minor loss of the flow control valve {shown(row.words[0])}"
-
-
-def misread_by_new(document: Document) -> dict[int, str]:
-    """The first line of each kind that we read and 2.3.5 may not."""
-    named = document.rows("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES")
-    sizes = (len(line.encode(document.narrow_encoding)) for line in document.lines)
-    lines = {
-        "an ID with a space": (row.line for row in named if " " in row.words[0]),
-        f"over {_LONGEST_LINE:,} bytes": (number for number, size in enumerate(sizes, 1) if size > _LONGEST_LINE),
-        "a roughness of 0": (row.line for row in document.rows("PIPES") if float(row.keyword(5) or 1) == 0),
-    }
-    return {first: what for what, found in lines.items() if (first := next(found, 0))}
 
 
 def check_version(document: Document, options: Options, version: str) -> None:

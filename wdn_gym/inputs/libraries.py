@@ -59,6 +59,11 @@ def _old() -> ctypes.CDLL:
     return ctypes.CDLL(str(folder / "epanet" / "libepanet" / _IN_WNTR[system]))
 
 
+def new_library_file() -> str | None:
+    found = _new()
+    return found._name if found else None
+
+
 def default_version() -> str:
     chosen = os.environ.get(CHOICE)
     if chosen and chosen not in (NEW, OLD):

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from wdn_gym.forking import hold_while_forking
 from wdn_gym.inputs.libraries import library
 
 # Codes from epanet2_enums.h.
@@ -27,6 +28,7 @@ COLD_START = 10
 FIRST_ERROR = 100
 
 _PARSER = threading.Lock()  # EPANET's reader keeps state between calls of strtok.
+hold_while_forking(_PARSER)
 
 
 class EpanetError(RuntimeError):

@@ -1,13 +1,16 @@
 """A problem that can evaluate designs."""
 
+import contextlib
 import threading
 import weakref
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wdn_gym.forking import hold_while_forking
 from wdn_gym.hydraulics import block as at
 from wdn_gym.hydraulics.engine import Engine, Solution, resolve
 from wdn_gym.hydraulics.survey import FINDING
@@ -20,7 +23,11 @@ if TYPE_CHECKING:
 
 _SCORES = ("violation", "resilience", "todini", "head_excess", "discolouration")
 _one_at_a_time = threading.Lock()
-_MOST_HOLDING = 64  # Problems that keep their engines, as each of EPANET's projects holds a file open.
+_next_in_line = threading.Lock()  # So that a thread that evaluates without pause cannot keep another waiting.
+hold_while_forking(_one_at_a_time)
+hold_while_forking(_next_in_line)
+_AT_A_TURN = 256  # Designs.
+_MOST_HOLDING = 16  # Problems that keep their engines, as each of EPANET's projects holds a file open.
 _holding: "deque[weakref.ref[Problem]]" = deque()
 
 
@@ -42,6 +49,14 @@ class Evaluation:
         return self.violation == 0
 
 
+@contextlib.contextmanager
+def _turn() -> Iterator[None]:
+    with contextlib.ExitStack() as held:
+        with _next_in_line:
+            held.enter_context(_one_at_a_time)
+        yield
+
+
 def evaluation(engine: Engine, design: np.ndarray) -> Evaluation:
     scores = dict(zip(_SCORES, engine.score(design[None])[0].tolist(), strict=True))
     solution = engine.solution(0, at.TRIAL, design)
@@ -58,14 +73,17 @@ class Problem(Specification):
     def evaluate(self, design: Design, engine: str = "epanet") -> Evaluation:
         """Score a design: one option index for each decision."""
         design = self.checked(design)
-        with _one_at_a_time:
+        with _turn():
             return evaluation(self._engine(engine), design)
 
     def evaluate_many(self, designs: Any, engine: str = "epanet") -> dict[str, np.ndarray]:
         """Score a design a row. Returns an array for each of the scores that `evaluate` gives."""
         designs = self.checked(designs, dimensions=2)
-        with _one_at_a_time:
-            return evaluations(self._engine(engine), designs)
+        parts = []
+        for first in range(0, max(len(designs), 1), _AT_A_TURN):
+            with _turn():
+                parts.append(evaluations(self._engine(engine), designs[first : first + _AT_A_TURN]))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _engine(self, name: str) -> Engine:
         if "_engines" not in self.__dict__:
@@ -93,8 +111,8 @@ class Problem(Specification):
         return self  # Nothing in it changes.
 
     def to_inp(self, design: Design) -> bytes:
-        """The network's own file with only the decisions changed."""
-        return design_file(self, design)
+        """The network's own file with only the decisions changed, and whatever EPANET 2.3 would refuse."""
+        return design_file(self, design).inp
 
     def to_wntr(self, design: Design) -> "wntr.network.WaterNetworkModel":
         return to_wntr(self, design)

@@ -9,6 +9,8 @@ from wdn_gym.errors import listed, shown
 from wdn_gym.hydraulics.coverage import beyond_fast
 from wdn_gym.hydraulics.engine import costs
 from wdn_gym.hydraulics.tapers import excess_of
+from wdn_gym.inputs.inp_edit import design_file
+from wdn_gym.inputs.inp_repair import Repaired
 from wdn_gym.inputs.network import Kind
 from wdn_gym.inputs.specification import Design
 from wdn_gym.inputs.units import FOOT, METRES, clock
@@ -31,11 +33,12 @@ class Certificate:
 
 
 def certify(problem: Problem, design: Design) -> Certificate:
-    inp = problem.to_inp(design)
+    written = design_file(problem, design)
+    inp = written.inp
     file = reopened(problem, inp)
     trial = try_out(file)
     trial.refuse_if_misjudged()
-    cautions: list[str] = []
+    cautions = list(_of_the_file(problem, written))
     events = trial
     if trial.failed_at is None:
         if trial.result.feasible:
@@ -53,6 +56,15 @@ def certify(problem: Problem, design: Design) -> Certificate:
         result = replace(result, violation=result.violation + sum(excess.values()))
         cautions.append(f"The branch does not taper at {listed(list(excess))}: no pipe that feeds it is as wide.")
     return Certificate(inp, result, tuple(cautions), events.levels)
+
+
+def _of_the_file(problem: Problem, written: Repaired) -> Iterator[str]:
+    if written.changes:
+        yield f"So that EPANET 2.3 opens a design's file, these are rewritten in it: {'; '.join(written.changes)}."
+    if written.refusal:
+        yield f"EPANET 2.3 refuses a design's file as it does yours, and judges only its hydraulics: {written.refusal}"
+    if problem.network.units.metric and (problem.network.links["power"] > 0).any():
+        yield "EPANET 2.3.5 lifts 34% too high with a metric pump of constant power. Check this network in 2.2."
 
 
 def _narrowed(problem: Problem, design: Design) -> Iterator[str]:

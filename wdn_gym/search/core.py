@@ -123,6 +123,13 @@ class Search:
     def __getstate__(self) -> dict:
         return {name: value for name, value in self.__dict__.items() if name != "_live"}
 
+    def close(self) -> None:
+        """Let go of EPANET's open files. The search can go on, and then opens them again."""
+        self._driver.close()
+        if self._mender:
+            self._mender.close()
+        self._engine.close()
+
     @functools.cached_property
     def _live(self) -> Any:
         """Views of the lanes' fields, made once because a step has microseconds."""
@@ -198,6 +205,12 @@ class Search:
 
     def designs(self, which: str = "best") -> np.ndarray:
         return getattr(self._state.designs, which)[: self.lanes, : len(self.problem.decisions)]
+
+    def former_designs(self, lane: int) -> np.ndarray:
+        """Some of the feasible designs that have been a lane's best, the first among them."""
+        filled = int(self._live.progress.feasible_bests[lane]).bit_length()
+        rows = self._state.designs.former[lane, :, :filled, : len(self.problem.decisions)]
+        return np.unique(np.concatenate(rows), axis=0)
 
     def objective(self, which: str = "current") -> np.ndarray:
         """Cost plus the penalty that the last evaluation was judged with."""

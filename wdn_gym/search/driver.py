@@ -100,6 +100,12 @@ class Driver:
     def __getstate__(self) -> dict:
         return self.__dict__ | {"_loops": {}, "_loops_ahead": {}}
 
+    def close(self) -> None:
+        self._loops.clear()
+        self._loops_ahead.clear()
+        for window in self._windows.values():
+            window.close()
+
     def run(self, repeat: int, observe: bool) -> bool:
         """Advance every lane, for about `repeat` evaluations. Returns whether one waits for the user's code."""
         blocks = self._blocks

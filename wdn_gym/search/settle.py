@@ -9,6 +9,7 @@ from wdn_gym.search.chance import below
 from wdn_gym.search.memory import remember
 from wdn_gym.search.penalty import adapt_weight, objective, price_of
 from wdn_gym.search.state import (
+    FORMER,
     POOL,
     DesignRows,
     Mode,
@@ -39,6 +40,24 @@ def value_of(point: np.void, max_cost: float) -> float:
 
 
 @inline
+def _keep_for_later(progress: np.void, designs: DesignRows) -> None:
+    """Keep a feasible best, in case EPANET fails those that come after it.
+
+    The nth goes to the place numbered by how often 2 divides n, so the late ones lie ever further apart back from
+    the present. The early ones are the first, the second, the fourth and so on.
+    """
+    progress["feasible_bests"] += 1
+    rest = progress["feasible_bests"]
+    place = 0
+    while rest % 2 == 0 and place + 1 < FORMER:
+        rest //= 2
+        place += 1
+    copy_design(designs.former[0, place], designs.best)
+    if rest == 1:
+        copy_design(designs.former[1, place], designs.best)
+
+
+@inline
 def count(lane: np.void, designs: DesignRows, memory: np.ndarray, curve: np.ndarray, max_cost: float) -> None:
     """The one counter of evaluations, and the records that go by it."""
     progress = lane["progress"]
@@ -51,8 +70,9 @@ def count(lane: np.void, designs: DesignRows, memory: np.ndarray, curve: np.ndar
     tally_gain(lane["statistics"], progress["budget"], best_feasible, value)
     if value < progress["best_value"] and not progress["unproven"]:
         copy_point(points["best"], points["trial"])
-        copy_design(designs.former, designs.best)
         copy_design(designs.best, designs.trial)
+        if points["best"]["violation"] == 0:
+            _keep_for_later(progress, designs)
         progress["best_value"] = value
         progress["best_at"] = progress["evaluations"]
     extend_curve(curve, lane["statistics"], progress, points["best"])

@@ -10,6 +10,7 @@ from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.records import record
 
 POOL = 5  # Designs that a lane keeps for crossover.
+FORMER = 12  # Earlier bests that it keeps, of the late ones and of the early ones.
 MEMORY = 8192  # Designs whose violation a lane can remember.
 MAX_CHAIN = 16
 PHASES = 20  # Parts of the budget over which the use of heuristics is tallied.
@@ -73,6 +74,7 @@ PROGRESS = record(
     to_do="i8",  # Evaluations left in this step.
     best_at="i8",
     best_value="f8",
+    feasible_bests="i8",  # How many of its bests have been feasible.
 )
 PROPOSAL = record(
     mode="i8",
@@ -140,7 +142,7 @@ class DesignRows(NamedTuple):
     trial: np.ndarray
     held: np.ndarray
     best: np.ndarray
-    former: np.ndarray  # The best before the present one.
+    former: np.ndarray  # [(late, early), FORMER]: see `settle._keep_for_later`.
     pool: np.ndarray  # POOL earlier leaders, for crossover.
 
 
@@ -167,10 +169,12 @@ class State(Bundle):
 def new_state(shape: tuple[int, ...], heuristics: int, features: int, history: int, remembers: bool) -> State:
     """`shape` is that of the lanes' designs, padding included."""
     lanes, width = shape
-    rows = {name: np.zeros(shape, np.int16) for name in DesignRows._fields if name != "pool"}
+    rows = {name: np.zeros(shape, np.int16) for name in DesignRows._fields if name not in ("former", "pool")}
     return State(
         lanes=np.zeros(lanes, LANE),
-        designs=DesignRows(**rows, pool=np.zeros((lanes, POOL, width), np.int16)),
+        designs=DesignRows(
+            **rows, former=np.zeros((lanes, 2, FORMER, width), np.int16), pool=np.zeros((lanes, POOL, width), np.int16)
+        ),
         weights=np.zeros((lanes, heuristics)),
         chains=np.zeros((lanes, MAX_CHAIN + 1), CHAIN_LINK),
         history=np.zeros((lanes, history)),

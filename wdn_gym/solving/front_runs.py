@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -44,10 +44,22 @@ def certified(run: Evolution) -> tuple[np.ndarray, np.ndarray]:
     designs = run.archived_designs()
     scores = run.problem.evaluate_many(designs, "epanet")
     points = np.column_stack([scores[name].round(6 if name == "cost" else 9) for name in run.objectives])
-    feasible = np.flatnonzero(scores["violation"] == 0)
-    kept = feasible[nondominated(points[feasible] * goals.signs(run.objectives))]
+    feasible = scores["violation"] == 0
+    return _front_of(points[feasible], designs[feasible], run.objectives)
+
+
+def _front_of(points: np.ndarray, designs: np.ndarray, objectives: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    kept = np.arange(len(points))[nondominated(points * goals.signs(objectives))]
     kept = kept[points[kept, 0].argsort(kind="stable")]
     return points[kept], designs[kept]
+
+
+def joined(front: Front, other: Front) -> Front:
+    """A run with the points, the evaluations and the time of another as well."""
+    points = np.reshape(front.points + other.points, (-1, len(front.objectives)))
+    points, designs = _front_of(points, np.array(front.designs + other.designs), front.objectives)
+    evaluations, seconds = front.evaluations + other.evaluations, front.seconds + other.seconds
+    return replace(front, points=points.tolist(), designs=designs.tolist(), evaluations=evaluations, seconds=seconds)
 
 
 def _evolve(run: Evolution, method: FrontMethod, seconds: float, converge: bool, watcher: Watcher | None) -> dict:

@@ -156,17 +156,21 @@ class Runner:
 def certified(search: Search) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Each lane's design, with EPANET's scores.
 
-    The engines can disagree on a design within a tenth of a millimetre of a limit. The best before it then stands in.
+    The engines can disagree on a design within a tenth of a millimetre of a limit. The cheapest of the lane's earlier
+    bests that EPANET passes then stands in.
     """
     problem, designs = search.problem, search.designs().copy()
     judge = Engine(problem, "epanet")  # Its own, so that searches in other threads need not wait for it.
     scores = evaluations(judge, designs)
-    for lane in np.flatnonzero((search.scores()[1] == 0) & (scores["violation"] > 0)):
-        former = evaluations(judge, search.designs("former")[[lane]])
-        if former["violation"][0] == 0:
-            designs[lane] = search.designs("former")[lane]
-            for name, values in scores.items():
-                values[lane] = former[name][0]
+    for lane in np.flatnonzero((search.scores()[1] == 0) & (scores["violation"] > 0)).tolist():
+        former = search.former_designs(lane)
+        for design in former[judge.costs(former).argsort(kind="stable")]:
+            found = evaluations(judge, design[None])
+            if found["violation"][0] == 0:
+                designs[lane] = design
+                for name, values in scores.items():
+                    values[lane] = found[name][0]
+                break
     return designs, scores
 
 
@@ -209,7 +213,8 @@ def run_seeds(
                 "solves": int(search.solves[lane]),
                 "controls": trace.controls.tolist(),
                 "objective": [float(first[lane]), float(search.objective("leader")[lane])],
-            },
+            }
+            | ({"overruled": own.tolist()} if ((own := search.designs()[lane]) != designs[lane]).any() else {}),
         )
 
     return [result(lane) for lane in range(len(seeds))]

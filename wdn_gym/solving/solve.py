@@ -15,7 +15,7 @@ from wdn_gym.hydraulics.coverage import needs_a_run
 from wdn_gym.hydraulics.engine import resolve
 from wdn_gym.problems.loading import Source, load
 from wdn_gym.problems.problem import Problem
-from wdn_gym.solving.front_runs import Front, front_budget, run_fronts
+from wdn_gym.solving.front_runs import Front, front_budget, joined, run_fronts
 from wdn_gym.solving.method import Method, front_method_for, method_for
 from wdn_gym.solving.runs import Run, Watcher, best_of, run_seeds, search_for
 from wdn_gym.solving.towns import solve_town
@@ -142,8 +142,18 @@ def pareto(
         return run(budget=front_budget(problem) if budget is None else budget, watcher=watcher)[0]
     _check_time(seconds)
     run(budget=20)  # So that no clock counts compiling.
-    (pilot,) = run(budget=max(int(_PILOT_RATE * seconds), 2), seconds=_PILOT * seconds)
+    is_stopped = False
+
+    def watch_pilot(share: float) -> bool:
+        nonlocal is_stopped
+        is_stopped = bool(watcher and watcher(_PILOT * share))
+        return is_stopped
+
+    (pilot,) = run(budget=max(int(_PILOT_RATE * seconds), 2), seconds=_PILOT * seconds, watcher=watch_pilot)
+    if is_stopped:
+        return pilot
     left = max(seconds - pilot.seconds, _PILOT * seconds)
     fitted = max(int(pilot.evaluations / pilot.seconds * left), 2)
-    (front,) = run(budget=min(fitted, budget or fitted), seconds=left, watcher=watcher)
-    return replace(front, evaluations=front.evaluations + pilot.evaluations, seconds=front.seconds + pilot.seconds)
+    watch = watcher and (lambda share: watcher(_PILOT + (1 - _PILOT) * share))
+    (front,) = run(budget=min(fitted, budget or fitted), seconds=left, watcher=watch)
+    return joined(front, pilot)

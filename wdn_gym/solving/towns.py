@@ -16,7 +16,7 @@ from wdn_gym.inputs.specification import Case
 from wdn_gym.problems.problem import Evaluation, Problem
 from wdn_gym.search.choices import Hold
 from wdn_gym.search.core import Search
-from wdn_gym.solving.runs import Run, Watcher, costs_least
+from wdn_gym.solving.runs import Run, Watcher, best_of, costs_least
 
 Searcher = Callable[[Problem, float | None, Watcher | None], Run]
 _PROBE = 60  # Evaluations of mending, to see what goes on failing.
@@ -114,15 +114,16 @@ def _with_design(run: Run, design: np.ndarray, result: Evaluation) -> Run:
 
 def _last_word(problem: Problem, run: Run, engine: str) -> Run:
     """Where only the fast engine passes a design, search on from it with EPANET."""
-    design = np.array(run.design)
-    if run.feasible or not (problem.mends or needs_a_run(problem)) or resolve(problem, engine) != "fast":
+    design = np.array(run.trace.get("overruled", run.design))
+    is_settled = run.feasible and "overruled" not in run.trace
+    if is_settled or not (problem.mends or needs_a_run(problem)) or resolve(problem, engine) != "fast":
         return run
     if not problem.evaluate(design, engine).feasible:
         return run
     search = _mended(problem, "epanet", _LAST_WORD, design)
     trace = run.trace | {"solves": run.trace["solves"] + int(search.solves[0])}
     run = replace(run, evaluations=run.evaluations + int(search.evaluations[0]), trace=trace)
-    return _with_design(run, search.designs()[0], problem.evaluate(search.designs()[0]))
+    return best_of([run, _with_design(run, search.designs()[0], problem.evaluate(search.designs()[0]))])
 
 
 def _no_worse_than_standing(problem: Problem, run: Run, engine: str) -> Run:

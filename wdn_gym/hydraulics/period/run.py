@@ -114,7 +114,9 @@ def _step_on(period: Period, slot: int) -> bool:
     clock = period.clocks[slot]
     time = clock["time"]
     _note_tanks(period, slot)
-    step = min(times["hydraulic_step"], times["end"] - time) if time < times["onset"] else times["hydraulic_step"]
+    step = times["hydraulic_step"]
+    if time < (times["end"] if times["whole"] else times["onset"]):
+        step = min(step, times["end"] - time)
     # EPANET leaves the patterns' start out of this, and so can step over a change.
     for due in ((clock["period"] + 1) * times["pattern_step"], clock["report"]):
         if 0 < due - time < step:

@@ -43,6 +43,10 @@ class Mender:
     def __getstate__(self) -> dict:
         return {name: value for name, value in self.__dict__.items() if name != "_bench"} | {"_compiled": {}}
 
+    def close(self) -> None:
+        self.__dict__.pop("_bench", None)
+        self._compiled.clear()
+
     @functools.cached_property
     def _bench(self) -> Bench:
         engine = self._engine
