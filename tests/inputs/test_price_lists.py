@@ -84,6 +84,7 @@ FORMS = {
     "thousands in the title": ("Prices in £000s per km\nSize,Price\n100,18\n200,57", METRIC),
     "a depth in the title": ("Rates per metre laid 1.5 m deep\nSize,Rate\n100,18\n200,57", METRIC),
     "two decimal marks": ("OD;Wall;Price\n110;10.0;18,00\n220;20.0;57,00", PLASTIC),
+    "numbered columns": ("Item,Dia,Rate\n(1),(2),(3)\n1,100,18\n2,200,57", METRIC),
     "a row twice": ("Size,Price\n100,18\n100,18\n200,57", METRIC),
     "prices in proportion": ("Size,Price\n100,1\n200,2\n300,3\n600,6", [100, 1, 200, 2, 300, 3, 600, 6]),
     "a price on request": ("Size,Price\n100,18\n200,57\n900,POA", METRIC),

@@ -118,7 +118,13 @@ def find_table(sheet: Sheet, named: Named) -> Table | None:
     width = width if width < len(headings) - 1 else len(headings)
     columns = [column_of(k, f"{text} {sheet.formats.get(k, '')}".strip()) for k, text in enumerate(headings[:width])]
     table = Table(sheet, sheet.lines[span.start][0], columns, [sheet.name, *map(as_text, rows[: span.start])])
+    numbering = [str(place + 1) for place in range(len(headings))]  # Schedules of rates have "(1) (2) (3)" here.
     lines = [(line, cells) for line, cells in sheet.lines[span.stop :] if cells not in rows[span]]
+    lines = [
+        (line, cells)
+        for line, cells in lines
+        if [text_of(cell).strip("()-") for cell in cells] != numbering or len(cells) < 3
+    ]
     if width < len(headings):
         starts = range(0, len(headings), width)
         lines = [(line, block) for k in starts for line, cells in lines if any(block := cells[k : k + width])]
