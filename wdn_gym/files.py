@@ -92,8 +92,8 @@ def write_together(folder: Path, contents: Mapping[str, str | bytes | None]) -> 
     replaced = []
     path = folder
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         for path, content in paths.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
             if path.is_dir():
                 raise fault(path, None, "this is a folder, where a file is to be written")
             if content is not None:
@@ -116,7 +116,7 @@ def write_together(folder: Path, contents: Mapping[str, str | bytes | None]) -> 
             raise OSError(error.errno, f"{error.strerror or error}, in writing", str(path)) from error
         raise
     finally:
-        for path in paths if folder.is_dir() else ():
+        for path in (path for path in paths if path.parent.is_dir()):
             _beside(path, "part").unlink(missing_ok=True)
             _beside(path, "old").unlink(missing_ok=True)
 

@@ -49,8 +49,11 @@ class Folder:
     def replace(self, contents: Mapping[str, str | bytes]) -> None:
         """Write a whole result, and remove what is left of the earlier one: all of that, or nothing."""
         self.protect_inputs(contents)
-        left = (str(path.relative_to(self.path)) for path in self.earlier())
+        left = [path.relative_to(self.path).as_posix() for path in self.earlier()]
         write_together(self.path, {**dict.fromkeys(left), **contents})
+        for emptied in {(self.path / name).parent for name in left} - {self.path}:
+            with contextlib.suppress(OSError):
+                emptied.rmdir()
 
 
 @contextlib.contextmanager

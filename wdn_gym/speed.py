@@ -207,7 +207,7 @@ def day_of(name: str) -> Problem:
         network, sizes = Path(folder, f"{name}.inp"), Path(folder, "sizes.csv")
         network.write_bytes(re.sub(rb"Duration\s+\S+", b"Duration 24:00", text))
         sizes.write_text("diameter (in),unit_cost\n" + "".join(f"{d},{cost}\n" for d, cost in _SIZES.items()))
-        return load(network, catalog=sizes, min_pressure="20 psi", only_where_demand=True)
+        return load(network, catalog=sizes, min_pressure="20 psi", only_where_demand=True, limits_only=True)
 
 
 def days(seconds: float) -> dict[str, dict[str, float]]:

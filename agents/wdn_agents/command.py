@@ -10,7 +10,7 @@ from wdn_gym.cli.console import progress_bar, say
 from wdn_gym.errors import InputError
 
 
-@o.with_options(o.CATALOG)
+@o.with_options(o.PROBLEM)
 def train(
     problems: Annotated[
         list[str], typer.Argument(help="Benchmarks, problem files or networks; 'generated' or 'suite:train'.")

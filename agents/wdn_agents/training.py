@@ -17,7 +17,7 @@ from wdn_agents.settings import AGED, GENERATED, Settings
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.errors import fault
 from wdn_gym.folders import Folder, own_folder
-from wdn_gym.problems.fingerprint import fingerprint, network_digest
+from wdn_gym.problems.fingerprint import fingerprint, network_digest, rules_digest
 from wdn_gym.problems.generated import RandomProblems
 from wdn_gym.problems.loading import problem_named
 from wdn_gym.problems.problem import Problem
@@ -118,7 +118,7 @@ def _digests(problems: list[Problem]) -> dict[str, str]:
     """Of the user's own problems, whose files may be edited between one run and the next."""
     own = ((place, problem) for place, problem in enumerate(problems) if problem.is_own)
     return {
-        f"{problem.name} (problem {place + 1})": fingerprint(problem) + network_digest(problem)
+        f"{problem.name} (problem {place + 1})": fingerprint(problem) + network_digest(problem) + rules_digest(problem)
         for place, problem in own
     }
 

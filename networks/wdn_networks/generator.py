@@ -114,8 +114,7 @@ class Town:
             catalog["roughness"] = [0.05 if self.darcy else 130] * len(self.sizes)
             decision["action"] = "replace"
             tables["fire"] = {"flow": self.fire_flow, "min_pressure": f"{FIRE_PRESSURE} m"}
-        version = 1 if self.fire_flow is None else 2
-        return tomli_w.dumps({"version": version, "name": self.name, "network": "network.inp", **tables})
+        return tomli_w.dumps({"version": 3, "name": self.name, "network": "network.inp", "limits_only": True, **tables})
 
 
 def _streets(rng: np.random.Generator, count: int, loops: float) -> tuple[np.ndarray, np.ndarray]:

@@ -35,7 +35,7 @@ class Hand:
 
     def enlarge_for(self, fire: np.ndarray) -> bool:
         (margin,) = self.margins(fire)
-        heads = self.engine.surveyor().solved[:, 0]
+        heads = self.engine.surveyor().scenarios.worst[:, 0]
         merits = []
         for pipe in np.argsort(-abs(heads[self.links["start"]] - heads[self.links["end"]]))[:CANDIDATES]:
             for option in [option for option in self.sizes[pipe] if option > self.design[pipe]][:1]:

@@ -32,7 +32,7 @@ def problem_of(name: str) -> wdn_gym.Problem:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "problem.toml"
         path.write_text(PROBLEM.format(name=name, network=json.dumps(str(network)), sizes=INCHES, prices=prices))
-        return wdn_gym.load(path)
+        return wdn_gym.load(path, limits_only=True)
 
 
 def main() -> None:

@@ -43,7 +43,7 @@ def carry_out(
         raise typer.Exit(1)
 
 
-@o.with_options(o.CATALOG)
+@o.with_options(o.PROBLEM)
 def compare(
     problems: Annotated[str, typer.Option(help="Benchmarks, files or suite:NAME, with commas between them.")],
     methods: Annotated[str, typer.Option(help="Methods or agents' folders, with commas between them.")],

@@ -32,7 +32,8 @@ def evaluate(
     from wdn_gym.cli.problems import introduction, open_problem, scores, verdict
     from wdn_gym.folders import own_folder
     from wdn_gym.reports.certificate import certify
-    from wdn_gym.reports.design import files_of, left_by_fires, survey_files
+    from wdn_gym.reports.design import at_its_moment, files_of, left_by_fires, survey_files
+    from wdn_gym.reports.findings import lowest_pressure
 
     problem = open_problem(name, stated)
     judged = problem.as_built() if design is None else problem
@@ -49,7 +50,13 @@ def evaluate(
     else:
         result, cautions, judge = judged.evaluate(chosen, engine), (), "the fast engine"
     (warn if as_json else say)(introduction(problem) + "\n")
-    say(json.dumps(scores(problem, result, cautions)) if as_json else verdict(problem, result, judge))
+    figures, lines = scores(judged, result, cautions), [verdict(judged, result, judge)]
+    if moment := at_its_moment(judged):
+        then = moment.evaluate(chosen)
+        time, lowest = problem.time_in_words(moment.moment or 0), lowest_pressure(moment, then)
+        figures["at"] = {"seconds": moment.moment, "violation": then.violation, "lowest_pressure": lowest}
+        lines.insert(0, f"At {time}: the lowest pressure is {lowest:.4g} {problem.pressure_unit}")
+    say(json.dumps(figures) if as_json else "\n".join(lines))
     if out:
         (warn if as_json else say)(f"Wrote {', '.join(files)} in {out}")
     tell_cautions(cautions)

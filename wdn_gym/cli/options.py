@@ -58,8 +58,9 @@ PROBLEM = CATALOG | {
     "fire_flow": _text("A fire at each hydrant, such as 1000gpm.", "--fire-flow", "--fire"),
     "fire_pressure": _text("What a fire must leave. By default, 20psi."),
     "action": _text("size, replace or duplicate. An .inp gets size, or replace with --fire."),
-    "at": _text("Judge only this time of the file's duration, such as 18:00, or 6PM on its clock."),
-    "peak": _flag("--peak", "Judge only the time of the greatest demand."),
+    "limits_only": _flag("--limits-only", "Judge only the stated limits, and not the rules of a sound design."),
+    "at": _text("The moment to show, such as 18:00 or 6PM. With --limits-only, no other is judged."),
+    "peak": _flag("--peak", "As --at, for the time of the greatest demand."),
 }
 
 

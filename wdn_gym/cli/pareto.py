@@ -15,7 +15,9 @@ def pareto(
     budget: o.FrontBudget = None,
     time: Annotated[str | None, typer.Option(help="Search for this long, such as 60s.")] = None,
     seed: o.Seed = 0,
-    export: Annotated[int | None, typer.Option(min=1, help="Only write this point of OUT's front as an .inp.")] = None,
+    export: Annotated[
+        int | None, typer.Option(min=1, help="Only write the files of this point of OUT's front.")
+    ] = None,
     force: o.Force = False,
     engine: o.Engine = "auto",
     *,
@@ -27,22 +29,24 @@ def pareto(
     from wdn_gym.fronts.objectives import DEFAULT, checked
     from wdn_gym.inputs.units import seconds
     from wdn_gym.reports.certificate import certify
+    from wdn_gym.reports.design import DESIGN, HYDRANTS, REPORT, SCHEDULE, design_files, files_of, left_by_fires
     from wdn_gym.reports.front import FILES, read_point, write_front
     from wdn_gym.solving import solve as solving
 
     problem = open_problem(name, stated)
     if export:
-        file = f"point-{export}.inp"
-        with own_folder(out, [file], problem.files, may_replace=force, waits=o.SHORT_WAIT) as folder:
+        inp, names = f"point-{export}.inp", {name: f"point-{export}/{name}" for name in files_of(problem)}
+        left = [f"point-{export}/{name}" for name in left_by_fires(out / f"point-{export}")]
+        writes = [inp, *names.values()]
+        with own_folder(out, writes, problem.files, may_replace=force, removes=left, waits=o.SHORT_WAIT) as folder:
             certificate = certify(problem, read_point(out / FILES[0], export, problem))
-            folder.replace({file: certificate.inp})
-        say(f"{verdict(problem, certificate.result)}\nWrote {file} in {out}")
+            files = {names[name]: content for name, content in design_files(problem, certificate).items()}
+            folder.replace({inp: certificate.inp, **files})
+        say(f"{verdict(problem, certificate.result)}\nWrote {', '.join(writes)} in {out}")
         tell_cautions(certificate.cautions)
         raise typer.Exit(int(not certificate.result.feasible))
-    with (
-        own_folder(out, FILES, problem.files, may_replace=force, removes=["point-[1-9]*.inp"]) as folder,
-        stoppable() as stopped,
-    ):
+    exported = ["point-[1-9]*.inp", *(f"point-[1-9]*/{name}" for name in (DESIGN, SCHEDULE, HYDRANTS, REPORT))]
+    with own_folder(out, FILES, problem.files, may_replace=force, removes=exported) as folder, stoppable() as stopped:
         say(introduction(problem) + "\n")
         with progress_bar("Searching", stopped) as progress:
             front = solving.pareto(

@@ -7,7 +7,9 @@ from wdn_gym.cli.console import say, tell_cautions
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.problems.loading import problem_named
 from wdn_gym.problems.problem import Evaluation, Problem
-from wdn_gym.reports.findings import breaches, failures, money, understood
+from wdn_gym.reports.breaches import HYDRANTS, OUTAGES, breaches
+from wdn_gym.reports.checks import checks
+from wdn_gym.reports.findings import failures, money, understood
 
 
 def open_problem(name: str, stated: dict[str, Any]) -> Problem:
@@ -37,16 +39,22 @@ def scores(problem: Problem, result: Evaluation, cautions: Sequence[str]) -> dic
         figures["failing_outages"] = [
             problem.network.link_ids[k] for k in given.events["link"][failing & ~given.is_fire]
         ]
+    figures |= {"limits_only": True} if problem.is_own and not problem.rules else {}
     return {"cost": round(result.cost, 6), **figures} | ({"warnings": cautions} if cautions else {})
 
 
 def verdict(problem: Problem, result: Evaluation, judge: str = "") -> str:
     lines = [f"Cost: {money(problem, result.cost)}", f"Resilience: {result.resilience:.4f}"]
     lines += [f"{label}: {failing:,} of {count:,}" for label, (failing, count) in failures(problem, result).items()]
+    scope = ", for the stated limits only (--limits-only)" if problem.is_own and not problem.rules else ""
     if result.feasible:
-        return "\n".join([*lines, f"Feasible: yes, by {judge or f'EPANET {problem.network.toolkit_version}'}"])
+        passed = [f"{name}: {figure}" for name, (_, figure) in checks(problem, result).items()] if problem.rules else []
+        lines += [line for line in passed if not line.startswith((HYDRANTS, OUTAGES))]
+        return "\n".join([*lines, f"Feasible: yes, by {judge or f'EPANET {problem.network.toolkit_version}'}{scope}"])
     broken = breaches(problem, result)
     more = [f"and {len(broken) - 10} more"] if len(broken) > 10 else []
-    total = f"Feasible: NO. The violation is {result.violation:.6g} {problem.network.units.length} of head in all:"
-    total = "Feasible: NO." if result.violation >= UNSOLVABLE else total
+    total = (
+        f"Feasible: NO{scope}. The violation is {result.violation:.6g} {problem.network.units.length} of head in all:"
+    )
+    total = f"Feasible: NO{scope}." if result.violation >= UNSOLVABLE else total
     return "\n".join([*lines, total, *(f"  {line}" for line in broken[:10] + more)])

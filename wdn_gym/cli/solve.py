@@ -55,7 +55,7 @@ def solve(
                 watcher=progress,
             )
         certificate = certify(problem, run.design)
-        folder.replace(design_files(problem, run, certificate))
+        folder.replace(design_files(problem, certificate, run))
     result = certificate.result
     if stopped.is_set():
         warn("Stopped early. This is the best design so far.")

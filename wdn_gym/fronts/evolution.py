@@ -42,6 +42,7 @@ class Evolution:
         self.budget = problem.budget if budget is None else whole_number("budget", budget, 2)
         self._breeders = breeders.resolve(heuristics)
         self.heuristics, self.engine = tuple(self._breeders), Engine(problem, engine)
+        self.engine.stop_at_failure()
         self.reset(0)
 
     def reset(self, seed: int) -> None:

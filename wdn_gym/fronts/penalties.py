@@ -12,13 +12,13 @@ RUINOUS_BREACH = 0.01
 
 
 def limits(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The least and greatest pressure, [case, junction], and the greatest velocity, [case, 1]."""
-    least, most = (np.array([getattr(c, name) for c in problem.cases]) for name in ("min_pressure", "max_pressure"))
-    return least, most, np.array([[case.max_velocity] for case in problem.cases])
+    """The least and greatest pressure, [case, junction], and the strictest limit on velocity, [case, 1]."""
+    return *problem.pressure_limits(), problem.velocity_limits().min(axis=1, keepdims=True)
 
 
 def _breaches(problem: Problem, solved: Solution) -> tuple[np.ndarray, np.ndarray]:
-    (least, most, fastest), junctions = limits(problem), problem.network.junctions
+    (least, most), junctions = problem.pressure_limits(), problem.network.junctions
+    fastest = problem.velocity_limits()
     low, high = least - solved.pressure[..., :junctions], solved.highest_pressure[..., :junctions] - most
     return np.maximum(low, high).clip(min=0), (solved.velocity - fastest).clip(min=0)
 

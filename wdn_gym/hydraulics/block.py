@@ -11,9 +11,10 @@ from wdn_gym.hydraulics.model import LAW, MINOR, RESISTANCE, REYNOLDS, ROUGHNESS
 # Each lane keeps three solutions: of the design last solved, of the one that it starts from, and a spare.
 TRIAL, CURRENT, HELD = range(SOLUTIONS := 3)
 VIOLATION, RESILIENCE, TODINI, HEAD_EXCESS, DISCOLOURATION = range(SCORES := 5)
-# The terms on which a trial is solved: the iterations spent on it while it is unfinished, and the violation above which
-# it need not be solved closely.
-SPENT, ALLOWED = range(TERMS := 2)
+# The terms on which a trial is solved: the iterations spent on it while it is unfinished, the violation above which it
+# need not be solved closely, the most periods to run, and whether to go on with them once it has failed. `FAILED_IN`
+# is then the number of periods after which it had failed, or 0.
+SPENT, ALLOWED, PERIODS, THOROUGH, FAILED_IN = range(TERMS := 5)
 FALLBACKS, ITERATIONS = range(COUNTS := 2)
 _AHEAD = 6  # Steps.
 
@@ -29,7 +30,8 @@ class Blocks(Bundle):
 
 def new_terms(*shape: int) -> np.ndarray:
     terms = aligned(*shape, TERMS)
-    terms[..., ALLOWED, :] = np.inf
+    terms[..., ALLOWED, :] = terms[..., PERIODS, :] = np.inf
+    terms[..., THOROUGH, :] = 1
     return terms
 
 

@@ -13,9 +13,11 @@ from wdn_gym.compiled.routines import Routine
 from wdn_gym.compiled.simd import WIDTH, aligned
 from wdn_gym.errors import InputError
 from wdn_gym.hydraulics import block as at
+from wdn_gym.hydraulics.course import Course, course_of
 from wdn_gym.hydraulics.coverage import beyond_fast, needs_a_run
 from wdn_gym.hydraulics.epanet import EpanetSolver, solve_epanet
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE, Worker, evaluate_block
+from wdn_gym.hydraulics.findings import FINDING
 from wdn_gym.hydraulics.hydraulics import Hydraulics, build_hydraulics, build_layout
 from wdn_gym.hydraulics.laplacian import new_scratch
 from wdn_gym.hydraulics.model import LAW, PER_AREA, SUMMARY, Model, build_model, padded
@@ -24,9 +26,9 @@ from wdn_gym.hydraulics.period.state import new_period
 from wdn_gym.hydraulics.scores import new_measures
 from wdn_gym.hydraulics.session import ladder, open_session
 from wdn_gym.hydraulics.steady import SteadySolver, solve_steady
-from wdn_gym.hydraulics.survey import FINDING, Surveyor, new_surveyor, survey
+from wdn_gym.hydraulics.survey import Surveyor, hours_of, new_surveyor, survey
 from wdn_gym.inputs.network import Convergence, Network
-from wdn_gym.inputs.specification import Specification
+from wdn_gym.inputs.specification import NONE, Specification
 from wdn_gym.inputs.units import PER_CFS
 
 ENGINES = ("auto", "epanet", "fast")
@@ -94,7 +96,9 @@ def resolve(problem: Specification, engine: str) -> str:
 
 def _engines_differ(problem: Specification, design: np.ndarray) -> bool:
     fast, epanet = Engine(problem, "fast"), Engine(problem, "epanet")
-    fast.surveyed = epanet.surveyed = fast.surveyed[:0]
+    for engine in (fast, epanet):
+        engine.surveyed = engine.surveyed[:0]
+        engine.blocks.terms[:, at.PERIODS] = 1
     ours, theirs = (engine.score_and_solve(design[None])[1].head for engine in (fast, epanet))
     return bool(fast.fallbacks > 0 or abs(ours - theirs).max() > _AGREEMENT * problem.network.units.per_foot)
 
@@ -146,10 +150,16 @@ class Engine:
         self._workers: dict[int, tuple[Any, Worker]] = {}
         self._surveyors: dict[int, Surveyor] = {}
         self.findings = np.zeros(len(problem.emergencies.events) if problem.emergencies else 0, FINDING)  # The last.
-        self.surveyed = np.arange(len(self.findings))  # The emergencies that a design is judged in.
+        self.surveyed = np.arange(len(self.findings))  # The emergencies that a design is judged in,
+        self.hours = hours_of(problem)  # and from which hours.
+        self.course: Course | None = None  # Of the last design, on EPANET.
 
     def __getstate__(self) -> dict:
         return self.__dict__ | {"_workers": {}, "_surveyors": {}}
+
+    def stop_at_failure(self) -> None:
+        """Run no more periods of a design once it has failed. Its violation is then that of the periods so far."""
+        self.blocks.terms[:, at.THOROUGH] = 0
 
     def close(self) -> None:
         """Close EPANET's projects, each of which holds a file open. They open again if they are needed."""
@@ -170,10 +180,10 @@ class Engine:
         scratch = new_scratch(net.layout)
         shared = self.blocks, new_measures(model)
         if fast and needs_a_run(self.problem):
-            period = new_period(self.problem, model, net, scratch, None, self._logged_steps)
+            period = new_period(self.problem, model, net, scratch, True, self._logged_steps)
             solve_fast = Routine(solve_period, PeriodSolver(period, *shared), 0, 0, 0, 0, True)
         else:
-            steady = SteadySolver(model, net, scratch, *shared)
+            steady = SteadySolver(model, net, scratch, *shared, bool(np.isfinite(net.switches["allowed"]).any()))
             solve_fast = Routine(solve_steady, steady if fast else None, 0, 0, 0, 0, True)
         by_epanet = Routine(solve_epanet, EpanetSolver(model, session, *shared), 0, 0, self.blocks.loaded[0], True)
         return project, Worker(model, net, self.blocks, scratch, session, fast, solve_fast, by_epanet)
@@ -194,7 +204,8 @@ class Engine:
     def _survey(self, design: np.ndarray, slot: int) -> None:
         """Add every emergency's violation to that of a design in the first block."""
         self.findings[:] = 0
-        survey(self.worker(), self.surveyor(), design, slot, self.surveyed, self.findings)
+        self.findings["pump"] = NONE
+        survey(self.worker(), self.surveyor(), design, slot, self.surveyed, self.hours, self.findings)
         scores = self.blocks.scores[0, at.VIOLATION]
         scores[slot] = min(scores[slot] + self.findings["violation"].sum(), UNSOLVABLE)
 
@@ -214,6 +225,8 @@ class Engine:
             some = designs[first : first + WIDTH]
             rows[: len(some), : some.shape[1]] = some
             evaluate_block(worker, 0, rows, (1 << len(some)) - 1, -1, 0, True)
+            if self.name == "epanet" and len(designs) == 1:
+                self.course = course_of(self.problem.network, worker.session)
             for slot in range(len(some) if len(self.findings) else 0):
                 self._survey(rows[slot], slot)
             yield slice(first, first + WIDTH)

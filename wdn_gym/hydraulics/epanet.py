@@ -9,10 +9,12 @@ import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline
-from wdn_gym.hydraulics.block import SCORES, TRIAL, VIOLATION, Blocks
+from wdn_gym.compiled.simd import has
+from wdn_gym.hydraulics.block import FAILED_IN, PERIODS, SCORES, THOROUGH, TRIAL, VIOLATION, Blocks
 from wdn_gym.hydraulics.model import Model
-from wdn_gym.hydraulics.moment import forget_course, solve_moment, tanks_shortfall
-from wdn_gym.hydraulics.scores import ROUNDING, Measures, begin_measures, end_measures, measure
+from wdn_gym.hydraulics.moment import forget_course, note_low_tanks, note_pumps, solve_moment, unshown_violation
+from wdn_gym.hydraulics.restart import start_from_file, start_next_period
+from wdn_gym.hydraulics.scores import ROUNDING, Measures, begin_measures, end_measures, has_failed, measure
 from wdn_gym.hydraulics.session import Call, Session, ask, link_value, node_value, set_link
 from wdn_gym.inputs import toolkit as en
 
@@ -52,7 +54,7 @@ def set_extra_demands(session: Session, case: int, drawn: bool) -> None:
 
 
 @inline
-def _read(model: Model, session: Session, solution: np.ndarray, slot: int, time: int, first: bool) -> None:
+def _read(model: Model, session: Session, solution: np.ndarray, case: int, slot: int, time: int, first: bool) -> None:
     """Read this moment, and keep each node's lowest and highest head and each link's greatest flow."""
     shape = model.shape[0]
     top_row = shape["top_row"]
@@ -61,18 +63,24 @@ def _read(model: Model, session: Session, solution: np.ndarray, slot: int, time:
         head = node_value(session, node, en.HEAD) / shape["per_foot"]
         session.now[node, slot] = head
         if first or head < solution[node, slot] - ROUNDING:
-            session.lowest_at[node] = time
+            session.lowest_at[case, node] = time
+        if first or head > solution[top_row + node, slot] + ROUNDING:
+            session.highest_at[case, node] = time
         solution[node, slot] = head if first else min(head, solution[node, slot])
         solution[top_row + node, slot] = head if first else max(head, solution[top_row + node, slot])
     for link in range(len(model.links)):
         flow = link_value(session, link, en.FLOW) / shape["per_cfs"]
         session.now[flow_row + link, slot] = flow
+        if first or abs(flow) > abs(solution[flow_row + link, slot]) + ROUNDING:
+            session.fastest_at[case, link] = time
         if first or abs(flow) > abs(solution[flow_row + link, slot]):
             solution[flow_row + link, slot] = flow
 
 
 @inline
-def _log_levels(session: Session, step: int, time: int) -> None:
+def _log_levels(session: Session, time: int) -> None:
+    step = session.course[0]["steps"]
+    session.course[0]["steps"] += 1
     if step + 1 < len(session.levels):
         session.levels[step, 0] = time
         session.levels[step + 1, 0] = math.nan
@@ -95,31 +103,34 @@ def step_on(shape: np.void, session: Session, time: int, onset: int, moment: int
 
 
 @inline
-def _run(solver: EpanetSolver, block: int, slot: int, case: int, trials: float, measured: bool) -> bool:
-    """Run one load case through the period that is judged. Returns whether every solution converged."""
+def _run_period(
+    solver: EpanetSolver, block: int, slot: int, case: int, before: int, trials: float, measured: bool
+) -> bool:
+    """Run one load case through a period that begins so many seconds in. Returns whether every solution converged."""
     model = solver.model
     session = solver.session
     laws = solver.blocks.laws[block]
     solution = solver.blocks.solutions[block, TRIAL, case]
     shape = model.shape[0]
-    whole = shape["moment"] < 0
-    end = shape["duration"] if whole else shape["moment"]
-    if shape["steady"]:
-        end = 0
+    span = model.spans[case]
+    whole = span["whole"]
+    end = span["end"]
     time = 0
-    steps = 0
-    ask(session, Call.initH, (en.COLD_START,))
     while True:
-        set_extra_demands(session, case, time >= shape["onset"])
-        if not solve_moment(model, session, time, trials):
+        set_extra_demands(session, case, time >= span["onset"])
+        if not solve_moment(model, session, before + time, trials):
             return False
-        _read(model, session, solution, slot, time, time == 0 or not whole)
-        _log_levels(session, steps, time)
-        steps += 1
+        _read(model, session, solution, case, slot, before + time, before + time == 0 or not whole)
+        if whole or time >= span["onset"]:
+            note_pumps(model, session, before + time, case == 0)
+        if span["ordinary"]:
+            note_low_tanks(session, before + time)
+        if case == 0:
+            _log_levels(session, before + time)
         if measured:
             for j in range(shape["junctions"]):
                 session.demands[j] = node_value(session, j, en.DEMAND) / shape["per_cfs"]
-        if time < end and not step_on(shape, session, time, end if whole else shape["onset"], end):
+        if time < end and not step_on(shape, session, time, end if whole else span["onset"], end):
             return False
         last = time >= end or session.time[0] <= 0 or time + session.time[0] > end
         if measured and (whole or last):
@@ -128,6 +139,32 @@ def _run(solver: EpanetSolver, block: int, slot: int, case: int, trials: float, 
         if last:
             return True
         time += session.time[0]
+        if case == 0 and whole:
+            session.course[0]["seconds"] += session.time[0]
+            for pump in session.pumps:
+                pump["energy"] += pump["power"] * session.time[0]
+
+
+@inline
+def _run(solver: EpanetSolver, block: int, slot: int, case: int, trials: float, measured: bool) -> bool:
+    """Run one load case for as many periods as the slot's terms ask. Only the first is measured."""
+    model = solver.model
+    session = solver.session
+    shape = model.shape[0]
+    terms = solver.blocks.terms[block]
+    periods = min(shape["periods"], terms[PERIODS, slot]) if model.spans[case]["ordinary"] else 1
+    start_from_file(session)
+    done = 0
+    while _run_period(solver, block, slot, case, done * shape["duration"], trials, measured and done == 0):
+        done += 1
+        if periods > 1 and not terms[THOROUGH, slot]:
+            shown = has_failed(model, solver.blocks.laws[block], solver.blocks.solutions[block, TRIAL, case], case)
+            if has(shown, slot) or unshown_violation(model, session) > 0:
+                terms[FAILED_IN, slot] = done
+                return True
+        if done >= periods or (start_next_period(session) and not len(session.levels)):
+            return True
+    return False
 
 
 @inline
@@ -167,6 +204,6 @@ def solve_epanet(solver: EpanetSolver, block: int, slot: int, design: np.ndarray
         if case == cases:
             if measured:
                 end_measures(model, solver.blocks.laws[block], solver.measures, scores, 1 << slot)
-            scores[VIOLATION, slot] = tanks_shortfall(session)
+            scores[VIOLATION, slot] = unshown_violation(model, session)
             return 1
     return 0

@@ -7,6 +7,7 @@ from wdn_gym.compiled.jit import entry
 from wdn_gym.compiled.routines import Routine, run
 from wdn_gym.compiled.simd import WIDTH, has, larger, load, splat, store, where
 from wdn_gym.hydraulics.block import FALLBACKS, SPENT, TRIAL, VIOLATION, Blocks, set_laws
+from wdn_gym.hydraulics.classes import excess_over_classes
 from wdn_gym.hydraulics.hydraulics import Hydraulics
 from wdn_gym.hydraulics.laplacian import Scratch
 from wdn_gym.hydraulics.model import Model
@@ -60,10 +61,13 @@ def evaluate_block(
                 unsolved |= 1 << slot
             at_least = where(1 << slot, unsustained_head(worker.session), at_least)
     total = load(scores, VIOLATION)
-    if len(model.tapers.rules):
+    if model.tapers.apply or len(model.classes.ends):
+        shape = model.shape[0]
         for slot in range(WIDTH):
             if has(lanes, slot):
-                total += where(1 << slot, total_excess(model.tapers, designs[block * WIDTH + slot]), 0)
+                design = designs[block * WIDTH + slot]
+                over_class = excess_over_classes(model.classes, design, trial, shape["top_row"], slot)
+                total += where(1 << slot, total_excess(model.tapers, design) + over_class * shape["per_foot"], 0)
     for case in range(len(trial)):
         total += violation(model, laws, trial[case], case)
     total = where(~unsolved & (total < UNSOLVABLE), larger(total, at_least), UNSOLVABLE)

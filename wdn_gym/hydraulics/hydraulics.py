@@ -11,7 +11,7 @@ from wdn_gym.compiled.simd import ALL_LANES, aligned
 from wdn_gym.hydraulics.coverage import directions
 from wdn_gym.hydraulics.headloss import minor_coefficient
 from wdn_gym.hydraulics.layout import Layout, reduce
-from wdn_gym.hydraulics.model import Model, standing_links, switching_links
+from wdn_gym.hydraulics.model import Model, allowed_shares, standing_links, switching_links
 from wdn_gym.inputs.network import Kind, Network
 from wdn_gym.inputs.specification import Specification
 from wdn_gym.inputs.units import FOOT, KILOWATTS_PER_HORSEPOWER, METRES, PER_CFS
@@ -23,7 +23,10 @@ SWITCH = record(
     first="i8",  # A pump's span of segments,
     stop="i8",
     most_lift="f8",  # its greatest head at its normal speed, which at constant power is infinite,
-    start_flow="f8",  # and a flow to start from.
+    start_flow="f8",  # a flow to start from,
+    end_of_curve="f8",  # the greatest flow on its curve,
+    allowed="f8",  # and the share of that which it may pass,
+    allowed_in_fire="f8",  # also in a fire.
     shut="i8",  # The rest are masks of lanes. In these a control has closed it,
     out_of_service="i8",
     no_forward="i8",  # and in these it lets nothing through one way.
@@ -53,6 +56,7 @@ def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydrau
     forward, backward = directions(network)[links].T
     switches = np.zeros(len(links), SWITCH)
     switches["link"] = links
+    switches["allowed"] = switches["allowed_in_fire"] = math.inf
     switches["no_forward"] = np.where(forward, 0, ALL_LANES)
     backward &= ~np.isin(standing["kind"], (Kind.CHECK_VALVE, Kind.PUMP))
     switches["no_backward"] = np.where(backward, 0, ALL_LANES)
@@ -64,6 +68,8 @@ def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydrau
         if link["kind"] == Kind.PUMP:
             switch["first"] = len(segments)
             switch["most_lift"], switch["start_flow"], curve = _pump(network, int(switch["link"]))
+            switch["end_of_curve"] = network.end_of_curve(int(switch["link"])) / PER_CFS[network.units.flow]
+            switch["allowed"], switch["allowed_in_fire"] = allowed_shares(problem, int(switch["link"]))
             segments += curve
             switch["stop"] = len(segments)
     heads = aligned(len(network.nodes) - network.junctions)

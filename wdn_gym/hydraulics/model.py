@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
+from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import CHUNK
 from wdn_gym.hydraulics import headloss
+from wdn_gym.hydraulics.classes import Classes, build_classes
 from wdn_gym.hydraulics.coverage import beyond_fast, directions, links_at, needs_a_run
 from wdn_gym.hydraulics.tapers import Tapers, build_tapers
 from wdn_gym.inputs.graph import neighbours
 from wdn_gym.inputs.network import Kind, Network
-from wdn_gym.inputs.specification import Option, Specification
+from wdn_gym.inputs.specification import Case, Option, Specification
 from wdn_gym.inputs.units import FOOT, METRES, PER_CFS
 
 # A link's law. A diameter of 0 means closed.
@@ -25,14 +28,23 @@ LINK = np.dtype([("law", "f8", LAW), ("start", "u4"), ("end", "u4"), ("sized", "
 # `leads` marks a decision's first pipe and its duplicate, and not the other members of a group.
 SIZED = np.dtype([("link", "i8"), ("minor_loss", "f8"), ("closable", "?"), ("leads", "?")], align=True)
 JUNCTION = np.dtype([(name, "f8") for name in ("min_head", "max_head", "required")])
+# The part of the period in which a load case is judged: all up to its `end`, or only that. Its extra demands begin at
+# the `onset`. An `ordinary` one is repeated, and may empty no tank.
+SPAN = record(end="i8", onset="i8", whole="?", ordinary="?")
+SPEED = record(laid="f8", kept="f8")  # The greatest velocity in a link, if a design changes it and if not.
+DRAIN = record(case="i8", node="i8", most="f8")  # A tank's greatest outflow.
+SAME_LEVEL = 1e-4  # In the file's unit. A period that begins so near to the last would only repeat it.
+NEARLY_EMPTY = 0.012 / FOOT  # A tank with no more above its least level has emptied.
+INSET = 1e-6 / FOOT  # A period begins with each tank at least so far from its limits.
+PER_SHARE = 10.0  # A flow that is twice its limit counts as so many feet of violation.
 SHAPE = np.dtype(
     [
         *((name, "i8") for name in ("junctions", "nodes", "pipes", "cases", "decisions")),
         *((name, "i8") for name in ("top_row", "flow_row", "status_row", "summary_row")),
-        *((name, "i8") for name in ("moment", "onset", "duration", "hydraulic_step")),
+        *((name, "i8") for name in ("duration", "hydraulic_step", "periods")),
         *((name, "f8") for name in ("per_foot", "per_cfs", "fixed_cost", "max_cost", "hopeless_head")),
         *((name, "f8") for name in ("most_slack", "pump_power_factor")),
-        *((name, "?") for name in ("darcy", "steady", "capped")),
+        *((name, "?") for name in ("darcy", "steady", "capped", "has_emergencies")),
     ],
     align=True,
 )
@@ -44,7 +56,10 @@ class Model(Bundle):
     length: np.ndarray  # [link]
     junctions: np.ndarray  # JUNCTION [case, junction]
     demands: np.ndarray  # [case, junction]
-    max_velocity: np.ndarray  # [case]
+    max_velocity: np.ndarray  # [case]: the least of its `speeds`
+    speeds: np.ndarray  # SPEED [case, link]
+    spans: np.ndarray  # SPAN [case]
+    drains: np.ndarray  # DRAIN
     first_at: np.ndarray  # [node + 1]: where a node's links start in `link_at`
     link_at: np.ndarray
     n_options: np.ndarray  # [decision]
@@ -54,6 +69,19 @@ class Model(Bundle):
     law: np.ndarray  # [sized, option, LAW]
     size: np.ndarray  # [sized, option, (diameter, roughness)], in the file's units
     tapers: Tapers
+    classes: Classes
+
+
+@inline
+def overrun_of(share: float, allowed: float) -> float:
+    """The violation of a pump that runs at this share of the greatest flow on its curve."""
+    return PER_SHARE * (share - allowed) if share > allowed else 0.0
+
+
+@inline
+def dryness(depth: float, time: int, shape: np.void) -> float:
+    """The violation of a tank of this working depth that empties at a time. The sooner, the greater."""
+    return depth * (1.01 - time / (shape["duration"] * shape["periods"]))
 
 
 def padded(decisions: int) -> int:
@@ -81,6 +109,9 @@ def build_model(problem: Specification) -> Model:
     extra = np.array([case.extra_demand for case in problem.cases])
     around = neighbours(len(network.nodes), network.links)
 
+    speeds = np.zeros((len(problem.cases), len(links)), SPEED)
+    speeds["laid"] = problem.velocity_limits() / per_foot
+    speeds["kept"] = problem.velocity_limits(0 * problem.n_options) / per_foot
     shape = np.zeros(1, SHAPE)
     nodes = len(network.nodes)
     moment = problem.moment
@@ -97,8 +128,8 @@ def build_model(problem: Specification) -> Model:
         "flow_row": top_row + nodes,
         "status_row": status_row,
         "summary_row": status_row + switching_links(problem, links, sized).sum(),
-        "moment": -1 if moment is None else moment,
-        "onset": 0 if problem.steady or moment is None else network.period_start(moment),
+        "periods": problem.rules.periods if problem.rules else 1,
+        "has_emergencies": problem.emergencies is not None,
         "duration": network.duration,
         "hydraulic_step": network.hydraulic_step,
         "pump_power_factor": problem.pump_power_factor,
@@ -120,7 +151,10 @@ def build_model(problem: Specification) -> Model:
         length=network.links["length"] / per_foot,
         junctions=junctions,
         demands=(network.demand_at(moment or 0) + extra) / PER_CFS[network.units.flow],
-        max_velocity=np.array([case.max_velocity for case in problem.cases]) / per_foot,
+        max_velocity=speeds["laid"].min(axis=1),
+        speeds=speeds,
+        spans=np.array([_span(problem, case) for case in problem.cases], SPAN),
+        drains=_drains(problem),
         first_at=np.cumsum([0, *map(len, around)], dtype="u4"),
         link_at=np.array([link for pairs in around for link, _ in pairs], "u4"),
         n_options=problem.n_options,
@@ -130,7 +164,44 @@ def build_model(problem: Specification) -> Model:
         law=law,
         size=size,
         tapers=build_tapers(problem),
+        classes=build_classes(problem),
     )
+
+
+def _span(problem: Specification, case: Case) -> tuple[int, int, bool, bool]:
+    moment = problem.moment if case.moment is None else case.moment
+    if problem.steady:
+        return 0, 0, False, False
+    if moment is None:
+        return problem.network.duration, 0, True, not case.extra_demand.any()
+    return moment, problem.network.period_start(moment), False, False
+
+
+def _drains(problem: Specification) -> np.ndarray:
+    per_cfs = PER_CFS[problem.network.units.flow]
+    limits = (case.rules.max_outflow if case.rules else {} for case in problem.cases)
+    return np.array([(k, node, most / per_cfs) for k, own in enumerate(limits) for node, most in own.items()], DRAIN)
+
+
+def tank_limits(problem: Specification, node: int) -> tuple[float, float, float]:
+    """In the file's unit: a tank's least head at any time and at the end, and its depth if it may not empty."""
+    tank = problem.network.nodes[node]
+    stated = problem.tank_limits[problem.tank_limits["node"] == node]
+    least, final = (stated[name].max(initial=-np.inf) for name in ("least", "final"))
+    depth = 0.0
+    if problem.rules:
+        final = max(final, problem.rules.final_levels.get(node, -np.inf))
+        depth = max(tank["max_level"] - tank["min_level"], 1.0) * (node in problem.rules.kept_wet)
+    return tank["elevation"] + least, tank["elevation"] + final, depth
+
+
+def allowed_shares(problem: Specification, pump: int) -> tuple[float, float]:
+    """Of the greatest flow on a pump's curve: in the load cases, and in a fire."""
+    rules, name = problem.rules, problem.network.link_ids[pump]
+    if not rules:
+        return math.inf, math.inf
+    usual, in_fire = name in rules.kept_on_curve, name in rules.kept_on_curve_in_fire
+    return rules.figures.pump_range if usual else math.inf, rules.figures.pump_range if in_fire else math.inf
 
 
 def standing_links(problem: Specification) -> np.ndarray:
@@ -220,9 +291,8 @@ def _junctions(problem: Specification) -> np.ndarray:
     units = problem.network.units
     ground = network.nodes["elevation"][: network.junctions]
     junctions = np.zeros((len(problem.cases), network.junctions), JUNCTION)
+    junctions["min_head"], junctions["max_head"] = (ground + np.array(problem.pressure_limits())) / units.per_foot
     for row, case in zip(junctions, problem.cases, strict=True):
-        row["min_head"] = (ground + case.min_pressure) / units.per_foot
-        row["max_head"] = (ground + case.max_pressure) / units.per_foot
         held = np.isfinite(case.min_pressure)
         row["required"] = (ground + np.where(held, case.min_pressure, case.min_pressure[held].min())) / units.per_foot
     return junctions

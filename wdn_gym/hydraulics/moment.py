@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.hydraulics.model import Model
+from wdn_gym.hydraulics.model import Model, dryness, overrun_of
 from wdn_gym.hydraulics.session import NEVER, Call, Session, ask, link_value, node_value, set_link
 from wdn_gym.inputs import toolkit as en
 
@@ -59,7 +59,7 @@ def _tanks_hold(model: Model, session: Session, time: int) -> bool:
     for tank in session.tanks:
         head = node_value(session, tank["node"], en.HEAD)
         tank["lowest"] = min(tank["lowest"], head)
-        if time >= model.shape[0]["duration"]:
+        if time == model.shape[0]["duration"]:
             tank["ending"] = min(tank["ending"], head)
         above_floor = head - tank["floor"]
         if above_floor < _EMPTY and (tank["emptied"] == NEVER or time < tank["emptied"]):
@@ -97,11 +97,57 @@ def forget_course(session: Session) -> None:
     session.course[0]["unsustained"] = NEVER
     for tank in session.tanks:
         tank["emptied"] = NEVER
+        tank["low_at"] = NEVER
         tank["lowest"] = math.inf
         tank["ending"] = math.inf
     for valve in session.sustaining:
         valve["forced_open"] = NEVER
         valve["shortfall"] = 0.0
+    session.course[0]["seconds"] = 0
+    session.course[0]["steps"] = 0
+    session.course[0]["overrun"] = 0.0
+    for pump in session.pumps:
+        pump["share"] = 0.0
+        pump["least_flow"] = math.inf
+        pump["most_flow"] = 0.0
+        pump["energy"] = 0.0
+
+
+@inline
+def share_of_curve(session: Session, pump: np.void) -> float:
+    """A pump's flow, over the greatest on its curve at its present speed."""
+    flow = link_value(session, pump["link"], en.FLOW)
+    return flow / (link_value(session, pump["link"], en.SETTING) * pump["end_of_curve"]) if flow > 0 else 0.0
+
+
+@kernel
+def note_pumps(model: Model, session: Session, time: int, is_first_case: bool) -> None:
+    overrun = 0.0
+    for pump in session.pumps:
+        share = share_of_curve(session, pump)
+        overrun += overrun_of(share, pump["allowed"])
+        if share > pump["share"]:
+            pump["share"] = share
+            pump["share_at"] = time
+        if is_first_case:
+            link = model.links[pump["link"]]
+            flow = link_value(session, pump["link"], en.FLOW) / model.shape[0]["per_cfs"]
+            lift = node_value(session, link["end"], en.HEAD) - node_value(session, link["start"], en.HEAD)
+            pump["power"] = link_value(session, pump["link"], en.POWER_USED)
+            if _TRICKLE < flow < pump["least_flow"]:
+                pump["least_flow"] = flow
+                pump["lift_at_least"] = lift
+            if flow > max(pump["most_flow"], _TRICKLE):
+                pump["most_flow"] = flow
+                pump["lift_at_most"] = lift
+    session.course[0]["overrun"] = max(session.course[0]["overrun"], overrun)
+
+
+@inline
+def note_low_tanks(session: Session, time: int) -> None:
+    for tank in session.tanks:
+        if tank["low_at"] == NEVER and time > 0 and node_value(session, tank["node"], en.HEAD) < tank["low"]:
+            tank["low_at"] = time
 
 
 @inline
@@ -118,10 +164,12 @@ def level_shortfall(required: float, level: float) -> float:
     return max(required - level - LEVEL_TOLERANCE, 0.0)
 
 
-@inline
-def tanks_shortfall(session: Session) -> float:
-    """How far tanks fell below their least levels, and ended below their first ones, in the file's unit."""
-    total = 0.0
+@kernel
+def unshown_violation(model: Model, session: Session) -> float:
+    """That of the tanks and the pumps, which the extremes of head and flow do not show. It is in the file's unit."""
+    total = session.course[0]["overrun"] * model.shape[0]["per_foot"]
     for tank in session.tanks:
         total += level_shortfall(tank["least"], tank["lowest"]) + level_shortfall(tank["final"], tank["ending"])
+        if tank["low_at"] != NEVER:
+            total += dryness(tank["depth"], tank["low_at"], model.shape[0])
     return total

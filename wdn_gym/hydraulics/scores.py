@@ -9,10 +9,21 @@ from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.simd import Vec, add, aligned, larger, load, magnitude, row_of, smaller, splat, store, where
 from wdn_gym.hydraulics.block import DISCOLOURATION, HEAD_EXCESS, RESILIENCE, SCORES, TODINI, law_of
 from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
-from wdn_gym.hydraulics.model import DIAMETER, FAST_LINK, HIGH_NODE, LOW_NODE, PER_AREA, PUMP, Model
+from wdn_gym.hydraulics.model import (
+    DIAMETER,
+    FAST_LINK,
+    HIGH_NODE,
+    LOW_NODE,
+    PER_AREA,
+    PER_SHARE,
+    PUMP,
+    RESISTANCE,
+    Model,
+)
 from wdn_gym.inputs.units import FOOT
 
 ROUNDING = 1e-6  # Feet. A valve set exactly to a limit meets it, whichever way the last bits fall.
+_TRICKLE = 1e-4  # Cubic feet a second.
 EXCESS_MARGIN = 5 / FOOT  # McClymont et al. count head above 35 m where 30 m is required.
 # The cohesive transport model, C = C_max − k·τ. k is the paper's. It gives no C_max: ours makes a pipe
 # self-cleaning at 1.12 Pa.
@@ -36,8 +47,25 @@ def _record(solution: np.ndarray, row: int, culprit: Vec, least: Vec) -> None:
 
 
 @inline
+def _speed_limit(speed: np.void, link: np.void, laws: np.ndarray) -> Vec:
+    if speed["kept"] == speed["laid"]:
+        return splat(speed["laid"])
+    is_kept = magnitude(law_of(link, laws, RESISTANCE) - link["law"][RESISTANCE]) < 1e-9 * link["law"][RESISTANCE]
+    return where(is_kept, speed["kept"], speed["laid"])
+
+
+@inline
+def outflow(model: Model, solution: np.ndarray, node: int) -> Vec:
+    total = splat(0)
+    for at in range(model.first_at[node], model.first_at[node + 1]):
+        link = model.link_at[at]
+        total += load(solution, model.shape[0]["flow_row"] + link) * (1 if model.links[link]["start"] == node else -1)
+    return total
+
+
+@inline
 def violation(model: Model, laws: np.ndarray, solution: np.ndarray, case: int) -> Vec:
-    """The sum of shortfalls and excesses of head, and of excess velocity. Fills in the solution's summary."""
+    """The sum of shortfalls and excesses of head, velocity and tanks' outflow. Fills in the solution's summary."""
     shape = model.shape[0]
     junctions = model.junctions[case]
     summary = shape["summary_row"]
@@ -56,14 +84,24 @@ def violation(model: Model, laws: np.ndarray, solution: np.ndarray, case: int) -
             total, least, culprit = _tally(total, least, culprit, margin, j)
     _record(solution, summary + HIGH_NODE, culprit, least)
     least = splat(math.inf)
-    limit = model.max_velocity[case]
     culprit = splat(0)
-    if limit < math.inf:
+    if model.max_velocity[case] < math.inf:
         for k in range(shape["pipes"]):
             velocity = magnitude(load(solution, flow_row + k)) * law_of(model.links[k], laws, PER_AREA)
+            limit = _speed_limit(model.speeds[case, k], model.links[k], laws)
             total, least, culprit = _tally(total, least, culprit, limit - velocity, k)
     _record(solution, summary + FAST_LINK, culprit, least)
+    for drain in model.drains:
+        if drain["case"] == case:
+            excess = outflow(model, solution, drain["node"]) - drain["most"]
+            total += where(excess > _TRICKLE, excess * (PER_SHARE / (drain["most"] + 100 * _TRICKLE)), 0)
     return total * shape["per_foot"]
+
+
+@kernel
+def has_failed(model: Model, laws: np.ndarray, solution: np.ndarray, case: int) -> int:
+    """The lanes whose solution breaks a limit."""
+    return violation(model, laws, solution, case) > 0
 
 
 class Measures(Bundle):

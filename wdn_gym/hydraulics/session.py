@@ -8,9 +8,9 @@ import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
-from wdn_gym.compiled.records import apart
+from wdn_gym.compiled.records import apart, record
 from wdn_gym.compiled.simd import aligned, call
-from wdn_gym.hydraulics.model import Model
+from wdn_gym.hydraulics.model import INSET, NEARLY_EMPTY, Model, allowed_shares, tank_limits
 from wdn_gym.inputs import toolkit as en
 from wdn_gym.inputs.libraries import OLD
 from wdn_gym.inputs.network import Convergence, Kind, Network
@@ -34,17 +34,49 @@ class Call(IntEnum):
     getnodevalue = 7
     getlinkvalue = 8
     getstatistic = 9
+    setnodevalue = 10
 
 
 HANDLE = len(Call)
 # Times in these records are of the last design that was solved, or NEVER. Heads are in the file's units.
-# A tank's `lowest` and `ending` heads, over all load cases, must be no lower than its `least` and `final`.
-TANK = np.dtype(
-    [("node", "i8"), ("emptied", "i8"), *((name, "f8") for name in ("floor", "least", "final", "lowest", "ending"))]
+TANK = record(
+    node="i8",
+    ground="f8",
+    start="f8",  # Levels: the file's, or NaN for a tank whose level is never set,
+    empty="f8",
+    full="f8",
+    inset="f8",
+    began="f8",  # and that with which this period began.
+    floor="f8",  # Heads: at which it is empty,
+    low="f8",  # and nearly so.
+    emptied="i8",
+    low_at="i8",  # In an ordinary load case, after its first moment.
+    depth="f8",  # As `model.tank_limits` gives these three.
+    least="f8",
+    final="f8",
+    lowest="f8",  # Over all load cases.
+    ending="f8",  # At the end of the first period.
+)
+# A link that a control or a rule acts on. It `is_open` in the file, and `is_carried` from one period to the next.
+CONTROLLED = record(link="i8", kind="i8", has_setting="?", is_open="?", is_carried="?", began_open="?")
+PUMP_COURSE = record(
+    link="i8",
+    end_of_curve="f8",  # In the toolkit's unit of flow.
+    allowed="f8",  # The share of that which it may pass,
+    allowed_in_fire="f8",
+    share="f8",  # the greatest that it has passed,
+    share_at="i8",  # and when.
+    least_flow="f8",  # While it runs in the first load case, in cubic feet a second, and with its lifts then.
+    most_flow="f8",
+    lift_at_least="f8",
+    lift_at_most="f8",
+    power="f8",  # In kilowatts, now,
+    energy="f8",  # and in kilojoules, over the first load case.
 )
 SUSTAINING_VALVE = np.dtype([("link", "i8"), ("head_per_pressure", "f8"), ("forced_open", "i8"), ("shortfall", "f8")])
 # Where EPANET 2.2 is why a run failed: the empty tank that it drew from, or the PSV that it opened below its setting.
-COURSE = np.dtype([("failed", "i8"), ("overdrawn", "i8"), ("unsustained", "i8"), ("old_toolkit", "?")], align=True)
+# The `seconds` and `steps` are those of the first load case, and `overrun` is the pumps' greatest violation.
+COURSE = record(failed="i8", overdrawn="i8", unsustained="i8", old_toolkit="?", seconds="i8", steps="i8", overrun="f8")
 
 
 class Session(Bundle):
@@ -58,10 +90,14 @@ class Session(Bundle):
     now: np.ndarray  # one moment's solution
     demands: np.ndarray  # and its demands
     tanks: np.ndarray  # TANK
+    controlled: np.ndarray  # CONTROLLED
+    pumps: np.ndarray  # PUMP_COURSE
     sustaining: np.ndarray  # SUSTAINING_VALVE
     course: np.ndarray  # COURSE, one record
-    levels: np.ndarray  # [step, (time, *tanks' heads)] in the last load case, for as many steps as it has room
-    lowest_at: np.ndarray  # [node]: when its head was lowest, in the last load case
+    levels: np.ndarray  # [step, (time, *tanks' heads)] in the first load case, for as many steps as it has room
+    lowest_at: np.ndarray  # [case, node]: when its head was lowest
+    highest_at: np.ndarray
+    fastest_at: np.ndarray  # [case, link]
 
 
 def ladder(network: Network) -> list[Convergence]:
@@ -84,6 +120,8 @@ def open_session(
     if problem.steady:
         start = network.pattern_start + (problem.moment or 0)
         project.call("settimeparam", en.PATTERN_START, ctypes.c_long(start))
+    if problem.emergencies and problem.emergencies.burns:  # A late fire burns on past the end.
+        project.call("settimeparam", en.DURATION, ctypes.c_long(network.duration + problem.emergencies.burns))
     extra = np.array([case.extra_demand for case in problem.cases])
     changed = np.flatnonzero(extra.any(axis=0))
     project.call("addpattern", _CONSTANT)
@@ -102,23 +140,58 @@ def open_session(
         now=aligned(int(model.shape[0]["status_row"])),
         demands=np.zeros(network.junctions),
         tanks=_tanks(problem),
+        controlled=_controlled(network),
+        pumps=_pumps(problem),
         sustaining=np.array([(link, head_per_pressure, NEVER, 0.0) for link in sustaining], SUSTAINING_VALVE),
-        course=np.array([(NEVER, NEVER, NEVER, network.toolkit_version == OLD)], COURSE),
+        course=np.array([(NEVER, NEVER, NEVER, network.toolkit_version == OLD, 0, 0, 0.0)], COURSE),
         levels=np.full((logged_steps, 1 + int(network.nodes["tank"].sum())), np.nan),
-        lowest_at=np.zeros(len(network.nodes), np.int64),
+        lowest_at=np.zeros((len(problem.cases), len(network.nodes)), np.int64),
+        highest_at=np.zeros((len(problem.cases), len(network.nodes)), np.int64),
+        fastest_at=np.zeros((len(problem.cases), len(network.links)), np.int64),
     )
 
 
 def _tanks(problem: Specification) -> np.ndarray:
-    nodes = problem.network.nodes
+    network = problem.network
+    per_foot = network.units.per_foot
+    nodes = np.flatnonzero(network.nodes["tank"]).tolist()
+    is_restarted = not problem.steady and bool(problem.rules or problem.emergencies)
     tanks = np.zeros(len(nodes), TANK)
-    tanks["node"] = np.arange(len(nodes))
-    tanks["floor"] = nodes["elevation"] + nodes["min_level"]
-    limited = problem.tank_limits["node"]
-    for name in ("least", "final"):
-        tanks[name] = -np.inf
-        tanks[name][limited] = nodes["elevation"][limited] + problem.tank_limits[name]
-    return tanks[nodes["tank"]]
+    tanks["node"] = nodes
+    tanks["ground"] = network.nodes["elevation"][nodes]
+    tanks["floor"] = tanks["ground"] + network.nodes["min_level"][nodes]
+    tanks["low"] = tanks["floor"] + NEARLY_EMPTY * per_foot
+    tanks["start"] = np.nan
+    for tank, node in zip(tanks, nodes, strict=True):
+        tank["least"], tank["final"], tank["depth"] = tank_limits(problem, node)
+        if is_restarted and (storage := network.storage.get(node)):
+            tank["start"], least, most = storage.levels
+            tank["inset"] = min(INSET * per_foot, (most - least) / 2)
+            # Where EPANET does not see the tank come to a limit, it must not see that after a restart either.
+            tank["empty"] = least + (0 if storage.stops_draining else tank["inset"] / 1000)
+            tank["full"] = most - (0 if storage.stops_filling else tank["inset"] / 1000)
+    return tanks
+
+
+def _controlled(network: Network) -> np.ndarray:
+    links = sorted(network.link_index[name] for name in network.controlled)
+    controlled = np.zeros(len(links), CONTROLLED)
+    controlled["link"] = links
+    controlled["kind"] = network.links["kind"][links]
+    controlled["has_setting"] = (controlled["kind"] > Kind.PIPE) & (controlled["kind"] != Kind.GPV)
+    controlled["is_open"] = network.links["open"][links]
+    controlled["is_carried"] = np.isin(links, network.switched_by_levels)
+    return controlled
+
+
+def _pumps(problem: Specification) -> np.ndarray:
+    network = problem.network
+    pumps = np.zeros(len(network.pump_curves), PUMP_COURSE)
+    for pump, link in zip(pumps, network.pump_curves, strict=True):
+        pump["link"] = link
+        pump["end_of_curve"] = network.end_of_curve(link) * network.toolkit_flow_per_cfs / PER_CFS[network.units.flow]
+        pump["allowed"], pump["allowed_in_fire"] = allowed_shares(problem, link)
+    return pumps
 
 
 def add_demand(project: en.Project, node: int) -> int:

@@ -1,9 +1,7 @@
-"""Judging one design in many emergencies, sixteen at a time.
+"""Judging one design in many fires and outages, sixteen at a time.
 
-On the fast engine each lane takes one fire or outage, and all start from the design's ordinary solution.
+In steady state on the fast engine, each lane takes one, and all start from the design's ordinary solution.
 """
-
-import math
 
 import numpy as np
 
@@ -11,36 +9,24 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline, kernel
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.routines import Routine, run
-from wdn_gym.compiled.simd import WIDTH, aligned, has, lane_of, load, splat, store, where
+from wdn_gym.compiled.simd import WIDTH, aligned, has, store
 from wdn_gym.hydraulics import newton
 from wdn_gym.hydraulics.block import TRIAL, new_terms
 from wdn_gym.hydraulics.coverage import needs_a_run
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE, Worker
+from wdn_gym.hydraulics.findings import EVENT, FINDING, FIRE, JOB, OUTAGE, Scenarios, clear_finding, judge
 from wdn_gym.hydraulics.hydraulics import Hydraulics, by_lane
 from wdn_gym.hydraulics.layout import Layout
-from wdn_gym.hydraulics.model import JUNCTION, Model
-from wdn_gym.hydraulics.period.run import run_up
+from wdn_gym.hydraulics.model import JUNCTION
+from wdn_gym.hydraulics.period.events import new_period_events, solve_events
 from wdn_gym.hydraulics.period.state import new_period
-from wdn_gym.hydraulics.scores import ROUNDING
 from wdn_gym.hydraulics.session import add_demand, toolkit_flow
-from wdn_gym.hydraulics.survey_epanet import PLACE, solve_event
+from wdn_gym.hydraulics.survey_epanet import EpanetEvents, solve_event
+from wdn_gym.hydraulics.switches import note_overruns
 from wdn_gym.inputs import toolkit as en
 from wdn_gym.inputs.specification import NONE, Specification
 from wdn_gym.inputs.units import PER_CFS
 
-FIRE, OUTAGE = range(2)
-EVENT = record(
-    node="i8",
-    flow="f8",  # In cubic feet a second,
-    base_demand="f8",  # and as the toolkit takes it,
-    category="i8",  # in this demand of the junction.
-    min_head="f8",  # At the hydrant.
-    link="i8",
-    switch="i8",
-    kind="i8",
-)
-# Heads are in feet, and the violation in the file's unit. The margin is the least, and is that of the junction.
-FINDING = record(violation="f8", margin="f8", junction="i8", hydrant_head="f8")
 # How a node's demand enters the reduced network: by a branch towards `near`, after a chain's member, or at a row.
 DRAW = record(branch="i8", near="i8", member="i8", stop="i8", row="i8")
 
@@ -48,20 +34,19 @@ DRAW = record(branch="i8", near="i8", member="i8", stop="i8", row="i8")
 class Surveyor(Bundle):
     """One thread's arrays."""
 
-    events: np.ndarray  # EVENT
-    limits: np.ndarray  # JUNCTION [FIRE or OUTAGE, junction]
+    scenarios: Scenarios
+    all_hours: np.ndarray  # [event]: a mask of the times at which it may begin
     draws: np.ndarray  # DRAW [node]
     usual: Layout  # With the network's own demands.
     net: Hydraulics  # Its layout has a demand for each lane.
-    runs_up: bool  # Whether the fast engine must run the ordinary day to find how things stand at the moment.
-    run_up: Routine
+    runs_a_day: bool  # Whether the fast engine must run the ordinary day to find how things stand when events begin.
+    over_a_day: Routine
+    by_epanet: Routine
+    hours_noted: np.ndarray  # Those of the fast engine's day and of EPANET's.
     laws: np.ndarray
     terms: np.ndarray
     start: np.ndarray  # [row, slot]
-    solved: np.ndarray  # [row, slot]: the last sixteen
-    place: np.ndarray  # PLACE, one record
-    ordinary: np.ndarray  # EPANET's heads, and then statuses, at the moment
-    solves: np.ndarray  # Their count.
+    solves: np.ndarray  # How many jobs have been done.
 
 
 def _draws(layout: Layout, nodes: int) -> np.ndarray:
@@ -78,7 +63,7 @@ def _draws(layout: Layout, nodes: int) -> np.ndarray:
     return draws
 
 
-def new_surveyor(problem: Specification, worker: Worker, usual: Layout, project: en.Project) -> Surveyor:
+def _scenarios(problem: Specification, worker: Worker, project: en.Project) -> Scenarios:
     given = problem.emergencies
     network = problem.network
     per_foot = network.units.per_foot
@@ -98,28 +83,53 @@ def new_surveyor(problem: Specification, worker: Worker, usual: Layout, project:
         events["category"][fires] = [add_demand(project, node) for node in events["node"][fires].tolist()]
         switch_of = {link: switch for switch, link in enumerate(worker.net.switches["link"].tolist())}
         events["switch"] = [switch_of.get(link, NONE) for link in events["link"].tolist()]
-    period = None
-    if given and worker.fast and needs_a_run(problem):
-        period = new_period(problem, worker.model, worker.net, worker.scratch, given.moment)
+        events["lasts"][fires] = given.burns
+    times = np.array(given.times if given and not problem.steady else [0])
+    return Scenarios(events, times, limits, np.zeros(WIDTH, JOB), aligned(worker.blocks.solutions.shape[3]))
+
+
+def hours_of(problem: Specification, first_only: bool = False) -> np.ndarray:
+    """For each event, a mask of the times at which it may begin. `first_only` gives the likeliest to be the worst."""
+    given = problem.emergencies
+    if not given:
+        return np.zeros(0, np.int64)
+    usual = 1 << given.times.index(given.moment)
+    of_fires = (
+        [min(given.fire_times, key=lambda time: abs(time - given.moment))]
+        if first_only and given.fire_times
+        else given.fire_times
+    )
+    return np.where(given.is_fire, sum(1 << given.times.index(time) for time in of_fires) or usual, usual)
+
+
+def new_surveyor(problem: Specification, worker: Worker, usual: Layout, project: en.Project) -> Surveyor:
+    scenarios = _scenarios(problem, worker, project)
+    session = worker.session
+    rows = len(scenarios.worst)
+    hours_noted = np.full(2, NONE)
     laws = aligned(worker.blocks.laws.shape[1])
-    place = np.zeros(1, PLACE)
-    place["moment"] = given.moment if given and not problem.steady else 0
-    place["reusable"] = place["moment"] > 0 and (network.watched >= network.junctions).all()
-    rows = worker.blocks.solutions.shape[3]
+    findings = np.zeros(0, FINDING)
+    over_a_day = None
+    if problem.emergencies and worker.fast and needs_a_run(problem):
+        period = new_period(problem, worker.model, worker.net, worker.scratch, False)
+        over_a_day = new_period_events(period, scenarios, hours_noted[:1])
+    noted = np.zeros((len(scenarios.times), len(session.tanks) + 2 * len(session.controlled)))
+    by_epanet = EpanetEvents(worker.model, session, scenarios, noted, hours_noted[1:], aligned(rows))
     return Surveyor(
-        events=events,
-        limits=limits,
-        draws=_draws(usual, len(network.nodes)),
+        scenarios=scenarios,
+        all_hours=hours_of(problem),
+        draws=_draws(usual, len(problem.network.nodes)),
         usual=usual,
-        net=period.net if period else by_lane(worker.net),
-        runs_up=period is not None,
-        run_up=Routine(run_up, period, laws),
+        net=by_lane(worker.net),
+        runs_a_day=over_a_day is not None,
+        over_a_day=Routine(solve_events, over_a_day, laws, 0, findings),
+        by_epanet=Routine(
+            solve_event, by_epanet if problem.emergencies else None, worker.blocks.loaded[0], 0, findings
+        ),
+        hours_noted=hours_noted,
         laws=laws,
         terms=new_terms(),
-        start=period.now if period else aligned(rows),
-        solved=aligned(rows),
-        place=place,
-        ordinary=np.zeros(len(network.nodes) + len(network.links)),
+        start=aligned(rows),
         solves=np.zeros(1, np.int64),
     )
 
@@ -134,11 +144,11 @@ def _spread(source: np.ndarray, target: np.ndarray) -> None:
 @kernel
 def begin_survey(worker: Worker, surveyor: Surveyor, laws: np.ndarray, solution: np.ndarray, slot: int) -> None:
     """Take up the design whose laws and ordinary solution are in one slot of these."""
-    surveyor.place[0]["is_there"] = False
-    surveyor.place[0]["has_run_up"] = False
+    surveyor.hours_noted[0] = NONE
+    surveyor.hours_noted[1] = NONE
     if worker.fast:
         _spread(laws[:, slot], surveyor.laws)
-        if not surveyor.runs_up:
+        if not surveyor.runs_a_day:
             _spread(solution[:, slot], surveyor.start)
 
 
@@ -156,92 +166,91 @@ def _draw(surveyor: Surveyor, node: int, flow: float, slot: int) -> None:
 
 
 @inline
-def _solve_fast(worker: Worker, surveyor: Surveyor, numbers: np.ndarray) -> int:
-    """Returns the lanes that are left to EPANET."""
+def _solve_steady(worker: Worker, surveyor: Surveyor, count: int, findings: np.ndarray) -> int:
+    """Returns the lanes that are left to EPANET. Each event has one job, so its solution is its worst."""
     net = surveyor.net
-    lanes = (1 << len(numbers)) - 1
-    if surveyor.runs_up and not surveyor.place[0]["has_run_up"]:
-        if not run(surveyor.run_up, (surveyor.laws,)):
-            return lanes
-        surveyor.place[0]["has_run_up"] = True
+    scenarios = surveyor.scenarios
+    lanes = (1 << count) - 1
     _spread(surveyor.usual.branch_flow[0], net.layout.branch_flow[0])
     _spread(surveyor.usual.member_offset[0], net.layout.member_offset[0])
     _spread(surveyor.usual.row_demand[0], net.layout.row_demand[0])
     for switch in net.switches:
         switch["out_of_service"] = 0
-    for slot in range(len(numbers)):
-        event = surveyor.events[numbers[slot]]
+    for slot in range(count):
+        event = scenarios.events[scenarios.jobs[slot]["event"]]
         if event["kind"] == FIRE:
             _draw(surveyor, event["node"], event["flow"], slot)
         else:
             net.switches[event["switch"]]["out_of_service"] |= 1 << slot
-    start = surveyor.start
-    terms = surveyor.terms
     failed, _ = newton.solve(
-        worker.model, net, surveyor.laws, worker.scratch, start, surveyor.solved, terms, 0, lanes, 0, 0
+        worker.model,
+        net,
+        surveyor.laws,
+        worker.scratch,
+        surveyor.start,
+        scenarios.worst,
+        surveyor.terms,
+        0,
+        lanes,
+        0,
+        0,
     )
+    note_overruns(worker.model, net, scenarios.worst, scenarios.jobs)
+    judge(worker.model, scenarios, scenarios.worst, lanes & ~failed, findings, False)
     return failed
 
 
-@inline
-def _judge(model: Model, surveyor: Surveyor, numbers: np.ndarray, findings: np.ndarray) -> None:
-    fires = 0
-    for slot in range(len(numbers)):
-        fires |= (1 << slot) if surveyor.events[numbers[slot]]["kind"] == FIRE else 0
-    total = splat(0)
-    least = splat(math.inf)
-    culprit = splat(0)
-    limits = surveyor.limits
-    for j in range(limits.shape[1]):
-        margin = load(surveyor.solved, j) - where(fires, limits[FIRE, j]["min_head"], limits[OUTAGE, j]["min_head"])
-        total -= where(margin < -ROUNDING, margin, 0)
-        culprit = where(margin < least, j, culprit)
-        least = where(margin < least, margin, least)
-    for slot in range(len(numbers)):
-        event = surveyor.events[numbers[slot]]
-        finding = findings[numbers[slot]]
-        short = lane_of(total, slot)
-        finding["margin"] = lane_of(least, slot)
-        finding["junction"] = int(lane_of(culprit, slot))
-        if event["kind"] == FIRE:
-            finding["hydrant_head"] = surveyor.solved[event["node"], slot]
-            own = finding["hydrant_head"] - event["min_head"]
-            if limits[FIRE, event["node"]]["min_head"] == -math.inf and own < -ROUNDING:
-                short -= own
-            if own < finding["margin"]:
-                finding["margin"] = own
-                finding["junction"] = event["node"]
-        finding["violation"] = short * model.shape[0]["per_foot"]
+@kernel
+def _do_jobs(worker: Worker, surveyor: Surveyor, design: np.ndarray, count: int, findings: np.ndarray) -> None:
+    for_epanet = (1 << count) - 1
+    if surveyor.runs_a_day:
+        for_epanet = run(surveyor.over_a_day, (surveyor.laws, count, findings))
+    elif worker.fast:
+        for_epanet = _solve_steady(worker, surveyor, count, findings)
+    for slot in range(count):
+        job = surveyor.scenarios.jobs[slot]
+        finding = findings[job["event"]]
+        is_unsolved = has(for_epanet, slot) and not run(surveyor.by_epanet, (design, slot, findings))
+        if (is_unsolved or not finding["violation"] < UNSOLVABLE) and finding["margin"] > -UNSOLVABLE:
+            finding["violation"] = UNSOLVABLE
+            finding["margin"] = -UNSOLVABLE
+            finding["hour"] = job["hour"]
+    surveyor.solves[0] += count
 
 
 @kernel
 def survey_some(
-    worker: Worker, surveyor: Surveyor, design: np.ndarray, numbers: np.ndarray, findings: np.ndarray
+    worker: Worker, surveyor: Surveyor, design: np.ndarray, numbers: np.ndarray, hours: np.ndarray, findings: np.ndarray
 ) -> None:
-    """Solve up to sixteen events into `surveyor.solved`, and enter what is found."""
-    for_epanet = _solve_fast(worker, surveyor, numbers) if worker.fast else (1 << len(numbers)) - 1
-    unsolved = 0
-    for slot in range(len(numbers)):
-        if has(for_epanet, slot):
-            event = surveyor.events[numbers[slot]]
-            place = surveyor.place[0]
-            ordinary = surveyor.ordinary
-            if not solve_event(worker.model, worker.session, place, ordinary, design, event, surveyor.solved, slot):
-                unsolved |= 1 << slot
-    surveyor.solves[0] += len(numbers)
-    _judge(worker.model, surveyor, numbers, findings)
-    for slot in range(len(numbers)):
-        finding = findings[numbers[slot]]
-        if has(unsolved, slot) or not finding["violation"] < UNSOLVABLE:
-            finding["violation"] = UNSOLVABLE
-            finding["margin"] = -UNSOLVABLE
+    """Judge up to sixteen events, each from the times in its mask of `hours`, and keep the worst solution of each."""
+    count = 0
+    for place, number in enumerate(numbers):
+        clear_finding(findings[number])
+        for hour in range(len(surveyor.scenarios.times)):
+            if hours[number] >> hour & 1:
+                job = surveyor.scenarios.jobs[count]
+                job["event"] = number
+                job["hour"] = hour
+                job["place"] = place
+                count += 1
+                if count == WIDTH:
+                    _do_jobs(worker, surveyor, design, count, findings)
+                    count = 0
+    if count:
+        _do_jobs(worker, surveyor, design, count, findings)
 
 
 @entry
 def survey(
-    worker: Worker, surveyor: Surveyor, design: np.ndarray, slot: int, numbers: np.ndarray, findings: np.ndarray
+    worker: Worker,
+    surveyor: Surveyor,
+    design: np.ndarray,
+    slot: int,
+    numbers: np.ndarray,
+    hours: np.ndarray,
+    findings: np.ndarray,
 ) -> None:
     """Judge the design that was last solved in a slot of the first block, in these events."""
     begin_survey(worker, surveyor, worker.blocks.laws[0], worker.blocks.solutions[0, TRIAL, 0], slot)
     for first in range(0, len(numbers), WIDTH):
-        survey_some(worker, surveyor, design, numbers[first : first + WIDTH], findings)
+        survey_some(worker, surveyor, design, numbers[first : first + WIDTH], hours, findings)

@@ -8,10 +8,11 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.compiled.simd import Vec, lane_of, larger, lowest_bit, magnitude, root, smaller, splat, where
+from wdn_gym.compiled.simd import WIDTH, Vec, lane_of, larger, load, lowest_bit, magnitude, root, smaller, splat, where
 from wdn_gym.hydraulics.block import law_of
 from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
-from wdn_gym.hydraulics.model import DIAMETER, MINOR, PRV, PUMP, RESISTANCE
+from wdn_gym.hydraulics.hydraulics import Hydraulics
+from wdn_gym.hydraulics.model import DIAMETER, MINOR, PER_SHARE, PRV, PUMP, RESISTANCE, Model
 
 UNSOLVED = 0.0
 CLOSED = 1.0
@@ -104,3 +105,37 @@ def next_status(link: np.void, switch: np.void, setting: Vec, status: Vec, flow:
     if_closed = where((upper > above) & (lower < below), ACTIVE, where(reopens, OPEN, CLOSED))
     flowing = where(flow < -_FLOW_TOLERANCE, CLOSED, where(status == ACTIVE, if_active, if_open))
     return where(setting < math.inf, where(status == CLOSED, if_closed, flowing), status)
+
+
+@inline
+def _overrun(model: Model, net: Hydraulics, solution: np.ndarray, number: int, allowed: float) -> Vec:
+    """As `model.overrun_of`."""
+    shape = model.shape[0]
+    switch = net.switches[number]
+    share = load(solution, shape["flow_row"] + switch["link"]) / (load(net.settings, number) * switch["end_of_curve"])
+    is_over = (load(solution, shape["status_row"] + number) == OPEN) & (share > allowed)
+    return where(is_over, PER_SHARE * (share - allowed), 0)
+
+
+@inline
+def overruns(model: Model, net: Hydraulics, solution: np.ndarray) -> Vec:
+    """The violation, in feet, of the pumps that run past their curves."""
+    total = splat(0)
+    for number, switch in enumerate(net.switches):
+        if switch["allowed"] < math.inf:
+            total += _overrun(model, net, solution, number, switch["allowed"])
+    return total
+
+
+@kernel
+def note_overruns(model: Model, net: Hydraulics, solution: np.ndarray, jobs: np.ndarray) -> None:
+    """The same in fires, into each lane's `findings.JOB`."""
+    for job in jobs:
+        job["overrun"] = 0.0
+    for number, switch in enumerate(net.switches):
+        if switch["allowed_in_fire"] < math.inf:
+            overrun = _overrun(model, net, solution, number, switch["allowed_in_fire"])
+            for slot in range(WIDTH):
+                if lane_of(overrun, slot) > 0:
+                    jobs[slot]["overrun"] += lane_of(overrun, slot)
+                    jobs[slot]["pump"] = switch["link"]

@@ -1,4 +1,7 @@
-"""The rule that sizes do not grow towards the end of a branch: by how much a design breaks it, and mending that."""
+"""The rules on widths: sizes do not grow towards the end of a branch, and no replacement is narrower.
+
+Here is by how much a design breaks them, and how a draft is made to keep them.
+"""
 
 import itertools
 from dataclasses import replace
@@ -21,6 +24,8 @@ class Tapers(Bundle):
     decision: np.ndarray  # [row], or NONE
     width: np.ndarray  # [row, option]
     is_new: np.ndarray  # [row, option]
+    narrowing: np.ndarray  # [decision, option], or no rows if no option is narrower or it may be
+    apply: bool  # Whether there is any such rule.
 
 
 def build_tapers(problem: Specification) -> Tapers:
@@ -39,7 +44,12 @@ def build_tapers(problem: Specification) -> Tapers:
                 is_new[row, k] = option.action != "duplicate" or option.diameter > old
     starts = np.cumsum([0, *(1 + len(taper.feeders) for taper in problem.tapers)]).tolist()
     rules = np.array([(start, start + 1, stop) for start, stop in itertools.pairwise(starts)], RULE)
-    return Tapers(rules, np.array([decided.get(name, NONE) for name in names], np.int64), width, is_new)
+    narrowing = np.zeros((len(problem.decisions) if problem.rules else 0, width.shape[1]))
+    for row, decision in enumerate(problem.decisions[: len(narrowing)]):
+        narrowing[row, : len(decision.options)] = np.multiply(problem.narrowing(decision), scale)
+    narrowing = narrowing if narrowing.any() else narrowing[:0]
+    decisions = np.array([decided.get(name, NONE) for name in names], np.int64)
+    return Tapers(rules, decisions, width, is_new, narrowing, bool(len(rules) or len(narrowing)))
 
 
 @inline
@@ -66,20 +76,35 @@ def total_excess(tapers: Tapers, design: np.ndarray) -> float:
     total = 0.0
     for rule in tapers.rules:
         total += _excess(tapers, rule, design)[0]
+    for decision in range(len(tapers.narrowing)):
+        total += tapers.narrowing[decision, design[decision]]
     return total
 
 
 def excess_of(problem: Specification, design: Design) -> dict[str, float]:
     """For each pipe that is wider than all that feed it."""
-    tapers = build_tapers(problem)
+    tapers = build_tapers(replace(problem, rules=None))
     chosen = problem.checked(design).astype(np.int16)
     each = (total_excess(replace(tapers, rules=tapers.rules[k : k + 1]), chosen) for k in range(len(tapers.rules)))
     return {taper.pipe: excess for taper, excess in zip(problem.tapers, each, strict=True) if excess}
 
 
+@inline
+def _widen_or_keep(tapers: Tapers, options: np.ndarray, design: np.ndarray, before: np.ndarray) -> None:
+    """A step into the narrower sizes goes on through them: up to the first that is as wide, or down to the old pipe."""
+    for decision in range(len(tapers.narrowing)):
+        option = np.int64(design[decision])
+        if tapers.narrowing[decision, option] > 0:
+            grows = option > before[decision]
+            while option < options[decision] and tapers.narrowing[decision, option] > 0:
+                option += 1
+            design[decision] = option if grows and option < options[decision] else 0
+
+
 @kernel
 def enforce(tapers: Tapers, options: np.ndarray, design: np.ndarray, before: np.ndarray) -> None:
     """Mend a draft. What lies beyond a pipe that has shrunk shrinks with it, and otherwise feeders are widened."""
+    _widen_or_keep(tapers, options, design, before)
     for place in range(len(tapers.rules) - 1, -1, -1):
         rule = tapers.rules[place]
         excess, feeder = _excess(tapers, rule, design)
@@ -94,3 +119,4 @@ def enforce(tapers: Tapers, options: np.ndarray, design: np.ndarray, before: np.
         if excess > 0 and decision != NONE:
             while design[decision] < options[decision] - 1 and _excess(tapers, rule, design)[0] > 0:
                 design[decision] += 1
+    _widen_or_keep(tapers, options, design, before)

@@ -20,7 +20,8 @@ version = 3
 network = {network}  # Paths count from this file's folder.
 # currency = "EUR"
 # budget = 100000  # Evaluations in a run.
-{period}
+{period}# limits_only = true  # Judge only the limits below, and not the rules of a sound design.
+
 [limits]
 min_pressure = {min_pressure}  # In m, ft, psi, kPa or bar. A bare number is in the network's unit, {pressure}.
 # max_pressure = "80 m"
@@ -71,10 +72,17 @@ pipes = ["*"]
 # factor = 1.2  # On every demand.
 # factor_at = {{ {junction} = 1.5 }}
 {tanks}
+# The rules of a sound design hold as well as your limits. These are some of their figures.
+# [rules]
+# days = 30
+# max_pressure = "100 m"
+# max_velocity = "3 m/s"
+# fire_hours = 2
+
 # [building]
 # group_by = "run"  # Pipes between two branchings take one size. Or "tag".
 # groups = [[{pipe}]]  # Or name the groups.
-# no_narrowing = true  # No pipe is replaced by a narrower one.
+# no_narrowing = true  # Narrower sizes are not among a pipe's options.
 # taper = true  # Sizes do not grow towards the end of a branch.
 """
 
@@ -111,11 +119,11 @@ def draft(
             f"unit_costs = {prices}  # MADE-UP PRICES: put in your own."
         )
     else:
-        read = read_catalog(catalog, network, Choices(**choices)).in_units(units)
+        read = read_catalog(catalog, network, Choices(**choices), True).in_units(units)
         table = "\n".join(
             [f"file = {_relative(catalog, folder)}", *(f"{k} = {_quoted(v)}" for k, v in choices.items())]
         )
-    period = f'# at = "peak"  # Judge one moment, "peak" or a time, and not all {clock(network.duration)} h.\n'
+    period = f'# at = "peak"  # Or a time in the {clock(network.duration)} h: when load cases and outages are judged.\n'
     tags = sorted(set(network.tagged("LINK").values()))[:10]
     text = _TEMPLATE.format(
         network=_relative(path, folder),

@@ -21,7 +21,7 @@ def storage_of(sections: Sections, junctions: int, per_foot: float, version: str
     for node, row in enumerate([*sections["RESERVOIRS"], *sections["TANKS"]], junctions):
         if len(row.words) < 6 or float(row.words[5]) < _LEAST_DIAMETER:
             continue
-        ground, _, least, most, diameter, least_volume = map(float, [*row.words, "0"][1:7])
+        ground, start, least, most, diameter, least_volume = map(float, [*row.words, "0"][1:7])
         points = [point.words[1:3] for point in sections["CURVES"] if point.words[:1] == row.words[7:8]]
         if points:
             curve = np.array([(float(level), float(volume)) for level, volume in points])
@@ -32,7 +32,7 @@ def storage_of(sections: Sections, junctions: int, per_foot: float, version: str
             heads = [floor, floor + _depth_when_full(least, most, diameter, least_volume, per_foot)]
         stops_draining = version == OLD or heads[0] <= ground / per_foot + least / per_foot
         stops_filling = version == OLD or heads[1] >= ground / per_foot + most / per_foot
-        found[node] = Storage(curve, not points, bool(stops_filling), bool(stops_draining))
+        found[node] = Storage(curve, not points, bool(stops_filling), bool(stops_draining), (start, least, most))
     return found
 
 

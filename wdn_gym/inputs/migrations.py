@@ -21,7 +21,7 @@ def with_choices_stated(
     """The file as version 3 would have it, and a sentence for each choice that it gained."""
     catalogs, told = dict(table.catalogs), []
     for name, entry in table.catalogs.items():
-        while version < 3 and entry.file and (choice := _open_choice(entry, network, folder / entry.file)):
+        while version < 3 and entry.file and (choice := _open_choice(table, entry, network, folder)):
             taken = _taken(choice, entry, version)
             if taken is None or taken == getattr(entry, choice.key):
                 raise choice
@@ -33,9 +33,9 @@ def with_choices_stated(
     return table.model_copy(update={"catalogs": catalogs}), told
 
 
-def _open_choice(entry: CatalogTable, network: Network, path: Path) -> OpenChoice | None:
+def _open_choice(table: ProblemFile, entry: CatalogTable, network: Network, folder: Path) -> OpenChoice | None:
     try:
-        read_catalog(path, network, entry)
+        read_catalog(folder / str(entry.file), network, entry, not table.limits_only)
     except OpenChoice as choice:
         return choice
     return None

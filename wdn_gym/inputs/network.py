@@ -41,6 +41,12 @@ class Storage(NamedTuple):
     is_cylinder: bool  # Then the curve goes on beyond its ends.
     stops_filling: bool  # EPANET 2.3 sees that it has become full,
     stops_draining: bool  # and empty.
+    levels: tuple[
+        float, float, float
+    ]  # At the start, the least and the greatest, to the last bit as the file has them.
+
+    def volume(self, level: float) -> float:
+        return float(level * self.curve[1, 1] if self.is_cylinder else np.interp(level, *self.curve.T))
 
 
 NODE = np.dtype(
@@ -127,6 +133,23 @@ class Network:
     def watched(self) -> np.ndarray:
         """The nodes whose level or pressure a control acts on."""
         return self.controls["node"][self.controls["when"] <= When.ABOVE]
+
+    @property
+    def switched_by_levels(self) -> np.ndarray:
+        """The pipes and pumps that a control on a level or a pressure opens and closes."""
+        links = self.controls["link"][self.controls["when"] <= When.ABOVE]
+        return np.unique(links[self.links["kind"][links] <= Kind.PUMP])
+
+    def end_of_curve(self, pump: int) -> float:
+        """The greatest flow on a pump's curve at its normal speed, as EPANET has it. Constant power has none."""
+        points = self.pump_curves[pump]
+        if len(points) == 1:
+            points = points * [(0, 1.33334), (1, 1), (2, 0)]
+        if len(points) != 3 or points[0, 0] != 0:
+            return float(points[-1, 0]) if len(points) else np.inf
+        flow, head = points.T
+        power = np.log((head[0] - head[2]) / (head[0] - head[1])) / np.log(flow[2] / flow[1])
+        return float(flow[1] * (head[0] / (head[0] - head[1])) ** (1 / power))
 
     def grown(self, growth: np.ndarray | None) -> "Network":
         """With each junction's demands, but not its inflows, multiplied by a factor."""

@@ -33,6 +33,7 @@ class CatalogTable(Choices):
     unit_costs: list[float] = []
     roughness: list[float] = []
     names: list[str] = []
+    ratings: list[Quantity] = []
     diameter_unit: Literal["mm", "cm", "m", "in", "ft"] | None = None
     length_unit: Literal["m", "km", "ft"] | None = None
 
@@ -44,8 +45,8 @@ class CatalogTable(Choices):
             if self.file is None and getattr(self, key):
                 raise ValueError(f"{key} chooses within a file, and there is none")
         count = len(self.diameters)
-        if len(self.unit_costs) != count or {len(self.roughness), len(self.names)} - {0, count}:
-            raise ValueError("unit_costs, roughness and names need one entry for each of the diameters")
+        if len(self.unit_costs) != count or {len(self.roughness), len(self.names), len(self.ratings)} - {0, count}:
+            raise ValueError("unit_costs, roughness, names and ratings need one entry for each of the diameters")
         if self.diameters != sorted(self.diameters):
             raise ValueError("diameters must be listed smallest first")
         return self
@@ -120,6 +121,20 @@ class BuildingTable(Table):
     no_narrowing: bool = False
 
 
+class RulesTable(Table):
+    days: int = Field(default=30, ge=1, le=3660)
+    min_pressure: Quantity = "0 m"
+    below_reference: Quantity = "2 m"
+    max_pressure: Quantity = "100 m"
+    above_reference: Quantity = "10 m"
+    max_velocity: Quantity = "3 m/s"
+    velocity_factor: Factor = 1.1
+    drain_hours: Factor = 24.0
+    drain_factor: Factor = 1.1
+    pump_range: Factor = 1.0
+    fire_hours: float = Field(default=2.0, ge=0, le=24)
+
+
 class ProblemFile(Table):
     version: Literal[1, 2, 3]
     network: str
@@ -131,6 +146,8 @@ class ProblemFile(Table):
     pump_power_factor: float = Field(1.0, gt=0, le=100)
     at: Quantity | None = None
     base_case: bool = True
+    limits_only: bool = False
+    rules: RulesTable = Field(default_factory=RulesTable)
     limits: LimitsTable
     catalogs: dict[str, CatalogTable] = {}
     decisions: list[DecisionTable] = Field(default_factory=lambda: [DecisionTable()], min_length=1)

@@ -32,6 +32,7 @@ def read_problem(
     at: float | str | None,
     fire: dict[str, Any] | None = None,
     action: str | None = None,
+    limits_only: bool | None = None,
 ) -> Spec:
     """`choices`, `limits` and `fire` are keys of a catalogue's table, [limits] and [fire]. They replace its own."""
     given = TomlFile("the arguments")
@@ -69,6 +70,7 @@ def read_problem(
         entry |= choices
     settings["limits"] |= limits
     settings |= {} if at is None else {"at": at}
+    settings |= {} if limits_only is None else {"limits_only": limits_only}
     if action not in (None, "size", "replace", "duplicate"):
         raise InputError(f"the action is size, replace or duplicate, not {shown(action)}: use a problem file")
     if fire and "flow" not in fire and not settings.get("fire"):

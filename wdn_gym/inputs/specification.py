@@ -11,7 +11,8 @@ import numpy as np
 from wdn_gym.errors import InputError
 from wdn_gym.inputs.catalogs.sizes import Catalog
 from wdn_gym.inputs.network import Network
-from wdn_gym.inputs.units import clock, clock_face
+from wdn_gym.inputs.rules import CaseRules, Rules
+from wdn_gym.inputs.units import DAY, clock, clock_face
 
 Design = Sequence[int] | np.ndarray
 NONE = -1
@@ -27,6 +28,7 @@ class Option:
     """One choice for a pipe. `action` is "lay", "none", "leave", "replace", "clean" or "duplicate".
 
     `diameter` and `roughness` are those of the pipe laid or cleaned; a roughness of None is the file's.
+    `rating` is the pressure class of the pipe laid, as a head.
     """
 
     action: str
@@ -34,6 +36,7 @@ class Option:
     diameter: float = 0.0
     roughness: float | None = None
     name: str = ""
+    rating: float = np.inf
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,13 +69,23 @@ class Taper:
 
 @dataclass(frozen=True, eq=False)
 class Emergencies:
-    """Fires and outages, one at a time, on top of the demands. Pressures are heads above the ground."""
+    """Fires and outages, one at a time, on top of the demands. Pressures are heads above the ground.
+
+    They happen at the `moment`. With `fire_times`, a fire may begin at any of those instead, and `burns` so long.
+    """
 
     moment: int
     events: np.ndarray  # EMERGENCY
     hydrant_pressure: float
     fire_pressure: np.ndarray  # [junction]
     outage_pressure: np.ndarray  # [junction]
+    fire_times: tuple[int, ...] = ()
+    burns: int = 0
+
+    @property
+    def times(self) -> list[int]:
+        """All at which some event may begin. A finding's `hour` counts among them."""
+        return sorted({*self.fire_times, self.moment})
 
     @property
     def is_fire(self) -> np.ndarray:
@@ -81,18 +94,27 @@ class Emergencies:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A load case. The arrays have an entry a junction, and pressures are heads above the ground."""
+    """A load case. The arrays have an entry a junction, and pressures are heads above the ground.
+
+    With a `moment`, it is judged only then, though the problem's other cases are judged at all times.
+    """
 
     name: str
     extra_demand: np.ndarray
     min_pressure: np.ndarray
     max_pressure: np.ndarray
     max_velocity: float
+    moment: int | None = None
+    rules: CaseRules | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Specification:
-    """`network` holds every possible duplicate, closed; `original` is the user's file as it stands."""
+    """`network` holds every possible duplicate, closed; `original` is the user's file as it stands.
+
+    `moment` is the one time that is judged, if only one is. `at` is the time that the user named, which under the
+    `rules` of a sound design is only the one to show.
+    """
 
     name: str
     title: str
@@ -113,6 +135,8 @@ class Specification:
     tapers: tuple[Taper, ...] = ()
     is_own: bool = False  # A user's network, whose present sizes a search may start from. A benchmark is not.
     files: tuple[Path, ...] = ()  # All that it was read from, which nothing may overwrite.
+    rules: Rules | None = None
+    at: int | None = None
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}: {len(self.decisions)} decisions>"
@@ -131,15 +155,50 @@ class Specification:
     def period(self) -> str:
         """When designs are judged, in words."""
         if self.moment is None:
-            return f"over the whole {clock(self.network.duration)} h, each junction and pipe at its worst time"
+            again = f", repeated for {self.horizon / DAY:.0f} days" if self.horizon > self.network.duration else ""
+            return f"over the whole {clock(self.network.duration)} h{again}, each junction and pipe at its worst time"
         return f"at {self.time_in_words(self.moment)} only" if self.network.duration else "in steady state"
+
+    @property
+    def horizon(self) -> int:
+        """The seconds over which a design is judged."""
+        return self.network.duration * (self.rules.periods if self.rules else 1)
+
+    def is_ordinary(self, case: Case) -> bool:
+        """Whether a load case is everyday service, and not a fire on top of it. If none is plainly so, all count."""
+        return not case.extra_demand.any() or all(each.extra_demand.any() for each in self.cases)
+
+    def pressure_limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest, [case, junction], whether stated or those of the rules."""
+        least = [np.maximum(c.min_pressure, c.rules.min_pressure if c.rules else -np.inf) for c in self.cases]
+        most = [np.minimum(c.max_pressure, c.rules.max_pressure if c.rules else np.inf) for c in self.cases]
+        return np.array(least), np.array(most)
+
+    def velocity_limits(self, design: Design | None = None) -> np.ndarray:
+        """[case, link]. The rules hold only the pipes that a design lays, which without one are all that it might."""
+        laid = np.ones(len(self.network.links), bool)
+        if design is not None:
+            kept = (d for d, option in self.chosen(design) if option.action == "leave" and len(d.options) > 1)
+            laid[[decision.link for decision in kept]] = False
+        by_rules = [np.where(laid, c.rules.max_velocity if c.rules else np.inf, np.inf) for c in self.cases]
+        return np.minimum(by_rules, [[case.max_velocity] for case in self.cases])
+
+    def narrowing(self, decision: Decision) -> list[float]:
+        """By how much each option is narrower than a pipe that it would replace, in the unit of diameters."""
+        widest = max(self.network.links["diameter"][part.link] for part in decision.parts)
+        is_narrower = (o.action == "replace" and o.diameter < widest * (1 - 1e-6) for o in decision.options)
+        return [(widest - o.diameter) * narrower for o, narrower in zip(decision.options, is_narrower, strict=True)]
 
     def in_pressure_unit(self, head: Any) -> Any:
         return head / self.network.units.head(f"1 {self.pressure_unit}")
 
     def time_in_words(self, time: int) -> str:
-        start = self.network.start_clock
-        return clock(time) + (f" ({clock_face(start + time)} on the file's clock)" if start else "")
+        start, duration = self.network.start_clock, self.network.duration
+        within = time % duration if time > duration > 0 else time
+        notes = [f"on day {time // DAY + 1}"] * (time > DAY) + [
+            f"{clock_face(start + within)} on the file's clock"
+        ] * bool(start)
+        return clock(time) + (f" ({', '.join(notes)})" if notes else "")
 
     def checked(self, designs: Any, dimensions: int = 1) -> np.ndarray:
         """A design, or with two dimensions a design a row, as integers that each name an option."""
@@ -212,7 +271,12 @@ class Specification:
                 option = Option("lay", float(price), round(float(link["diameter"]), 9))
             return replace(decision, options=(option,))
 
-        return replace(self, decisions=tuple(map(existing, self.without_building_rules().decisions)), tapers=())
+        def unlaid(case: Case) -> Case:
+            free = case.rules and replace(case.rules, max_velocity=np.full(len(self.network.links), np.inf))
+            return replace(case, rules=free)
+
+        decisions = tuple(map(existing, self.without_building_rules().decisions))
+        return replace(self, decisions=decisions, tapers=(), cases=tuple(map(unlaid, self.cases)))
 
 
 def _is_what_stands(option: Option, links: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from wdn_gym.errors import InputError, shown
 
 FOOT = 0.3048
-DAY = 86_400
+HOUR, DAY = 3600, 86_400
 KILOWATTS_PER_HORSEPOWER = 0.7457
 # Flow units to one cubic foot a second, rounded as EPANET rounds them, in the order of its codes.
 PER_CFS = {
@@ -88,6 +88,10 @@ class Units:
         if value < 0:
             raise InputError(f"a flow must be 0 or more, not {value:g}")
         return value if unit == self.flow else value * PER_CFS[self.flow] / PER_CFS[unit]
+
+    def from_volume(self, per_second: float) -> float:
+        """A flow in the file's unit, from one in cubic metres or cubic feet a second."""
+        return per_second / self.per_foot**3 * PER_CFS[self.flow]
 
     def velocity(self, speed: float | str) -> float:
         value, unit = _quantity(speed, ("m/s", "ft/s"), f"{self.length}/s")

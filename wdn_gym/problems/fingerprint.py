@@ -33,7 +33,7 @@ def fingerprint(problem: Problem) -> str:
         *(network.nodes["elevation"], network.nodes["level"], network.demands["base"], *network.patterns),
         [x for d in problem.decisions for o in d.options for x in (d.link, o.unit_cost, o.diameter, o.roughness or 0)],
         *(part for c in problem.cases for part in (c.extra_demand, c.min_pressure, c.max_pressure, [c.max_velocity])),
-        [problem.budget, problem.fixed_cost, network.duration, -1 if problem.moment is None else problem.moment],
+        [problem.budget, problem.fixed_cost, network.duration, -1 if problem.at is None else problem.at],
     ]
     figures += _of_version_2(problem)
     return hashlib.sha256(" ".join(f"{x:.7g}" for part in figures for x in np.ravel(part) * 1.0).encode()).hexdigest()
@@ -44,3 +44,11 @@ def network_digest(problem: Problem) -> str:
     sections = problem.original.document.sections
     rows = [(name, row.words) for name in sorted(sections.keys() - _LOOKS) for row in sections[name]]
     return hashlib.sha256(repr(rows).encode()).hexdigest()
+
+
+def rules_digest(problem: Problem) -> str:
+    """What `fingerprint` leaves out of a problem that is held to the rules of a sound design."""
+    if not problem.rules:
+        return "limits only"
+    ratings = [option.rating for decision in problem.decisions for option in decision.options]
+    return hashlib.sha256(repr((problem.rules.figures, sorted(problem.rules.exempt), ratings)).encode()).hexdigest()

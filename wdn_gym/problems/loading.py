@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from wdn_gym.inputs.sources import Texts, read_problem
 from wdn_gym.problems.generated import generate
 from wdn_gym.problems.problem import Problem
+from wdn_gym.problems.reference import with_reference
 
 if TYPE_CHECKING:
     import wntr
@@ -38,12 +39,14 @@ def load(
     fire_flow: float | str | None = None,
     fire_pressure: float | str | None = None,
     action: str | None = None,
+    limits_only: bool | None = None,
 ) -> Problem:
     """Load a benchmark by name, a problem file, or a network with a catalogue and a minimum pressure.
 
     A network is an .inp file or a wntr model, and every pipe of it is sized. Limits are numbers in the
-    file's own units, or text such as "30 m". `at` judges one moment, a time or "peak", of a file with a
-    duration. Given with a benchmark or a problem file, the keywords replace what that says.
+    file's own units, or text such as "30 m". A user's network is held to the rules of a sound design too,
+    unless `limits_only`. Only then does `at`, a time or "peak", judge one moment of a file with a duration.
+    Given with a benchmark or a problem file, the keywords replace what that says.
     `sheet`, the four columns, `price_per` and `pressure_class` settle what a price list leaves open.
 
     `fire_flow` asks for a fire at each hydrant in turn, with `fire_pressure` left. The `action` on a network's pipes
@@ -57,6 +60,7 @@ def load(
     choices = _given(sheet=sheet, price_column=price_column, diameter_column=diameter_column, wall_column=wall_column)
     choices |= _given(roughness_column=roughness_column, price_per=price_per, pressure_class=pressure_class)
     keywords = _given(catalog=catalog, at=at, fire_flow=fire_flow, fire_pressure=fire_pressure, action=action)
+    keywords |= _given(limits_only=limits_only)
     if isinstance(source, Problem) and not (limits or choices or keywords):
         return source
     found = re.fullmatch(r"generated:(\d{1,9}):(\d{1,18})(:new|:aged)?", source) if isinstance(source, str) else None
@@ -64,7 +68,8 @@ def load(
         town = generate(int(found[1]), int(found[2]), expansion=False if found[3] else None, aged=found[3] == ":aged")
         texts = Texts(town.problem_text, town.network_text)
     fire = _given(flow=fire_flow, min_pressure=fire_pressure)
-    problem = read_problem(Problem, texts if found else source, catalog, choices, limits, at, fire, action)
+    problem = read_problem(Problem, texts if found else source, catalog, choices, limits, at, fire, action, limits_only)
+    problem = with_reference(problem) if problem.rules else problem
     if isinstance(source, str | os.PathLike):
         problem.note_origin("load", source=source, **keywords, **choices, **limits)
     return problem

@@ -12,8 +12,9 @@ import numpy as np
 
 from wdn_gym.forking import hold_while_forking
 from wdn_gym.hydraulics import block as at
+from wdn_gym.hydraulics.course import Course
 from wdn_gym.hydraulics.engine import Engine, Solution, resolve
-from wdn_gym.hydraulics.survey import FINDING
+from wdn_gym.hydraulics.findings import FINDING
 from wdn_gym.inputs.inp_edit import design_file
 from wdn_gym.inputs.specification import Design, Specification
 from wdn_gym.inputs.wntr_models import to_wntr
@@ -43,6 +44,8 @@ class Evaluation:
     discolouration: float
     solution: Solution = field(repr=False, compare=False)
     findings: np.ndarray = field(default_factory=lambda: np.zeros(0, FINDING), repr=False, compare=False)
+    design: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64), repr=False, compare=False)
+    course: Course | None = field(default=None, repr=False, compare=False)
 
     @property
     def feasible(self) -> bool:
@@ -60,7 +63,14 @@ def _turn() -> Iterator[None]:
 def evaluation(engine: Engine, design: np.ndarray) -> Evaluation:
     scores = dict(zip(_SCORES, engine.score(design[None])[0].tolist(), strict=True))
     solution = engine.solution(0, at.TRIAL, design)
-    return Evaluation(float(engine.costs(design)), **scores, solution=solution, findings=engine.findings.copy())
+    return Evaluation(
+        float(engine.costs(design)),
+        **scores,
+        solution=solution,
+        findings=engine.findings.copy(),
+        design=design,
+        course=engine.course,
+    )
 
 
 def evaluations(engine: Engine, designs: np.ndarray) -> dict[str, np.ndarray]:

@@ -13,10 +13,10 @@ from wdn_gym.inputs.inp import parse_document
 from wdn_gym.inputs.inp_network import read_network
 from wdn_gym.inputs.libraries import GET_NEW, OLD
 from wdn_gym.inputs.network import Convergence
-from wdn_gym.inputs.specification import Decision, Option
+from wdn_gym.inputs.specification import Decision, Design, Option
 from wdn_gym.problems.problem import Evaluation, Problem, evaluation
 
-_LOGGED_STEPS = 5000
+_MORE_STEPS = 20_000  # Than the usual ones, for the controls and tanks that cut a step short.
 
 
 @dataclass(frozen=True)
@@ -28,16 +28,15 @@ class Trial:
     misjudged: str  # Why EPANET 2.2 cannot be trusted with it, if it cannot.
     emptied: dict[str, int]
     forced_open: dict[str, int]
-    lowest_at: np.ndarray  # [node], in the last load case
-    levels: np.ndarray  # [step, (time, *tanks' heads)], likewise
+    levels: np.ndarray  # [step, (time, *tanks' heads)], in the first load case
 
     def refuse_if_misjudged(self) -> None:
         if self.misjudged:
             raise InputError(f"EPANET {OLD} cannot judge this design, as {self.misjudged}: {GET_NEW}")
 
 
-def reopened(problem: Problem, inp: bytes) -> Problem:
-    """A problem's limits and load cases on another file of the same junctions, with nothing left to decide."""
+def reopened(problem: Problem, design: Design, inp: bytes) -> Problem:
+    """A problem's limits and load cases on the file of one of its designs, with nothing left to decide."""
     encoding = problem.original.document.narrow_encoding
     document = parse_document(inp.decode(encoding), encoding, "the design's file")
     network = read_network(document, problem.network.toolkit_version).grown(problem.network.growth)
@@ -48,7 +47,13 @@ def reopened(problem: Problem, inp: bytes) -> Problem:
         out = ~emergencies.is_fire
         events["link"][out] = [network.link_index[problem.network.link_ids[link]] for link in events["link"][out]]
         emergencies = replace(emergencies, events=events)
-    return replace(problem, original=network, network=network, decisions=(nothing,), emergencies=emergencies, tapers=())
+    fastest = problem.velocity_limits(design)[:, [problem.network.link_index[name] for name in network.link_ids]]
+    cases = tuple(
+        replace(case, rules=case.rules and replace(case.rules, max_velocity=own))
+        for case, own in zip(problem.cases, fastest, strict=True)
+    )
+    file = replace(problem, original=network, network=network, decisions=(nothing,), tapers=())
+    return replace(file, cases=cases, emergencies=emergencies)
 
 
 def _misjudged(engine: Engine) -> str:
@@ -69,22 +74,22 @@ def _misjudged_emergency(engine: Engine, result: Evaluation) -> str:
         return ""
     for number in np.flatnonzero(result.findings["violation"] >= UNSOLVABLE):
         engine.surveyed = np.array([number])
-        evaluation(engine, np.zeros(1, np.int64))
+        evaluation(engine, 0 * file.n_options)
         if reason := _misjudged(engine):
             return f"{reason}, with the {file.name_of(file.emergencies.events[number])}"
     return ""
 
 
 def try_out(file: Problem, rungs: Sequence[Convergence] = ()) -> Trial:
-    """Run a reopened file, by default as tightly as it converges."""
+    """Run a problem that has nothing to decide, by default as tightly as it converges."""
     network = file.network
-    engine = Engine(file, "epanet", rungs=rungs, logged_steps=_LOGGED_STEPS)
+    engine = Engine(file, "epanet", rungs=rungs, logged_steps=file.horizon // network.hydraulic_step + _MORE_STEPS)
     # The emergencies use the same project, so they come first, and the ordinary run's course is what is left in it.
-    result = evaluation(engine, np.zeros(1, np.int64))
+    result = evaluation(engine, 0 * file.n_options)
     misjudged = _misjudged_emergency(engine, result)
     if file.emergencies:
         engine.surveyed = engine.surveyed[:0]
-        evaluation(engine, np.zeros(1, np.int64))
+        evaluation(engine, 0 * file.n_options)
     session = engine.worker().session
     course = session.course[0]
     start = file.moment or 0 if file.steady else 0  # A steady run begins at its moment.
@@ -96,6 +101,5 @@ def try_out(file: Problem, rungs: Sequence[Convergence] = ()) -> Trial:
         misjudged=_misjudged(engine) or misjudged,
         emptied={network.node_ids[tank["node"]]: int(tank["emptied"]) for tank in tanks},
         forced_open={network.link_ids[valve["link"]]: start + int(valve["forced_open"]) for valve in valves},
-        lowest_at=session.lowest_at.copy(),
         levels=session.levels[: np.isnan(session.levels[:, 0]).argmax()].copy(),
     )

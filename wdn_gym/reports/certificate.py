@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wdn_gym.errors import listed, shown
+from wdn_gym.hydraulics.classes import over_their_class
 from wdn_gym.hydraulics.coverage import beyond_fast
 from wdn_gym.hydraulics.engine import costs
 from wdn_gym.hydraulics.tapers import excess_of
 from wdn_gym.inputs.inp_edit import design_file
 from wdn_gym.inputs.inp_repair import Repaired
 from wdn_gym.inputs.network import Kind
-from wdn_gym.inputs.specification import Design
+from wdn_gym.inputs.specification import NONE, Design
 from wdn_gym.inputs.units import FOOT, METRES, clock
 from wdn_gym.problems.problem import Evaluation, Problem
 from wdn_gym.problems.reopening import Trial, reopened, try_out
-from wdn_gym.reports.findings import breaches, margins
+from wdn_gym.reports.breaches import breaches, margins
 
 _NOTICEABLE = 0.01  # Metres. At EPANET's usual accuracy, heads can be a few millimetres out.
 _MOST_NAMED = 3
@@ -35,7 +36,7 @@ class Certificate:
 def certify(problem: Problem, design: Design) -> Certificate:
     written = design_file(problem, design)
     inp = written.inp
-    file = reopened(problem, inp)
+    file = reopened(problem, design, inp)
     trial = try_out(file)
     trial.refuse_if_misjudged()
     cautions = list(_of_the_file(problem, written))
@@ -48,14 +49,26 @@ def certify(problem: Problem, design: Design) -> Certificate:
             whole = _over_whole_duration(file)
             events = try_out(whole)
             cautions += _shortfalls(whole, events) if trial.result.feasible else ()
-        cautions += _empty_tanks(file, events if events.emptied else trial)
+        cautions += () if file.rules else _empty_tanks(file, events if events.emptied else trial)
         cautions += _forced_valves(file, trial if trial.forced_open else events)
-    result = replace(_in_order_of(problem, file, trial.result), cost=float(costs(problem, problem.checked(design))))
-    cautions += _narrowed(problem, design)
+    chosen = problem.checked(design)
+    result = replace(_in_order_of(problem, file, trial.result), cost=float(costs(problem, chosen)), design=chosen)
+    if problem.rules:
+        result = replace(result, violation=result.violation + _of_new_pipes(problem, result))
+    else:
+        cautions += _narrowed(problem, design)
     if problem.tapers and (excess := excess_of(problem, design)):  # The file does not show which pipes are new.
         result = replace(result, violation=result.violation + sum(excess.values()))
         cautions.append(f"The branch does not taper at {listed(list(excess))}: no pipe that feeds it is as wide.")
     return Certificate(inp, result, tuple(cautions), events.levels)
+
+
+def _of_new_pipes(problem: Problem, result: Evaluation) -> float:
+    """The violation that the file does not show: by pipes that are narrower than the old, or over their class."""
+    units = problem.network.units
+    narrowing = sum(problem.narrowing(d)[k] for d, k in zip(problem.decisions, result.design, strict=True))
+    over = over_their_class(problem, result.design, result.solution.highest_pressure)
+    return float(narrowing * METRES[units.diameter] / METRES[units.length] + sum(excess.sum() for *_, excess in over))
 
 
 def _of_the_file(problem: Problem, written: Repaired) -> Iterator[str]:
@@ -73,7 +86,7 @@ def _narrowed(problem: Problem, design: Design) -> Iterator[str]:
     if names := [d.pipe for d, option in replaced if option.diameter < diameters[d.link] * (1 - 1e-6)]:
         yield (
             f"The design narrows {listed(names)}. That raises pressures by holding water back, as from a tank, and may "
-            "do harm at other times. To rule it out, set no_narrowing = true under [building]."
+            "do harm at other times. The rules of a sound design, which are turned off, do not allow it."
         )
 
 
@@ -82,7 +95,11 @@ def _in_order_of(problem: Problem, file: Problem, result: Evaluation) -> Evaluat
     places = np.array([file.network.link_index.get(name, -1) for name in problem.network.link_ids])
     solved = result.solution
     flow, velocity = (np.where(places >= 0, values[:, places], 0.0) for values in (solved.flow, solved.velocity))
-    return replace(result, solution=replace(solved, flow=flow, velocity=velocity))
+    course = result.course and replace(result.course, fastest_at=result.course.fastest_at[:, places])
+    findings = result.findings.copy()
+    for number in np.flatnonzero(findings["pump"] != NONE):
+        findings["pump"][number] = problem.network.link_index[file.network.link_ids[findings["pump"][number]]]
+    return replace(result, solution=replace(solved, flow=flow, velocity=velocity), course=course, findings=findings)
 
 
 def _over_whole_duration(file: Problem) -> Problem:
@@ -100,11 +117,11 @@ def _shortfalls(whole: Problem, trial: Trial) -> Iterator[str]:
     elif trial.failed_at is not None:
         yield f"{period}, EPANET finds no converged solution at {whole.time_in_words(trial.failed_at)}."
     elif not trial.result.feasible:
-        broken = breaches(whole, trial.result, trial.lowest_at)
+        broken = breaches(whole, trial.result)
         more = f"; and {len(broken) - _MOST_NAMED:,} more" if len(broken) > _MOST_NAMED else ""
         yield (
             f"{period}, the design does NOT meet the limits: {'; '.join(broken[:_MOST_NAMED])}{more}. "
-            "Without --at or --peak, it is designed for all times."
+            "Without --limits-only, it is designed for all times."
         )
 
 

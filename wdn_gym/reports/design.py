@@ -1,16 +1,19 @@
 """What `solve` writes of a design, and `evaluate` of a town as it stands: files, tables and a report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from wdn_gym.files import csv_text
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
-from wdn_gym.inputs.specification import Design
+from wdn_gym.inputs.specification import NO_TANK_LIMITS, Design
 from wdn_gym.problems.problem import Evaluation, Problem
+from wdn_gym.problems.reopening import try_out
 from wdn_gym.reports import findings
+from wdn_gym.reports.breaches import breaches, is_cut_off, margins
 from wdn_gym.reports.certificate import Certificate
+from wdn_gym.reports.checks import check_table, pump_table
 from wdn_gym.reports.hydrants import Hydrant, hydrant_rows, hydrant_table, survey
 from wdn_gym.reports.needs import needs
 from wdn_gym.reports.network_map import network_map
@@ -20,7 +23,9 @@ from wdn_gym.search.state import SHARES
 from wdn_gym.solving.runs import Run
 
 DESIGN, SCHEDULE, HYDRANTS, REPORT = "design.inp", "schedule.csv", "hydrants.csv", "report.html"
+BEFORE = "Before"
 NEAREST = 15
+_MOST_POINTS = 4000  # Of a tank's line.
 Sections = dict[str, list[Block]]
 
 
@@ -28,6 +33,7 @@ Sections = dict[str, list[Block]]
 class State:
     """A town with one design in it."""
 
+    problem: Problem
     result: Evaluation
     hydrants: list[Hydrant]
 
@@ -44,25 +50,20 @@ def left_by_fires(folder: Path) -> list[str]:
 
 
 def _figures(problem: Problem, states: dict[str, State], note: str) -> Table:
-    def column(state: State) -> dict[str, str]:
-        result = state.result
+    def column(title: str, result: Evaluation) -> dict[str, str]:
         solved = result.violation < UNSOLVABLE
-        cells = {"Cost": findings.money(problem, result.cost), "Feasible": "yes" if result.feasible else "no"}
+        cells = {
+            "Feasible": findings.feasibility(problem, result),
+            "Cost": "nothing is built" if title == BEFORE else findings.money(problem, result.cost),
+        }
         cells |= {
             label: f"{failing} of {count}" for label, (failing, count) in findings.failures(problem, result).items()
         }
-        return cells | {
-            f"Violation ({problem.network.units.length} of head)": f"{result.violation:.6g}"
-            if solved
-            else "no solution",
-            f"Lowest pressure ({problem.pressure_unit})": f"{findings.lowest_pressure(problem, result):.4g}"
-            if solved
-            else "-",
-            "Resilience": f"{result.resilience:.4g}" if solved else "-",
-        }
+        violation = f"{result.violation:.6g}" if solved else "no solution"
+        cells[f"Violation ({problem.network.units.length} of head)"] = violation
+        return cells | {"Resilience": f"{result.resilience:.4g}" if solved else "-"}
 
-    columns = [column(state) for state in states.values()]
-    note += " The lowest pressure is among the junctions that have a minimum, without fires."
+    columns = [column(title, state.result) for title, state in states.items()]
     note += f" EPANET {problem.network.toolkit_version} gives every figure."
     return Table("", ("", *states), [[name, *(own[name] for own in columns)] for name in columns[0]], note.strip())
 
@@ -72,7 +73,7 @@ def _nearest(problem: Problem, result: Evaluation) -> Table:
     columns += [f"{figure} ({problem.pressure_unit})" for figure in ("Pressure", "Limit", "To spare")]
     rows = [
         [m.junction, m.case, m.kind, *(f"{problem.in_pressure_unit(x):.3f}" for x in (m.pressure, m.limit, m.spare))]
-        for m in findings.margins(problem, result)[:NEAREST]
+        for m in margins(problem, result)[:NEAREST]
     ]
     return Table("", columns, rows, left=3)
 
@@ -89,7 +90,7 @@ def _outages(problem: Problem, result: Evaluation) -> list[Block]:
         [
             network.link_ids[events[k]["link"]],
             network.node_ids[found[k]["junction"]],
-            "cut off" if findings.is_cut_off(events[k], found[k]) else f"{spare[k]:.3f}",
+            "cut off" if is_cut_off(events[k], found[k]) else f"{spare[k]:.3f}",
         ]
         for k in spare.argsort(kind="stable")
     ]
@@ -101,16 +102,17 @@ def _tank_levels(problem: Problem, certificate: Certificate) -> list[Block]:
     tanks = np.flatnonzero(nodes["tank"])
     if len(certificate.levels) < 2 or not len(tanks):
         return []
-    hours, *heads = certificate.levels.T
+    hours, *heads = certificate.levels[:: 1 + len(certificate.levels) // _MOST_POINTS].T
     series = [(problem.network.node_ids[k], own - nodes["elevation"][k]) for k, own in zip(tanks, heads, strict=True)]
     traces = lines(hours / 3600, series, showlegend=True)
     return [Chart("", traces, "Hours", f"Level ({problem.network.units.length})", height=320)]
 
 
 def _of_the_town(
-    problem: Problem, design: Design, certificate: Certificate, after: State, before: State | None
+    problem: Problem, design: Design, certificate: Certificate, states: dict[str, State]
 ) -> tuple[Sections, dict[str, str]]:
     """The sections that both reports have, and the table of hydrants as a file."""
+    before, after = states.get(BEFORE), list(states.values())[-1]
     result = after.result
     table = hydrant_rows(problem, after.hydrants, before.hydrants if before else [])
     sections: Sections = {
@@ -119,6 +121,7 @@ def _of_the_town(
         "Hydrants": [hydrant_table(*table)] if after.hydrants else [],
         "Pipes out of service": _outages(problem, result),
         "Tank levels": _tank_levels(problem, certificate),
+        "Pumps": pump_table({title: (state.problem, state.result) for title, state in states.items()}),
     }
     return sections, {HYDRANTS: csv_text(*table)} if after.hydrants else {}
 
@@ -126,41 +129,55 @@ def _of_the_town(
 def _alerts(problem: Problem, certificate: Certificate, lead: str) -> list[Block]:
     blocks = list[Block](map(Text, problem.warnings))
     if not certificate.result.feasible:
-        blocks.append(Text(f"{lead}: {'; '.join(findings.breaches(problem, certificate.result)[:5])}.", alert=True))
+        blocks.append(Text(f"{lead}: {'; '.join(breaches(problem, certificate.result)[:5])}.", alert=True))
     return blocks + [Text(caution, alert=True) for caution in certificate.cautions]
 
 
-def design_files(problem: Problem, run: Run, certificate: Certificate) -> dict[str, str | bytes]:
+def _checks(states: dict[str, State]) -> Sections:
+    return {"Checks": [check_table({title: (state.problem, state.result) for title, state in states.items()})]}
+
+
+def design_files(problem: Problem, certificate: Certificate, run: Run | None = None) -> dict[str, str | bytes]:
+    """`run` is the search that found the design, if one did."""
     result = certificate.result
+    design = result.design
     built = problem.as_built()
-    nothing = [0] * len(built.decisions)
-    as_built = built.evaluate(nothing)
-    before = State(as_built, survey(built, nothing, as_built))
-    after = State(result, survey(problem, run.design, result))
-    table = schedule(problem, run.design, result, needs(run.trace.get("rest", problem), run.design))
-    summary = _alerts(problem, certificate, "NOT FEASIBLE. This is the nearest design that was found")
-    summary += [Text(remark, alert=not result.feasible) for remark in findings.remarks(problem, run)]
-    note = "Before is the file's own diameters, at the catalogue's prices. After is design.inp, opened afresh."
-    summary += [_figures(problem, {"Before": before, "After": after}, note), by_size(problem, run.design)]
-    summary.append(
-        facts("What was understood", findings.understood(problem) | {"Search": findings.effort(problem, run)})
-    )
-    shared, hydrants = _of_the_town(problem, run.design, certificate, after, before)
-    curve = lines(100 * SHARES, [("best", np.array(run.trace["curve"], float))])
-    sections: Sections = {
-        "Result": summary,
-        **shared,
-        "Pipes": [pipe_table(*table)],
-        "Search": [Chart("", curve, "Share of the run (%)", "Best feasible cost", height=300)],
+    as_built = try_out(built).result
+    states = {
+        BEFORE: State(built, as_built, survey(built, as_built.design, as_built)),
+        "After": State(problem, result, survey(problem, design, result)),
     }
+    table = schedule(problem, design, result, needs(run.trace.get("rest", problem) if run else problem, design))
+    summary = _alerts(problem, certificate, "NOT FEASIBLE" + (". This is the nearest design found" if run else ""))
+    summary += [Text(remark, alert=not result.feasible) for remark in (findings.remarks(problem, run) if run else ())]
+    note = "Before is the file as it stands. After is design.inp, opened afresh."
+    summary += [_figures(problem, states, note), by_size(problem, design)]
+    effort = {"Search": findings.effort(problem, run)} if run else {}
+    summary.append(facts("What was understood", findings.understood(problem) | effort))
+    shared, hydrants = _of_the_town(problem, design, certificate, states)
+    sections: Sections = {**_checks(states), "Result": summary, **shared, "Pipes": [pipe_table(*table)]}
+    if run:
+        curve = lines(100 * SHARES, [("best", np.array(run.trace["curve"], float))])
+        sections["Search"] = [Chart("", curve, "Share of the run (%)", "Best feasible cost", height=300)]
     page = render(f"Design for {problem.title or problem.name}", sections)
     return {DESIGN: certificate.inp, SCHEDULE: csv_text(*table), **hydrants, REPORT: page}
 
 
 def survey_files(problem: Problem, design: Design, certificate: Certificate) -> dict[str, str | bytes]:
-    state = State(certificate.result, survey(problem, design, certificate.result))
+    states = {"": State(problem, certificate.result, survey(problem, design, certificate.result))}
     summary = _alerts(problem, certificate, "NOT FEASIBLE")
-    summary += [_figures(problem, {"": state}, ""), facts("What was understood", findings.understood(problem))]
-    shared, hydrants = _of_the_town(problem, design, certificate, state, None)
-    page = render(f"Survey of {problem.title or problem.name}", {"Result": summary, **shared})
+    summary += [_figures(problem, states, ""), facts("What was understood", findings.understood(problem))]
+    shared, hydrants = _of_the_town(problem, design, certificate, states)
+    if moment := at_its_moment(problem):
+        result = moment.evaluate(design)
+        shared["Map"] = [network_map(f"At {problem.time_in_words(moment.moment or 0)}", moment, design, result)]
+    page = render(f"Survey of {problem.title or problem.name}", {**_checks(states), "Result": summary, **shared})
     return {**hydrants, REPORT: page}
+
+
+def at_its_moment(problem: Problem) -> Problem | None:
+    """The stated limits at the one time that the user asked to be shown, where all times are judged."""
+    if problem.at is None or problem.moment is not None:
+        return None
+    cases = tuple(replace(case, moment=None, rules=None) for case in problem.cases)
+    return replace(problem, moment=problem.at, cases=cases, rules=None, emergencies=None, tank_limits=NO_TANK_LIMITS)

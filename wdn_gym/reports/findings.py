@@ -1,31 +1,11 @@
 """A problem and a design's standing in it, in words and figures for its engineer."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-
 import numpy as np
 
 from wdn_gym.errors import listed
-from wdn_gym.fronts.penalties import limits
-from wdn_gym.hydraulics.evaluate import UNSOLVABLE
-from wdn_gym.hydraulics.moment import LEVEL_TOLERANCE
-from wdn_gym.hydraulics.scores import ROUNDING
-from wdn_gym.inputs.network import Kind
-from wdn_gym.inputs.specification import NONE
+from wdn_gym.inputs.units import clock
 from wdn_gym.problems.problem import Evaluation, Problem
 from wdn_gym.solving.runs import Run
-
-
-@dataclass(frozen=True)
-class Margin:
-    """A junction in the load case where it is nearest to a limit, in heads. `spare` is below 0 if it breaks that."""
-
-    junction: str
-    case: str
-    kind: str
-    pressure: float
-    limit: float
-    spare: float
 
 
 def money(problem: Problem, amount: float) -> str:
@@ -45,7 +25,10 @@ def understood(problem: Problem) -> dict[str, str]:
     }
     for name, catalog in problem.catalogs.items():
         facts["Catalogue" if len(problem.catalogs) == 1 else f"Catalogue {name}"] = catalog.in_words()
-    least, most, fastest = limits(problem)
+    least, most, fastest = (
+        np.array([getattr(case, name) for case in problem.cases])
+        for name in ("min_pressure", "max_pressure", "max_velocity")
+    )
     for label, heads in (("Minimum pressure", least), ("Maximum pressure", most)):
         if len(held := heads[np.isfinite(heads)]):
             facts[label] = _span(problem.in_pressure_unit(held), problem.pressure_unit)
@@ -54,7 +37,24 @@ def understood(problem: Problem) -> dict[str, str]:
     if len(held := fastest[np.isfinite(fastest)]):
         facts["Maximum velocity"] = _span(held, f"{units.length}/s")
     cases = f", in {len(problem.cases)} load cases" if len(problem.cases) > 1 else ""
-    return facts | {"Judged": problem.period + cases} | _further_demands(problem)
+    return facts | {"Judged": problem.period + cases} | _further_demands(problem) | _rules(problem)
+
+
+def _rules(problem: Problem) -> dict[str, str]:
+    rules = problem.rules
+    if not rules:
+        return {"Rules": "the stated limits only, and not those of a sound design"} if problem.is_own else {}
+    figures, unit = rules.figures, problem.pressure_unit
+    least, most = (f"{problem.in_pressure_unit(x):.4g}" for x in (figures.min_pressure, figures.max_pressure))
+    facts = {
+        "Rules": f"those of a sound design, which are common practice and no standard's. Where you state no limit: "
+        f"{least} to {most} {unit}, {figures.max_velocity:.3g} {problem.network.units.length}/s in new pipes, no tank "
+        "emptied, no pump past its curve, no pipe narrowed or over its class",
+        "Reference": rules.reference,
+    }
+    if rules.allowances:
+        facts["Reference"] += f". Its own faults are not held against a design. They are: {'; '.join(rules.allowances)}"
+    return facts
 
 
 def _further_demands(problem: Problem) -> dict[str, str]:
@@ -67,7 +67,8 @@ def _further_demands(problem: Problem) -> dict[str, str]:
         if fires := int(given.is_fire.sum()):
             flows = _span(given.events["flow"][given.is_fire], network.units.flow, digits=5)
             left = f"{problem.in_pressure_unit(given.hydrant_pressure):.6g} {problem.pressure_unit}"
-            facts["Fires"] = f"{flows} at each of {fires:,} hydrants in turn{when}, leaving {left}"
+            burning = f", from any hour of the first day, for {clock(given.burns)} h" if given.fire_times else when
+            facts["Fires"] = f"{flows} at each of {fires:,} hydrants in turn{burning}, leaving {left}"
         if outages := len(given.events) - fires:
             facts["Outages"] = f"each of {outages:,} pipes in turn{when}"
     levels = {
@@ -88,6 +89,11 @@ def failures(problem: Problem, result: Evaluation) -> dict[str, tuple[int, int]]
     kinds = {"Hydrants that fail": given.is_fire, "Outages that fail": ~given.is_fire} if given else {}
     failing = result.findings["violation"] > 0
     return {name: (int(failing[own].sum()), int(own.sum())) for name, own in kinds.items() if own.any()}
+
+
+def feasibility(problem: Problem, result: Evaluation) -> str:
+    limits_only = problem.is_own and not problem.rules
+    return ("yes" if result.feasible else "no") + (", for the stated limits only" if limits_only else "")
 
 
 def effort(problem: Problem, run: Run) -> str:
@@ -120,76 +126,7 @@ def remarks(problem: Problem, run: Run) -> list[str]:
     return lines
 
 
-def margins(problem: Problem, result: Evaluation) -> list[Margin]:
-    """The junctions that have a limit, the nearest to it first."""
-    (least, most, _), count, solved = limits(problem), problem.network.junctions, result.solution
-    pressure = np.concatenate([solved.pressure[:, :count], solved.highest_pressure[:, :count]])
-    limit, cases = np.concatenate([least, most]), len(problem.cases)
-    spare = (pressure - limit) * np.repeat([1, -1], cases)[:, None]
-    worst, found = spare.argmin(axis=0), []
-    for junction in np.argsort(spare.min(axis=0), kind="stable"):
-        if np.isfinite(limit[row := worst[junction], junction]):
-            names = problem.network.node_ids[junction], problem.cases[row % cases].name
-            figures = (float(table[row, junction]) for table in (pressure, limit, spare))
-            found.append(Margin(*names, "minimum" if row < cases else "maximum", *figures))
-    return found
-
-
 def lowest_pressure(problem: Problem, result: Evaluation) -> float:
-    """Among the junctions that are held to a minimum, in the unit of the limits."""
-    held = np.isfinite(limits(problem)[0])
+    """Among the junctions that have a stated minimum, in the unit of the limits."""
+    held = np.isfinite([case.min_pressure for case in problem.cases])
     return float(problem.in_pressure_unit(result.solution.pressure[:, : problem.network.junctions][held].min()))
-
-
-def breaches(problem: Problem, result: Evaluation, lowest_at: np.ndarray | None = None) -> list[str]:
-    """A sentence for each limit that is broken, the worst first. `lowest_at` has the time of each node's lowest."""
-    if result.violation >= UNSOLVABLE and not (result.findings["violation"] >= UNSOLVABLE).any():
-        return ["EPANET finds no converged solution for this design"]
-    unit, lines = problem.network.units.length, []
-    for margin in margins(problem, result):
-        if margin.spare < -ROUNDING * problem.network.units.per_foot:
-            way = "short of" if margin.kind == "minimum" else "over"
-            amount = f"{problem.in_pressure_unit(-margin.spare):.4g} {problem.pressure_unit}"
-            when = f" ({margin.case})" if len(problem.cases) > 1 else ""
-            if lowest_at is not None and margin.kind == "minimum":
-                when += f" at {problem.time_in_words(int(lowest_at[problem.network.node_index[margin.junction]]))}"
-            lines.append(f"junction {margin.junction} is {amount} {way} its {margin.kind}{when}")
-    excess = (result.solution.velocity - limits(problem)[2]).max(axis=0)
-    fast = (link for link in np.argsort(-excess) if excess[link] > 0)
-    lines += [f"pipe {problem.network.link_ids[link]} is {excess[link]:.4g} {unit}/s too fast" for link in fast]
-    lines += [*_of_tanks(problem, result), *_of_emergencies(problem, result)]
-    others = {
-        "a PSV cannot hold its setting": (problem.network.links["kind"] == Kind.PSV).any(),
-        "a tank ends lower than it began": np.isfinite(problem.tank_limits["final"]).any(),
-        "a branch grows towards its end": bool(problem.tapers),
-    }
-    return lines if lines or result.feasible else [", or ".join(cause for cause, may in others.items() if may)]
-
-
-def _of_tanks(problem: Problem, result: Evaluation) -> Iterator[str]:
-    network = problem.network
-    for node, least, _ in problem.tank_limits.tolist():
-        if (short := least - result.solution.pressure[:, node].min()) > LEVEL_TOLERANCE:
-            yield f"tank {network.node_ids[node]} falls {short:.4g} {network.units.length} below its least level"
-
-
-def _of_emergencies(problem: Problem, result: Evaluation) -> Iterator[str]:
-    for number in np.argsort(result.findings["margin"], kind="stable"):
-        finding = result.findings[number]
-        if problem.emergencies and finding["violation"] > 0:
-            yield failure_in(problem, problem.emergencies.events[number], finding)
-
-
-def is_cut_off(emergency: np.void, finding: np.void) -> bool:
-    """EPANET gives a junction that is cut off a head of minus millions."""
-    return bool(emergency["link"] != NONE and finding["margin"] < -1e4)
-
-
-def failure_in(problem: Problem, emergency: np.void, finding: np.void) -> str:
-    network = problem.network
-    if finding["violation"] >= UNSOLVABLE:
-        return f"{problem.name_of(emergency)}: EPANET finds no converged solution"
-    short = problem.in_pressure_unit(-finding["margin"] * network.units.per_foot)
-    amount = f"{short:,.0f}" if short >= 1000 else f"{short:.4g}"
-    state = "cut off" if is_cut_off(emergency, finding) else f"{amount} {problem.pressure_unit} short"
-    return f"{problem.name_of(emergency)}: junction {network.node_ids[finding['junction']]} is {state}"

@@ -20,7 +20,7 @@ from wdn_gym.problems.loading import load
 from wdn_gym.problems.problem import Problem
 from wdn_gym.reports import choices
 from wdn_gym.reports.findings import understood
-from wdn_gym.reports.page import Block, Chart, Text, facts, label, number, render
+from wdn_gym.reports.page import Block, Chart, Table, Text, facts, label, number, render
 from wdn_gym.solving.front_runs import Front
 
 FILES = ("front.csv", "report.html")
@@ -62,6 +62,10 @@ def scatter(name: str, points: np.ndarray, objectives: Sequence[str], **marker: 
     return {"x": points[:, 0], "y": points[:, 1], "text": texts, "hoverinfo": "text", **style}
 
 
+def _in_full(value: float) -> str:
+    return number(value) if abs(value) >= 1000 else f"{value:.6g}"
+
+
 def write_front(folder: Folder, problem: Problem, front: Front) -> dict[str, str]:
     """Returns the facts about the front that the report gives."""
     names, points = front.objectives, np.array(front.points).reshape(-1, len(front.objectives))
@@ -81,13 +85,15 @@ def write_front(folder: Folder, problem: Problem, front: Front) -> dict[str, str
         traces.insert(
             0, scatter("best known", known * signs(names), names, color="#9aa3ae", size=8, symbol="circle-open")
         )
-    note = "Hover for a point's number. The same command with --export NUMBER writes that design as an .inp."
+    note = "Hover for a point's number. The same command with --export NUMBER writes that design's files."
     layout = {"legend": {"orientation": "h", "y": 1.08}}
     blocks: list[Block] = [Chart("", traces, names[0], names[1], note, layout, height=560)]
     if not len(points):
         blocks = [Text("No design that was found meets the limits.", alert=True)]
+    numbered = [[row, *map(_in_full, point)] for row, point in enumerate(front.points, 1)]
     sections: dict[str, list[Block]] = {
         "Front": [*blocks, facts("", found), facts("What was understood", understood(problem))],
+        "Points": [Table("", ["Point", *names], numbered, left=0)] if numbered else [],
         "Choices": choices.charts({front.method: [{"trace": front.trace}]}),
     }
     page = render(f"Trade-offs for {problem.title or problem.name}", sections)

@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wdn_gym.hydraulics.engine import Engine
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.inputs.specification import Design
-from wdn_gym.problems.problem import Evaluation, Problem
+from wdn_gym.inputs.units import clock
+from wdn_gym.problems.problem import Evaluation, Problem, evaluation
 from wdn_gym.reports.page import Table
 
 MOST_FLOW = 10.0  # Times the fire flow. No greater available flow is looked for.
@@ -27,6 +29,7 @@ class Hydrant:
     spare: float
     available: float
     passes: bool
+    hour: str  # At which the fire is worst to begin.
 
 
 def _with_flows(problem: Problem, events: np.ndarray, flows: np.ndarray) -> Problem:
@@ -36,12 +39,18 @@ def _with_flows(problem: Problem, events: np.ndarray, flows: np.ndarray) -> Prob
     return replace(problem, emergencies=replace(problem.emergencies, events=events))
 
 
-def _available(problem: Problem, design: Design, events: np.ndarray, margin: np.ndarray) -> np.ndarray:
-    """The flow at which each fire leaves some junction at its limit, by false position in the power of the flow."""
+def _available(problem: Problem, design: Design, events: np.ndarray, findings: np.ndarray) -> np.ndarray:
+    """The flow at which each fire, from its worst hour, leaves some junction at its limit.
+
+    It is found by false position in the power of the flow.
+    """
+    margin = findings["margin"]
 
     def margins(chosen: np.ndarray, shares: np.ndarray) -> np.ndarray:
         trial = _with_flows(problem, events[chosen], events["flow"][chosen] * shares ** (1 / _POWER))
-        return trial.evaluate(design, "auto").findings["margin"].clip(min=-1e6)
+        engine = Engine(replace(trial, rules=trial.rules and replace(trial.rules, periods=1)), "auto")
+        engine.hours = 1 << findings["hour"][chosen]
+        return evaluation(engine, problem.checked(design)).findings["margin"].clip(min=-1e6)
 
     passes = margin >= 0
     far = np.where(passes, MOST_FLOW**_POWER, 0.0)
@@ -77,9 +86,12 @@ def survey(problem: Problem, design: Design, result: Evaluation) -> list[Hydrant
     per_foot = network.units.per_foot
     events, findings = given.events[given.is_fire], result.findings[given.is_fire]
     ground = network.nodes["elevation"][events["node"]]
-    quiet = replace(problem.cases[0], extra_demand=np.zeros(network.junctions))
-    without_fire = replace(problem, emergencies=None, moment=given.moment, cases=(quiet,))
-    static = without_fire.evaluate(design).solution.pressure[0, events["node"]]
+    quiet = replace(problem.cases[0], extra_demand=np.zeros(network.junctions), moment=None, rules=None)
+    times = np.array(given.times)[findings["hour"]]
+    static = np.zeros(len(events))
+    for time in set(times.tolist()):
+        without_fire = replace(problem, emergencies=None, moment=time, cases=(quiet,), rules=None)
+        static[times == time] = without_fire.evaluate(design).solution.pressure[0, events["node"][times == time]]
     solved = np.where(findings["violation"] < UNSOLVABLE, 1.0, np.nan)
     columns = (
         [network.node_ids[node] for node in events["node"]],
@@ -88,8 +100,9 @@ def survey(problem: Problem, design: Design, result: Evaluation) -> list[Hydrant
         problem.in_pressure_unit((findings["hydrant_head"] * per_foot - ground) * solved).tolist(),
         [network.node_ids[node] for node in findings["junction"]],
         problem.in_pressure_unit(findings["margin"] * per_foot * solved).tolist(),
-        _available(problem, design, events, findings["margin"]).tolist(),
+        _available(problem, design, events, findings).tolist(),
         (findings["violation"] == 0).tolist(),
+        list(map(clock, times)),
     )
     hydrants = list(map(Hydrant, *columns))
     return [hydrants[k] for k in np.argsort(findings["margin"], kind="stable")]
@@ -99,13 +112,14 @@ def hydrant_rows(problem: Problem, hydrants: list[Hydrant], before: list[Hydrant
     """With `before`, each also has its figures in the town as it stands."""
     pressure, flow = problem.pressure_unit, problem.network.units.flow.lower()
     header = ["hydrant", "passes", "least_spare_at", f"spare_{pressure}", f"fire_flow_{flow}", f"static_{pressure}"]
-    header += [f"residual_{pressure}", f"available_{flow}"]
+    header += [f"residual_{pressure}", f"available_{flow}", "worst_hour"]
     header += ["passed_before", f"residual_before_{pressure}", f"available_before_{flow}"] if before else []
     earlier = {hydrant.name: hydrant for hydrant in before}
     rows: list[list] = []
     for own in hydrants:
         figures = own.spare, own.flow, own.static, own.residual
         rows.append([own.name, _yes(own), own.lowest, *(round(x, 2) for x in figures), float(f"{own.available:.4g}")])
+        rows[-1].append(own.hour)
         if before:
             then = earlier[own.name]
             rows[-1] += [_yes(then), round(then.residual, 2), float(f"{then.available:.4g}")]
@@ -118,7 +132,7 @@ def _yes(hydrant: Hydrant) -> str:
 
 def hydrant_table(header: list[str], rows: list[list]) -> Table:
     note = (
-        "One fire at a time. The residual is the pressure at the hydrant in its fire. "
+        "One fire at a time, from its worst hour. The residual is the pressure at the hydrant at the worst moment. "
         "The available flow brings the first "
         f"junction down to the limit, and is sought up to {MOST_FLOW:g} times the fire flow. Pressures are EPANET's."
     )

@@ -7,7 +7,7 @@ import numpy as np
 from wdn_gym.hydraulics.engine import Engine
 from wdn_gym.inputs.specification import Design
 from wdn_gym.problems.problem import Problem, evaluation
-from wdn_gym.reports.findings import breaches, failure_in
+from wdn_gym.reports.breaches import breaches, failure_in
 from wdn_gym.search.choices import Designs
 from wdn_gym.search.core import Search
 
@@ -31,6 +31,7 @@ def needs(problem: Problem, design: Design) -> dict[str, str]:
         search.step(Designs(chosen[None]))
     untapered = replace(problem, tapers=())
     engine = Engine(untapered, "auto")
+    engine.stop_at_failure()
     found: dict[str, str] = {}
     for number in bought:
         without = chosen.copy()

@@ -8,7 +8,7 @@ import numpy as np
 from wdn_gym.inputs import geometry
 from wdn_gym.inputs.specification import Design
 from wdn_gym.problems.problem import Evaluation, Problem
-from wdn_gym.reports.findings import margins
+from wdn_gym.reports.breaches import margins
 from wdn_gym.reports.page import Chart, label
 
 

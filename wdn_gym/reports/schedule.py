@@ -11,15 +11,17 @@ from wdn_gym.reports.page import Table
 def schedule(
     problem: Problem, design: Design, result: Evaluation, needs: Mapping[str, str]
 ) -> tuple[list[str], list[list]]:
-    """The velocity is a pipe's greatest in any load case, without fires."""
+    """What is to be built, with a total. The velocity is a pipe's greatest in any load case, without fires."""
     network = problem.network
     units = network.units
     header = ["pipe", "from", "to", f"length_{units.length}", "action", f"old_diameter_{units.diameter}"]
     header += [f"diameter_{units.diameter}", "roughness", "name", "unit_cost", "cost"]
     header += [f"velocity_{units.length}_per_s", "needed_by"]
     velocity = result.solution.velocity.max(axis=0)
-    rows = []
+    rows: list[list] = []
     for decision, option in problem.chosen(design):
+        if option.action == "leave" or (option.action == "none" and not option.unit_cost):
+            continue
         link = network.links[decision.link]
         ends = (network.node_ids[link[end]] for end in ("start", "end"))
         figures = link["diameter"], option.diameter or link["diameter"] * (option.action != "none")
@@ -28,18 +30,17 @@ def schedule(
         speed = round(float(velocity[decision.twin if option.action == "duplicate" else decision.link]), 3)
         row = [decision.pipe, *ends, round(decision.length, 6), option.action, old, new, roughness, option.name, *costs]
         rows.append([*row, speed, needs.get(decision.pipe, "")])
-    return header, rows
+    sums = {k: round(sum(row[k] for row in rows), 2) for k in (3, header.index("cost"))}
+    return header, [*rows, ["Total", *(sums.get(k, "") for k in range(1, len(header)))]]
 
 
 def pipe_table(header: list[str], rows: list[list]) -> Table:
-    """Without the pipes that are left as they are, and without empty columns."""
-    changed = [row for row in rows if row[header.index("action")] != "leave"]
-    shown = [k for k in range(len(header)) if any(row[k] != "" for row in changed)]
-    note = f"{len(changed):,} of {len(rows):,} pipes change. " if len(changed) < len(rows) else ""
-    note += "A velocity is the greatest in any load case, without fires."
+    """Without empty columns."""
+    shown = [k for k in range(len(header)) if any(row[k] != "" for row in rows)]
+    note = "A velocity is the greatest in any load case, without fires."
     note += " A pipe is needed by what would fail most without it." if any(row[-1] for row in rows) else ""
     return Table(
-        "", [header[k].replace("_", " ") for k in shown], [[row[k] for k in shown] for row in changed], note, left=3
+        "", [header[k].replace("_", " ") for k in shown], [[row[k] for k in shown] for row in rows], note, left=3
     )
 
 

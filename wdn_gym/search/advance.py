@@ -9,6 +9,7 @@ from wdn_gym.hydraulics.block import CURRENT, HELD, RESILIENCE, TRIAL, VIOLATION
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
 from wdn_gym.search.draft import Kit
 from wdn_gym.search.observe import observe, pay
+from wdn_gym.search.periods import ask_for_periods, learn_periods, may_be_best
 from wdn_gym.search.propose import propose
 from wdn_gym.search.settle import HOLD_TRIAL, TAKE_HELD, TAKE_TRIAL, settle
 from wdn_gym.search.state import Stage, State
@@ -56,10 +57,19 @@ def solve_block(worker: Worker, setup: Setup, state: State, block: int, ready: i
         following_up |= (lanes[slot]["proposal"]["follow_ups"] > 0) << slot
     resting = following_up & ~(ready | cold)
     copy_solution(solutions, TRIAL, HELD, resting)
+    shape = worker.model.shape[0]
+    terms = worker.blocks.terms[block]
+    if shape["periods"] > 1:  # With emergencies, the long run waits until a trial has passed those.
+        for slot in range(WIDTH):
+            is_due = may_be_best(lanes[slot], lanes[slot]["points"]["trial"]["cost"]) and not shape["has_emergencies"]
+            ask_for_periods(lanes[slot], terms, slot, is_due)
     solved = evaluate_block(
         worker, block, state.designs.trial, ready | cold, cold, impatient & ready, rule["bonus"] != 0
     )
     copy_solution(solutions, HELD, TRIAL, resting)
+    if shape["periods"] > 1:
+        for slot in range(WIDTH):
+            learn_periods(shape, lanes[slot], terms, slot)
     _take_scores(rule, worker.blocks.scores[block], lanes, solved)
 
 

@@ -23,6 +23,7 @@ from wdn_gym.search.advance import Setup
 from wdn_gym.search.draft import MOST_EFFORT, Basis, Draft, Drafted, Selection, draft_move, reprice
 from wdn_gym.search.moves.supply import uproot
 from wdn_gym.search.penalty import objective, price_of
+from wdn_gym.search.periods import ask_for_periods, learn_periods, may_be_best
 from wdn_gym.search.propose import follow_up, must_retreat, set_limit
 from wdn_gym.search.settle import conclude, count
 from wdn_gym.search.state import DRAFT, POINT, Mode, State, copy_design, copy_point, designs_of
@@ -175,6 +176,7 @@ def _solve(window: Window, rule: np.void, lane: np.void, waiting: int) -> None:
     for slot, trial in enumerate(window.trials):
         room = _limit_of(window, rule, lane, slot) - trial["point"]["cost"] + abs(lane["penalty"]["bonus"])
         blocks.terms[0, ALLOWED, slot] = max(room / lane["penalty"]["price"], 0.0)
+        ask_for_periods(lane, blocks.terms[0], slot, may_be_best(lane, trial["point"]["cost"]))
     for case in range(len(window.solutions)):
         for row in range(window.solutions.shape[1]):
             store(blocks.solutions[0, CURRENT, case], row, window.solutions[case, row, 0])
@@ -185,6 +187,8 @@ def _solve(window: Window, rule: np.void, lane: np.void, waiting: int) -> None:
         trial["point"]["resilience"] = blocks.scores[0, RESILIENCE, slot]
         trial["unseen"] = trial["point"]["violation"] - lane_of(shown, slot)
         trial["clashes"] = False
+        if window.worker.model.shape[0]["periods"] > 1:
+            learn_periods(window.worker.model.shape[0], lane, blocks.terms[0], slot)
 
 
 @kernel

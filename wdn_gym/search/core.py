@@ -70,6 +70,7 @@ class Search:
         layout = self._layout()
         self.features = layout.names
         self._engine = Engine(problem, engine, lanes)
+        self._engine.stop_at_failure()
         self._start = Schedule() if start == "sized" else start
         rule = rules.resolve(tuned.RULES.get(acceptance, acceptance) if isinstance(acceptance, str) else acceptance)
         asks_user = callable(acceptance) and not isinstance(acceptance, rules.Rule)

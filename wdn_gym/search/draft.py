@@ -169,7 +169,7 @@ def draft_move(
             record["place"] += 1
             if selection.chain[record["place"]]["heuristic"] >= 0:
                 continue
-        if len(model.tapers.rules):
+        if model.tapers.apply:
             enforce(model.tapers, model.n_options, draft.design, basis.design)
         if passes_screen(model.cost, basis, draft):
             return Drafted.PASSED

@@ -165,6 +165,7 @@ class Driver:
         if thread not in self._loops_ahead:
             if thread not in self._windows:
                 self._windows[thread] = Engine(self._engine.problem, "fast")
+                self._windows[thread].stop_at_failure()
             window = new_window(self._windows[thread].worker())
             fixed = window, self._setup(AHEAD_LEVELS), self._state, self._engine.blocks.solutions
             self._loops_ahead[thread] = functools.partial(direct(look_ahead, *fixed, 0, 0), *fixed)

@@ -194,7 +194,7 @@ def _expansion(problem: Problem) -> float:
 
 
 def _velocity_limit(problem: Problem) -> float:
-    return 1.0 if any(math.isfinite(case.max_velocity) for case in problem.cases) else 0.0
+    return 1.0 if np.isfinite(problem.velocity_limits()).any() else 0.0
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,7 @@ PROGRESS = record(
     to_do="i8",  # Evaluations left in this step.
     best_at="i8",
     best_value="f8",
+    periods="i8",  # That every trial is run for: see `periods.py`.
     feasible_bests="i8",  # How many of its bests have been feasible.
 )
 PROPOSAL = record(

@@ -40,9 +40,10 @@ MENDING_MIX = {"mend": 1.0, "forgo": 10.0, "invest": 10.0, "rebuild": 3.0, "bypa
 
 def mending_set(problem: Specification) -> list[str]:
     """The ledger knows only least pressures. Other limits need heuristics that look elsewhere."""
-    capped = any(np.isfinite(case.max_pressure).any() or case.max_velocity < np.inf for case in problem.cases)
+    capped = np.isfinite(problem.pressure_limits()[1]).any() or np.isfinite(problem.velocity_limits()).any()
     others = capped or len(problem.tank_limits) or not problem.steady
-    return ["mending", *(["repair", "slow", "step_one", "change_one", "remove"] if others else [])]
+    mending = [name for name in MENDING_MIX if name != "throttle"] if problem.rules else ["mending"]  # None may narrow.
+    return [*mending, *(["repair", "slow", "step_one", "change_one", "remove"] if others else [])]
 
 
 def mix_for(heuristics: tuple[str, ...]) -> np.ndarray:

@@ -10,7 +10,7 @@ from wdn_gym.errors import InputError
 from wdn_gym.folders import Folder
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.hydraulics.engine import resolve
-from wdn_gym.problems.fingerprint import fingerprint, network_digest
+from wdn_gym.problems.fingerprint import fingerprint, network_digest, rules_digest
 from wdn_gym.problems.problem import Problem
 from wdn_gym.solving.front_runs import front_budget, run_fronts
 from wdn_gym.solving.method import front_method_for, method_for
@@ -69,6 +69,7 @@ class _Schedule:
             "settings": self.study.settings(),
             "problems": {name: fingerprint(problem) for name, problem in self.problems.items()},
             "networks": {name: network_digest(problem) for name, problem in self.problems.items()},
+            "rules": {name: rules_digest(problem) for name, problem in self.problems.items()},
             "methods": {label: identity for (_, label), identity in others.items()},
             "identities": {f"{label} on {name}": identity for (name, label), identity in others.items()},
             "seeds": {name: [self.study.seeds(p)[0], self.study.seeds(p)[-1]] for name, p in self.problems.items()},

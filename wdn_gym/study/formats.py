@@ -26,13 +26,14 @@ class _Maker(BaseModel, defer_build=True):
 
 
 class _Identity(BaseModel, defer_build=True):
-    """The parts with defaults are absent from a folder of release 1.0."""
+    """The parts with defaults are absent from the folders of earlier releases."""
 
     settings: dict[str, Any] = Field(min_length=1)
     problems: dict[str, str] = Field(min_length=1)
     methods: dict[str, Any]
     seeds: dict[str, list[int]]
     networks: dict[str, str] = {}
+    rules: dict[str, str] = {}
     identities: dict[str, Any] = {}
 
 

@@ -4,6 +4,7 @@ from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.simd import WIDTH, add, has, load, splat, store, where
 from wdn_gym.hydraulics.period.controls import command
 from wdn_gym.hydraulics.period.state import Period
+from wdn_gym.inputs.specification import NONE
 
 
 @inline
@@ -33,8 +34,11 @@ def _draw(period: Period, case: int) -> None:
         add(drawn, demand["node"], demand["base"] * load(period.factors, demand["pattern"]))
     begun = 0
     for slot in range(WIDTH):
-        if period.clocks[slot]["time"] >= period.times[0]["onset"]:
+        clock = period.clocks[slot]
+        if clock["time"] >= clock["onset"]:
             begun |= 1 << slot
+        if clock["fire_node"] != NONE:
+            drawn[clock["fire_node"], slot] += clock["fire_flow"]
     for extra in period.extra_demands[case]:
         add(drawn, extra["node"], where(begun, extra["base"], 0))
 

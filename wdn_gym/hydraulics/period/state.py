@@ -10,21 +10,13 @@ from wdn_gym.compiled.simd import WIDTH, aligned
 from wdn_gym.hydraulics.block import new_terms
 from wdn_gym.hydraulics.hydraulics import Hydraulics, by_lane, setting_of
 from wdn_gym.hydraulics.laplacian import Scratch
-from wdn_gym.hydraulics.model import Model
+from wdn_gym.hydraulics.model import INSET, NEARLY_EMPTY, Model, tank_limits
 from wdn_gym.inputs.network import Kind, Network, Storage, When
 from wdn_gym.inputs.specification import NONE, Specification
 from wdn_gym.inputs.units import PER_CFS
 
 TIMES = record(
-    end="i8",
-    onset="i8",  # Of a load case's extra demands. Until then, no step passes the end.
-    whole="?",  # Whether every moment is judged, or only the last.
-    duration="i8",
-    hydraulic_step="i8",
-    report_step="i8",
-    pattern_step="i8",
-    pattern_start="i8",
-    start_clock="i8",
+    duration="i8", hydraulic_step="i8", report_step="i8", pattern_step="i8", pattern_start="i8", start_clock="i8"
 )
 CLOCK = record(
     time="i8",
@@ -32,6 +24,14 @@ CLOCK = record(
     report="i8",  # When one is next due, which ends a step.
     steps="i8",
     tries="i8",  # Solutions of this moment, which controls on pressure can ask for again.
+    done="i8",  # How many times it has run through the file's duration.
+    end="i8",  # These four are as in `model.SPAN`. Until the onset, no step passes the end.
+    onset="i8",
+    whole="?",
+    ordinary="?",
+    fire_node="i8",  # Or NONE.
+    fire_flow="f8",
+    overrun="f8",  # The pumps' greatest violation, in all load cases.
 )
 DEMAND = record(node="i8", pattern="i8", base="f8")
 PATTERNED = record(place="i8", pattern="i8", base="f8")  # A reservoir's head, or a pump's speed by its switch.
@@ -39,17 +39,22 @@ TANK = record(
     source="i8",
     first="i8",  # Its span of points.
     stop="i8",
-    start="f8",  # These three are volumes.
+    start="f8",  # These five are volumes.
     empty="f8",
     full="f8",
+    nearly_empty="f8",  # A later period begins between these two.
+    nearly_full="f8",
     overflows="?",
     stops_filling="?",
     stops_draining="?",
-    least="f8",  # The least head that it may have at any time, and at the end, in the file's unit.
+    least="f8",  # As `model.tank_limits` gives these three.
     final="f8",
+    depth="f8",
+    low="f8",  # The head at which it counts as emptied, in the file's unit too.
 )
 POINT = record(volume="f8", head="f8")
-LEVEL = record(volume="f8", inflow="f8", is_full="?", is_empty="?", lowest="f8", ending="f8")
+# `began` is the head with which this period did. The last three are as in `session.TANK`.
+LEVEL = record(volume="f8", inflow="f8", is_full="?", is_empty="?", began="f8", lowest="f8", ending="f8", low_at="i8")
 ENDS = record(upper="i8", lower="i8")  # The tanks at a switch's start and end, or NONE.
 CONTROL = record(
     when="i8",
@@ -84,6 +89,8 @@ class Period(Bundle):
     points: np.ndarray  # POINT
     ends: np.ndarray  # ENDS [switch]
     controls: np.ndarray  # CONTROL
+    lasting: np.ndarray  # The switches that a period leaves to the next,
+    began_open: np.ndarray  # and for each, the lanes in which it was open when this period began.
     clocks: np.ndarray  # CLOCK [slot]
     levels: np.ndarray  # LEVEL [slot, tank]
     factors: np.ndarray  # [pattern, slot]
@@ -94,9 +101,9 @@ class Period(Bundle):
 
 
 def new_period(
-    problem: Specification, model: Model, net: Hydraulics, scratch: Scratch, until: int | None, logged_steps: int = 0
+    problem: Specification, model: Model, net: Hydraulics, scratch: Scratch, with_cases: bool, logged_steps: int = 0
 ) -> Period:
-    """With `until`, it is the ordinary run up to that moment, and no load case."""
+    """Unless `with_cases`, it is the ordinary run, with no extra demands."""
     network = problem.network
     per_cfs = PER_CFS[network.units.flow]
     own = by_lane(net)
@@ -108,7 +115,7 @@ def new_period(
     first_settings[stopped & (links["kind"] == Kind.PUMP)] = 0
     demands = network.demands[network.demands["base"] != 0]
     bases = demands["base"] * network.demand_multiplier / per_cfs
-    extra = np.array([case.extra_demand for case in problem.cases]) * (until is None) / per_cfs
+    extra = np.array([case.extra_demand for case in problem.cases]) * with_cases / per_cfs
     changed = np.flatnonzero(extra.any(axis=0))
     extra_demands = np.zeros((len(extra), len(changed)), DEMAND)
     extra_demands["node"] = changed
@@ -125,7 +132,7 @@ def new_period(
         first_heads=source_heads,
         scratch=scratch,
         terms=new_terms(),
-        times=_times(problem, model, until),
+        times=_times(problem),
         first_factor=np.cumsum([0, *map(len, network.patterns)]),
         all_factors=np.concatenate(network.patterns),
         demands=np.array(list(zip(demands["node"], demands["pattern"], bases, strict=True)), DEMAND),
@@ -136,6 +143,8 @@ def new_period(
         points=points,
         ends=np.array([tuple(tank_of.get(link[end], NONE) for end in ("start", "end")) for link in links], ENDS),
         controls=_controls(network, net.switches["link"].tolist(), tank_of),
+        lasting=np.flatnonzero(np.isin(net.switches["link"], network.switched_by_levels)),
+        began_open=np.zeros(len(network.switched_by_levels), np.int64),
         clocks=np.zeros(WIDTH, CLOCK),
         levels=np.zeros((WIDTH, len(tanks)), LEVEL),
         factors=aligned(len(network.patterns)),
@@ -151,15 +160,8 @@ def _closable(model: Model) -> np.ndarray:
     return model.sized["link"][model.sized["closable"]]
 
 
-def _times(problem: Specification, model: Model, until: int | None) -> np.ndarray:
-    times = np.zeros(1, TIMES)
-    for name in ("duration", "hydraulic_step", "report_step", "pattern_step", "pattern_start", "start_clock"):
-        times[name] = getattr(problem.network, name)
-    moment = problem.moment if until is None else until
-    times["whole"] = moment is None
-    times["end"] = problem.network.duration if moment is None else moment
-    times["onset"] = model.shape[0]["onset"] if until is None else until
-    return times
+def _times(problem: Specification) -> np.ndarray:
+    return np.array([tuple(getattr(problem.network, name) for name in TIMES.names or ())], TIMES)
 
 
 def _patterned(patterns: np.ndarray, bases: np.ndarray) -> np.ndarray:
@@ -167,24 +169,30 @@ def _patterned(patterns: np.ndarray, bases: np.ndarray) -> np.ndarray:
 
 
 def _volume(storage: Storage, level: float, per_foot: float) -> float:
-    volume = level * storage.curve[1, 1] if storage.is_cylinder else np.interp(level, *storage.curve.T)
-    return volume / per_foot**3
+    return storage.volume(level) / per_foot**3
 
 
 def _tanks(problem: Specification) -> tuple[np.ndarray, np.ndarray]:
     network = problem.network
     per_foot = network.units.per_foot
-    limits = {node: (least, final) for node, least, final in problem.tank_limits.tolist()}
     tanks = []
     points: list[tuple] = []
     for node, storage in network.storage.items():
         tank = network.nodes[node]
         first = len(points)
         points += [(volume / per_foot**3, (tank["elevation"] + level) / per_foot) for level, volume in storage.curve]
-        volumes = (_volume(storage, tank[name], per_foot) for name in ("level", "min_level", "max_level"))
-        heads = (tank["elevation"] + level for level in limits.get(node, (-math.inf, -math.inf)))
-        stops = storage.stops_filling, storage.stops_draining
-        tanks.append((node - network.junctions, first, len(points), *volumes, tank["overflows"], *stops, *heads))
+        inset = min(INSET * per_foot, (tank["max_level"] - tank["min_level"]) / 2)
+        levels = (
+            tank["level"],
+            tank["min_level"],
+            tank["max_level"],
+            tank["min_level"] + inset,
+            tank["max_level"] - inset,
+        )
+        volumes = (_volume(storage, level, per_foot) for level in levels)
+        flags = tank["overflows"], storage.stops_filling, storage.stops_draining
+        low = tank["elevation"] + tank["min_level"] + NEARLY_EMPTY * per_foot
+        tanks.append((node - network.junctions, first, len(points), *volumes, *flags, *tank_limits(problem, node), low))
     return np.array(tanks, TANK), np.array(points, POINT)
 
 

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.jit import inline
-from wdn_gym.compiled.simd import ALL_LANES, WIDTH, lane_of, load, splat
-from wdn_gym.hydraulics.model import CHECK_VALVE, PUMP
+from wdn_gym.compiled.simd import ALL_LANES, WIDTH, lane_of
+from wdn_gym.hydraulics.model import CHECK_VALVE, PUMP, SAME_LEVEL
 from wdn_gym.hydraulics.period.state import Period
+from wdn_gym.hydraulics.scores import outflow
 from wdn_gym.inputs.specification import NONE
 
 TRICKLE = 1e-6  # Cubic feet a second. With less, a tank stands still.
@@ -15,13 +16,35 @@ _NEVER = 1e9  # Seconds.
 
 
 @inline
+def _begin_with(period: Period, number: int, slot: int, volume: float) -> None:
+    tank = period.tanks[number]
+    level = period.levels[slot, number]
+    level["volume"] = volume
+    level["inflow"] = 0.0
+    level["is_full"] = volume >= tank["full"] and not tank["overflows"]
+    level["is_empty"] = volume <= tank["empty"]
+
+
+@inline
 def reset_tanks(period: Period, slot: int) -> None:
     for number, tank in enumerate(period.tanks):
+        _begin_with(period, number, slot, tank["start"])
+        period.levels[slot, number]["began"] = period.first_heads[tank["source"]]
+
+
+@inline
+def carry_tanks(period: Period, slot: int) -> bool:
+    """Begin another period with the tanks as they are. Returns whether the last began so too."""
+    is_same = True
+    for number, tank in enumerate(period.tanks):
         level = period.levels[slot, number]
-        level["volume"] = tank["start"]
-        level["inflow"] = 0.0
-        level["is_full"] = tank["start"] >= tank["full"] and not tank["overflows"]
-        level["is_empty"] = tank["start"] <= tank["empty"]
+        volume = min(max(level["volume"], tank["nearly_empty"]), tank["nearly_full"])
+        head = _head_of(period.points[tank["first"] : tank["stop"]], volume)
+        _begin_with(period, number, slot, volume)
+        period.net.source_head[tank["source"], slot] = head
+        is_same &= abs(head - level["began"]) * period.model.shape[0]["per_foot"] <= SAME_LEVEL
+        level["began"] = head
+    return is_same
 
 
 @inline
@@ -45,14 +68,8 @@ def bar_ways(period: Period) -> None:
 
 @inline
 def find_inflows(period: Period) -> None:
-    model = period.model
-    shape = model.shape[0]
     for number, tank in enumerate(period.tanks):
-        node = shape["junctions"] + tank["source"]
-        inflow = splat(0)
-        for at in range(model.first_at[node], model.first_at[node + 1]):
-            link = model.link_at[at]
-            inflow += load(period.now, shape["flow_row"] + link) * (1 if model.links[link]["end"] == node else -1)
+        inflow = 0 - outflow(period.model, period.now, period.model.shape[0]["junctions"] + tank["source"])
         for slot in range(WIDTH):
             period.levels[slot, number]["inflow"] = lane_of(inflow, slot)
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 from wdn_gym.errors import InputError, shown
 from wdn_gym.inputs.catalogs import standards
 from wdn_gym.inputs.catalogs.cells import is_figure, is_fraction, number, size_and_wall, split
-from wdn_gym.inputs.catalogs.choices import Reading, classes, rating_in
+from wdn_gym.inputs.catalogs.choices import Reading
+from wdn_gym.inputs.catalogs.classes import classes, rating_in
 from wdn_gym.inputs.catalogs.columns import DIAMETERS, Column
 from wdn_gym.inputs.catalogs.sheets import Cell
 from wdn_gym.inputs.catalogs.table import Item, Table

@@ -1,4 +1,4 @@
-"""Which sheet, columns and class are read. Where more than one could be meant, the user is asked."""
+"""Which sheet and columns are read. Where more than one could be meant, the user is asked."""
 
 import itertools
 import re
@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from wdn_gym.errors import InputError, fault, listed, shown
-from wdn_gym.inputs.catalogs.columns import DIAMETERS, Column
+from wdn_gym.inputs.catalogs.columns import Column
 from wdn_gym.inputs.catalogs.sheets import MAX_COLUMNS, MAX_ROWS, Sheet
-from wdn_gym.inputs.catalogs.table import Item, Table, as_text, bare_table, figures_in, find_table
-from wdn_gym.inputs.catalogs.terms import folded, terms_in, text_of
+from wdn_gym.inputs.catalogs.table import Table, as_text, bare_table, figures_in, find_table
+from wdn_gym.inputs.catalogs.terms import folded, text_of
 from wdn_gym.inputs.schema import Choices
 
 
@@ -46,7 +46,7 @@ class Reading:
         key = f"{what}_column"
         there = f"The columns are {listed([c.heading for c in table.columns if c.heading], MAX_COLUMNS)}"
         if (name := getattr(self.choices, key)) is not None:
-            named = [c for c in table.columns if _is_same(c.heading, name)]
+            named = [c for c in table.columns if is_same(c.heading, name)]
             for columns in (candidates, table.columns):
                 named = named or [c for c in columns if folded(name) in folded(c.heading)]
             if len(named) != 1:
@@ -63,13 +63,13 @@ def option(name: str) -> str:
     return f"--{name.replace('_', '-')} ({name} in a problem file)"
 
 
-def _is_same(first: str, second: str) -> bool:
+def is_same(first: str, second: str) -> bool:
     return folded(first).replace(" ", "") == folded(second).replace(" ", "")
 
 
 def choose_table(reading: Reading, book: list[Sheet]) -> Table:
     wanted, named = reading.choices.sheet, (reading.choices.diameter_column, reading.choices.price_column)
-    sheets = [s for s in book if s.name == wanted] or [s for s in book if wanted is None or _is_same(s.name, wanted)]
+    sheets = [s for s in book if s.name == wanted] or [s for s in book if wanted is None or is_same(s.name, wanted)]
     if not sheets:
         known = f"its sheets are {listed([sheet.name for sheet in book])}" if book[0].name else "it is not a workbook"
         raise reading.fault(None, f"there is no sheet {shown(wanted or '')}: {known}")
@@ -107,69 +107,3 @@ def _no_table(reading: Reading, sheets: list[Sheet]) -> InputError:
         f"{listed(list(map(text_of, cells)), MAX_COLUMNS)}. Name them with {option('diameter_column')} and "
         f"{option('price_column')}",
     )
-
-
-def rating_in(text: str) -> str:
-    """The pressure classes and SDRs that a text names."""
-    found = terms_in(text).get("rating", [])
-    return " ".join(term if term[0].isdigit() else re.sub(r"[ .-]+(?=\d)(?<!\d.)", "", term.upper()) for term in found)
-
-
-def classes(table: Table) -> dict[Item, str]:
-    """Each item's pressure class: from its column, where a blank repeats the one above, or from text beside it."""
-    labels = {}
-    last = dict.fromkeys(table.of("class")[:1] + table.of("sdr")[:1], "")
-    for item in table.items:
-        for column in last:
-            kind = re.match(r"pn|s?dr|sch", "sdr" if column.role == "sdr" else folded(column.heading))
-            text = text_of(item[column])
-            last[column] = (kind[0].upper() if kind and text[:1].isdigit() else "") + text or last[column]
-        beside = [item.section, *table.text_beside(item), *(text_of(item[c]) for c in table.of(*DIAMETERS))]
-        labels[item] = " ".join(filter(None, last.values())) or rating_in(", ".join(beside))
-    return labels
-
-
-def has_words(text: str, wanted: str) -> bool:
-    """Whether a text has each part of a name, whatever its case and spacing. "PN1" is no part of "PN16"."""
-    have, need = (" " + " ".join(re.findall(r"\d+(?:[.,]\d+)?|[^\W\d]+", folded(x))) + " " for x in (text, wanted))
-    return bool(need.strip()) and all(f" {part} " in have for part in re.findall(r"\S+(?: \d\S*)?", need))
-
-
-def choose_class(reading: Reading, table: Table, sizes: dict[Item, float], price: Column) -> list[Item]:
-    """The items that are offered. Classes that share no range of sizes make one list, and leave nothing to choose."""
-    label_of = classes(table)
-    name_of = {i: ", ".join(dict.fromkeys(filter(None, [i.section, *table.text_beside(i)]))) for i in table.items}
-    wanted, takes_all = re.subn(r"(?i)^\s*all\b", "", reading.choices.pressure_class or "")
-    items = table.items
-    if wanted.strip():
-        items = [i for i in items if _is_same(label_of[i], wanted)]
-        items = items or [i for i in table.items if label_of[i] and has_words(f"class {label_of[i]}", wanted)]
-        items = items or [i for i in table.items if has_words(f"{label_of[i]}, {name_of[i]}", wanted)]
-        known = list(dict.fromkeys(filter(None, label_of.values())))
-        if not items and not known and has_words(rating_in(", ".join([price.heading, *table.notes])), wanted):
-            items = table.items
-        if not items:
-            there = f"there are {listed(known)}" if known else "the list names none"
-            raise reading.fault(None, f"there is no pressure class {shown(wanted.strip())}: {there}")
-        reading.understood.append(f"Of the class {shown(wanted.strip())}")
-        items = [i for i in table.items if not sizes[i] or i in set(items)]
-    if not takes_all:
-        _check_one_list(reading, [item for item in items if sizes[item]], sizes, label_of, name_of)
-    return items
-
-
-def _check_one_list(
-    reading: Reading, items: list[Item], sizes: dict[Item, float], label_of: dict[Item, str], name_of: dict[Item, str]
-) -> None:
-    advice = "and the cheapest may not hold the pressure: choose one, or 'all',"
-    known = list(dict.fromkeys(filter(None, map(label_of.get, items))))
-    spans = sorted(sorted(sizes[item] for item in items if label_of[item] == label) for label in known)
-    if any(later[0] <= earlier[-1] for earlier, later in itertools.pairwise(spans)):
-        raise reading.ask(None, f"sizes come in the classes {listed(known)}, {advice}", "pressure_class", known)
-    first_of: dict[float, Item] = {}
-    for item in items:
-        if (first := first_of.setdefault(sizes[item], item)).cells != item.cells:
-            names = list(dict.fromkeys(filter(None, [name_of[first], name_of[item]])))
-            twice = f"the size {sizes[item]:g} is listed twice, here and on line {first.line}"
-            twice += f", as {listed(names)}" if names[1:] else ""
-            raise reading.ask(item.line, f"{twice}, {advice}", "pressure_class")

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from wdn_gym.errors import InputError, shown
 from wdn_gym.inputs.catalogs.cells import MONEY, is_figure, may_be_figure, number, split
-from wdn_gym.inputs.catalogs.choices import Reading, has_words, rating_in
+from wdn_gym.inputs.catalogs.choices import Reading
+from wdn_gym.inputs.catalogs.classes import has_words, rating_in
 from wdn_gym.inputs.catalogs.columns import Column
 from wdn_gym.inputs.catalogs.sheets import Cell
 from wdn_gym.inputs.catalogs.table import Item, Table

@@ -10,7 +10,8 @@ from pathlib import Path
 from wdn_gym.errors import InputError, listed, shown
 from wdn_gym.inputs.catalogs.bores import Bores
 from wdn_gym.inputs.catalogs.cells import MONEY, SIZE, is_figure, number
-from wdn_gym.inputs.catalogs.choices import OpenChoice, Reading, choose_class, choose_table, classes, option
+from wdn_gym.inputs.catalogs.choices import OpenChoice, Reading, choose_table, option
+from wdn_gym.inputs.catalogs.classes import bars, choose_class, classes
 from wdn_gym.inputs.catalogs.columns import DIAMETERS, Column
 from wdn_gym.inputs.catalogs.prices import Prices
 from wdn_gym.inputs.catalogs.sheets import read_sheets
@@ -22,7 +23,8 @@ from wdn_gym.inputs.schema import Choices
 from wdn_gym.inputs.units import METRES
 
 
-def read_catalog(path: Path, network: Network, choices: Choices) -> Catalog:
+def read_catalog(path: Path, network: Network, choices: Choices, has_rules: bool) -> Catalog:
+    """With `has_rules`, the pressure classes will be limits."""
     reading = Reading(path, choices)
     units = network.units
     table = choose_table(reading, read_sheets(path))
@@ -35,7 +37,7 @@ def read_catalog(path: Path, network: Network, choices: Choices) -> Catalog:
     for item in table.items:
         with _at(reading, item):
             listed_sizes[item] = bores.size(item, sold_as if is_figure(item[sold_as]) else bores.column)
-    items = choose_class(reading, table, listed_sizes, price)
+    items = choose_class(reading, table, listed_sizes, price, has_rules)
     if len(items) > MAX_SIZES:
         raise reading.fault(None, f"the catalogue has over {MAX_SIZES:,} sizes")
     reading.understood.append(f"Prices from {shown(price.heading)}")
@@ -128,6 +130,7 @@ def _sizes(
     """The sizes, and the unit of length that their prices are for: the first that any names."""
     rough = _roughness_column(reading, table, network.headloss)
     class_of = classes(table)
+    rated = bars(table, prices.column)
     sizes: dict[tuple, tuple[int, Size]] = {}
     first_unit, stated = None, False
     for item in items:
@@ -143,7 +146,9 @@ def _sizes(
                 size_unit = bores.unit or network.units.diameter
                 price *= bores.size(item, bores.column) * METRES[size_unit] / METRES[basis.across]
             name = next((text_of(item[column]) for column in table.of("name")), "")
-            size = Size(bore, price, _roughness(table, item, rough, network), name)
+            size = Size(
+                bore, price, _roughness(table, item, rough, network), name, rated[item] * network.units.head("1 bar")
+            )
             if wrong := size_fault(size, network.headloss):
                 raise InputError(wrong)
             first_line, first = sizes.setdefault((bore, size.roughness, name, class_of[item]), (item.line, size))

@@ -1,5 +1,6 @@
 """A catalogue: bores, each with its price for a unit of length."""
 
+import math
 from dataclasses import dataclass, replace
 
 from wdn_gym.inputs.units import METRES, Units
@@ -19,6 +20,7 @@ class Size:
     unit_cost: float
     roughness: float | None = None
     name: str = ""
+    rating: float = math.inf  # Its pressure class, as a head in the network's unit.
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Catalog:
         to_diameter = METRES[self.diameter_unit or units.diameter] / METRES[units.diameter]
         per_length = METRES[units.length] / METRES[self.length_unit or units.length]
         sizes = tuple(
-            Size(round(size.diameter * to_diameter, 9), size.unit_cost * per_length, size.roughness, size.name)
+            replace(size, diameter=round(size.diameter * to_diameter, 9), unit_cost=size.unit_cost * per_length)
             for size in self.sizes
         )
         return replace(self, sizes=sizes, diameter_unit=units.diameter, length_unit=units.length)
@@ -65,8 +67,15 @@ class Catalog:
         prices = f"{self.currency or 'a price'} per {self.length_unit}"
         unit = "inches" if self.diameter_unit == "in" else self.diameter_unit
         rough = [f"{size.roughness:.6g}" if size.roughness else "the file's" for size in self.sizes if size.diameter]
-        roughness = "Roughness: " + "; ".join(rough if len(set(rough)) > 1 else rough[:1])
-        return ". ".join([f"bore in {unit}, at {prices}: {'; '.join(each)}", roughness, *self.reading])
+        heads = [f"{size.rating:.4g}" if size.rating < math.inf else "none" for size in self.sizes if size.diameter]
+        ratings = [f"Class, in {self.length_unit} of head: {_once(heads)}"] if set(heads) != {"none"} else []
+        sizes = f"bore in {unit}, at {prices}: {'; '.join(each)}"
+        return ". ".join([sizes, f"Roughness: {_once(rough)}", *ratings, *self.reading])
+
+
+def _once(figures: list[str]) -> str:
+    """One for each size, unless they are all the same."""
+    return "; ".join(figures if len(set(figures)) > 1 else figures[:1])
 
 
 def roughness_fault(roughness: float, formula: str) -> str | None:

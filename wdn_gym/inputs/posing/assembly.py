@@ -1,5 +1,6 @@
 """From a problem file and its network to a specification."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -10,7 +11,7 @@ from wdn_gym.inputs.posing.context import Context
 from wdn_gym.inputs.posing.decisions import catalog_of, check_supply, decisions_of, with_twins
 from wdn_gym.inputs.schema import CaseTable, ProblemFile, Quantity
 from wdn_gym.inputs.specification import NO_TANK_LIMITS, Specification
-from wdn_gym.inputs.units import DAY, clock, seconds, time_of_day
+from wdn_gym.inputs.units import DAY, HOUR, clock, seconds, time_of_day
 from wdn_gym.toml_file import TomlFile
 
 Spec = TypeVar("Spec", bound=Specification)
@@ -27,7 +28,9 @@ def assemble(kind: type[Spec], name: str, file: TomlFile, table: ProblemFile, or
     context = Context(file, original, list(original.warnings))
     growth = limits.growth_of(context, table.growth) if table.growth else None
     context.network = original.grown(growth)
-    catalogs = {key: catalog_of(context, key, entry, folder) for key, entry in table.catalogs.items()}
+    catalogs = {
+        key: catalog_of(context, key, entry, folder, not table.limits_only) for key, entry in table.catalogs.items()
+    }
     singles, network = with_twins(original, decisions_of(context, table.decisions, catalogs))
     check_supply(network, singles)
     decisions = building.grouped(context, table.building, singles)
@@ -38,6 +41,15 @@ def assemble(kind: type[Spec], name: str, file: TomlFile, table: ProblemFile, or
     base: list = [(CaseTable(name="base"), [])] if table.base_case or not table.cases else []
     cases = tuple(limits.case_of(context, table.limits, case, where, moment) for case, where in [*base, *named])
     emergencies = limits.emergencies_of(context, table.limits, table.fire, table.outages, moment)
+    rules = None if table.limits_only else limits.rules_of(context, table.rules)
+    at = moment
+    if rules and network.duration:
+        moment = None
+        cases = tuple(replace(case, moment=at) if case.extra_demand.any() else case for case in cases)
+    if rules and network.duration and emergencies and table.fire:
+        hours = tuple(range(0, min(network.duration, DAY), HOUR))
+        emergencies = replace(emergencies, fire_times=hours, burns=rules.figures.fire_seconds)
+    tank_limits = limits.tank_limits_of(context, table.tanks, moment) if table.tanks else NO_TANK_LIMITS
     return kind(
         name=table.name or name,
         title=table.title or network.document.title,
@@ -50,8 +62,10 @@ def assemble(kind: type[Spec], name: str, file: TomlFile, table: ProblemFile, or
         decisions=decisions,
         cases=cases,
         moment=moment,
+        at=at,
+        rules=rules and replace(rules, exempt=limits.exempt_nodes(context, table.limits, table.tanks)),
         emergencies=emergencies,
-        tank_limits=limits.tank_limits_of(context, table.tanks, moment) if table.tanks else NO_TANK_LIMITS,
+        tank_limits=tank_limits,
         tapers=building.tapers_of(original) if table.building.taper else (),
         warnings=tuple(dict.fromkeys(context.warnings)),
         catalogs=catalogs,

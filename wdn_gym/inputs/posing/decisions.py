@@ -20,16 +20,19 @@ from wdn_gym.inputs.specification import Decision, Option
 _LAYS = {"size": "lay", "replace": "replace", "duplicate": "duplicate", "rehabilitate": "duplicate"}
 
 
-def catalog_of(context: Context, name: str, table: CatalogTable, folder: Path) -> Catalog:
+def catalog_of(context: Context, name: str, table: CatalogTable, folder: Path, has_rules: bool) -> Catalog:
     if table.file is not None:
-        catalog = read_catalog(folder / table.file, context.network, table)
+        catalog = read_catalog(folder / table.file, context.network, table, has_rules)
     else:
         count = len(table.diameters)
+        with context.at("catalogs", name, "ratings"):
+            ratings = list(map(context.network.units.head, table.ratings))
         columns = (
             table.diameters,
             table.unit_costs,
             list[float | None](table.roughness) or [None] * count,
             table.names or [""] * count,
+            ratings or [np.inf] * count,
         )
         catalog = Catalog(tuple(map(Size, *columns)))
         if wrong := next(filter(None, (size_fault(size, context.network.headloss) for size in catalog.sizes)), None):
@@ -62,7 +65,7 @@ def _options(
         raise context.file.fault([*where, "catalog"], f"catalog must name a catalogue ({known}), not {name!r}")
     action = _LAYS[table.action]
     sizes = catalogs[name].sizes
-    laid = [Option(action, s.unit_cost, s.diameter, s.roughness, s.name) for s in sizes if s.diameter]
+    laid = [Option(action, s.unit_cost, s.diameter, s.roughness, s.name, s.rating) for s in sizes if s.diameter]
     if table.action != "size":
         return (*kept, *laid)
     return (*(Option("none", size.unit_cost) for size in sizes if not size.diameter), *laid)

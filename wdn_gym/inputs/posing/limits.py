@@ -1,4 +1,4 @@
-"""What a design must meet: load cases, growth in demand, fires, outages and tank levels."""
+"""What a design must meet: load cases, growth in demand, fires, outages, tank levels and the rules."""
 
 import re
 
@@ -7,8 +7,19 @@ import numpy as np
 from wdn_gym.errors import InputError, shown
 from wdn_gym.inputs.network import Kind
 from wdn_gym.inputs.posing.context import Context, Where
-from wdn_gym.inputs.schema import CaseTable, FireTable, GrowthTable, LimitsTable, OutagesTable, Quantity, TanksTable
+from wdn_gym.inputs.rules import Figures, Rules
+from wdn_gym.inputs.schema import (
+    CaseTable,
+    FireTable,
+    GrowthTable,
+    LimitsTable,
+    OutagesTable,
+    Quantity,
+    RulesTable,
+    TanksTable,
+)
 from wdn_gym.inputs.specification import EMERGENCY, NONE, TANK_LIMIT, Case, Emergencies
+from wdn_gym.inputs.units import DAY, HOUR
 
 
 def _ids_last(context: Context, given: dict) -> dict:
@@ -158,7 +169,7 @@ def tank_limits_of(context: Context, table: TanksTable, moment: int | None) -> n
     tanks = {network.node_ids[node]: int(node) for node in np.flatnonzero(network.nodes["tank"])}
     if not tanks:
         raise context.file.fault(["tanks"], f"{network.document.source} has no tank")
-    if moment is not None:
+    if moment is not None and (table.min_level is not None or table.min_level_at or table.refill):
         cause = "leave out `at`" if network.duration else f"{network.document.source} has none"
         raise context.file.fault(["tanks"], f"tank levels are judged over a whole duration: {cause}")
     for name in sorted({*table.min_level_at, *table.exempt} - tanks.keys()):
@@ -171,3 +182,31 @@ def tank_limits_of(context: Context, table: TanksTable, moment: int | None) -> n
                 least = -np.inf if given is None else _level(context, node, given)
             limits.append((node, least, network.nodes["level"][node] if table.refill else -np.inf))
     return np.array(limits, TANK_LIMIT)
+
+
+def rules_of(context: Context, table: RulesTable) -> Rules:
+    """Without tanks, one period is as the next."""
+    network = context.network
+    heads = {}
+    for key in ("min_pressure", "below_reference", "max_pressure", "above_reference"):
+        with context.at("rules", key):
+            heads[key] = network.units.head(getattr(table, key))
+    with context.at("rules", "max_velocity"):
+        max_velocity = network.units.velocity(table.max_velocity)
+    figures = Figures(
+        days=table.days,
+        **heads,
+        max_velocity=max_velocity,
+        velocity_factor=table.velocity_factor,
+        drain_seconds=table.drain_hours * HOUR,
+        drain_factor=table.drain_factor,
+        pump_range=table.pump_range,
+        fire_seconds=round(table.fire_hours * HOUR),
+    )
+    repeats = network.storage and network.duration
+    return Rules(figures, -(-table.days * DAY // max(network.duration, HOUR)) if repeats else 1)
+
+
+def exempt_nodes(context: Context, limits: LimitsTable, tanks: TanksTable | None) -> frozenset[int]:
+    junctions = context.select("junction", limits.exempt, ["limits", "exempt"])
+    return frozenset([*junctions, *(context.network.node_index[name] for name in (tanks.exempt if tanks else ()))])

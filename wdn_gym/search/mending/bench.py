@@ -5,8 +5,9 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.simd import aligned
 from wdn_gym.hydraulics.evaluate import Worker
+from wdn_gym.hydraulics.findings import EVENT, FINDING
 from wdn_gym.hydraulics.model import PRV
-from wdn_gym.hydraulics.survey import EVENT, FINDING, Surveyor
+from wdn_gym.hydraulics.survey import Surveyor
 from wdn_gym.inputs.specification import NONE
 from wdn_gym.search.mending.ledger import Ledger, Pipes
 from wdn_gym.search.moves.guide import Guide
@@ -41,7 +42,7 @@ class Bench(Bundle):
 
 def new_bench(worker: Worker, surveyor: Surveyor, guide: Guide, pattern: Pattern, pipes: Pipes, like: Ledger) -> Bench:
     nodes = len(guide.first_at) - 1
-    emergencies = len(surveyor.events)
+    emergencies = len(surveyor.scenarios.events)
     row_of_node = np.full(nodes, len(pattern.rows))
     row_of_node[pattern.rows["node"]] = np.arange(len(pattern.rows))
     rises = aligned(len(pattern.rows) + 1)

@@ -6,13 +6,14 @@ import numpy as np
 
 from wdn_gym.compiled.jit import entry, inline
 from wdn_gym.compiled.simd import WIDTH
-from wdn_gym.hydraulics.block import TRIAL
-from wdn_gym.hydraulics.evaluate import UNSOLVABLE
+from wdn_gym.hydraulics.block import TRIAL, VIOLATION
+from wdn_gym.hydraulics.evaluate import UNSOLVABLE, Worker, evaluate_block
 from wdn_gym.hydraulics.survey import begin_survey, survey_some
 from wdn_gym.search.mending.bench import Bench
 from wdn_gym.search.mending.entering import enter
 from wdn_gym.search.mending.ledger import Ledger, add_gains, catch_up, copy_standing, drop_revised, exchange_revised
 from wdn_gym.search.moves.guide import Reading, reading_of
+from wdn_gym.search.periods import ask_for_periods, learn_periods
 from wdn_gym.search.state import Mode, State, copy_design
 
 _DOUBT = 0.35  # Of a forecast change, the share by which it may be out.
@@ -21,6 +22,9 @@ _AGEING = 0.05  # Each trial adds this share of its shortfall, as a valve or pum
 # With more emergencies than the first, a new best waits until trials have had the second times the excess solved.
 _ALWAYS_CHECKED, _SPACING = 200, 4
 _SOLVED = -1.0
+_CLOSE = (
+    3.0  # Feet. A fire with less to spare is solved from every hour that has been its worst, and others from the last.
+)
 
 
 @inline
@@ -84,34 +88,49 @@ def _next_batch(bench: Bench) -> int:
 
 
 @inline
-def _solve(bench: Bench, ledger: Ledger, numbers: np.ndarray, allowed: float) -> float:
+def _solve(bench: Bench, ledger: Ledger, numbers: np.ndarray, hours: np.ndarray, allowed: float) -> float:
     """Solve some emergencies and enter them. Returns their violation. Beyond `allowed`, no model is worth making."""
     surveyor = bench.surveyor
     shape = bench.worker.model.shape[0]
-    survey_some(bench.worker, surveyor, ledger.trial.design, numbers, bench.findings)
+    survey_some(bench.worker, surveyor, ledger.trial.design, numbers, hours, bench.findings)
     total = 0.0
     for number in numbers:
         total += bench.findings[number]["violation"]
     for slot, number in enumerate(numbers):
-        event = surveyor.events[number]
+        event = surveyor.scenarios.events[number]
         violation = bench.findings[number]["violation"]
         ledger.trial.violation[shape["cases"] + number] = violation
+        worst = 1 << bench.findings[number]["hour"]
+        ledger.hours[number] = worst | (ledger.hours[number] if bench.findings[number]["margin"] < _CLOSE else 0)
         if violation < UNSOLVABLE:
-            rows = surveyor.solved[:, slot]
-            reading = Reading(rows, rows[shape["flow_row"] :], rows, surveyor.limits[event["kind"]], math.inf)
+            rows = surveyor.scenarios.worst[:, slot]
+            reading = Reading(rows, rows[shape["flow_row"] :], rows, surveyor.scenarios.limits[event["kind"]], math.inf)
             enter(bench, ledger, shape["cases"] + number, reading, event, total <= allowed)
     return total
 
 
 @inline
 def _solve_the_rest(bench: Bench, ledger: Ledger) -> None:
+    """Solve the emergencies that have not been, and those that have other hours."""
+    all_hours = bench.surveyor.all_hours
     count = 0
     for number in range(len(bench.urgency)):
-        if bench.urgency[number] != _SOLVED:
+        if bench.urgency[number] != _SOLVED or all_hours[number] & (all_hours[number] - 1):
             bench.queue[count] = number
             count += 1
     for first in range(0, count, WIDTH):
-        _solve(bench, ledger, bench.queue[first : min(first + WIDTH, count)], math.inf)
+        _solve(bench, ledger, bench.queue[first : min(first + WIDTH, count)], all_hours, math.inf)
+
+
+@inline
+def _run_all_periods(worker: Worker, state: State, index: int) -> float:
+    """The violation of a trial that has passed everything else."""
+    block, slot = divmod(index, WIDTH)
+    lane = state.lanes[index]
+    ask_for_periods(lane, worker.blocks.terms[block], slot, True)
+    evaluate_block(worker, block, state.designs.trial, 1 << slot, 0, 0, False)
+    learn_periods(worker.model.shape[0], lane, worker.blocks.terms[block], slot)
+    return worker.blocks.scores[block, VIOLATION, slot]
 
 
 @inline
@@ -167,7 +186,7 @@ def check_trial(bench: Bench, state: State, ledger: Ledger, index: int) -> None:
     count = _next_batch(bench)
     while count:
         status["solved"] += count
-        found += _solve(bench, ledger, bench.queue[:count], allowed - found)
+        found += _solve(bench, ledger, bench.queue[:count], ledger.hours, allowed - found)
         if found > max(allowed, 0.0) and lane["points"]["best"]["violation"] == 0:  # It is sure to be rejected.
             status["trial_pending"] = False
             point["violation"] = min(ordinary + found, UNSOLVABLE)
@@ -185,4 +204,6 @@ def check_trial(bench: Bench, state: State, ledger: Ledger, index: int) -> None:
         violation = ordinary + _total(ledger.trial.violation[cases:])
         if 0 < violation < UNSOLVABLE:  # The current design probably fails too, so go on from the one that is known.
             lane["acceptance"]["limit"] = math.inf
+        elif violation == 0 and worker.model.shape[0]["periods"] > 1:
+            violation = _run_all_periods(worker, state, index)
     point["violation"] = min(violation, UNSOLVABLE)

@@ -71,6 +71,7 @@ class Ledger(Bundle):
     status: np.ndarray  # STATUS, one record
     rows: np.ndarray  # ROW
     scenarios: np.ndarray  # SCENARIO: the load cases, and then the emergencies
+    hours: np.ndarray  # [emergency]: a mask of the times from which a trial is solved in it
     load: np.ndarray  # [pipe, row]
     bypass: np.ndarray
     revised_load: np.ndarray  # [row, pipe]
@@ -95,6 +96,8 @@ def build_pipes(model: Model, guide: Guide) -> Pipes:
     table = np.array(pipes, PIPE)
     first_pipe = np.searchsorted(table["decision"], np.arange(len(model.n_options) + 1))
     capacities = np.clip(capacity, SHUT, 1e6).astype(np.float32)
+    barred = model.classes.too_weak | (model.tapers.narrowing > 0 if len(model.tapers.narrowing) else False)
+    capacities = np.where(barred[table["decision"]], capacities[:, :1], capacities)  # So that no plan gains by them.
     exists = np.arange(model.cost.shape[1]) < model.n_options[:, None]
     cheaper = np.zeros(model.cost.shape, np.int64)
     for option in range(model.cost.shape[1]):
@@ -117,6 +120,7 @@ def new_ledger(pipes: Pipes, cases: int, emergencies: int, width: int) -> Ledger
         status=np.zeros(1, STATUS),
         rows=np.zeros(rows, ROW),
         scenarios=np.full(cases + emergencies, NONE, SCENARIO),
+        hours=np.zeros(emergencies, np.int64),
         load=np.zeros((count, rows), np.float32),
         bypass=np.zeros((count, rows), np.float32),
         revised_load=np.zeros((rows, count), np.float32),

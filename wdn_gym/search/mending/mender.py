@@ -8,6 +8,7 @@ import numpy as np
 
 from wdn_gym.compiled.jit import direct
 from wdn_gym.hydraulics.engine import Engine, model_of
+from wdn_gym.hydraulics.survey import hours_of
 from wdn_gym.inputs.specification import NONE
 from wdn_gym.search.draft import MOST_EFFORT
 from wdn_gym.search.driver import guide_of, pattern_of
@@ -76,6 +77,7 @@ class Mender:
         ledger.status[:] = 0
         ledger.scenarios[:] = NONE
         ledger.blocker[:] = 0
+        ledger.hours[:] = hours_of(self._engine.problem, first_only=True)
         for array in ledger.anchor:
             array[:] = 0
         self._intents[lane] = 0

@@ -14,6 +14,8 @@ from wdn_gym.inputs.graph import neighbours
 
 wide: Any = np.int64  # Indices are stored narrow. A variable that takes one needs one type throughout a kernel.
 SHUT = 1e30  # The resistance of an arc with nothing laid.
+_UNLIMITED = 1e9  # An area in which no flow is too fast.
+_DOUBTFUL = 2.0  # A class that is too weak for the reference seems dearer by so many times the dearest option.
 ARC = record(
     start="i4",
     end="i4",
@@ -83,10 +85,12 @@ def build_guide(model: Model) -> Guide:
     fixed_capacity = np.zeros((len(arcs), 2))
     np.add.at(fixed_capacity, arc_of_link[undecided], capacity(links["law"])[undecided])
     arcs["resistance"] = resistance(fixed_capacity[:, 0])
-    arcs["area"] = fixed_capacity[:, 1]
     fixed_velocity = np.zeros(len(arcs))
-    np.maximum.at(fixed_velocity, arc_of_link[undecided], velocity(links["law"])[undecided])
+    strictness, sized_strictness = _strictness(model)
+    np.maximum.at(fixed_velocity, arc_of_link[undecided], (velocity(links["law"]) * strictness)[undecided])
     arcs["per_area"] = fixed_velocity / np.maximum(fixed_capacity[:, 0], 1e-30)
+    arcs["area"] = fixed_capacity[:, 1]
+    arcs["area"][arc_of_link[undecided & (strictness == 0)]] = _UNLIMITED
     np.maximum.at(arcs["kind"], arc_of_link, links["kind"])
     arcs["resistance"][arcs["kind"] > PIPE] = 0
     arcs["per_area"][arcs["kind"] > PIPE] = 0
@@ -103,10 +107,11 @@ def build_guide(model: Model) -> Guide:
         + fixed_capacity[arc_of_decision, None]
     )
     sizes = np.zeros(model.cost.shape, OPTION)
-    sizes["cost"] = model.cost
+    sizes["cost"] = model.cost + _DOUBTFUL * model.classes.too_weak * model.cost.max(axis=1, keepdims=True)
     sizes["resistance"] = resistance(whole[..., 0])
-    sizes["area"] = whole[..., 1] + 1e-12
-    fastest = np.maximum.reduceat(velocity(model.law) * leads, model.first_sized[:-1])
+    strictest = np.maximum.reduceat(sized_strictness, model.first_sized[:-1])
+    sizes["area"] = (whole[..., 1] + 1e-12) / np.maximum(strictest, 1 / _UNLIMITED)
+    fastest = np.maximum.reduceat(velocity(model.law) * sized_strictness * leads, model.first_sized[:-1])
     sizes["per_area"] = np.maximum(fastest, fixed_velocity[arc_of_decision, None]) / np.maximum(whole[..., 0], 1e-30)
 
     around = neighbours(int(shape["nodes"]), arcs)
@@ -121,6 +126,20 @@ def build_guide(model: Model) -> Guide:
         options=model.n_options,
         power=power,
     )
+
+
+def _strictness(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Heuristics know one limit on velocity. So a link's velocity counts for less, as its own limit is higher.
+
+    Returns those factors by link, and by sized link and option.
+    """
+    laid, kept = (model.speeds[0][name] for name in ("laid", "kept"))
+    least = model.max_velocity[0]
+    if least == math.inf:
+        return np.ones(len(laid)), np.ones(model.law.shape[:2])
+    by_option = np.repeat(least / laid[model.sized["link"], None], model.law.shape[1], axis=1)
+    by_option[:, 0] = least / kept[model.sized["link"]]
+    return least / laid, by_option
 
 
 def _group_into_arcs(links: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
