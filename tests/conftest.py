@@ -42,11 +42,13 @@ def write(tmp_path):
 
 @pytest.fixture
 def own(write):
-    """Load a user's network, by default the hamlet with its sizes at 30 m."""
+    """Load a user's network, by default the hamlet with its sizes at 30 m, for the stated limits only."""
 
     def own(inp=HAMLET, sizes=SIZES, **options):
         return wdn_gym.load(
-            write("net.inp", inp), catalog=write("sizes.csv", sizes), **{"min_pressure": "30m"} | options
+            write("net.inp", inp),
+            catalog=write("sizes.csv", sizes),
+            **{"min_pressure": "30m", "limits_only": True} | options,
         )
 
     return own

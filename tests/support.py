@@ -70,6 +70,7 @@ TOWN = hamlet(
 def town_file(tables="", pressure=20, top=""):
     return f"""version = 2
 network = "net.inp"
+limits_only = true
 {top}
 [limits]
 min_pressure = {pressure}

@@ -2,11 +2,15 @@
 
 Take the worst fire, and enlarge by one size the pipe that gains most head for the money, among the twelve that lose
 most. Repeat until every fire passes, giving up those that nothing helps. Then undo what is not needed, dearest first.
+No step may add to what breaks the rules of a sound design without a fire. A size that does is passed over for the next.
 """
+
+from itertools import islice
 
 import numpy as np
 
 from wdn_gym import Problem
+from wdn_gym.hydraulics.block import VIOLATION
 from wdn_gym.hydraulics.engine import Engine, model_of
 
 CANDIDATES = 12
@@ -33,12 +37,19 @@ class Hand:
         self.engine.score(trial[None])
         return self.engine.findings["margin"][fires]
 
+    def without_fires(self, pipe: int = 0, option: int | None = None) -> float:
+        """The violation in everyday service."""
+        self.margins(self.fires[:0], pipe, option)
+        return float(self.engine.blocks.scores[0, VIOLATION, 0])
+
     def enlarge_for(self, fire: np.ndarray) -> bool:
+        allowed = self.without_fires() + 1e-6
         (margin,) = self.margins(fire)
-        heads = self.engine.surveyor().scenarios.worst[:, 0]
+        heads = self.engine.surveyor().scenarios.worst[:, 0].copy()
         merits = []
         for pipe in np.argsort(-abs(heads[self.links["start"]] - heads[self.links["end"]]))[:CANDIDATES]:
-            for option in [option for option in self.sizes[pipe] if option > self.design[pipe]][:1]:
+            larger = (option for option in self.sizes[pipe] if option > self.design[pipe])
+            for option in islice((option for option in larger if self.without_fires(pipe, option) <= allowed), 1):
                 dearer = self.costs[pipe, option] - self.costs[pipe, self.design[pipe]]
                 merits.append(((self.margins(fire, pipe, option)[0] - margin) / dearer, pipe, option))
         merit, pipe, option = max(merits, default=(0.0, 0, 0))
@@ -50,7 +61,9 @@ class Hand:
         before = self.design.copy()
         for pipe in sorted(np.flatnonzero(before), key=lambda pipe: -self.costs[pipe, before[pipe]]):
             smaller = (option for option in self.sizes[pipe] if option < before[pipe])
-            passing = (option for option in smaller if (self.margins(self.fires, pipe, option) >= 0).all())
+            allowed = self.without_fires() + 1e-6
+            sound = (option for option in smaller if self.without_fires(pipe, option) <= allowed)
+            passing = (option for option in sound if (self.margins(self.fires, pipe, option) >= 0).all())
             self.design[pipe] = next(passing, before[pipe])
         return bool((before != self.design).any())
 

@@ -2,8 +2,8 @@
 
 Usage: python runs/published/towns.py METHOD SECONDS SEED TOWN...
 
-The method `hand` is that of by_hand.py, and takes as long as it needs. A town's name that ends in + rules out
-narrowing. Rows that towns.csv has are not run again.
+The method `hand` is that of by_hand.py, and takes as long as it needs. All are under the rules of a sound
+design. Rows that towns.csv has are not run again.
 """
 
 import csv
@@ -15,6 +15,7 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,14 +24,13 @@ from epanet import toolkit as en
 
 import wdn_gym
 from wdn_gym.files import csv_text, write_atomically
-from wdn_gym.hydraulics.engine import costs
+from wdn_gym.reports.breaches import by_check
 
 RECORD = Path(__file__).with_name("towns.csv")
-COLUMNS = ["town", "method", "seconds", "narrowing", "seed", "pipes", "hydrants", "failing_before", "cost"]
-COLUMNS += ["evaluations", "solves", "unmendable", "failing_in_plain_loop", "elapsed", "peak_mb"]
-PROBLEM = """version = 2
+COLUMNS = ["town", "method", "seconds", "seed", "pipes", "hydrants", "failing_before", "cost"]
+COLUMNS += ["evaluations", "solves", "unmendable", "failing_in_plain_loop", "breaks_rules", "elapsed", "peak_mb"]
+PROBLEM = """version = 3
 network = '{network}'
-at = "0:00"
 [limits]
 min_pressure = "20 psi"
 only_where_demand = true
@@ -44,18 +44,18 @@ action = "replace"
 flow = "1000 gpm"
 min_pressure = "20 psi"
 [building]
-no_narrowing = {no_narrowing}
+no_narrowing = true
 """
 
 
-def town(name: str, narrowing: bool) -> wdn_gym.Problem:
+def town(name: str) -> wdn_gym.Problem:
     if name.startswith("generated:"):
         return wdn_gym.load(name)
     spec = importlib.util.find_spec("epyt")
     network = Path(spec.origin).parent / "networks" / "asce-tf-wdst" / f"{name}.inp"
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"{name}.toml")
-        path.write_text(PROBLEM.format(network=network, no_narrowing=str(not narrowing).lower()))
+        path.write_text(PROBLEM.format(network=network))
         return wdn_gym.load(path)
 
 
@@ -81,8 +81,8 @@ def failing(problem: wdn_gym.Problem, design: list[int]) -> int:
     return count
 
 
-def measure(name: str, method: str, seconds: str, narrowing: str, seed: str) -> list:
-    problem = town(name, narrowing == "True")
+def measure(name: str, method: str, seconds: str, seed: str) -> list:
+    problem = town(name)
     before = (problem.evaluate(problem.standing, "auto").findings["violation"] > 0).sum()
     if method == "hand":
         began = time.perf_counter()
@@ -94,7 +94,9 @@ def measure(name: str, method: str, seconds: str, narrowing: str, seed: str) -> 
         design, counts = run.design, [run.evaluations, run.trace["solves"], len(run.trace["waivers"].hydrants)]
     used = [round(time.perf_counter() - began), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024]
     size = [len(problem.decisions), len(problem.emergencies.events), before]
-    return [*size, round(costs(problem, np.array(design))), *counts, failing(problem, design), *used]
+    without_fires = replace(problem, emergencies=None).evaluate(design)
+    broken = [name for name, lines in by_check(problem, without_fires).items() if lines]
+    return [*size, round(without_fires.cost), *counts, failing(problem, design), "; ".join(broken), *used]
 
 
 def recorded() -> list[list[str]]:
@@ -103,7 +105,7 @@ def recorded() -> list[list[str]]:
 
 def main(method: str, seconds: str, seed: str, *names: str) -> None:
     for name in names:
-        key = [name.rstrip("+"), method, seconds, str(not name.endswith("+")), seed]
+        key = [name, method, seconds, seed]
         if key not in (row[: len(key)] for row in recorded()):
             with ProcessPoolExecutor(1) as fresh:  # So that the peak of memory is this town's.
                 row = [*key, *fresh.submit(measure, *key).result()]

@@ -29,7 +29,8 @@ def test_evaluate_prints_one_object(cli):
 def test_solve_writes_what_it_reports(cli, files):
     found = json.loads(cli("solve", *files, "--evaluations", 400, "--out", "o", "--json").out)
     assert (found["evaluations"], found["feasible"]) == (400, True)
-    assert sum(float(row["cost"]) for row in read_rows("o/schedule.csv")) == found["cost"]
+    *pipes, total = (float(row["cost"]) for row in read_rows("o/schedule.csv"))
+    assert sum(pipes) == total == found["cost"]
     assert epanet_pressures(Path("o/design.inp").read_bytes())[0, :3].min() >= 30
     assert json.loads(cli("evaluate", "o/design.inp", *files[1:], "--json").out)["cost"] == found["cost"]
     assert files[0].read_text() == HAMLET
@@ -58,7 +59,7 @@ def test_limits_that_cannot_be_met_exit_with_1_and_name_the_junction(cli, files)
 def test_the_output_says_when_designs_are_judged(cli, files):
     files[0].write_text(hamlet(more=DAY))
     assert "over the whole 18:00 h" in cli("evaluate", *files).out
-    assert "at 12:00 only" in cli("evaluate", *files, "--peak").out
+    assert "at 12:00 only" in cli("evaluate", *files, "--peak", "--limits-only").out
 
 
 def test_ctrl_c_saves_the_best_so_far():
@@ -67,7 +68,7 @@ def test_ctrl_c_saves_the_best_so_far():
     process.send_signal(signal.SIGINT)
     assert "best design so far" in process.communicate(timeout=300)[1]
     assert process.returncode == 130
-    assert len(read_rows("o/schedule.csv")) == 454
+    assert len(read_rows("o/schedule.csv")) == 454 + 1  # With the total.
 
 
 @pytest.mark.parametrize("engine", ["fast", "epanet"])
@@ -158,6 +159,9 @@ def test_any_point_of_a_front_exports(cli, files):
     cli("pareto", *files, "--out", "o", "--export", 2)
     found = json.loads(cli("evaluate", "o/point-2.inp", *files[1:], "--json").out)
     assert (found["cost"], found["resilience"]) == pytest.approx((float(second["cost"]), float(second["resilience"])))
+    assert Path("o/point-2/design.inp").read_bytes() == Path("o/point-2.inp").read_bytes()
+    assert float(read_rows("o/point-2/schedule.csv")[-1]["cost"]) == float(second["cost"])
+    assert "Checks" in Path("o/point-2/report.html").read_text("utf-8")
     assert "no point 999" in cli("pareto", *files, "--out", "o", "--export", 999, code=2).err
 
 

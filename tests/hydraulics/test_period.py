@@ -101,6 +101,7 @@ def test_a_lane_does_not_depend_on_its_neighbours_or_on_the_run_before(own):
 
 def file_of(tables, top=""):
     return f"""version = 2
+limits_only = true
 network = "net.inp"
 {top}
 [limits]

@@ -97,7 +97,9 @@ CLASSES = {
     "merged cells": "Pressure rating,Size,Price\nPN 10,100,9\n,200,30\nPN 16,100,18\n,200,57",
 }
 WIDE = "OD,Wall PN10,Price PN10,Wall PN16,Price PN16\n110,6.6,9,10,18\n220,13,30,20,57\n400,24,99,,"
-PROBLEM = 'version = 1\nnetwork = "net.inp"\n[limits]\nmin_pressure = 30\n[catalogs.a]\nfile = "{}"\n'
+PROBLEM = (
+    'version = 1\nnetwork = "net.inp"\nlimits_only = true\n[limits]\nmin_pressure = 30\n[catalogs.a]\nfile = "{}"\n'
+)
 
 
 def sizes(problem):
@@ -199,7 +201,7 @@ def test_an_open_choice_names_the_option_that_settles_it(cli, files, own, form):
     text, key, value = OPEN[form]
     files[2].write_text(text)
     option = "--" + key.replace("_", "-")
-    said = cli("evaluate", *files, code=2).err
+    said = cli("evaluate", *files, "--limits-only", code=2).err
     assert option in said
     if key.endswith("column") and form != "a bore by another name":
         assert all(repr(heading) in said for heading in text.partition("\n")[0].split(","))
@@ -373,7 +375,7 @@ def test_the_outside_cases_are_right(capsys):
     for case in json.loads((folder / "cases.json").read_text()):
         arguments = [str(folder / word) if (folder / word).is_file() else word for word in case["args"]]
         with pytest.raises(SystemExit) as ended:
-            main([*arguments, "--json"])
+            main([*arguments, "--json", "--limits-only"])
         out, err = capsys.readouterr()
         if ended.value.code == 2:
             said = err.split(": ", 2)[-1].lower()

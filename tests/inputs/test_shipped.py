@@ -51,7 +51,7 @@ def by_way_of_wntr(problem):
 @pytest.mark.filterwarnings("ignore::UserWarning")  # wntr's, about curves that nothing uses.
 @pytest.mark.parametrize("name", NETWORKS)
 def test_a_network_and_its_wntr_model_agree_with_epanet(write, name):
-    options = {"catalog": write("s.csv", "diameter,cost\n100,1\n"), "min_pressure": 1}
+    options = {"catalog": write("s.csv", "diameter,cost\n100,1\n"), "min_pressure": 1, "limits_only": True}
     if name in REFUSED:
         with pytest.raises(InputError, match=REFUSED[name]):
             wdn_gym.load(NETWORKS[name], **options)

@@ -39,6 +39,8 @@ def test_a_problem_file_of_version_2_opens():
     samples_of("1.1")
     problem = wdn_gym.load("problem.toml")
     assert (problem.n_options.tolist(), problem.budget) == ([2, 3, 3, 4, 4], 200)
+    assert problem.evaluate([0, 0, 2, 2, 2]).cost == pytest.approx(450 * 80 + (300 + 200 + 150) * 36)
+    problem = wdn_gym.load("problem.toml", limits_only=True)  # As that release judged it.
     mended = problem.evaluate([0, 0, 2, 2, 2])
     assert mended.feasible
     assert mended.cost == pytest.approx(450 * 80 + (300 + 200 + 150) * 36)
@@ -111,6 +113,8 @@ def fixed_action(space, step):
 
 def play(name, options):
     """A whole episode of fixed actions, in a few figures."""
+    if options.get("problem") == "problem.toml":
+        options = options | {"problem": wdn_gym.load("problem.toml", limits_only=True)}
     env = gymnasium.make(name, **options)
     observations, rewards, ended = [env.reset(seed=1)[0]], [], False
     while not ended:

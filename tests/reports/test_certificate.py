@@ -67,14 +67,14 @@ def test_a_duplicate_follows_its_pipe(write):
 
 def test_the_verdict_is_that_of_the_file_and_not_of_the_search(cli, files, monkeypatch):
     monkeypatch.setattr(Editor, "resize", lambda self, pipe, *_: self._put(self._pipes[pipe], 4, "80"))
-    found = json.loads(cli("solve", *files, "--budget", 300, "--out", "o", "--json", code=1).out)
+    found = json.loads(cli("solve", *files, "--limits-only", "--budget", 300, "--out", "o", "--json", code=1).out)
     heads = epanet_2_3(Path("o/design.inp").read_bytes()).head
     assert found["violation"] == pytest.approx(sum(30 + z - heads[f"J{k}"][0] for k, z in enumerate([12, 18, 21], 1)))
 
 
 def test_a_design_for_one_moment_is_run_over_the_whole_duration(cli, files):
     files[0].write_text(hamlet(more=DAY))
-    said = cli("solve", *files, "--at", "0:00", "--budget", 300, "--out", "o", "--json")
+    said = cli("solve", *files, "--limits-only", "--at", "0:00", "--budget", 300, "--out", "o", "--json")
     short = 30 + 21 - epanet_2_3(Path("o/design.inp").read_bytes()).head["J3"].min()
     for told in (said.err, json.loads(said.out)["warnings"][0], Path("o/report.html").read_text("utf-8")):
         assert "does NOT meet the limits" in told
@@ -106,7 +106,8 @@ def test_statuses_that_never_settle_are_never_feasible(cli, files, elevation):
 
 
 def test_the_user_is_told_where_their_own_options_would_not_converge(cli, files):
-    said = cli("evaluate", shipped_networks()["epyt/Richmond_standard.inp"], *files[1:3], "--min-pressure", "-99")
+    network = shipped_networks()["epyt/Richmond_standard.inp"]
+    said = cli("evaluate", network, *files[1:3], "--min-pressure", "-99", "--limits-only")
     assert "Feasible: yes" in said.out
     assert "40 Trials, EPANET's flows or statuses do not settle at 1:43:51" in said.err
 
@@ -117,8 +118,8 @@ def test_pressures_are_shown_in_the_unit_of_the_limit_and_the_lowest_has_a_limit
     heads = epanet_2_3(Path("o/design.inp").read_bytes()).head
     lowest = min(heads[f"J{k}"][0] - z for k, z in enumerate([12, 18, 21], 1)) / 0.3048 * 0.4333
     page = browse(Path("o/report.html"))
-    assert page.locator("tr", has_text="Lowest pressure (psi)").locator("td").last.inner_text() == f"{lowest:.4g}"
-    assert page.locator("#s3 tr").nth(1).locator("td").all_inner_texts()[3:5] == [f"{lowest:.3f}", "20.000"]
+    assert f"passed: {lowest:.4g} psi" in page.locator("tr", has_text="Lowest pressure").locator("td").last.inner_text()
+    assert page.locator("#s4 tr").nth(1).locator("td").all_inner_texts()[3:5] == [f"{lowest:.3f}", "20.000"]
     assert " psi short" in cli("evaluate", "p.toml", "--min-pressure", "99psi").out
 
 

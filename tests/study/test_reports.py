@@ -25,10 +25,10 @@ def test_a_design_report_keeps_text_as_text_and_its_map_zooms(cli, write, browse
     cli(
         "solve", "net.inp", "--catalog", write("s.csv", SIZES), "--min-pressure", 30, "--evaluations", 300, "--out", "o"
     )
-    assert [row["pipe"] for row in read_rows("o/schedule.csv")] == ["M1", "'=1+1", "M3", "M4"]
+    assert [row["pipe"] for row in read_rows("o/schedule.csv")] == ["M1", "'=1+1", "M3", "M4", "Total"]
     page = browse(Path("o/report.html"))
     assert (page.locator("h1").inner_text(), page.locator("img").count()) == (f"Design for {title}", 0)
-    assert TAG in page.locator("#s3").inner_text()
+    assert TAG in page.locator("#s4").inner_text()
     assert "94,050.00" in page.locator("#s1").inner_text()  # 900·61 + 650·33 + 450·26 + 300·20
     chart = page.locator(".chart").first
     assert f"junction {TAG}" in hover(page, chart, -2, 0)

@@ -19,7 +19,8 @@ PRICES = "diameter,cost,roughness\n4,45,130\n6,58,130\n8,74,130\n12,112,130\n20,
 def kentucky(write):
     def kentucky(name):
         limits = {"min_pressure": "20 psi", "only_where_demand": True, "fire_flow": "1000 gpm", "at": 0}
-        return wdn_gym.load(shipped_networks()[f"epyt/{name}.inp"], catalog=write("s.csv", PRICES), **limits)
+        network = shipped_networks()[f"epyt/{name}.inp"]
+        return wdn_gym.load(network, catalog=write("s.csv", PRICES), limits_only=True, **limits)
 
     return kentucky
 

@@ -47,6 +47,7 @@ Units LPS
 """
 FILE = """version = 3
 network = '{}'
+limits_only = true
 {}
 [limits]
 min_pressure = 20

@@ -73,6 +73,8 @@ def beyond_fast(problem: Specification) -> str | None:
         "controls on pressure together with fires or outages": given and (network.watched < network.junctions).any(),
         "a volume curve that does not rise": any(len(c) < 2 or (np.diff(c, axis=0) <= 0).any() for c in curves),
         "an outage of a controlled pipe": controls_outages and needs_a_run(problem),
+        "controls on pressure together with pumps of constant power": needs_a_run(problem)
+        and problem.cases[-1].power_factor != 1,
         "emitters": network.emitters,
         "leakage": network.leaks,
         "Chezy-Manning head loss": network.headloss == "C-M",

@@ -18,13 +18,13 @@ from wdn_gym.hydraulics.coverage import beyond_fast, needs_a_run
 from wdn_gym.hydraulics.epanet import EpanetSolver, solve_epanet
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE, Worker, evaluate_block
 from wdn_gym.hydraulics.findings import FINDING
-from wdn_gym.hydraulics.hydraulics import Hydraulics, build_hydraulics, build_layout
+from wdn_gym.hydraulics.hydraulics import Hydraulics, build_hydraulics, build_layout, with_power
 from wdn_gym.hydraulics.laplacian import new_scratch
 from wdn_gym.hydraulics.model import LAW, PER_AREA, SUMMARY, Model, build_model, padded
 from wdn_gym.hydraulics.period.run import PeriodSolver, solve_period
 from wdn_gym.hydraulics.period.state import new_period
 from wdn_gym.hydraulics.scores import new_measures
-from wdn_gym.hydraulics.session import ladder, open_session
+from wdn_gym.hydraulics.session import ladder, open_session, open_stronger
 from wdn_gym.hydraulics.steady import SteadySolver, solve_steady
 from wdn_gym.hydraulics.survey import Surveyor, hours_of, new_surveyor, survey
 from wdn_gym.inputs.network import Convergence, Network
@@ -172,21 +172,31 @@ class Engine:
         return self._workers[thread][1]
 
     def _new_worker(self) -> tuple[Any, Worker]:
-        """With its EPANET project, which must be kept for as long as it is."""
+        """With its EPANET projects, which must be kept for as long as it is."""
         fast = self.name == "fast"
         model = model_of(self.problem)
         net = _hydraulics_of(self.problem, fast)
         project, session = open_session(self.problem, model, self._rungs, self._logged_steps)
+        other, stronger = open_stronger(self.problem, model, session)
         scratch = new_scratch(net.layout)
         shared = self.blocks, new_measures(model)
         if fast and needs_a_run(self.problem):
             period = new_period(self.problem, model, net, scratch, True, self._logged_steps)
             solve_fast = Routine(solve_period, PeriodSolver(period, *shared), 0, 0, 0, 0, True)
         else:
-            steady = SteadySolver(model, net, scratch, *shared, bool(np.isfinite(net.switches["allowed"]).any()))
+            steady = SteadySolver(
+                model,
+                net,
+                with_power(net, self.problem.cases[-1].power_factor),
+                scratch,
+                *shared,
+                bool(np.isfinite(net.switches["allowed"]).any()),
+            )
             solve_fast = Routine(solve_steady, steady if fast else None, 0, 0, 0, 0, True)
-        by_epanet = Routine(solve_epanet, EpanetSolver(model, session, *shared), 0, 0, self.blocks.loaded[0], True)
-        return project, Worker(model, net, self.blocks, scratch, session, fast, solve_fast, by_epanet)
+        by_epanet = Routine(
+            solve_epanet, EpanetSolver(model, session, stronger, *shared), 0, 0, self.blocks.loaded[0], True
+        )
+        return (project, other), Worker(model, net, self.blocks, scratch, session, fast, solve_fast, by_epanet)
 
     def surveyor(self, thread: int = 0) -> Surveyor:
         if thread not in self._surveyors:
@@ -197,7 +207,7 @@ class Engine:
             built = _built[self.problem]
             if ("usual", worker.fast) not in built:
                 built["usual", worker.fast] = build_layout(self.problem, worker.model, own, worker.fast)
-            project = self._workers[thread][0]
+            project = self._workers[thread][0][0]
             self._surveyors[thread] = new_surveyor(self.problem, worker, built["usual", worker.fast], project)
         return self._surveyors[thread]
 

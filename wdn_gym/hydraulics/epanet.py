@@ -22,6 +22,7 @@ from wdn_gym.inputs import toolkit as en
 class EpanetSolver(Bundle):
     model: Model
     session: Session
+    stronger: Session
     blocks: Blocks
     measures: Measures
 
@@ -103,12 +104,17 @@ def step_on(shape: np.void, session: Session, time: int, onset: int, moment: int
 
 
 @inline
+def _session_of(solver: EpanetSolver, case: int) -> Session:
+    return solver.stronger if solver.model.spans[case]["stronger"] else solver.session
+
+
+@inline
 def _run_period(
     solver: EpanetSolver, block: int, slot: int, case: int, before: int, trials: float, measured: bool
 ) -> bool:
     """Run one load case through a period that begins so many seconds in. Returns whether every solution converged."""
     model = solver.model
-    session = solver.session
+    session = _session_of(solver, case)
     laws = solver.blocks.laws[block]
     solution = solver.blocks.solutions[block, TRIAL, case]
     shape = model.shape[0]
@@ -149,10 +155,11 @@ def _run_period(
 def _run(solver: EpanetSolver, block: int, slot: int, case: int, trials: float, measured: bool) -> bool:
     """Run one load case for as many periods as the slot's terms ask. Only the first is measured."""
     model = solver.model
-    session = solver.session
+    session = _session_of(solver, case)
     shape = model.shape[0]
     terms = solver.blocks.terms[block]
     periods = min(shape["periods"], terms[PERIODS, slot]) if model.spans[case]["ordinary"] else 1
+    measured &= not model.spans[case]["stronger"]
     start_from_file(session)
     done = 0
     while _run_period(solver, block, slot, case, done * shape["duration"], trials, measured and done == 0):
@@ -192,9 +199,14 @@ def solve_epanet(solver: EpanetSolver, block: int, slot: int, design: np.ndarray
     scores = solver.blocks.scores[block]
     cases = model.shape[0]["cases"]
     _discard(solver.blocks.solutions[block, TRIAL], scores, slot)
+    has_stronger = model.spans[cases - 1]["stronger"]
     set_design(model, session, design)
+    if has_stronger:
+        set_design(model, solver.stronger, design)
     for rung in session.ladder:
         trials = take_rung(session, rung)
+        if has_stronger:
+            take_rung(solver.stronger, rung)
         forget_course(session)
         if measured:
             begin_measures(solver.measures)

@@ -78,6 +78,13 @@ def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydrau
     return Hydraulics(layout, heads, switches, settings, np.array(segments, SEGMENT))
 
 
+def with_power(net: Hydraulics, factor: float) -> Hydraulics:
+    """With the pumps of constant power so many times as strong."""
+    segments = net.segments.copy()
+    segments["slope"][segments["power"] == -1] *= factor
+    return replace(net, segments=segments)
+
+
 def by_lane(net: Hydraulics) -> Hydraulics:
     """A copy for one thread to change, with room for demands that differ from lane to lane."""
     demands: dict = {

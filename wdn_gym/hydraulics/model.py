@@ -29,8 +29,9 @@ LINK = np.dtype([("law", "f8", LAW), ("start", "u4"), ("end", "u4"), ("sized", "
 SIZED = np.dtype([("link", "i8"), ("minor_loss", "f8"), ("closable", "?"), ("leads", "?")], align=True)
 JUNCTION = np.dtype([(name, "f8") for name in ("min_head", "max_head", "required")])
 # The part of the period in which a load case is judged: all up to its `end`, or only that. Its extra demands begin at
-# the `onset`. An `ordinary` one is repeated, and may empty no tank.
-SPAN = record(end="i8", onset="i8", whole="?", ordinary="?")
+# the `onset`. An `ordinary` one is repeated, and may empty no tank. In a `stronger` one, the pumps of constant
+# power are so, and nothing is measured.
+SPAN = record(end="i8", onset="i8", whole="?", ordinary="?", stronger="?")
 SPEED = record(laid="f8", kept="f8")  # The greatest velocity in a link, if a design changes it and if not.
 DRAIN = record(case="i8", node="i8", most="f8")  # A tank's greatest outflow.
 SAME_LEVEL = 1e-4  # In the file's unit. A period that begins so near to the last would only repeat it.
@@ -153,7 +154,7 @@ def build_model(problem: Specification) -> Model:
         demands=(network.demand_at(moment or 0) + extra) / PER_CFS[network.units.flow],
         max_velocity=speeds["laid"].min(axis=1),
         speeds=speeds,
-        spans=np.array([_span(problem, case) for case in problem.cases], SPAN),
+        spans=np.array([(*_span(problem, case), case.power_factor != 1) for case in problem.cases], SPAN),
         drains=_drains(problem),
         first_at=np.cumsum([0, *map(len, around)], dtype="u4"),
         link_at=np.array([link for pairs in around for link, _ in pairs], "u4"),

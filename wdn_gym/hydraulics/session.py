@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
@@ -149,6 +150,20 @@ def open_session(
         highest_at=np.zeros((len(problem.cases), len(network.nodes)), np.int64),
         fastest_at=np.zeros((len(problem.cases), len(network.links)), np.int64),
     )
+
+
+def open_stronger(problem: Specification, model: Model, session: Session) -> tuple[en.Project | None, Session]:
+    """For the load case with stronger pumps, if there is one: a project of its own, that keeps the same records."""
+    factor = problem.cases[-1].power_factor
+    if factor == 1:
+        return None, session
+    project, own = open_session(problem, model, [])
+    for link in np.flatnonzero(problem.network.links["power"] > 0).tolist():
+        power = project.number("getlinkvalue", link + 1, en.PUMP_POWER)
+        project.call("setlinkvalue", link + 1, en.PUMP_POWER, factor * power)
+    project.call("closeH")
+    project.call("openH")
+    return project, replace(session, addresses=own.addresses, design=own.design)
 
 
 def _tanks(problem: Specification) -> np.ndarray:

@@ -15,6 +15,7 @@ from wdn_gym.hydraulics.switches import overruns
 class SteadySolver(Bundle):
     model: Model
     net: Hydraulics
+    stronger: Hydraulics
     scratch: Scratch
     blocks: Blocks
     measures: Measures
@@ -38,8 +39,9 @@ def solve_steady(solver: SteadySolver, block: int, lanes: int, cold: int, impati
     overrun = splat(0)
     for case in range(len(trial)):
         old = blocks.solutions[block, CURRENT, case]
+        net = solver.stronger if model.spans[case]["stronger"] else solver.net
         failed, iterations = newton.solve(
-            model, solver.net, laws, solver.scratch, old, trial[case], blocks.terms[block], case, lanes, cold, impatient
+            model, net, laws, solver.scratch, old, trial[case], blocks.terms[block], case, lanes, cold, impatient
         )
         all_failed |= failed
         if solver.limits_pumps:
@@ -48,7 +50,8 @@ def solve_steady(solver: SteadySolver, block: int, lanes: int, cold: int, impati
     if measured:
         begin_measures(solver.measures)
         for case in range(len(trial)):
-            measure(model, laws, trial[case], case, model.demands[case], lanes, lanes, solver.measures)
+            if not model.spans[case]["stronger"]:
+                measure(model, laws, trial[case], case, model.demands[case], lanes, lanes, solver.measures)
         end_measures(model, laws, solver.measures, scores, lanes)
     store(scores, VIOLATION, where(lanes, overrun, load(scores, VIOLATION)))
     return all_failed

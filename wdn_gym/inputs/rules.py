@@ -19,6 +19,7 @@ class Figures:
     drain_seconds: float
     drain_factor: float
     pump_range: float
+    power_factor: float
     fire_seconds: int
 
 

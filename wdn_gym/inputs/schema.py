@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from wdn_gym.inputs.catalogs.sizes import MAX_SIZES
+from wdn_gym.inputs.units import KILOWATTS_PER_HORSEPOWER
 from wdn_gym.toml_file import BUDGET_KEYS, Table
 
 VERSION = 3
@@ -132,6 +133,7 @@ class RulesTable(Table):
     drain_hours: Factor = 24.0
     drain_factor: Factor = 1.1
     pump_range: Factor = 1.0
+    power_factor: Factor = 1 / KILOWATTS_PER_HORSEPOWER
     fire_hours: float = Field(default=2.0, ge=0, le=24)
 
 

@@ -106,6 +106,7 @@ class Case:
     max_velocity: float
     moment: int | None = None
     rules: CaseRules | None = None
+    power_factor: float = 1.0  # On the pumps of constant power. Only a case that the rules add, last, has another.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,6 +164,10 @@ class Specification:
     def horizon(self) -> int:
         """The seconds over which a design is judged."""
         return self.network.duration * (self.rules.periods if self.rules else 1)
+
+    @property
+    def stated_cases(self) -> tuple[Case, ...]:
+        return tuple(case for case in self.cases if case.power_factor == 1)
 
     def is_ordinary(self, case: Case) -> bool:
         """Whether a load case is everyday service, and not a fire on top of it. If none is plainly so, all count."""

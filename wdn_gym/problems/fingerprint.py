@@ -32,7 +32,11 @@ def fingerprint(problem: Problem) -> str:
         *(network.links[name] for name in ("start", "end", "length", "diameter", "roughness", "open", "setting")),
         *(network.nodes["elevation"], network.nodes["level"], network.demands["base"], *network.patterns),
         [x for d in problem.decisions for o in d.options for x in (d.link, o.unit_cost, o.diameter, o.roughness or 0)],
-        *(part for c in problem.cases for part in (c.extra_demand, c.min_pressure, c.max_pressure, [c.max_velocity])),
+        *(
+            part
+            for c in problem.stated_cases
+            for part in (c.extra_demand, c.min_pressure, c.max_pressure, [c.max_velocity])
+        ),
         [problem.budget, problem.fixed_cost, network.duration, -1 if problem.at is None else problem.at],
     ]
     figures += _of_version_2(problem)

@@ -11,7 +11,7 @@ import numpy as np
 
 from wdn_gym.errors import listed
 from wdn_gym.hydraulics.coverage import beyond_fast
-from wdn_gym.hydraulics.engine import Engine
+from wdn_gym.hydraulics.engine import Engine, Solution
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.inputs.rules import CaseRules, Rules
 from wdn_gym.inputs.specification import NONE, Case, Decision, Option
@@ -29,12 +29,37 @@ def _run(problem: Problem, design: np.ndarray, periods: int) -> Evaluation:
 
 def _supplies_all(problem: Problem, result: Evaluation) -> bool:
     network = problem.network
-    usual = [place for place, case in enumerate(problem.cases) if problem.is_ordinary(case)]
+    usual = [place for place, case in enumerate(problem.stated_cases) if problem.is_ordinary(case)]
     pressures = result.solution.pressure[usual, : network.junctions][:, network.has_demand]
     return result.violation < UNSOLVABLE and bool((pressures > 0).all())
 
 
+def _with_stronger_pumps(problem: Problem) -> Problem:
+    """EPANET 2.3.5 runs pumps of constant power a third too strong in metric units, and users check designs in it.
+
+    So in steady state a design must keep the rules with such pumps too, against the reference with the same.
+    """
+    assert problem.rules is not None
+    network, factor = problem.network, problem.rules.figures.power_factor
+    if network.duration or factor == 1 or not (network.links["power"] > 0).any():
+        return problem
+    usual = next(filter(problem.is_ordinary, problem.cases))
+    stronger = replace(usual, name=f"pumps at {factor:.0%} of their power", power_factor=factor)
+    return replace(problem, cases=(*problem.cases, stronger))
+
+
+def _within_reach(case: Case, place: int, reference: Evaluation | None) -> Case:
+    """With stronger pumps, the only stated limits that hold are the least pressures that the reference keeps."""
+    if case.power_factor == 1 or reference is None:
+        return case
+    is_met = reference.solution.pressure[place, : len(case.min_pressure)] >= case.min_pressure
+    least = np.where(is_met, case.min_pressure, -np.inf)
+    least = least if np.isfinite(least).any() else case.min_pressure
+    return replace(case, min_pressure=least, max_pressure=np.full(len(least), np.inf), max_velocity=np.inf)
+
+
 def with_reference(problem: Problem) -> Problem:
+    problem = _with_stronger_pumps(problem)
     rules = problem.rules
     assert rules is not None
     exempt = rules.exempt
@@ -56,10 +81,8 @@ def with_reference(problem: Problem) -> Problem:
     if result.violation >= UNSOLVABLE:
         name = "none, as EPANET solves neither the file as it stands nor every pipe at its largest"
     known = result if result.violation < UNSOLVABLE else None
-    cases = tuple(
-        replace(case, rules=_case_rules(problem, place, case, known, exempt))
-        for place, case in enumerate(problem.cases)
-    )
+    cases = (_within_reach(case, place, known) for place, case in enumerate(problem.cases))
+    ruled = tuple(replace(c, rules=_case_rules(problem, place, c, known, exempt)) for place, c in enumerate(cases))
     stated = set(problem.tank_limits["node"][np.isfinite(problem.tank_limits["least"])].tolist())
     tanks = {node for node in network.storage if network.duration and network.node_ids[node] not in _emptied(known)}
     pumps = frozenset(network.link_ids[link] for link, curve in network.pump_curves.items() if len(curve))
@@ -67,12 +90,18 @@ def with_reference(problem: Problem) -> Problem:
     rules = replace(
         rules,
         reference=name,
-        reference_highest=result.solution.highest_pressure[:, : network.junctions].max(axis=0),
+        reference_highest=as_stated(problem, result).solution.highest_pressure[:, : network.junctions].max(axis=0),
         kept_wet=frozenset(tanks - stated - exempt),
         kept_on_curve=on_curve,
         kept_on_curve_in_fire=_on_curve_in_fires(reference, design, replace(rules, kept_on_curve_in_fire=on_curve)),
     )
-    return replace(problem, cases=cases, rules=replace(rules, allowances=tuple(_allowances(problem, rules, known))))
+    return replace(problem, cases=ruled, rules=replace(rules, allowances=tuple(_allowances(problem, rules, known))))
+
+
+def as_stated(problem: Problem, result: Evaluation) -> Evaluation:
+    """With the solutions of the user's own load cases only."""
+    count = len(problem.stated_cases)
+    return replace(result, solution=Solution(*(array[:count] for array in vars(result.solution).values())))
 
 
 def _emptied(result: Evaluation | None) -> set[str]:
@@ -139,11 +168,12 @@ def _case_rules(
     most = np.maximum(figures.max_pressure, highest + figures.above_reference)
     is_free = np.isin(np.arange(junctions), list(exempt))
     least[is_free | np.isfinite(case.min_pressure) | (least < -_CUT_OFF)] = -np.inf
-    most[is_free | np.isfinite(case.max_pressure) | (most > _CUT_OFF)] = np.inf
+    stated = problem.cases[place]  # A stated limit replaces the rule, even where `_within_reach` has lifted it.
+    most[is_free | np.isfinite(stated.max_pressure) | (most > _CUT_OFF)] = np.inf
     fastest = np.full(links, np.inf)
     is_ordinary = problem.is_ordinary(case)
     for part in (part for decision in problem.decisions for part in decision.parts):
-        if is_ordinary and case.max_velocity == np.inf and part.options[-1].action not in ("leave", "clean"):
+        if is_ordinary and stated.max_velocity == np.inf and part.options[-1].action not in ("leave", "clean"):
             limit = max(figures.max_velocity, figures.velocity_factor * velocity[part.link])
             fastest[part.link if part.twin is None else part.twin] = limit
     max_outflow: dict[int, float] = {}
@@ -158,7 +188,7 @@ def _case_rules(
 def _allowances(problem: Problem, rules: Rules, reference: Evaluation | None) -> Iterator[str]:
     if reference is None:
         return
-    network, figures, solved = problem.network, rules.figures, reference.solution
+    network, figures, solved = problem.network, rules.figures, as_stated(problem, reference).solution
     junctions = np.array(network.node_ids[: network.junctions])
     faults: dict[str, Any] = {
         "vacuum at": junctions[(solved.pressure[:, : len(junctions)] < figures.min_pressure).any(axis=0)],

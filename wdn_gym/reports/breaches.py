@@ -35,7 +35,11 @@ class Margin:
 
 def when(problem: Problem, result: Evaluation, what: str, case: int, place: int) -> str:
     """The load case and the time of an extreme, as they end a sentence. `what` is a field of `Course`."""
-    words = f" ({problem.cases[case].name})" if len(problem.cases) > 1 else ""
+    words = (
+        f" ({problem.cases[case].name})"
+        if len(problem.stated_cases) > 1 or problem.cases[case].power_factor != 1
+        else ""
+    )
     if result.course and problem.moment is None:
         words += f" at {problem.time_in_words(int(getattr(result.course, what)[case, place]))}"
     return words

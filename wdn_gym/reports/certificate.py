@@ -49,7 +49,7 @@ def certify(problem: Problem, design: Design) -> Certificate:
             whole = _over_whole_duration(file)
             events = try_out(whole)
             cautions += _shortfalls(whole, events) if trial.result.feasible else ()
-        cautions += () if file.rules else _empty_tanks(file, events if events.emptied else trial)
+        cautions += _empty_tanks(file, events if events.emptied else trial)
         cautions += _forced_valves(file, trial if trial.forced_open else events)
     chosen = problem.checked(design)
     result = replace(_in_order_of(problem, file, trial.result), cost=float(costs(problem, chosen)), design=chosen)
@@ -77,7 +77,7 @@ def _of_the_file(problem: Problem, written: Repaired) -> Iterator[str]:
     if written.refusal:
         yield f"EPANET 2.3 refuses a design's file as it does yours, and judges only its hydraulics: {written.refusal}"
     if problem.network.units.metric and (problem.network.links["power"] > 0).any():
-        yield "EPANET 2.3.5 lifts 34% too high with a metric pump of constant power. Check this network in 2.2."
+        yield "EPANET 2.3.5 runs a metric pump of constant power 34% too strong, and shows other pressures than these."
 
 
 def _narrowed(problem: Problem, design: Design) -> Iterator[str]:
@@ -126,8 +126,12 @@ def _shortfalls(whole: Problem, trial: Trial) -> Iterator[str]:
 
 
 def _empty_tanks(file: Problem, trial: Trial) -> Iterator[str]:
+    """Those that no rule forbids to empty."""
     for tank, time in sorted(trial.emptied.items(), key=lambda entry: entry[1]):
-        yield f"Tank {shown(tank)} " + (f"empties at {file.time_in_words(time)}." if time else "is empty at the start.")
+        if not file.rules or file.network.node_index[tank] not in file.rules.kept_wet:
+            yield f"Tank {shown(tank)} " + (
+                f"empties at {file.time_in_words(time)}." if time else "is empty at the start."
+            )
 
 
 def _forced_valves(file: Problem, trial: Trial) -> Iterator[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from wdn_gym.hydraulics.model import allowed_shares, tank_limits
 from wdn_gym.inputs.units import DAY, HOUR, PER_CFS
 from wdn_gym.problems.problem import Evaluation, Problem
-from wdn_gym.problems.reference import outflows
+from wdn_gym.problems.reference import as_stated, outflows
 from wdn_gym.reports import breaches as b
 from wdn_gym.reports.findings import failures
 from wdn_gym.reports.page import Block, Table, number
@@ -24,7 +24,7 @@ def _extreme(values: np.ndarray) -> tuple[int, int]:
 def _pressures(problem: Problem, result: Evaluation) -> dict[str, str]:
     """The lowest is among the junctions with a stated minimum."""
     network, solved = problem.network, result.solution
-    held = np.isfinite([case.min_pressure for case in problem.cases])
+    held = np.isfinite([case.min_pressure for case in problem.stated_cases])
     lowest, highest = solved.pressure[:, : network.junctions], solved.highest_pressure[:, : network.junctions]
     found = {}
     for name, what, values, (case, node) in (
@@ -91,14 +91,9 @@ def _figures(problem: Problem, result: Evaluation) -> dict[str, tuple[str, bool]
         found[ENERGY] = f"{number(sum(daily_energy(problem, result).values()))} kWh a day", False
     if problem.rules:
         found[b.PIPES] = "none is narrowed or over its class", True
-    for name, (label, (failing, count)) in zip(_kinds(problem), failures(problem, result).items(), strict=True):
-        found[name] = f"{label}: {failing:,} of {count:,}", True
+    for label, (_, count) in failures(problem, result).items():
+        found[label.split()[0]] = f"all {count:,}", True
     return found
-
-
-def _kinds(problem: Problem) -> list[str]:
-    is_fire = problem.emergencies.is_fire if problem.emergencies else np.zeros(0, bool)
-    return [b.HYDRANTS] * bool(is_fire.any()) + [b.OUTAGES] * bool((~is_fire).any())
 
 
 def checks(problem: Problem, result: Evaluation) -> dict[str, tuple[str, str]]:
@@ -107,7 +102,7 @@ def checks(problem: Problem, result: Evaluation) -> dict[str, tuple[str, str]]:
         return {}
     broken = b.by_check(problem, result)
     found = {}
-    for name, (figure, is_held) in _figures(problem, result).items():
+    for name, (figure, is_held) in _figures(problem, as_stated(problem, result)).items():
         if lines := broken.get(name):
             more = f", and {len(lines) - 1:,} more" if lines[1:] else ""
             found[name] = "FAILED", lines[0] + more

@@ -26,7 +26,7 @@ def understood(problem: Problem) -> dict[str, str]:
     for name, catalog in problem.catalogs.items():
         facts["Catalogue" if len(problem.catalogs) == 1 else f"Catalogue {name}"] = catalog.in_words()
     least, most, fastest = (
-        np.array([getattr(case, name) for case in problem.cases])
+        np.array([getattr(case, name) for case in problem.stated_cases])
         for name in ("min_pressure", "max_pressure", "max_velocity")
     )
     for label, heads in (("Minimum pressure", least), ("Maximum pressure", most)):
@@ -36,7 +36,7 @@ def understood(problem: Problem) -> dict[str, str]:
                 facts[label] += f" ({_span(held, units.length)} of head)"
     if len(held := fastest[np.isfinite(fastest)]):
         facts["Maximum velocity"] = _span(held, f"{units.length}/s")
-    cases = f", in {len(problem.cases)} load cases" if len(problem.cases) > 1 else ""
+    cases = f", in {len(problem.stated_cases)} load cases" if len(problem.stated_cases) > 1 else ""
     return facts | {"Judged": problem.period + cases} | _further_demands(problem) | _rules(problem)
 
 
@@ -52,6 +52,8 @@ def _rules(problem: Problem) -> dict[str, str]:
         "emptied, no pump past its curve, no pipe narrowed or over its class",
         "Reference": rules.reference,
     }
+    if problem.cases[-1].power_factor != 1:
+        facts["Rules"] += f". They hold with {problem.cases[-1].name} too, where that is constant"
     if rules.allowances:
         facts["Reference"] += f". Its own faults are not held against a design. They are: {'; '.join(rules.allowances)}"
     return facts
@@ -128,5 +130,7 @@ def remarks(problem: Problem, run: Run) -> list[str]:
 
 def lowest_pressure(problem: Problem, result: Evaluation) -> float:
     """Among the junctions that have a stated minimum, in the unit of the limits."""
-    held = np.isfinite([case.min_pressure for case in problem.cases])
-    return float(problem.in_pressure_unit(result.solution.pressure[:, : problem.network.junctions][held].min()))
+    held = np.isfinite([case.min_pressure for case in problem.stated_cases])
+    return float(
+        problem.in_pressure_unit(result.solution.pressure[: len(held), : problem.network.junctions][held].min())
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from wdn_gym.inputs import geometry
 from wdn_gym.inputs.specification import Design
 from wdn_gym.problems.problem import Evaluation, Problem
+from wdn_gym.problems.reference import as_stated
 from wdn_gym.reports.breaches import margins
 from wdn_gym.reports.page import Chart, label
 
@@ -52,7 +53,8 @@ def network_map(
         line = {"width": (3.5 if problem.mends else 1.5) + 6 * share, "color": f"hsl(212, 70%, {68 - 48 * share:.0f}%)"}
         own = [paths[link] for link, diameter in laid.items() if diameter == size]
         traces.append(_strokes(own, name=f"{size:g} {units.diameter}", line=line))
-    speed = result.solution.velocity.max(axis=0)
+    stated = as_stated(problem, result).solution
+    speed = stated.velocity.max(axis=0)
     middles = np.array([(paths[k][(len(paths[k]) - 1) // 2] + paths[k][len(paths[k]) // 2]) / 2 for k in laid])
     texts = [
         f"pipe {label(network.link_ids[k])}<br>{_change(problem, k, d)}, {speed[k]:.2f} {units.length}/s"
@@ -60,7 +62,7 @@ def network_map(
     ]
     traces.append(_dots(middles.reshape(-1, 2), texts, marker={"opacity": 0}, showlegend=False))
 
-    pressure = problem.in_pressure_unit(result.solution.pressure.min(axis=0)[:count])
+    pressure = problem.in_pressure_unit(stated.pressure.min(axis=0)[:count])
     names = list(map(label, network.node_ids))
     texts = [
         f"junction {name}<br>{value:.2f} {problem.pressure_unit}" for name, value in zip(names, pressure, strict=False)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from wdn_gym.inputs.specification import Design
 from wdn_gym.problems.problem import Evaluation, Problem
+from wdn_gym.problems.reference import as_stated
 from wdn_gym.reports.findings import money
 from wdn_gym.reports.page import Table
 
@@ -17,7 +18,7 @@ def schedule(
     header = ["pipe", "from", "to", f"length_{units.length}", "action", f"old_diameter_{units.diameter}"]
     header += [f"diameter_{units.diameter}", "roughness", "name", "unit_cost", "cost"]
     header += [f"velocity_{units.length}_per_s", "needed_by"]
-    velocity = result.solution.velocity.max(axis=0)
+    velocity = as_stated(problem, result).solution.velocity.max(axis=0)
     rows: list[list] = []
     for decision, option in problem.chosen(design):
         if option.action == "leave" or (option.action == "none" and not option.unit_cost):

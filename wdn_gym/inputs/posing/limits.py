@@ -201,6 +201,7 @@ def rules_of(context: Context, table: RulesTable) -> Rules:
         drain_seconds=table.drain_hours * HOUR,
         drain_factor=table.drain_factor,
         pump_range=table.pump_range,
+        power_factor=table.power_factor,
         fire_seconds=round(table.fire_hours * HOUR),
     )
     repeats = network.storage and network.duration
