@@ -199,40 +199,27 @@ def protocol() -> str:
 
 def _towns() -> dict[tuple[str, ...], dict]:
     rows = csv.DictReader((PUBLISHED / "towns.csv").read_text().splitlines())
-    return {(row["town"], row["method"], row["seconds"], row["narrowing"]): row for row in rows}
+    return {(row["town"], row["method"], row["seconds"]): row for row in rows}
 
 
 def _mended_for(row: dict | None) -> str:
     if row is None:
         return ""
     failing = int(row["failing_in_plain_loop"])
-    return money(float(row["cost"])) + (f" ({failing} fail)" if failing else "")
+    faults = [f"{failing} fail"] * bool(failing) + ["unsound"] * bool(row["breaks_rules"])
+    return money(float(row["cost"])) + (f" ({', '.join(faults)})" if faults else "")
 
 
 def towns() -> str:
     runs = _towns()
     rows = []
     for name in (f"ky{number}" for number in range(1, 15)):
-        hand, ours = runs.get((name, "hand", "0", "True")), runs[name, "anneal", "30", "True"]
+        hand, ours = runs.get((name, "hand", "0")), runs[name, "anneal", "30"]
         size = (money(int(ours[column])) for column in ("pipes", "hydrants", "failing_before"))
         saving = f"{1 - float(ours['cost']) / float(hand['cost']):.1%}" if hand else ""
-        learned = _mended_for(runs[name, "pretrained", "30", "True"])
+        learned = _mended_for(runs.get((name, "pretrained", "30")))
         rows.append([name, *size, _mended_for(hand), _mended_for(ours), saving, learned])
     return table(["Town", "Pipes", "Hydrants", "Failing", "By hand", "`anneal`", "Less by", "`pretrained`"], rows)
-
-
-def long_towns() -> str:
-    rows = (
-        [
-            name + ("" if narrowing == "True" else ", without narrowing"),
-            f"`{method}`",
-            _mended_for(row),
-            *(money(int(row[column])) for column in ("pipes", "hydrants", "evaluations", "elapsed", "peak_mb")),
-        ]
-        for (name, method, seconds, narrowing), row in sorted(_towns().items(), key=lambda run: int(run[1]["pipes"]))
-        if seconds == "120"
-    )
-    return table(["Town", "Method", "Cost", "Pipes", "Hydrants", "Evaluations", "Seconds in all", "Peak MB"], rows)
 
 
 def bench(part: str) -> str:
@@ -258,7 +245,7 @@ def speedups() -> str:
 TABLES = {
     **paper_tables.TABLES,
     **{f.__name__: f for f in (headline, exeter, speedups, selectors, ablation, best_designs, fronts, front_methods)},
-    **{f.__name__: f for f in (learning, short_runs, classic_leads, sb3_defaults, protocol, towns, long_towns)},
+    **{f.__name__: f for f in (learning, short_runs, classic_leads, sb3_defaults, protocol, towns)},
     **{"classic_gaps": lambda: mean_gaps("classic-tenth"), "guided_gaps": lambda: mean_gaps("guided-parts")},
     **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},
     **{"speed": lambda: bench("speed"), "scaling": lambda: bench("scaling"), "days": lambda: bench("days")},

@@ -74,3 +74,20 @@ def test_the_ridge_is_crossed_without_vacuum(audit, cli):
     ridge = SHARED / "sound" / "ridge.inp"
     cli("solve", ridge, "--catalog", PRICES, "--only-where-demand", "--min-pressure", "40psi", "--out", "o")
     assert not audit.faults("o/design.inp", ridge, 40 * PSI)
+
+
+def test_an_inflow_that_backs_up_later_does_not_lift_the_highest_pressure(audit, monkeypatch):
+    problem = opened("Net2", min_pressure="20psi")
+    Path("d.inp").write_bytes(problem.to_inp(wdn_gym.solve(problem, budget=2000).design))
+    month = audit.Network(NETWORKS["epyt/Net2.inp"]).day_after_day()
+    assert month.highest.max() > 1e6
+    assert "nowhere to go" in problem.rules.allowances[-1]
+    monkeypatch.setattr(audit, "DAYS", 1)
+    assert audit.Network("d.inp").day_after_day().highest.max() <= 100.05
+
+
+@pytest.mark.parametrize("engine", ["epanet", "fast"])
+@pytest.mark.parametrize("name", ["ky8", "ky13"])
+def test_a_town_with_a_pump_that_is_shut_in_keeps_the_rules_as_it_stands(name, engine):
+    problem = opened(name, min_pressure="20psi").as_built()
+    assert problem.evaluate(0 * problem.n_options, engine).feasible

@@ -21,10 +21,10 @@ from wdn_gym.problems.problem import Evaluation, Problem, evaluation
 _CUT_OFF = 1e4  # In the file's unit. A pressure beyond it, either way, is that of a junction with no way to a source.
 
 
-def _run(problem: Problem, design: np.ndarray, periods: int) -> Evaluation:
+def _run(problem: Problem, design: np.ndarray, periods: int, engine: str = "epanet") -> Evaluation:
     assert problem.rules is not None
     bare = replace(problem, emergencies=None, tapers=(), rules=replace(problem.rules, periods=periods))
-    return evaluation(Engine(bare, "epanet"), design)
+    return evaluation(Engine(bare, engine), design)
 
 
 def _supplies_all(problem: Problem, result: Evaluation) -> bool:
@@ -32,6 +32,12 @@ def _supplies_all(problem: Problem, result: Evaluation) -> bool:
     usual = [place for place, case in enumerate(problem.stated_cases) if problem.is_ordinary(case)]
     pressures = result.solution.pressure[usual, : network.junctions][:, network.has_demand]
     return result.violation < UNSOLVABLE and bool((pressures > 0).all())
+
+
+def _backs_up_at(problem: Problem, result: Evaluation) -> int:
+    """A time at which a fixed inflow has nowhere to go, as the tanks are full, or else 0."""
+    highest = result.solution.highest_pressure[0, : problem.network.junctions]
+    return int(result.course.highest_at[0, highest.argmax()]) if result.course and highest.max() > _CUT_OFF else 0
 
 
 def _with_stronger_pumps(problem: Problem) -> Problem:
@@ -46,6 +52,18 @@ def _with_stronger_pumps(problem: Problem) -> Problem:
     usual = next(filter(problem.is_ordinary, problem.cases))
     stronger = replace(usual, name=f"pumps at {factor:.0%} of their power", power_factor=factor)
     return replace(problem, cases=(*problem.cases, stronger))
+
+
+def _shut_in(reference: Problem, design: np.ndarray) -> frozenset[int]:
+    """The junctions between a running pump of constant power and a shut link, whose heads have no bound.
+
+    EPANET stalls such a pump and leaves them at any head, where the fast engine goes on lifting.
+    """
+    network = reference.network
+    if network.duration or not (network.links["power"] > 0).any() or beyond_fast(reference):
+        return frozenset()
+    highest = _run(reference, design, 1, "fast").solution.pressure[:, : network.junctions].max(axis=0)
+    return frozenset(np.flatnonzero((highest > _CUT_OFF) & ~network.has_demand).tolist())
 
 
 def _within_reach(case: Case, place: int, reference: Evaluation | None) -> Case:
@@ -73,6 +91,11 @@ def with_reference(problem: Problem) -> Problem:
     if not _supplies_all(problem, result):
         reference, design, name = problem, problem.n_options - 1, "every pipe at its largest"
         result = first = _run(reference, design, 1 if is_short else rules.periods)
+    cut_short: tuple[str, ...] = ()
+    while not is_short and (time := _backs_up_at(problem, result)) > network.duration > 0:
+        rules = replace(rules, periods=(time - 1) // network.duration)
+        result = _run(reference, design, rules.periods)
+        cut_short = (f"an inflow with nowhere to go on day {time // DAY + 1}, so that fewer days are judged",)
     if rules.periods > 1 and is_short:  # A part of a day is repeated only if the reference can go on so.
         result = _run(reference, design, rules.periods)
         if not _supplies_all(problem, result) or _emptied(result) != _emptied(first):
@@ -82,7 +105,8 @@ def with_reference(problem: Problem) -> Problem:
         name = "none, as EPANET solves neither the file as it stands nor every pipe at its largest"
     known = result if result.violation < UNSOLVABLE else None
     cases = (_within_reach(case, place, known) for place, case in enumerate(problem.cases))
-    ruled = tuple(replace(c, rules=_case_rules(problem, place, c, known, exempt)) for place, c in enumerate(cases))
+    free = exempt | _shut_in(reference, design)
+    ruled = tuple(replace(c, rules=_case_rules(problem, place, c, known, free)) for place, c in enumerate(cases))
     stated = set(problem.tank_limits["node"][np.isfinite(problem.tank_limits["least"])].tolist())
     tanks = {node for node in network.storage if network.duration and network.node_ids[node] not in _emptied(known)}
     pumps = frozenset(network.link_ids[link] for link, curve in network.pump_curves.items() if len(curve))
@@ -95,7 +119,8 @@ def with_reference(problem: Problem) -> Problem:
         kept_on_curve=on_curve,
         kept_on_curve_in_fire=_on_curve_in_fires(reference, design, replace(rules, kept_on_curve_in_fire=on_curve)),
     )
-    return replace(problem, cases=ruled, rules=replace(rules, allowances=tuple(_allowances(problem, rules, known))))
+    allowances = (*_allowances(problem, rules, known), *cut_short)
+    return replace(problem, cases=ruled, rules=replace(rules, allowances=allowances))
 
 
 def as_stated(problem: Problem, result: Evaluation) -> Evaluation:
