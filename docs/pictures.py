@@ -13,7 +13,7 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 import wdn_gym
-from wdn_gym.search.state import SHARES
+from wdn_gym.step.state import SHARES
 from wdn_gym.study.formats import read_batch
 
 DOCS = Path(__file__).parent
@@ -71,7 +71,7 @@ def mended_town() -> None:
         subprocess.run([sys.executable, "-m", "wdn_gym", *command], check=True)
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         page.goto(Path(folder, "report.html").as_uri())
-        page.locator(".chart").first.screenshot(path=DOCS / "mended.png")
+        page.locator(".chart").first.screenshot(path=DOCS / "rehabilitated.png")
 
 
 if __name__ == "__main__":

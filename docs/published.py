@@ -3,6 +3,7 @@
 import csv
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,14 @@ LOWEST = {name: b.lowest_published for name, b in BENCHMARKS.items() if b.lowest
 Groups = dict[str, dict[str, list[dict]]]
 
 
+class Row(dict):
+    """The statistics take it for a `Run`."""
+
+    cost = property(itemgetter("cost"))
+    violation = property(itemgetter("violation"))
+    feasible = property(itemgetter("feasible"))
+
+
 def read(*studies: str) -> Groups:
     """Rows by problem and method."""
     groups: Groups = defaultdict(lambda: defaultdict(list))
@@ -23,7 +32,7 @@ def read(*studies: str) -> Groups:
             numbers = {
                 key: float(row[key] or "nan") for key in row.keys() - {"problem", "method", "feasible", "design"}
             }
-            groups[row["problem"]][row["method"]].append(row | numbers | {"feasible": row.get("feasible") == "True"})
+            groups[row["problem"]][row["method"]].append(Row(row | numbers, feasible=row.get("feasible") == "True"))
     return groups
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import paper_tables
 from published import LOWEST, PUBLISHED, ROOT, Groups, costs, mean, money, read, table
 
-from wdn_gym.problems.suites import REFERENCES
+from wdn_gym.problem.suites import REFERENCES
 from wdn_gym.study import statistics
 
 PAGES = (ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in ("results", "protocol", "papers")))

@@ -40,10 +40,12 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
-def given_budget(budget: int | None, evaluations: int | None) -> int | None:
-    """The budget of a call that takes it under either name."""
-    if budget is None:
-        return evaluations
-    if evaluations is not None and evaluations != budget:
-        raise InputError(f"budget and evaluations are two names for one number, but are {budget!r} and {evaluations!r}")
-    return budget
+def one_of(name: str, value: Any, known: Iterable[str], *others: str) -> Any:
+    """`others` describe what else the caller takes, for the message."""
+    names = list(known)
+    if not isinstance(value, str) or value not in names:
+        *most, last = *names, *others
+        raise InputError(
+            f"{name} must be one of {', '.join(most)} or {last}, not {value!r}.{suggestion(str(value), names)}"
+        )
+    return value

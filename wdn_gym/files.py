@@ -1,26 +1,25 @@
 """Reading users' files whatever their encoding, and writing ours without losing anything."""
 
-import codecs
+import contextlib
 import csv
 import io
 import json
 import os
 import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import chardet
+from boltons.fileutils import atomic_save
 
 from wdn_gym.errors import fault
 
 MAX_FILE_BYTES = 200_000_000
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "latin-1"]
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -48,18 +47,18 @@ def read_json(path: Path, version: int, advice: str = "") -> dict[str, Any]:
     return content
 
 
-def decode(data: bytes) -> tuple[str, str]:
-    """Text and its encoding. An unknown code page is read so that it encodes back to the same bytes."""
-    candidates = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    head = data[:200].rstrip(b"\0")
-    if not candidates and head.count(0) > len(head) // 3:
-        candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    for encoding in [*candidates, "utf-8", "cp1252"]:
-        try:
-            return data.decode(encoding), encoding
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1"), "latin-1"
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> tuple[str, str]:
+    return decode(read_bytes(path, limit), path)
+
+
+def decode(data: bytes, source: object) -> tuple[str, str]:
+    """Text and its encoding. Any code page is read as a Western one, so that it encodes back to the same bytes."""
+    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
+    encoding = (found["encoding"] or "latin-1").lower()
+    try:
+        return data.decode(encoding), encoding
+    except UnicodeError:
+        raise fault(source, None, "this is not a text file, or it is damaged") from None
 
 
 def split_lines(text: str) -> list[str]:
@@ -67,65 +66,37 @@ def split_lines(text: str) -> list[str]:
     return re.findall(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text)
 
 
-def _beside(path: Path, ending: str) -> Path:
-    return path.with_name(f".{path.name}.{os.getpid()}.{ending}")
-
-
-def _write_draft(path: Path, content: str | bytes) -> None:
-    with _beside(path, "part").open("wb") as stream:
-        stream.write(content.encode() if isinstance(content, str) else content)
-        stream.flush()
-        os.fsync(stream.fileno())
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: str | bytes, draft: Path | None = None) -> None:
     """Write a file so that a reader, or a crash, finds either all of it or what was there before."""
-    write_together(path.parent, {path.name: content})
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with _naming(path), atomic_save(str(path), part_file=draft, overwrite_part=True) as stream:
+        stream.write(content.encode() if isinstance(content, str) else content)
 
 
 def write_together(folder: Path, contents: Mapping[str, str | bytes | None]) -> None:
-    """Replace all of these files, or none. Each is written in full before the first takes its place.
-
-    A file whose content is None is removed.
-    """
-    paths = {folder / name: content for name, content in contents.items()}
-    replaced = []
-    path = folder
-    try:
-        for path, content in paths.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
+    """Replace all the files of a result, or none: one may be locked by a spreadsheet. A content of None removes it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".") as copies, contextlib.ExitStack() as undo:
+        for number, (name, content) in enumerate(contents.items()):
+            path = folder / name
             if path.is_dir():
                 raise fault(path, None, "this is a folder, where a file is to be written")
-            if content is not None:
-                _write_draft(path, content)
-            if path.exists() and len(paths) > 1:
-                _keep_copy(path)
-        for path, content in paths.items():
+            with _naming(path):
+                copy = shutil.copy2(path, Path(copies, str(number))) if path.exists() else None
             if content is None:
                 path.unlink(missing_ok=True)
             else:
-                _beside(path, "part").replace(path)
-            replaced.append(path)
-    except BaseException as error:
-        for done in replaced if len(paths) > 1 else ():
-            if _beside(done, "old").exists():
-                _beside(done, "old").replace(done)
-            else:
-                done.unlink(missing_ok=True)
-        if isinstance(error, OSError):
-            raise OSError(error.errno, f"{error.strerror or error}, in writing", str(path)) from error
-        raise
-    finally:
-        for path in (path for path in paths if path.parent.is_dir()):
-            _beside(path, "part").unlink(missing_ok=True)
-            _beside(path, "old").unlink(missing_ok=True)
+                write_atomically(path, content, Path(copies, "draft").absolute())
+            undo.callback(partial(os.replace, copy, path) if copy else partial(path.unlink, missing_ok=True))
+        undo.pop_all()
 
 
-def _keep_copy(path: Path) -> None:
+@contextlib.contextmanager
+def _naming(path: Path) -> Iterator[None]:
     try:
-        _beside(path, "old").hardlink_to(path)
-    except OSError:  # Not every file system has links.
-        shutil.copy2(path, _beside(path, "old"))
+        yield
+    except OSError as error:
+        raise OSError(error.errno, f"{error.strerror or error}, in writing", str(path)) from error
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -23,11 +23,11 @@ import gymnasium
 import numpy as np
 
 from wdn_gym.compiled.threads import cores
-from wdn_gym.problems.generated import generate
-from wdn_gym.problems.loading import load
-from wdn_gym.problems.problem import Problem
-from wdn_gym.search.heuristics import SETS
-from wdn_gym.solving.method import method_for
+from wdn_gym.heuristics.table import SETS
+from wdn_gym.problem.generated import generate
+from wdn_gym.problem.loading import load
+from wdn_gym.problem.problem import Problem
+from wdn_gym.solving.lookup import method_for
 from wdn_gym.solving.runs import Runner
 
 LANES, REPEAT = 64, 50
@@ -142,9 +142,9 @@ def _steps(problem: Problem, seconds: float, lanes: int, repeat: int, mixed: boo
     """Whole steps of an environment, with an episode too long to end."""
     options = {"problem": problem, "repeat": repeat, "budget": 10**9, "engine": "fast", "threads": 1, **options}
     env: Any = (
-        gymnasium.make_vec("WDN/Design-v0", lanes, **options)
+        gymnasium.make_vec(gymnasium.spec("WDN/Design-v0"), lanes, **options)
         if lanes > 1
-        else gymnasium.make("WDN/Design-v0", **options)
+        else gymnasium.make(gymnasium.spec("WDN/Design-v0"), **options)
     )
     env.reset(seed=0)
     rng = np.random.default_rng(0)
@@ -251,7 +251,7 @@ def scaling(seconds: float) -> dict[str, dict[str, float]]:
     found = {}
     for label, problem in problems.items():
         tracemalloc.start()
-        gymnasium.make_vec("WDN/Design-v0", 16, problem=problem, engine="fast").reset(seed=0)
+        gymnasium.make_vec(gymnasium.spec("WDN/Design-v0"), 16, problem=problem, engine="fast").reset(seed=0)
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         found[label] = {
@@ -268,7 +268,7 @@ def memory(steps: int = 1_000_000) -> dict[str, dict[str, float]]:
 
     with contextlib.suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # Linux then forgets the peak so far.
-    env, found = gymnasium.make("WDN/NYT-v0"), {}
+    env, found = gymnasium.make(gymnasium.spec("WDN/NYT-v0")), {}
     env.reset(seed=0)
     for step in range(1, steps + 1):
         if env.step(step % 9)[2]:
@@ -285,11 +285,11 @@ def fronts() -> dict[str, dict[str, float]]:
     from pymoo.optimize import minimize
 
     from wdn_gym.fronts.for_pymoo import PymooProblem
-    from wdn_gym.solving.solve import pareto
+    from wdn_gym.solving.pareto import pareto
 
-    pareto("MOD", evaluations=1000)
+    pareto("MOD", budget=1000)
     began = time.perf_counter()
-    ours = pareto("MOD", evaluations=500_000).evaluations
+    ours = pareto("MOD", budget=500_000).evaluations
     middle = time.perf_counter()
     theirs = minimize(
         PymooProblem("MOD", engine="epanet"), NSGA2(), ("n_eval", 10_000), seed=0

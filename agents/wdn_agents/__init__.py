@@ -14,6 +14,7 @@ def load(agent: str | os.PathLike[str], seed: int | None = None) -> "AgentPolicy
 
     Without a `seed` it draws from numpy's global generator, as SB3's models draw from torch's.
     """
-    from wdn_agents.policies import AgentPolicy, agent_named
+    from wdn_agents.agent import agent_named
+    from wdn_agents.policies import AgentPolicy
 
     return AgentPolicy(agent_named(agent), seed)

@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,12 +13,19 @@ import numpy as np
 import safetensors.numpy
 from pydantic import Field
 
-from wdn_gym.errors import InputError, fault
+from wdn_gym.envs import registry
+from wdn_gym.envs.actions import ACTIONS
+from wdn_gym.envs.episodes import OBSERVATIONS
+from wdn_gym.errors import InputError, fault, shown
 from wdn_gym.files import read_bytes, read_json, write_together
+from wdn_gym.fronts import watch
+from wdn_gym.step import scorer
+from wdn_gym.step.observe import entries_of
 from wdn_gym.toml_file import Table, TomlFile
 
 VERSION = 2
 SETTINGS, WEIGHTS = "agent.json", "weights.safetensors"
+SHIPPED = Path(__file__).with_name("shipped")
 ENVIRONMENTS = {
     "offers": "WDN/Design-v1",
     "design": "WDN/Design-v0",
@@ -52,31 +60,20 @@ class Agent:
     card: Card
     layers: Sequence[tuple[np.ndarray, np.ndarray]]
 
-    def forward(self, observations: np.ndarray) -> np.ndarray:
+    def forward(self, inputs: np.ndarray) -> np.ndarray:
         """Each row is multiplied by itself, so that a lane's rounding does not depend on how many there are."""
-        values = 2 * observations[:, None, :].astype(np.float64) - 1
+        values = inputs[..., None, :]
         for weight, bias in self.layers[:-1]:
             values = values @ weight + bias
             values = np.tanh(values) if self.card.activation == "tanh" else np.maximum(values, 0)
-        return (values @ self.layers[-1][0] + self.layers[-1][1])[:, 0]
+        return (values @ self.layers[-1][0] + self.layers[-1][1])[..., 0, :]
 
-    def act(self, observations: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        """`draws` are uniform random numbers, [lane, 1]."""
-        output = self.forward(observations)
-        if self.card.output != "logits":
-            return output.clip(-1, 1) if self.card.output == "action" else output.argmax(axis=1)
-        summed = np.exp(output - output.max(axis=1, keepdims=True)).cumsum(axis=1)
-        return (summed < draws * summed[:, -1:]).sum(axis=1)
-
-    def require(self, heuristics: Sequence[str], features: Sequence[str], outputs: int) -> None:
-        """Refuse an environment that the agent was not made for."""
-        pairs = ("heuristic", self.card.heuristics, heuristics), ("observation", self.card.features, features)
-        for kind, own, given in pairs:
-            for mine, theirs in itertools.zip_longest(own, given, fillvalue="nothing"):
-                if mine != theirs:
-                    raise InputError(f"the agent was made for the {kind} {mine!r}, where this search has {theirs!r}")
-        if len(self.layers[-1][1]) != outputs:
-            raise InputError(f"the agent has {len(self.layers[-1][1])} outputs, where its environment has {outputs}")
+    def require(self, kind: Literal["heuristic", "observation"], given: Sequence[str]) -> None:
+        """Refuse a search that the agent was not made for."""
+        own = self.card.heuristics if kind == "heuristic" else self.card.features
+        for mine, theirs in itertools.zip_longest(own, given, fillvalue="nothing"):
+            if mine != theirs:
+                raise InputError(f"the agent was made for the {kind} {mine!r}, where this search has {theirs!r}")
 
     def _tensors(self) -> bytes:
         named = {
@@ -117,4 +114,38 @@ def load_agent(folder: Path) -> Agent:
             raise fault(folder, None, f"layer {number} of the weights does not fit the observations in {SETTINGS}")
         layers.append((weight.astype(np.float64), bias.astype(np.float64)))
         width = len(bias)
-    return Agent(card, layers)
+    agent = Agent(card, layers)
+    _require_its_environment(agent)
+    return agent
+
+
+def _require_its_environment(agent: Agent) -> None:
+    """Its features and its output must be those that its environment has with its heuristics."""
+    card = agent.card
+    settings = registry.SETTINGS[card.environment.removeprefix("WDN/")]
+    count = len(card.heuristics)
+    kinds: tuple[str, ...]
+    if settings["action"] == "generation":
+        features, kinds, outputs = watch.feature_names(card.heuristics), ("logits", "values"), count
+    elif settings["observation"] == "offers":
+        features, kinds, outputs = scorer.INPUTS, ("scores",) * (card.activation == "relu"), 1
+    else:
+        features = tuple(
+            name for name, *_ in entries_of(OBSERVATIONS[settings["observation"]].features, card.heuristics)
+        )
+        space: Any = ACTIONS[settings["action"]].space(count, 1)
+        kinds, outputs = (("action",), space.shape[0]) if space.shape else (("logits", "values"), space.n)
+    agent.require("observation", features)
+    if len(agent.layers[-1][1]) != outputs:
+        raise InputError(f"the agent has {len(agent.layers[-1][1])} outputs, where its environment has {outputs}")
+    if card.output not in kinds:
+        raise InputError(f"the agent's output, {card.output!r}, does not suit {card.environment}")
+
+
+def agent_named(agent: str | os.PathLike[str]) -> Agent:
+    shipped = sorted(folder.name for folder in SHIPPED.iterdir())
+    if agent in shipped:
+        return load_agent(SHIPPED / agent)
+    if not Path(agent).is_dir():
+        raise InputError(f"{shown(os.fspath(agent))} is no folder and no shipped agent. They are {', '.join(shipped)}.")
+    return load_agent(Path(agent))

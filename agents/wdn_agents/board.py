@@ -14,9 +14,10 @@ from wdn_agents.methods import as_method
 from wdn_agents.scoring import Trial, figures_of, play
 from wdn_agents.settings import Settings
 from wdn_gym.compiled.simd import WIDTH
-from wdn_gym.problems.problem import Problem
-from wdn_gym.problems.suites import reference_cost
-from wdn_gym.solving.method import FrontMethod, front_method_for, method_for
+from wdn_gym.problem.problem import Problem
+from wdn_gym.problem.suites import reference_cost
+from wdn_gym.solving.lookup import front_method_for, method_for
+from wdn_gym.solving.method import FrontMethod
 
 FOLDER = "tensorboard"
 # By kind of environment: the methods that get the agent's heuristics and rule, and those that keep their own.
@@ -43,10 +44,10 @@ class Board:
         self._settings = settings
         self._problems = problems
         self._runs = WIDTH if settings.env == "offers" else max(settings.num_envs // len(problems), WIDTH)
-        self._options: dict[str, Any] = {"budget": settings.evaluations, "engine": settings.engine}
+        self._options: dict[str, Any] = {"budget": settings.budget, "engine": settings.engine}
         self._options |= {name: value for name, value in settings.options.items() if name == "objectives"}
         alike, others = _BASELINES[settings.env]
-        own = as_method(agent)
+        own = as_method(agent, problems[0])
         self._baselines = {
             name: [self._play(self._baseline(name, problem, own, name in alike), problem) for problem in problems]
             for name in (*alike, *others)
@@ -89,7 +90,7 @@ class Board:
 
     def evaluate(self, agent: Agent, model: BaseAlgorithm) -> float:
         """Log how the agent does now. Returns its score, which the kept agent is chosen by: higher is better."""
-        trials = [self._play(as_method(agent), problem) for problem in self._problems]
+        trials = [self._play(as_method(agent, problem), problem) for problem in self._problems]
         figures = figures_of(trials, self._references)
         shares = np.mean([trial.usage / max(trial.usage.sum(), 1) for trial in trials], axis=0)
         names = dict.fromkeys(agent.card.heuristics)

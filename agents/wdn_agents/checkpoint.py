@@ -1,4 +1,4 @@
-"""The state of a training run, in one safetensors file, format version 1. Nothing is pickled.
+"""The state of a training run, in one safetensors file, format version 2. Nothing is pickled.
 
 DQN's replay buffer is left out, and fills again.
 """
@@ -12,10 +12,11 @@ import safetensors.numpy
 import torch
 
 from wdn_agents.agent import read_tensors
+from wdn_gym import migrations
 from wdn_gym.errors import fault
 from wdn_gym.files import write_atomically
 
-VERSION = 1
+VERSION = 2
 NAME = "checkpoint.safetensors"
 
 
@@ -38,7 +39,7 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         raise fault(folder / NAME, None, "this is not one of wdn-gym's checkpoints") from None
     if notes["version"] > VERSION:
         raise fault(folder / NAME, None, f"this is format version {notes['version']}: upgrade wdn-gym")
-    return notes, tensors
+    return migrations.checkpoint(notes), tensors
 
 
 def restore(model: Any, steps: int, tensors: dict[str, np.ndarray]) -> None:
@@ -51,7 +52,7 @@ def restore(model: Any, steps: int, tensors: dict[str, np.ndarray]) -> None:
             states.setdefault(int(rest.partition(".")[0]), {})[rest.partition(".")[2]] = torch.tensor(array)
     model.policy.load_state_dict(policy)
     model.policy.optimizer.load_state_dict(model.policy.optimizer.state_dict() | {"state": states})
-    if scaler := model.get_vec_normalize_env():
+    if (scaler := model.get_vec_normalize_env()) and "returns" in tensors:
         scaler.ret_rms.mean, scaler.ret_rms.var, scaler.ret_rms.count = tensors["returns"]
     model.num_timesteps = steps
     model.set_random_seed((model.seed + steps) % 2**32)

@@ -45,12 +45,12 @@ def train(
         raise InputError("training needs torch, SB3 and TensorBoard: install wdn-gym with the extra [train]")
     from wdn_agents import training
     from wdn_gym.cli.problems import tell_price_lists
-    from wdn_gym.problems.loading import load
+    from wdn_gym.problem.loading import load
 
     tell_price_lists(load(name, **stated) for name in names if name.lower().endswith((".inp", ".toml")))
 
     stated |= {"catalog": str(stated["catalog"])} if "catalog" in stated else {}
-    env = env or ("design" if repeat else training.default_env(out, force))
+    env = env or training.default_env(out, force)
     settings = Settings(names, algo, env, steps, seed, lanes, budget, repeat, engine, options, stated)
     with progress_bar(f"Training {algo.upper()}") as progress:
         training.train(settings, out, force=force, progress=progress)

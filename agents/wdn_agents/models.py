@@ -1,96 +1,79 @@
-"""SB3's PPO and DQN with our defaults for version 0, and their policies as agents."""
+"""SB3's PPO and DQN with our hyperparameters, and their policies as agents."""
 
 from typing import Any
 
-import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.torch_layers import FlattenExtractor
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor, VecNormalize
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor, VecNormalize
 
-from wdn_agents import offer_models
 from wdn_agents.agent import ENVIRONMENTS, Agent, Card
-from wdn_agents.rates import falling
+from wdn_agents.networks import DQN_TEMPERATURE, Centred, OfferPolicy, OfferValuePolicy, SamplingDQN
 from wdn_agents.settings import Settings
-from wdn_gym.search.offers.core import SCORER_INPUTS
+from wdn_gym.step import scorer
 
 
-class Centred(FlattenExtractor):
-    def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        return 2 * observations - 1
+def _falling(start: float, end: float) -> LinearSchedule:
+    return LinearSchedule(start, end, 1.0)
 
 
-class Standing(VecEnvWrapper):
-    """Pay only at the end: how an episode's result stands among those of the lanes beside it.
-
-    Paid for each improvement, an agent learns to descend fast and ends in worse optima. And returns differ far more
-    between networks than between policies. The pay is the result's rank, with equal costs ranked by evaluations to
-    best, plus its standardised saving, so that a rare bad run counts for more than its rank.
-    """
-
-    def __init__(self, envs: VecEnv, group: int) -> None:
-        super().__init__(envs)
-        self._group = group
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_wait(self) -> Any:
-        observations, _, ended, infos = self.venv.step_wait()
-        rewards = np.zeros(self.num_envs, np.float32)
-        for first in np.flatnonzero(ended[:: self._group]) * self._group:
-            group = infos[first : first + self._group]
-            keys = [(i["best_violation"], float(f"{i['best_cost']:.9g}"), i["evaluations_to_best"]) for i in group]
-            places = np.unique(keys, axis=0, return_inverse=True)[1]
-            costs = np.log([key[1] + 1 for key in keys])
-            costs[[key[0] > 0 for key in keys]] = costs.max()
-            deviations = np.clip((costs.mean() - costs) / (costs.std() + 1e-9), -2, 2) / 2
-            rewards[first : first + self._group] = np.sign(places - places[:, None]).mean(axis=1) / 2 + deviations
-        return observations, rewards, ended, infos
-
-
-def build(settings: Settings, envs: VecEnv, group: int) -> Any:
-    """Nothing is discounted: only the end counts. With `repeat`, episodes are too long to credit that way."""
+def _ppo(settings: Settings) -> dict[str, Any]:
+    lanes = settings.num_envs
     if settings.env == "offers":
-        return offer_models.build(settings, envs)
-    envs, ranked = VecMonitor(envs), settings.env != "pareto" and not settings.repeat
-    lanes, length = envs.num_envs, settings.episode_steps or 128
+        length = max(8192 // lanes, 16)
+        sizes = {"n_steps": length, "batch_size": lanes * length // 8, "n_epochs": 2}
+        return sizes | {"learning_rate": _falling(3.1e-3, 1e-4), "gae_lambda": 0.7, "ent_coef": 0.02}
+    length = settings.episode_steps or 128
+    sizes = {"n_steps": length, "batch_size": lanes * length // 4, "n_epochs": 3}
+    if settings.env == "control":  # Noise that lasts an episode shows what a lasting change of mix or temperature does.
+        return sizes | {"learning_rate": _falling(3.3e-4, 3e-5), "gae_lambda": 1.0, "use_sde": True}
+    return sizes | {"learning_rate": _falling(1.1e-3, 1e-4), "gae_lambda": 0.95, "ent_coef": 0.01}
+
+
+def _dqn(settings: Settings) -> dict[str, Any]:
+    lanes = settings.num_envs
+    has_offers = settings.env == "offers"
+    return {
+        "learning_rate": _falling(2.1e-3, 1e-4) if has_offers else _falling(1.03e-3, 3e-5),
+        "n_steps": 3 if has_offers else 10,
+        "buffer_size": 200_000 if has_offers else 400_000,
+        "learning_starts": min(20 * lanes, settings.total_steps // 10),
+        "batch_size": 1024 if has_offers else 512,
+        "train_freq": max((512 if has_offers else 128) // lanes, 1),
+        "gradient_steps": 1 if has_offers else 2,
+        "target_update_interval": 10_000 if has_offers else 20 * lanes,
+        "exploration_fraction": 0.3 if has_offers else 0.8,
+        "exploration_final_eps": 0.1 if has_offers else 0.3,
+    }
+
+
+def build(settings: Settings, envs: VecEnv) -> Any:
+    """It learns from the environment's own reward. Offers are scored by one shared network, and the rest by an MLP."""
+    is_ppo = settings.algo == "ppo"
+    options: dict[str, Any] = (_ppo if is_ppo else _dqn)(settings) | {"seed": settings.seed % 2**32, "device": "cpu"}
+    envs = VecMonitor(envs)
+    if settings.env == "offers":
+        algorithm, policy = (PPO, OfferPolicy) if is_ppo else (SamplingDQN, OfferValuePolicy)
+        return algorithm(policy, envs, gamma=0.9, **options)  # type: ignore[arg-type]
     network: dict[str, Any] = {"net_arch": [64, 64], "features_extractor_class": Centred}
-    common: dict[str, Any] = {"policy": "MlpPolicy", "policy_kwargs": network, "seed": settings.seed % 2**32}
-    common |= {"gamma": 0.99 if settings.repeat else 1.0, "device": "cpu"}
-    common["env"] = Standing(envs, group) if ranked else VecNormalize(envs, norm_obs=False, gamma=common["gamma"])
-    if settings.algo == "dqn":
-        return DQN(
-            **common,
-            learning_rate=falling(1e-3, to=3e-5),
-            n_steps=10,
-            buffer_size=400_000,
-            learning_starts=min(lanes * length, settings.total_steps // 10),
-            batch_size=512,
-            train_freq=max(128 // lanes, 1),
-            gradient_steps=2,
-            target_update_interval=20 * lanes,
-            exploration_fraction=0.8,
-            exploration_final_eps=0.3,
-        )
-    common |= {"n_steps": length, "batch_size": lanes * length // 4, "n_epochs": 3}
-    if settings.env != "control":
-        return PPO(**common, learning_rate=falling(1e-3, to=1e-4), gae_lambda=0.95, ent_coef=0.01)
-    # Noise that is drawn once an episode shows what a lasting change of mix or temperature does. Fresh noise at
-    # each step would average out.
-    network["log_std_init"] = -2.7
-    return PPO(**common, learning_rate=falling(3e-4, to=3e-5), gae_lambda=1.0, use_sde=True)
+    network |= {"log_std_init": -2.7} if options.get("use_sde") else {}
+    gamma = 0.99 if settings.repeat else 1.0
+    envs = VecNormalize(envs, norm_obs=False, gamma=gamma)
+    return (PPO if is_ppo else DQN)("MlpPolicy", envs, gamma=gamma, policy_kwargs=network, **options)
 
 
 def export(model: Any, **card: Any) -> Agent:
+    is_dqn = hasattr(model, "q_net")
     if card["environment"] == ENVIRONMENTS["offers"]:
-        card |= {"version": 2, "features": SCORER_INPUTS, "activation": "relu", "output": "scores"}
-        return Agent(Card(**card), offer_models.layers_of(model))
-    if isinstance(model, DQN):
-        modules, kinds = list(model.q_net.q_net), {"activation": "relu", "output": "values"}
+        card |= {"version": 2, "features": scorer.INPUTS, "activation": "relu", "output": "scores"}
+        layers = model.q_net.q_net.layers(1 / DQN_TEMPERATURE) if is_dqn else model.policy.mlp_extractor.layers(1.0)
+        return Agent(Card(**card), layers)
+    if is_dqn:
+        modules = list(model.q_net.q_net)
+        card |= {"activation": "relu", "output": "values"}
     else:
         modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
-        kinds = {"activation": "tanh", "output": "action" if model.action_space.shape else "logits"}
+        card |= {"activation": "tanh", "output": "action" if model.action_space.shape else "logits"}
     linear = (module for module in modules if isinstance(module, torch.nn.Linear))
     layers = [(m.weight.detach().numpy().T.astype(float), m.bias.detach().numpy().astype(float)) for m in linear]
-    return Agent(Card(**card, **kinds), layers)  # type: ignore[arg-type]
+    return Agent(Card(**card), layers)

@@ -4,6 +4,7 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
 from stable_baselines3.common.vec_env import VecEnv
 
@@ -17,7 +18,7 @@ class NativeVecEnv(VecEnv):
     unless `every_info` is set, as building them takes longer than the step.
     """
 
-    def __init__(self, env_id: str, num_envs: int, *, every_info: bool = False, **options: Any) -> None:
+    def __init__(self, env_id: str | EnvSpec, num_envs: int, *, every_info: bool = False, **options: Any) -> None:
         self.envs = gymnasium.make_vec(env_id, num_envs, "vector_entry_point", autoreset_mode="SameStep", **options)
         self._every_info, self._actions = every_info, np.empty(0)
         super().__init__(num_envs, self.envs.single_observation_space, self.envs.single_action_space)

@@ -9,10 +9,10 @@ import numpy as np
 
 from wdn_gym.envs import drawing
 from wdn_gym.fronts.evolution import Evolution
-from wdn_gym.problems.problem import Problem
+from wdn_gym.problem.problem import Problem
 from wdn_gym.search.view import Lane, Point
 from wdn_gym.solving.method import FrontMethod, Method
-from wdn_gym.solving.runs import Runner
+from wdn_gym.solving.runs import Runner, trace_of
 from wdn_gym.study.statistics import WORST_GAP
 
 FIRST_SEED = 2**40
@@ -49,9 +49,9 @@ def _search(method: Method, problem: Problem, runs: int, **options: Any) -> Tria
     search = Runner(problem, method, range(FIRST_SEED, FIRST_SEED + runs), **options).run()
     costs, violations = search.scores()
     figures = {"best_cost": costs.mean(), "feasible": (violations == 0).mean()}
-    figures["evaluations_to_best"] = search.evaluations_to_best.mean()
+    figures["evaluations_to_best"] = search.live.progress.best_at.mean()
     figures["score"] = -np.log(search.best_value).mean() - 1e-3 * figures["evaluations_to_best"] / search.budget
-    usage = np.sum([search.trace(lane).usage for lane in range(runs)], axis=(0, 1))
+    usage = np.sum([trace_of(search, lane).usage for lane in range(runs)], axis=(0, 1))
     best = search.designs()[search.best_value.argmin()]
     return Trial(problem, search.budget, np.where(violations == 0, costs, np.inf), best, figures, usage)
 

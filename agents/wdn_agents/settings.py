@@ -22,8 +22,8 @@ class Settings:
     """Actions to train on, over all lanes."""
     seed: int = 0
     lanes: int | None = None
-    evaluations: int | None = None
-    """The budget of an episode. By default it is the problem's."""
+    budget: int | None = None
+    """Of an episode. By default it is the problem's."""
     repeat: int | None = None
     """Evaluations or generations for an action. By default an episode has a fixed number of actions."""
     engine: str = "auto"
@@ -37,7 +37,9 @@ class Settings:
             if getattr(self, name) not in known:
                 raise InputError(f"{name} must be one of {', '.join(known)}, not {getattr(self, name)!r}")
         if self.env == "offers" and self.repeat:
-            raise InputError("an offer is for one evaluation, so repeat goes only with the other environments")
+            raise InputError(
+                "an offer is for one evaluation, so --repeat goes only with --env design, control or pareto"
+            )
         for name in {GENERATED, AGED} & set(self.problems) if len(self.problems) > 1 else ():
             raise InputError(f"{name!r} stands for a whole distribution, and cannot be mixed with other problems")
 

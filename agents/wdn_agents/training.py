@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import gymnasium
 import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
@@ -17,14 +18,13 @@ from wdn_agents.settings import AGED, GENERATED, Settings
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.errors import fault
 from wdn_gym.folders import Folder, own_folder
-from wdn_gym.problems.fingerprint import fingerprint, network_digest, rules_digest
-from wdn_gym.problems.generated import RandomProblems
-from wdn_gym.problems.loading import problem_named
-from wdn_gym.problems.problem import Problem
-from wdn_gym.problems.suites import SUITES, expanded
+from wdn_gym.problem.fingerprint import fingerprint, network_digest, rules_digest
+from wdn_gym.problem.generated import RandomProblems
+from wdn_gym.problem.loading import problem_named
+from wdn_gym.problem.problem import Problem
+from wdn_gym.problem.suites import SUITES, expanded
 from wdn_gym.study.store import versions
 
-_DEFAULT_OPTIONS = {"control": {"acceptance": "tuned"}, "offers": {"acceptance": "paced"}}  # Of the environments.
 _log = logging.getLogger("wdn_gym")
 CHECKS = 10  # Evaluations and checkpoints in a run.
 TRAINING = RandomProblems(20, 300, range(1_000_000), budget_shares=(0.02, 0.5))
@@ -82,7 +82,7 @@ class _Supervisor(BaseCallback):
             environment=settings.environment,
             heuristics=self.envs.heuristics,
             features=self.envs.features,
-            options=_DEFAULT_OPTIONS.get(settings.env, {}) | options,
+            options={name: value for name, value in self.envs.spec.kwargs.items() if name == "acceptance"} | options,
             repeat=settings.repeat or 1,
             steps=settings.playing_steps,
             training={name: value for name, value in record.items() if name != "problem_options"},
@@ -148,10 +148,9 @@ def _earlier(settings: Settings, problems: list[Problem], owned: Folder, force: 
 
 
 def default_env(folder: Path, force: bool) -> str:
-    """Version 1, unless the folder has a checkpoint of the default environment of version 0 to go on from."""
-    if not force and (folder / checkpoint.NAME).exists() and checkpoint.read(folder)[0]["settings"]["env"] == "design":
-        return "design"
-    return "offers"
+    """That of the checkpoint to go on from, if there is one."""
+    goes_on = not force and (folder / checkpoint.NAME).exists()
+    return checkpoint.read(folder)[0]["settings"]["env"] if goes_on else "offers"
 
 
 def train(
@@ -173,9 +172,11 @@ def _train(
     folder = owned.path
     group = settings.num_envs if isinstance(source, Problem) else min(WIDTH, settings.num_envs)
     pace = {name: value for name, value in (("repeat", settings.repeat), ("steps", settings.episode_steps)) if value}
-    options: dict[str, Any] = settings.options | pace | {"budget": settings.evaluations, "engine": settings.engine}
-    envs = NativeVecEnv(settings.environment, settings.num_envs, problem=source, lanes_per_problem=group, **options)
-    earlier, model = _earlier(settings, problems, owned, force), models.build(settings, envs, group)
+    options: dict[str, Any] = settings.options | pace | {"budget": settings.budget, "engine": settings.engine}
+    envs = NativeVecEnv(
+        gymnasium.spec(settings.environment), settings.num_envs, problem=source, lanes_per_problem=group, **options
+    )
+    earlier, model = _earlier(settings, problems, owned, force), models.build(settings, envs)
     model.set_logger(board.open_log(folder))
     supervisor = _Supervisor(settings, folder, problems, envs.envs, progress)
     supervisor.init_callback(model)

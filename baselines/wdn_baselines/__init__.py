@@ -8,11 +8,12 @@ if TYPE_CHECKING:
 __all__ = ["policy"]
 
 
-def policy(name: str, seed: int | None = None) -> "SelectorPolicy":
+def policy(name: str, seed: int | None = None, budget: int | None = None) -> "SelectorPolicy":
     """A classic selector as a policy. It can have options, as in "markov:heuristics=guided".
 
     Without a `seed` it draws from numpy's global generator, as SB3's models draw from torch's.
+    A `budget` goes into its `env_kwargs`, and tells it how many evaluations its episodes have spent.
     """
     from wdn_baselines.policies import SelectorPolicy
 
-    return SelectorPolicy(name, seed)
+    return SelectorPolicy(name, seed, budget)

@@ -1,10 +1,10 @@
-"""`anneal`: our own annealer, from the sized start, with the guided heuristics in a tuned mix, and with legs.
+"""`anneal`: our own annealer, from the sized start, with the guided heuristics in a tuned mix, and with restarts.
 
 The mix was tuned from the largest sizes. The sized start leaves less to trim and more to gain by a new route, so the
 weight of `reroute` is multiplied by up to `reroutes`: in full while a tenth of its trials are accepted, and not at all
 while none is.
 
-A town that is to be mended gets the heuristics of mending instead, in one leg.
+Rehabilitation has heuristics of its own instead, and no restarts.
 """
 
 import math
@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from wdn_gym import InputError, Method, Mix, Problem, Search
-from wdn_gym.search.tuned import mending_set, mix_for
+from wdn_gym.search.tuned import mix_for, rehabilitation_heuristics
 
 _OFTEN = 0.1  # A share of trials accepted.
 _REVIEW_EVERY = 250  # Evaluations.
@@ -31,7 +31,7 @@ def select(search: Search, reroutes: float) -> Iterator[Mix]:
             factor = 1 + (reroutes - 1) * np.minimum(accepted / _OFTEN, 1)
 
 
-def select_mending(search: Search) -> Iterator[Mix]:
+def select_for_rehabilitation(search: Search) -> Iterator[Mix]:
     tuned = mix_for(search.heuristics)
     while True:
         yield Mix(tuned, search.budget)
@@ -40,7 +40,7 @@ def select_mending(search: Search) -> Iterator[Mix]:
 def method(problem: Problem, reroutes: float = 3.0) -> Method:
     if not 0 < reroutes < math.inf:
         raise InputError(f"reroutes must be a number above 0, not {reroutes!r}")
-    if problem.mends:
-        return Method(select_mending, mending_set(problem), "mending", "sized")
-    leg = min(max(150 * len(problem.decisions), 5000), 30_000)
-    return Method(partial(select, reroutes=reroutes), "guided", "paced", "sized", restart_after=leg, ahead=True)
+    if problem.is_rehabilitation:
+        return Method(select_for_rehabilitation, rehabilitation_heuristics(problem), "mending", "sized")
+    length = min(max(150 * len(problem.decisions), 5000), 30_000)
+    return Method(partial(select, reroutes=reroutes), "guided", "paced", "sized", restart_after=length, ahead=True)

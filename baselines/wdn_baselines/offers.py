@@ -2,7 +2,7 @@
 
 `masked` chooses uniformly among the offers that are not masked. `forecast` draws one of them in proportion to
 e^score, where the score is a weighted sum of its features: it wants an offer that is forecast to be accepted, or
-else nearly so, that saves much, and that the search has not seen. `tuning` found the weights, on generated networks.
+else nearly so, that saves much, and that the search has not seen. The weights were tuned on generated networks.
 """
 
 from collections.abc import Iterator, Mapping

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from wdn_gym import Hold, InputError, Method, Mix, load
-from wdn_gym.envs.playing import OFFERS, SEQUENCES, Draws, Observed, batch_of
-from wdn_gym.envs.sequences import Sequences
+from wdn_baselines.observed import Observed
+from wdn_gym import Chain, Greedy, Hold, InputError, Method, Mix, load
+from wdn_gym.envs.playing import Draws, batch_of
 from wdn_gym.errors import shown, suggestion
-from wdn_gym.search.state import MAX_CHAIN
-from wdn_gym.solving.method import method_for
+from wdn_gym.solving.lookup import method_for
+from wdn_gym.step.state import MAX_CHAIN
 
 # The places that each selector's actions need.
 _LENGTHS = {
@@ -46,19 +46,22 @@ class _State:
 class SelectorPolicy:
     """Make its environment with `gymnasium.make(policy.env_id, **policy.env_kwargs)`, and a problem and a budget."""
 
-    def __init__(self, name: str, seed: int | None) -> None:
+    def __init__(self, name: str, seed: int | None, budget: int | None) -> None:
         bare = name.partition(":")[0]
         if bare not in _LENGTHS:
             hint = suggestion(bare, _LENGTHS) or f" They are {', '.join(_LENGTHS)}. For an agent, use wdn_agents.load."
             raise InputError(f"{shown(bare)} is not a selector that plays an environment.{hint}")
         method = method_for(name, load("TLN"))  # None of them reads the problem.
         length = _LENGTHS[bare]
-        self.env_id = OFFERS if method.offers else SEQUENCES
+        self.env_id = "wdn_gym:WDN/Design-v1" if method.offers else "wdn_gym:WDN/Sequence-v0"
         self.env_kwargs = {part: getattr(method, part) for part in ("heuristics", "acceptance", "start")}
         if not method.offers:
             self.env_kwargs["length"] = length
+        if budget is not None:
+            self.env_kwargs["budget"] = budget
         self._method = method
-        self._sequences = Sequences(length)
+        self._length = length
+        self._budget = budget
         self._draws = Draws(seed)
         self._last: _State | None = None
 
@@ -88,7 +91,7 @@ class SelectorPolicy:
             self._start(state, starts, observations)
         state.progress = progress.copy()
         self._last = state
-        shape = () if self._method.offers else (2 * self._sequences.length,)
+        shape = () if self._method.offers else (2 * self._length,)
         actions = np.zeros((len(progress), *shape), np.int64)
         for cohort in state.cohorts:
             actions[cohort.lanes[cohort.playing]] = self._act(cohort, observations)[cohort.playing]
@@ -99,10 +102,13 @@ class SelectorPolicy:
             cohort.playing &= ~starts[cohort.lanes]
         state.cohorts = [cohort for cohort in state.cohorts if cohort.playing.any()]
         lanes = np.flatnonzero(starts)
-        kinds = Observed(self.env_id, observations[lanes], self._draws).kinds()
+        kinds = np.unique(self._observed(observations[lanes]).shapes, axis=0, return_inverse=True)[1].ravel()
         for kind in np.unique(kinds):
             alike = lanes[kinds == kind]
-            state.cohorts.append(_Cohort(self._method, alike, Observed(self.env_id, observations[alike], self._draws)))
+            state.cohorts.append(_Cohort(self._method, alike, self._observed(observations[alike])))
+
+    def _observed(self, observations: np.ndarray) -> Observed:
+        return Observed(self._method.offers, observations, self._draws, self._budget)
 
     def _act(self, cohort: _Cohort, observations: np.ndarray) -> np.ndarray:
         """A lane that has left its cohort is shown what one that is still playing sees, and is not listened to."""
@@ -111,4 +117,21 @@ class SelectorPolicy:
         choice = next(cohort.choices)
         if self._method.offers:
             return choice
-        return self._sequences.action(choice, observed.lanes, len(observed.heuristics))
+        return _as_sequences(choice, observed.lanes, len(observed.heuristics), self._length)
+
+
+def _as_sequences(choice: Any, lanes: int, heuristics: int, length: int) -> np.ndarray:
+    """The actions of WDN/Sequence-v0 that make one step of a choice."""
+    actions = np.zeros((lanes, length, 2), np.int64)
+    actions[:, :, 0] = heuristics
+    if isinstance(choice, np.ndarray | Hold):
+        actions[:, 0, 0] = choice.heuristics if isinstance(choice, Hold) else choice
+    elif isinstance(choice, Chain):
+        used = choice.heuristics >= 0
+        actions[:, : used.shape[1], 0] = np.where(used, choice.heuristics, heuristics)
+        actions[:, : used.shape[1], 1] = np.where(used, choice.sizes, 0)
+    elif isinstance(choice, Mix) and np.ptp(choice.weights) == 0:
+        actions[:, 0, 0] = heuristics + 1
+    elif not isinstance(choice, Greedy):
+        raise InputError(f"no action stands for {choice!r}")
+    return actions.reshape(lanes, -1)

@@ -18,7 +18,7 @@ import numpy as np
 
 from wdn_gym import Chain, InputError, Method, Outcome, Penalty, Problem, Search, Threshold
 from wdn_gym.compiled.jit import entry, inline
-from wdn_gym.search.state import MAX_CHAIN
+from wdn_gym.step.state import MAX_CHAIN
 
 # The paper's constants for cost in millions, deficit and resilience. It takes the second set to make EXN feasible.
 CONSTANTS = {"usual": (200, 1000, 5), "exeter": (2, 5000, 0.1)}
@@ -124,10 +124,11 @@ def select(search: Search, trained: np.ndarray | None = None, switch: float = 0.
     models = np.tile(new_model(count), (search.lanes, 1, 1, 1))
     states = (search.uniform(1)[:, 0] * count).astype(np.int64)
     history = np.zeros((search.lanes, MAX_CHAIN, MATRICES), np.int64)
+    untrained = np.full(search.lanes, trained is not None)
     while True:
-        if trained is not None and search.evaluations[0] >= switch * search.budget:
-            models[:] = new_model(count, trained)
-            trained = None
+        if untrained.any() and (due := untrained & (search.progress >= switch)).any():
+            models[due] = new_model(count, trained)
+            untrained &= ~due
         _emit(models, states, search.uniform(MATRICES * MAX_CHAIN), history)
         yield Chain(history[:, :, HEURISTIC], history[:, :, PARAMETER] + 1)
         _learn(models, states, search.outcome.copy(), history)

@@ -1,8 +1,8 @@
 """`t-sshh` and `t-sshh-l`: SSHH with transitions trained offline, from Yates and Keedwell (2021).
 
 T-SSHH starts from a model trained on the whole database. T-SSHH-L starts untrained, and at half the budget
-switches to one trained on the LOW set. `offline` trains the matrices. On a benchmark's network, under whatever
-name, a method gets the matrix that left that benchmark out; on any other, the one trained on all twelve.
+switches to one trained on the LOW set. runs/tuning/offline.py trains the matrices. On a benchmark's network, under
+whatever name, a method gets the matrix that left that benchmark out; on any other, the one trained on all.
 """
 
 import json
@@ -15,8 +15,6 @@ import numpy as np
 
 from wdn_baselines import sshh
 from wdn_gym import Chain, InputError, Method, Problem, Search
-from wdn_gym.envs.playing import SHAPE
-from wdn_gym.search.observe import ObservationLayout
 
 MATRICES = Path(__file__).with_name("sshh_matrices.json")
 
@@ -33,14 +31,10 @@ def shape(features: Sequence[float]) -> str:
     return " ".join(f"{value:.4f}" for value in features)
 
 
-def shape_of(problem: Problem) -> str:
-    return shape(ObservationLayout(SHAPE, (), problem).template.tolist())
-
-
 def transitions(search: Any, subset: str, only: str | None = None) -> np.ndarray:
     stored = json.loads(MATRICES.read_text())
     if search.problem is None:
-        seen = stored["shapes"].get(shape([search.feature(name)[0] for name in SHAPE]), "none")
+        seen = stored["shapes"].get(shape(search.shapes[0]), "none")
     else:
         seen = stored["signatures"].get(signature(search.problem), "none")
     return np.array(stored["low_of_one"][only] if only and only != seen else stored[subset][seen])

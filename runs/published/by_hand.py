@@ -19,7 +19,7 @@ CANDIDATES = 12
 class Hand:
     def __init__(self, problem: Problem) -> None:
         self.engine = Engine(problem, "auto")
-        self.fires = self.engine.surveyed
+        self.fires = self.engine.chosen_scenarios
         self.costs = model_of(problem).cost
         self.links = problem.network.links[[decision.link for decision in problem.decisions]]
         old = self.links["diameter"]
@@ -33,7 +33,7 @@ class Hand:
         trial = self.design.copy()
         if option is not None:
             trial[pipe] = option
-        self.engine.surveyed = fires
+        self.engine.chosen_scenarios = fires
         self.engine.score(trial[None])
         return self.engine.findings["margin"][fires]
 
@@ -45,7 +45,7 @@ class Hand:
     def enlarge_for(self, fire: np.ndarray) -> bool:
         allowed = self.without_fires() + 1e-6
         (margin,) = self.margins(fire)
-        heads = self.engine.surveyor().scenarios.worst[:, 0].copy()
+        heads = self.engine.scenario_solver().scenarios.worst[:, 0].copy()
         merits = []
         for pipe in np.argsort(-abs(heads[self.links["start"]] - heads[self.links["end"]]))[:CANDIDATES]:
             larger = (option for option in self.sizes[pipe] if option > self.design[pipe])

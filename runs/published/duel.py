@@ -6,7 +6,7 @@ from typing import Any
 
 from wdn_gym import Problem
 from wdn_gym.files import csv_text, write_atomically
-from wdn_gym.solving.method import method_for
+from wdn_gym.solving.lookup import method_for
 from wdn_gym.solving.runs import run_seeds
 
 COLUMNS = "problem", "method", "seed", "evaluations", "cost", "violation", "feasible", "seconds"

@@ -11,10 +11,10 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from wdn_gym.files import csv_text, write_atomically
-from wdn_gym.problems.loading import problem_named
-from wdn_gym.problems.problem import Problem
-from wdn_gym.solving.method import method_for
-from wdn_gym.solving.runs import Row, run_seeds
+from wdn_gym.problem.loading import problem_named
+from wdn_gym.problem.problem import Problem
+from wdn_gym.solving.lookup import method_for
+from wdn_gym.solving.runs import Run, run_seeds
 from wdn_gym.study import provenance, store, workers
 from wdn_gym.study.plan import Study, read_study, study_file
 from wdn_gym.study.reports.costs import COLUMNS
@@ -32,14 +32,14 @@ def study_in(folder: Path) -> Study:
 def columns_of(study: Study) -> list[str]:
     """A factorial experiment has too many runs to keep their designs."""
     objectives = ["first_objective", "last_objective"] if study.paired_by == "objective" else []
-    return [*COLUMNS, *objectives, *([] if study.factors else ["design"])]
+    return [*COLUMNS, "seconds", *objectives, *([] if study.factors else ["design"])]
 
 
-def flattened(row: Row) -> Row:
-    first, last = row["trace"]["objective"]
-    design = " ".join(map(str, row["design"]))
-    return row | {
-        "seconds": round(row["seconds"], 6),
+def flattened(run: Run) -> dict:
+    first, last = run.trace.objective
+    design = " ".join(map(str, run.design))
+    return vars(run) | {
+        "seconds": round(run.seconds, 6),
         "design": design,
         "first_objective": first,
         "last_objective": last,
@@ -51,7 +51,7 @@ def missing(
 ) -> Iterator[workers.Batch]:
     for problem in problems:
         size = 16 if len(problem.network.links) > LARGE else 64
-        options = {"budget": study.budget(problem.budget), "engine": study.engine}
+        options = {"budget": study.budget_for(problem.budget), "engine": study.engine}
         for label in (label for label in study.specs if label in labels):
             seeds = [seed for seed in study.seeds(problem) if (problem.name, label, seed) not in rows]
             for first in range(0, len(seeds), size):
@@ -80,12 +80,12 @@ def fill(folder: Path, again: Collection[str], names: Collection[str], methods: 
     save()
     batches = list(missing(study, [problems[name] for name in names or problems], methods or study.specs, rows))
     for done, batch in enumerate(workers.in_processes(batches, jobs), 1):
-        if "error" in batch[0]:
+        if isinstance(batch[0], workers.Failure):
             raise RuntimeError(batch[0])
         rows |= {store.key_of(row): flattened(row) for row in batch}
-        record.setdefault("made_by", {})[batch[0]["method"]] = provenance.made_by()
+        record.setdefault("made_by", {})[batch[0].method] = provenance.made_by().model_dump()
         save()
-        print(folder.name, batch[0]["problem"], batch[0]["method"], f"{done} of {len(batches)}", flush=True)
+        print(folder.name, batch[0].problem, batch[0].method, f"{done} of {len(batches)}", flush=True)
 
 
 if __name__ == "__main__":

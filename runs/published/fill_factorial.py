@@ -21,7 +21,7 @@ from wdn_baselines import ils
 from wdn_gym import Designs, Problem, Search
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.files import csv_text, write_atomically
-from wdn_gym.problems.loading import problem_named
+from wdn_gym.problem.loading import problem_named
 from wdn_gym.study import provenance, store, workers
 from wdn_gym.study.plan import Study
 
@@ -106,7 +106,7 @@ def run_network(problem: Problem, study: Study, _label: str, seeds: Sequence[int
     # The longest runs are taken first, from the end, so that lanes seldom stand idle.
     cells.sort(key=lambda cell: (cell["local_search"] == "noMemory", cell["accept"] == "bestCost"))
     waiting = [(ils.Settings(restart=False, least=1, **cell), seed) for cell in cells for seed in seeds]
-    search = Search(problem, WIDTH, acceptance="all", budget=study.budget(problem.budget), threads=threads)
+    search = Search(problem, WIDTH, acceptance="all", budget=study.budget_for(problem.budget), threads=threads)
     return [course.result(list(longest), patience) for course in courses(search, waiting) for patience in patiences]
 
 
@@ -126,7 +126,11 @@ def fill(runs: int | None, jobs: int) -> None:
         rows += [[row[column] for column in COLUMNS] for row in batch]
         rows.sort(key=lambda row: (row[0], row[1], int(row[2])))
         write_atomically(table, csv_text(COLUMNS, rows))
-        record = {"settings": study.settings(), "versions": store.versions(), "made_by": {"ils": provenance.made_by()}}
+        record = {
+            "settings": study.settings(),
+            "versions": store.versions(),
+            "made_by": {"ils": provenance.made_by().model_dump()},
+        }
         write_atomically(FOLDER / "study.json", json.dumps(record, indent=1) + "\n")
         print(batch[0]["problem"], flush=True)
 

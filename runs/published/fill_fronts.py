@@ -12,7 +12,7 @@ from pathlib import Path
 from fill import HERE, study_in
 
 from wdn_gym.files import csv_text, write_atomically
-from wdn_gym.problems.loading import problem_named
+from wdn_gym.problem.loading import problem_named
 from wdn_gym.study import provenance, store
 from wdn_gym.study.compare import carry_out
 from wdn_gym.study.reports.tradeoffs import COLUMNS, Tradeoffs
@@ -43,7 +43,7 @@ def fill(folder: Path, only: str | None, runs: int | None, jobs: int) -> None:
                 rows.append([figures[column] for column in columns])
         _header, _, lines = csv_text(columns, rows).partition("\n")
         write_atomically(table, held + lines)
-        makers = dict.fromkeys(study.specs, provenance.made_by())
+        makers = dict.fromkeys(study.specs, provenance.made_by().model_dump())
         record = {"settings": study.settings(), "versions": store.versions(), "made_by": makers}
         write_atomically(folder / "study.json", json.dumps(record, indent=1) + "\n")
         print(folder.name, name, flush=True)

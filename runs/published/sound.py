@@ -17,8 +17,8 @@ import time
 from pathlib import Path
 
 import wdn_gym
+from wdn_gym.epanet.units import METRES
 from wdn_gym.files import csv_text, write_atomically
-from wdn_gym.inputs.units import METRES
 
 RECORD = Path(__file__).with_name("sound.csv")
 COLUMNS = ["network", "pipes", "hours", "min_pressure_m", "exit_code", "audit", "cost", "as_it_stands", "seconds"]

@@ -61,7 +61,7 @@ def town(name: str) -> wdn_gym.Problem:
 
 def failing(problem: wdn_gym.Problem, design: list[int]) -> int:
     """How many fires leave a junction short, when EPANET opens the design's file and starts afresh for each."""
-    fires = problem.emergencies
+    fires = problem.scenarios
     held = np.flatnonzero(np.isfinite(fires.fire_pressure)).tolist()
     least = (problem.network.nodes["elevation"][held] + fires.fire_pressure[held]).tolist()
     count = 0
@@ -83,7 +83,7 @@ def failing(problem: wdn_gym.Problem, design: list[int]) -> int:
 
 def measure(name: str, method: str, seconds: str, seed: str) -> list:
     problem = town(name)
-    before = (problem.evaluate(problem.standing, "auto").findings["violation"] > 0).sum()
+    before = (problem.evaluate(problem.existing, "auto").findings["violation"] > 0).sum()
     if method == "hand":
         began = time.perf_counter()
         design, counts = by_hand(problem), ["", "", ""]
@@ -91,10 +91,10 @@ def measure(name: str, method: str, seconds: str, seed: str) -> list:
         wdn_gym.solve("generated:30:1:aged", method, budget=50)  # So that no clock counts compiling.
         began = time.perf_counter()
         run = wdn_gym.solve(problem, method, seconds=float(seconds), seed=int(seed))
-        design, counts = run.design, [run.evaluations, run.trace["solves"], len(run.trace["waivers"].hydrants)]
+        design, counts = run.design, [run.evaluations, run.trace.solves, len(run.unmendable.hydrants)]
     used = [round(time.perf_counter() - began), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024]
-    size = [len(problem.decisions), len(problem.emergencies.events), before]
-    without_fires = replace(problem, emergencies=None).evaluate(design)
+    size = [len(problem.decisions), len(problem.scenarios.events), before]
+    without_fires = replace(problem, scenarios=None).evaluate(design)
     broken = [name for name, lines in by_check(problem, without_fires).items() if lines]
     return [*size, round(without_fires.cost), *counts, failing(problem, design), "; ".join(broken), *used]
 

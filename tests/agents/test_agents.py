@@ -14,18 +14,19 @@ from support import ROOT, read_rows
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import wdn_gym
-from wdn_agents import checkpoint, models, offer_models
-from wdn_agents.agent import load_agent
-from wdn_agents.methods import SHIPPED
+from wdn_agents import checkpoint, models, networks
+from wdn_agents.agent import SHIPPED, load_agent
+from wdn_agents.policies import AgentPolicy
 from wdn_agents.sb3 import NativeVecEnv
 from wdn_agents.scoring import FIRST_SEED
 from wdn_agents.settings import Settings
+from wdn_gym import Search
 from wdn_gym.search.choices import Scored
-from wdn_gym.search.offers.core import OfferSearch
+from wdn_gym.solving.runs import trace_of
 
 CONTROL = ROOT / "tests" / "release" / "1.0-whole" / "pretrained"  # An agent of version 0.
 HAN = wdn_gym.load("HAN")
-SHORT = ["--evaluations", 400, "--lanes", 16]
+SHORT = ["--budget", 400, "--lanes", 16]
 
 
 def test_the_sb3_vector_equals_sb3s_own():
@@ -46,19 +47,22 @@ def test_the_sb3_vector_equals_sb3s_own():
 def test_the_numpy_agent_acts_as_the_torch_policy(algo, env):
     settings = Settings(["TLN"], algo, env)
     envs = NativeVecEnv(settings.environment, 4, problem="TLN")
-    model = models.build(settings, envs, 4)
+    model = models.build(settings, envs)
     for parameter in model.policy.parameters():
         torch.nn.init.normal_(parameter, std=0.2)
-    agent = models.export(model, environment=settings.environment, heuristics=[], features=[])
+    agent = models.export(model, environment=settings.environment, heuristics=[], features=envs.envs.features)
     observations = np.random.default_rng(0).random((50, len(envs.envs.features)), np.float32)
     if agent.card.output == "logits":
         draws = np.linspace(0, 1, 2001)[1:-1, None]
-        shares = np.bincount(agent.act(np.tile(observations[0], (len(draws), 1)), draws), minlength=9) / len(draws)
+        shares = np.bincount(
+            AgentPolicy(agent).predict(np.tile(observations[0], (len(draws), 1)), draws=lambda *_: draws)[0],
+            minlength=9,
+        ) / len(draws)
         assert shares == pytest.approx(
             model.policy.get_distribution(torch.tensor(observations)).distribution.probs[0].tolist(), abs=2e-3
         )
     else:
-        assert agent.act(observations, None) == pytest.approx(
+        assert AgentPolicy(agent).predict(observations)[0] == pytest.approx(
             model.predict(observations, deterministic=True)[0], abs=1e-5
         )
 
@@ -77,7 +81,7 @@ def test_an_agent_learns_to_shun_useless_heuristics(cli, algo):
         heuristics,
         "--steps",
         30_000,
-        "--evaluations",
+        "--budget",
         100,
         "--out",
         "a",
@@ -91,7 +95,7 @@ def test_an_agent_learns_to_shun_useless_heuristics(cli, algo):
         "HAN",
         "--methods",
         "a,random:heuristics=" + heuristics.replace(",", "+"),
-        "--evaluations",
+        "--budget",
         100,
         "--out",
         "c",
@@ -134,22 +138,7 @@ def test_training_resumes_from_its_checkpoint_and_refuses_other_settings(cli, al
 
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_an_agent_for_fronts_is_trained_and_compared_the_same_way(cli, algo):
-    cli(
-        "train",
-        "TLN",
-        "--env",
-        "pareto",
-        "--algo",
-        algo,
-        "--steps",
-        100,
-        "--lanes",
-        2,
-        "--evaluations",
-        500,
-        "--out",
-        "a",
-    )
+    cli("train", "TLN", "--env", "pareto", "--algo", algo, "--steps", 100, "--lanes", 2, "--budget", 500, "--out", "a")
     cli(
         "compare",
         "--problems",
@@ -160,7 +149,7 @@ def test_an_agent_for_fronts_is_trained_and_compared_the_same_way(cli, algo):
         "cost,resilience",
         "--runs",
         2,
-        "--evaluations",
+        "--budget",
         600,
         "--out",
         "c",
@@ -187,17 +176,17 @@ def test_a_shipped_agent_is_small_saw_no_benchmark_and_needs_no_torch(name):
 
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_the_compiled_scorer_draws_offers_as_the_torch_network_scores_them(algo):
-    model = models.build(Settings(["HAN"], algo), NativeVecEnv("WDN/HAN-v1", 4, budget=10), 4)
+    model = models.build(Settings(["HAN"], algo), NativeVecEnv("WDN/HAN-v1", 4, budget=10))
     network = model.q_net.q_net if algo == "dqn" else model.policy.mlp_extractor
-    sharpness = 1 / offer_models.DQN_TEMPERATURE if algo == "dqn" else 1
+    sharpness = 1 / networks.DQN_TEMPERATURE if algo == "dqn" else 1
     for parameter in network.parameters():
         torch.nn.init.normal_(parameter, std=0.2)
     torch.nn.init.normal_(network.last.weight, std=0.5 / sharpness)
-    search = OfferSearch(wdn_gym.load("HAN"), 2000)
+    search = Search(wdn_gym.load("HAN"), 2000, offers=True)
     search.reset(range(2000), [[4] * 34] * 2000)
     chances = torch.softmax(sharpness * network(torch.tensor(search.observations))[0], dim=1).detach().numpy()
-    search.step(Scored(offer_models.layers_of(model)))
-    taken = np.array([search.trace(lane).usage.sum(axis=0) for lane in range(2000)])
+    search.step(Scored(models.export(model, environment="WDN/Design-v1", heuristics=[]).layers))
+    taken = np.array([np.array(trace_of(search, lane).usage).sum(axis=0) for lane in range(2000)])
     assert taken.mean(axis=0) == pytest.approx(chances.mean(axis=0), abs=0.05)  # Over four standard errors.
     assert (chances * taken).sum(axis=1).mean() == pytest.approx((chances**2).sum(axis=1).mean(), abs=0.03)
 
@@ -207,7 +196,7 @@ def test_an_agent_of_version_1_learns_which_offers_pay(cli, algo):
     cli("train", "HAN", "--algo", algo, "--budget", 2000, "--lanes", 64, "--steps", 100_000, "--out", "a")
 
     def returns(layers):
-        search = OfferSearch(HAN, 32, acceptance="paced", start="sized", budget=2000, reward="improvement")
+        search = Search(HAN, 32, acceptance="paced", start="sized", budget=2000, reward="improvement", offers=True)
         search.reset(range(32))
         total = np.zeros(32)
         while not search.done.all():
@@ -220,8 +209,9 @@ def test_an_agent_of_version_1_learns_which_offers_pay(cli, algo):
     assert stats.mannwhitneyu(returns(layers), returns(uniform), alternative="greater").pvalue < 0.001
 
 
-def test_repeat_still_trains_version_0(cli):
-    cli("train", "TLN", *SHORT, "--repeat", 5, "--steps", 1, "--out", "a")
+def test_repeat_goes_only_with_an_environment_that_holds_actions(cli):
+    assert "--env design" in cli("train", "TLN", *SHORT, "--repeat", 5, "--out", "a", code=2).err
+    cli("train", "TLN", *SHORT, "--env", "design", "--repeat", 5, "--steps", 1, "--out", "a")
     assert (load_agent(Path("a")).card.environment, load_agent(Path("a")).card.version) == ("WDN/Design-v0", 1)
 
 

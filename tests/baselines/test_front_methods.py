@@ -24,22 +24,20 @@ def test_the_amalgam_study_has_23_algorithms():
 
 @pytest.mark.parametrize("spec", SPECS)
 def test_a_front_is_feasible_nondominated_counted_and_repeatable(spec):
-    front = wdn_gym.pareto(TLN, spec, evaluations=1501, seed=3)
+    front = wdn_gym.pareto(TLN, spec, budget=1501, seed=3)
     truth, values = TLN.evaluate_many(front.designs), np.array(front.points) * [1, -1]
     assert front.evaluations == 1501
     assert not truth["violation"].any()
     assert values == pytest.approx(np.column_stack([truth["cost"], -truth["resilience"]]))
     assert not measures.dominates(values, values).any()
     if "variant=ta" not in spec:  # Those read the clock.
-        assert wdn_gym.pareto(TLN, spec, evaluations=1501, seed=3).points == front.points
+        assert wdn_gym.pareto(TLN, spec, budget=1501, seed=3).points == front.points
 
 
 @pytest.mark.parametrize("spec", ["nsga2", "spea2", "amalgam", "mchh", "de", "pumda", "anima", "admoea", "sweep"])
 def test_it_beats_as_many_random_designs(spec):
-    blind = wdn_gym.pareto("NYT", "simple-random:heuristics=resample", evaluations=4000)
-    ours, theirs = (
-        np.array(front.points) * [1, -1] for front in (wdn_gym.pareto("NYT", spec, evaluations=4000), blind)
-    )
+    blind = wdn_gym.pareto("NYT", "simple-random:heuristics=resample", budget=4000)
+    ours, theirs = (np.array(front.points) * [1, -1] for front in (wdn_gym.pareto("NYT", spec, budget=4000), blind))
     assert measures.hypervolume_ratio(ours, theirs) > 1
 
 
@@ -48,7 +46,7 @@ def test_greedys_canda_steps_are_counted(monkeypatch):
     monkeypatch.setattr(
         Engine, "score_and_solve", lambda self, designs: (solved.append(len(designs)), solve(self, designs))[1]
     )
-    assert wdn_gym.pareto(TLN, "greedy", evaluations=900).evaluations == sum(solved) == 900
+    assert wdn_gym.pareto(TLN, "greedy", budget=900).evaluations == sum(solved) == 900
 
 
 def test_amalgam_shares_children_by_success_with_a_floor():

@@ -4,15 +4,16 @@ import itertools
 import json
 
 import numpy as np
+import offline
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import TWELVE, needs_shared
 
 import wdn_gym
-from wdn_baselines import ils, markov, offline, permutation, plans, score_rl, sshh, trained_sshh
+from wdn_baselines import ils, markov, permutation, plans, score_rl, sshh, trained_sshh
 from wdn_gym import Outcome
-from wdn_gym.solving.method import method_for
+from wdn_gym.solving.lookup import method_for
 from wdn_gym.solving.plugins import METHODS, names
 from wdn_gym.solving.runs import run_seeds
 
@@ -127,7 +128,7 @@ def test_sshhs_probabilities_sum_to_one_and_keep_their_floor(seed, count):
 @pytest.mark.parametrize(("name", "mean", "deviation"), [("TLN", 87.2512, 2.6345), ("HAN", 1286.6305, 37.4569)])
 def test_sshhs_final_objective_is_distributed_as_in_its_paper(name, mean, deviation):
     """The margin on the mean is five standard errors of the difference."""
-    found = np.array([run.trace["objective"][1] / 5000 for run in runs(name, "sshh", range(48))])
+    found = np.array([run.trace.objective[1] / 5000 for run in runs(name, "sshh", range(48))])
     assert abs(found.mean() - mean) < 5 * deviation * (1 / 40 + 1 / 48) ** 0.5
     assert deviation / 3 < found.std() < 3 * deviation
 

@@ -12,7 +12,7 @@ import wdn_agents
 import wdn_baselines
 import wdn_gym
 from wdn_baselines import policies
-from wdn_gym.solving.method import method_for
+from wdn_gym.solving.lookup import method_for
 from wdn_gym.solving.runs import Runner
 
 CLASSICS = ["score-rl", "markov", "sshh", "t-sshh", "t-sshh-l", "rp-la", "rpd-la", "rd-la", "gr-sa", "random"]

@@ -27,7 +27,7 @@ def test_evaluate_prints_one_object(cli):
 
 
 def test_solve_writes_what_it_reports(cli, files):
-    found = json.loads(cli("solve", *files, "--evaluations", 400, "--out", "o", "--json").out)
+    found = json.loads(cli("solve", *files, "--budget", 400, "--out", "o", "--json").out)
     assert (found["evaluations"], found["feasible"]) == (400, True)
     *pipes, total = (float(row["cost"]) for row in read_rows("o/schedule.csv"))
     assert sum(pipes) == total == found["cost"]
@@ -37,20 +37,20 @@ def test_solve_writes_what_it_reports(cli, files):
 
 
 def test_no_result_and_no_input_is_overwritten(cli, files):
-    cli("solve", *files, "--evaluations", 2, "--out", "o")
+    cli("solve", *files, "--budget", 2, "--out", "o")
     before = Path("o/design.inp").read_bytes()
     assert "--force" in cli("solve", *files, "--out", "o", code=2).err
     assert "inputs" in cli("solve", "o/design.inp", *files[1:], "--out", "o", "--force", code=2).err
     assert Path("o/design.inp").read_bytes() == before
-    cli("solve", *files, "--evaluations", 400, "--out", "o", "--force")
+    cli("solve", *files, "--budget", 400, "--out", "o", "--force")
     assert Path("o/design.inp").read_bytes() != before
     for _ in range(2):
-        cli("solve", "TLN", "--evaluations", 9)
+        cli("solve", "TLN", "--budget", 9)
     assert sorted(path.name for path in Path("runs").iterdir()) == ["TLN", "TLN-2"]
 
 
 def test_limits_that_cannot_be_met_exit_with_1_and_name_the_junction(cli, files):
-    said = cli("solve", *files, "--min-pressure", "40m", "--evaluations", 300, "--out", "o", code=1).out
+    said = cli("solve", *files, "--min-pressure", "40m", "--budget", 300, "--out", "o", code=1).out
     short = 40 - epanet_pressures(Path("o/design.inp").read_bytes())[0, 2]
     assert f"junction J3 is {short:.4g} m short" in said
     assert "NOT FEASIBLE" in Path("o/report.html").read_text("utf-8")
@@ -63,7 +63,7 @@ def test_the_output_says_when_designs_are_judged(cli, files):
 
 
 def test_ctrl_c_saves_the_best_so_far():
-    process = start("solve", "BIN", "--evaluations", 10**9, "--out", "o")
+    process = start("solve", "BIN", "--budget", 10**9, "--out", "o")
     process.stdout.readline()
     process.send_signal(signal.SIGINT)
     assert "best design so far" in process.communicate(timeout=300)[1]
@@ -78,13 +78,13 @@ def test_the_clock_can_bound_a_run(cli, engine):
 
 @pytest.mark.parametrize("engine", ["fast", "epanet"])
 def test_several_runs_give_the_best_of_their_seeds(engine):
-    alone = [wdn_gym.solve("HAN", evaluations=200, seed=seed, engine=engine).cost for seed in (4, 5, 6)]
-    together = wdn_gym.solve("HAN", evaluations=200, seed=4, runs=3, engine=engine)
+    alone = [wdn_gym.solve("HAN", budget=200, seed=seed, engine=engine).cost for seed in (4, 5, 6)]
+    together = wdn_gym.solve("HAN", budget=200, seed=4, runs=3, engine=engine)
     assert (together.cost, together.evaluations) == (min(alone), 600)
 
 
 def test_a_study_and_a_front_with_nothing_feasible_are_still_reported(cli, files):
-    impossible = [*files, "--min-pressure", "99m", "--evaluations", 200]
+    impossible = [*files, "--min-pressure", "99m", "--budget", 200]
     cli("pareto", *impossible, "--out", "front", code=1)
     cli("compare", "--problems", *impossible, "--methods", "anneal,ils", "--runs", 2, "--out", "costs")
     cli(
@@ -142,7 +142,7 @@ def test_init_drafts_a_file_whose_comments_work_too(cli, files):
     problem = wdn_gym.load("deep/er.toml")
     assert [d.options[-1].action for d in problem.decisions] == ["lay", "duplicate", "clean"]  # M3 and M4 are a run.
     assert [case.name for case in problem.cases] == ["base", "fire"]
-    assert (len(problem.emergencies.events), problem.network.growth.tolist()) == (4, [1.5, 1.2, 1.2])
+    assert (len(problem.scenarios.events), problem.network.growth.tolist()) == (4, [1.5, 1.2, 1.2])
 
 
 def test_generate_writes_a_problem_and_a_design_that_meets_it(cli):
@@ -153,7 +153,7 @@ def test_generate_writes_a_problem_and_a_design_that_meets_it(cli):
 
 
 def test_any_point_of_a_front_exports(cli, files):
-    cli("pareto", *files, "--evaluations", 1000, "--out", "o")
+    cli("pareto", *files, "--budget", 1000, "--out", "o")
     second = read_rows("o/front.csv")[1]
     assert list(second) == ["cost", "resilience", "design"]
     cli("pareto", *files, "--out", "o", "--export", 2)

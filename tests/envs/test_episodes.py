@@ -71,7 +71,7 @@ def test_the_neutral_action_plays_the_tuned_annealer(name, action):
     seed = int(np.random.default_rng(5).integers(2**62))
     assert (
         finish(env, lambda: action)[1]["best_design"].tolist()
-        == wdn_gym.solve("FOS", "anneal:start=largest:acceptance=tuned:reroutes=1", evaluations=2000, seed=seed).design
+        == wdn_gym.solve("FOS", "anneal:start=largest:acceptance=tuned:reroutes=1", budget=2000, seed=seed).design
     )
 
 
@@ -105,8 +105,19 @@ def test_rendering_follows_the_search(name):
 def test_the_pareto_reward_is_the_gain_in_hypervolume():
     env = gymnasium.make("WDN/Pareto-v0", problem="TLN", budget=1000, population=40)
     first = env.reset(seed=0)[1]["hypervolume"]
-    total, info = finish(env, lambda: 6)
-    cost, resilience = info["front"].T
+    total, _ = finish(env, lambda: 6)
+    cost, resilience = env.unwrapped.result()["front"].T
     area = np.diff(np.r_[cost / 4_400_000, 1.1]) @ (resilience + 0.1)
     assert first + total == pytest.approx(area / 1.21)
     assert total > 0
+
+
+def test_an_observation_of_ones_own_has_the_features_that_it_lists():
+    whole, own = (gymnasium.make("WDN/TLN-v0", observation=o) for o in ("search", ["accepted", "progress"]))
+    assert own.unwrapped.features[-2:] == ("change_all.accepted", "progress")
+    places = [whole.unwrapped.features.index(name) for name in own.unwrapped.features]
+    whole.reset(seed=0), own.reset(seed=0)
+    for action in range(9):
+        assert own.step(action)[0].tolist() == whole.step(action)[0][places].tolist()
+    with pytest.raises(wdn_gym.InputError, match="Did you mean 'progress'"):
+        gymnasium.make("WDN/TLN-v0", observation=["progres"])

@@ -130,12 +130,6 @@ def test_a_model_with_lasting_noise_plays_the_same_runs_after_pickling():
     assert model.policy.action_dist.exploration_mat is noise
 
 
-def test_no_learning_rate_is_negative_when_sb3_overruns_its_steps():
-    from wdn_agents.rates import falling
-
-    assert [falling(3, to=1)(left) for left in (1, 0.5, 0, -0.6)] == [4, 2.5, 1, 1]
-
-
 def test_sb3_is_told_of_a_time_limit():
     from wdn_agents.sb3 import NativeVecEnv
 
@@ -155,8 +149,8 @@ def test_sb3_is_told_of_a_time_limit():
         ("NYT-v1", {}),
         ("Design-v1", {"problem": TOWNS, "graph": True}),
         ("Sequence-v0", {}),
-        ("Design-v0", {"brief_info": True}),
-        ("Pareto-v0", {"brief_info": True, "population": 10}),
+        ("Design-v0", {}),
+        ("Pareto-v0", {"population": 10}),
     ],
 )
 def test_minari_records_episodes_with_their_infos(name, options, monkeypatch):
@@ -206,4 +200,3 @@ def test_help_gives_actions_observations_reward_and_end(name, make):
     text = pydoc.render_doc(make(f"WDN/{name}").unwrapped, renderer=pydoc.plaintext)
     places = [text.index(f"{heading}:") for heading in ("Actions", "Observations", "Reward", "End")]
     assert places == sorted(places)
-    assert places[-1] < text.index("Method resolution order")

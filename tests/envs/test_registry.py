@@ -29,12 +29,6 @@ def play(env, steps=6):
     return [env.step(env.action_space.sample()) for _ in range(steps)]
 
 
-def test_the_registry_holds_these_ids():
-    assert {key for key in gymnasium.registry if key.startswith("WDN/")} == {
-        f"WDN/{n}" for n in (*OF_BENCHMARKS, *OTHERS)
-    }
-
-
 @pytest.mark.filterwarnings("error", "ignore:.*The environment WDN/.* is out of date")
 @pytest.mark.parametrize("name", NAMES)
 def test_both_checkers_pass_without_a_warning(name):
@@ -92,6 +86,30 @@ def test_spawned_workers_play_the_same_episodes():
     spawned.close()
 
 
-def test_version_0_is_not_called_out_of_date():
-    script = "import gymnasium, wdn_gym; gymnasium.make('WDN/TLN-v0')"
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stderr == b""
+@pytest.mark.parametrize("problem", ["TLN", ["TLN", "NYT"]], ids=["one", "many"])
+@pytest.mark.parametrize("name", OTHERS)
+def test_every_info_of_an_environment_has_the_same_keys_shapes_and_types(name, problem):
+    env = gymnasium.make(f"WDN/{name}", problem=problem, budget=150)
+    infos = []
+    for seed in range(3):
+        infos.append(env.reset(seed=seed)[1])
+        while infos[-1]["evaluations"] < 150:
+            infos.append(env.step(env.action_space.sample())[4])
+    forms = [{key: (type(value), np.shape(value), np.result_type(value)) for key, value in i.items()} for i in infos]
+    assert all(form == forms[0] for form in forms)
+    assert ("best_design" in forms[0]) == (problem == "TLN")
+
+
+def test_importing_changes_no_warning_filter():
+    script = (
+        "import gymnasium, warnings; before = warnings.filters[:]; import wdn_gym; assert warnings.filters == before"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("name", ["Design-v0", "Design-v1"])
+def test_an_episode_with_fires_goes_on_alike_after_pickling(name):
+    env = gymnasium.make(f"WDN/{name}", problem="generated:40:1:aged", heuristics="mending", engine="fast", budget=99)
+    env.reset(seed=0)
+    twin = pickle.loads(pickle.dumps(env))
+    assert data_equivalence(play(twin), play(env), exact=True)

@@ -36,13 +36,11 @@ def assert_same(ours, theirs):
     elif isinstance(ours, tuple) or ours.dtype == object:
         for one, other in zip(ours, theirs, strict=True):
             assert_same(one, other)
-    elif isinstance(theirs, list):
-        assert ours.tolist() == theirs
     else:
         np.testing.assert_array_equal(ours, theirs, strict=True)
 
 
-@pytest.mark.parametrize("options", [{}, {"problem": MIXED}, {"max_episode_steps": 3}, {"brief_info": True}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"problem": MIXED}, {"max_episode_steps": 3}], ids=str)
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 @pytest.mark.parametrize("name", KINDS)
 def test_the_native_vector_equals_gymnasiums_own(name, mode, options):
@@ -101,15 +99,16 @@ def test_designs_of_different_lengths_cross_from_other_processes(name):
     while not (step := envs.step(np.zeros(3, int)))[2].all():
         pass
     problems = envs.get_attr("problem")
+    designs = [result["best_design"] for result in envs.call("result")]
     envs.close()
     assert len({problem.name for problem in problems}) > 1
-    costs = [problem.evaluate(design).cost for problem, design in zip(problems, step[4]["best_design"], strict=True)]
+    costs = [problem.evaluate(design).cost for problem, design in zip(problems, designs, strict=True)]
     assert costs == pytest.approx(step[4]["best_cost"])
 
 
 @pytest.mark.parametrize("version", [0, 1])
 def test_a_vector_made_by_hand_can_mix_benchmarks(version):
-    makers = [lambda name=name: gymnasium.make(f"WDN/{name}-v{version}", budget=20) for name in MIXED]
+    makers = [lambda name=name: gymnasium.make(f"WDN/Design-v{version}", problem=[name], budget=20) for name in MIXED]
     envs = gymnasium.vector.SyncVectorEnv(makers)
     envs.reset(seed=0)
     assert sum(envs.step(np.zeros(3, int))[2] for _ in range(19)).all()

@@ -99,7 +99,7 @@ def test_the_default_method_finds_the_front_that_enumeration_does(own, objective
         [-1 if n[0] in "rt" else 1 for n in objectives],
     )
     points = np.column_stack([scores[name] for name in objectives])[scores["violation"] == 0].round(9) * signs
-    found = np.array(wdn_gym.pareto(problem, objectives=objectives, evaluations=6000).points) * signs
+    found = np.array(wdn_gym.pareto(problem, objectives=objectives, budget=6000).points) * signs
     assert np.array(sorted(map(tuple, found))) == pytest.approx(np.array(brute_front(list(map(tuple, points)))))
 
 

@@ -77,12 +77,12 @@ def test_one_caller_serves_any_routine_and_links_it_when_called():
 def test_a_first_run_compiles_only_what_it_needs_with_a_helper_where_there_is_a_core(tmp_path):
     script = """
 import wdn_gym
-from wdn_gym.hydraulics.epanet import solve_epanet
+from wdn_gym.hydraulics.epanet_solver.solve import solve_epanet
 wdn_gym.Search(wdn_gym.load("TLN"), engine="epanet").reset([0])
 print(sum(solve_epanet.stats.cache_hits.values()))
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     loaded = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     compiled = {path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")}
-    assert compiled == {"advance.advance", "evaluate.evaluate_block", "tapers.total_excess", "epanet.solve_epanet"}
+    assert compiled == {"loop.advance", "evaluate.evaluate_block", "tapers.total_excess", "solve.solve_epanet"}
     assert int(loaded) == (cores() > 1)

@@ -110,10 +110,10 @@ def test_compiled_code_has_a_home_when_the_cache_cannot_be_made(write, tmp_path)
 
 
 def test_a_design_that_only_the_fast_engine_passes_is_not_reported(own):
-    optimum = wdn_gym.solve(own(), evaluations=500)
+    optimum = wdn_gym.solve(own(), budget=500)
     problem = own(min_pressure=own().evaluate(optimum.design).solution.pressure[0, :3].min() + 1e-4)
     Engine(problem, "fast").worker().net.source_head[:] += 1e-3
     assert problem.evaluate(optimum.design, "fast").feasible
-    run = wdn_gym.solve(problem, evaluations=500)
+    run = wdn_gym.solve(problem, budget=500)
     assert run.feasible
     assert run.cost > optimum.cost

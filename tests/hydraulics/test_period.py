@@ -135,7 +135,7 @@ def test_a_fire_finds_the_tanks_and_pumps_as_the_day_has_left_them(write):
     write("net.inp", next(days))
     problem = wdn_gym.load(write("p.toml", file_of("[fire]\nflow = 25\nmin_pressure = 10", 'at = "18:00"')))
     design = problem.n_options - 2
-    hydrants = [problem.network.node_ids[node] for node in problem.emergencies.events["node"]]
+    hydrants = [problem.network.node_ids[node] for node in problem.scenarios.events["node"]]
     truth = fire_by_fire(problem.to_inp(design), dict.fromkeys(hydrants, 25), 18 * 3600)
     found = problem.evaluate(design, "fast").findings["hydrant_head"] * 0.3048
     assert found == pytest.approx([truth[name][name] for name in hydrants], abs=METRES)

@@ -50,7 +50,7 @@ def test_the_eleven_forms_give_the_known_violation_and_optimum():
     for path in paths:
         problem = wdn_gym.load(path, catalog=SHARED / "inputs" / "pipes.csv", min_pressure="30m")
         assert problem.as_built().evaluate([0] * 5).violation == pytest.approx(11.8364, abs=1e-4)
-        run = wdn_gym.solve(problem, "anneal", evaluations=1000)
+        run = wdn_gym.solve(problem, "anneal", budget=1000)
         assert run.cost == 184_000
         pressures = problem.evaluate(run.design).solution.pressure[0, :4]
         assert own_reading(path, problem.to_inp(run.design)) == pytest.approx(pressures, abs=1e-6)
@@ -122,7 +122,7 @@ def test_a_wntr_model_goes_in_and_comes_back(own, write):
 def test_solve_finds_the_optimum_that_enumeration_does(own):
     problem = own()
     scores = problem.evaluate_many(list(itertools.product(range(5), repeat=4)))
-    assert wdn_gym.solve(problem, evaluations=500).cost == scores["cost"][scores["violation"] == 0].min()
+    assert wdn_gym.solve(problem, budget=500).cost == scores["cost"][scores["violation"] == 0].min()
 
 
 def test_a_file_over_the_limit_is_refused_unread(write):

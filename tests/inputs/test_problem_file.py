@@ -66,12 +66,16 @@ def test_the_violation_adds_up_over_limits_and_cases(load):
         ('"30 m"', '"thirty"', "line 4: 'thirty'"),
         ('["M1", "M4"]', '["M4"]', "line 16: pipe 'M1' is in two decisions"),
         ("version = 1", "version = 4", "line 1: this is format version 4"),
-        ("[100, 150]", "[100, 150", "line \\d+: not valid TOML"),
     ],
 )
 def test_a_fault_is_named(load, old, new, message):
     with pytest.raises(InputError, match=rf"problem\.toml, {message}"):
         load(PROBLEM.replace(old, new))
+
+
+def test_a_slip_in_the_syntax_is_named_with_its_line(load):
+    with pytest.raises(InputError, match=r"problem\.toml: not valid TOML.* line \d+"):
+        load(PROBLEM.replace("[100, 150]", "[100, 150"))
 
 
 @pytest.mark.parametrize("design", [[0, 0], [0, 0, 2], [0, -1, 0], [0, 0.5, 0], "abc", [[0], 0, 0]])

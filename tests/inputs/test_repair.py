@@ -3,7 +3,8 @@
 import pytest
 from support import HAMLET, epanet_2_3, hamlet
 
-from wdn_gym.inputs.inp_repair import complaints
+from wdn_gym.epanet.inp_repair import complaints
+from wdn_gym.problem.verdict import verdict_on
 from wdn_gym.reports.certificate import certify
 
 pytest.importorskip("epanet", reason="EPANET 2.3 is not installed")
@@ -43,7 +44,7 @@ REFUSED = {
 def test_epanet_2_3_opens_the_design_and_agrees_with_the_verdict(own, form, action):
     assert complaints(REFUSED[form].encode()) or "space" in form  # What EPANET reads past a row is a matter of chance.
     problem = own(REFUSED[form], action=action)
-    certificate = certify(problem, problem.n_options - 2)
+    certificate = certify(problem, verdict_on(problem, problem.n_options - 2))
     heads = epanet_2_3(certificate.inp).head
     assert [heads[name][0] for name in problem.network.node_ids] == pytest.approx(
         certificate.result.solution.head[0], abs=1e-4

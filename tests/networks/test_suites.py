@@ -8,8 +8,8 @@ import pytest
 from support import ROOT, needs_shared, read_rows
 
 import wdn_gym
-from wdn_gym.problems.fingerprint import fingerprint
-from wdn_gym.problems.suites import REFERENCES, SUITES, reference_cost
+from wdn_gym.problem.fingerprint import fingerprint
+from wdn_gym.problem.suites import REFERENCES, SUITES, reference_cost
 from wdn_networks import BENCHMARKS
 
 

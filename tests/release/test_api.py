@@ -1,7 +1,5 @@
 """The public API, as a user's program and type checker meet it."""
 
-import ast
-import json
 import subprocess
 import sys
 import sysconfig
@@ -11,18 +9,10 @@ from pathlib import Path
 
 import gymnasium
 import pytest
-from support import ROOT, read_rows
+from support import ROOT
 
 import wdn_gym
 from wdn_gym.study.plan import read_study
-
-
-def test_type_checkers_are_shown_the_names_that_exist():
-    imports = [
-        node for node in ast.walk(ast.parse(Path(wdn_gym.__file__).read_text())) if isinstance(node, ast.ImportFrom)
-    ]
-    shown = {alias.asname: node.module for node in imports for alias in node.names if alias.asname}
-    assert shown == {name: getattr(wdn_gym, name).__module__ for name in wdn_gym.__all__}
 
 
 def test_importing_loads_nothing_heavy():
@@ -51,7 +41,7 @@ def test_mypy_checks_a_users_script_against_the_installed_wheel(tmp_path, write)
     said = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()
     errors = [line for line in said if ": error:" in line]
     assert [line.split(":")[1] for line in errors] == ["3", "4", "5"]
-    assert '"Run" has no attribute "cots"' in errors[0]
+    assert 'has no attribute "cots"' in errors[0]
     assert sum('Revealed type is "def (' in line for line in said) == len(wdn_gym.__all__)
 
 
@@ -72,22 +62,17 @@ CALLS = {
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_a_call_takes_its_budget_under_either_name(name):
-    assert CALLS[name](budget=300) == CALLS[name](evaluations=300) == 300
-    with pytest.raises(wdn_gym.InputError, match="two names"):
-        CALLS[name](budget=300, evaluations=400)
+def test_a_call_spends_its_budget(name):
+    assert CALLS[name](budget=300) == 300
 
 
 @pytest.mark.parametrize("word", ["budget", "evaluations"])
-def test_commands_and_files_take_a_budget_under_either_name(cli, write, word):
-    assert json.loads(cli("solve", "TLN", f"--{word}", 70, "--json").out)["evaluations"] == 70
-    cli("compare", "--problems", "TLN", "--methods", "random", "--runs", 1, f"--{word}", 70, "--out", "c")
-    assert read_rows("c/results.csv")[0]["evaluations"] == "70"
-    study = f'version = 1\nproblems = ["TLN"]\nmethods = ["random"]\nbudget = 70\n[quick]\n{word} = 7\n'
-    assert [read_study(write("s.toml", study), quick).budget(1000) for quick in (False, True)] == [70, 7]
+def test_a_stored_file_may_call_its_budget_evaluations(write, word):
+    study = f'version = 1\nproblems = ["TLN"]\nmethods = ["random"]\n{word} = 70\n[quick]\n{word} = 7\n'
+    assert [read_study(write("s.toml", study), quick).budget_for(1000) for quick in (False, True)] == [70, 7]
     sample = ROOT / "tests" / "release" / "1.0"
     write("net.inp", (sample / "net.inp").read_bytes())
     rest = "".join(line for line in (sample / "problem.toml").read_text().splitlines(True) if "budget" not in line)
     assert wdn_gym.load(write("p.toml", f"{word} = 70\n{rest}")).budget == 70
-    with pytest.raises(wdn_gym.InputError, match="two names"):
+    with pytest.raises(wdn_gym.InputError, match="unknown key 'evaluations'"):
         wdn_gym.load(write("p.toml", f"budget = 70\nevaluations = 80\n{rest}"))

@@ -7,12 +7,14 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from support import read_rows
 
 import wdn_agents
 import wdn_gym
 from wdn_agents.agent import load_agent
 from wdn_gym.study import provenance
+from wdn_gym.study.formats import Maker
 
 HERE = Path(__file__).parent
 EPISODES = json.loads((HERE / "1.0" / "episodes.json").read_text())
@@ -49,24 +51,11 @@ def test_a_problem_file_of_version_2_opens():
 
 def test_an_agent_of_version_1_plays_and_its_checkpoint_trains_on(cli):
     samples_of("1.0")
-    assert load_agent(Path("agent")).forward(np.full((1, 28), 0.25))[0] == pytest.approx(
+    assert load_agent(Path("agent")).forward(np.full((1, 28), -0.5))[0] == pytest.approx(
         [-0.002859, -0.005559], abs=1e-5
     )
-    assert wdn_gym.solve("TLN", "agent", evaluations=200).feasible
-    cli(
-        "train",
-        "TLN",
-        "--heuristics",
-        "step_one,swap",
-        "--evaluations",
-        100,
-        "--lanes",
-        2,
-        "--steps",
-        80,
-        "--out",
-        "agent",
-    )
+    assert wdn_gym.solve("TLN", "agent", budget=200).feasible
+    cli("train", "TLN", "--heuristics", "step_one,swap", "--budget", 100, "--lanes", 2, "--steps", 80, "--out", "agent")
 
 
 @pytest.mark.parametrize(("algo", "choices"), [("ppo", "0000000000100001"), ("dqn", "1001100011000110")])
@@ -88,7 +77,7 @@ def test_an_agent_of_version_2_plays_and_its_checkpoint_trains_on(cli, algo, cho
 )
 def test_a_study_opens_whole_in_a_later_release_without_running_again(cli, monkeypatch, release, name, file):
     samples_of(release)
-    monkeypatch.setattr(provenance, "made_by", lambda: {"release": "a later one", "code": "other"})
+    monkeypatch.setattr(provenance, "made_by", lambda: Maker(release="a later one", code="other"))
     before, batches = read_rows(f"{name}/results.csv"), sorted(Path(name, "runs").iterdir())
     Path(name, "results.csv").unlink()
     cli("reproduce", file, "--out", name)
@@ -137,3 +126,22 @@ def test_a_whole_episode_ends_as_it_did(episode):
     assert play(episode["id"], episode["options"]) == expected | {
         "figures": pytest.approx(expected["figures"], abs=1e-4)
     }
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "stored"),
+    [
+        ("Design-v0", "Design", {"evaluations": 300}),
+        ("Design-v1", "Offers", {"budget": 300, "brief_info": True}),
+        ("Sequence-v0", "Sequence", {"budget": 300}),
+        ("ControlDiscrete-v0", "Control", {"budget": 300, "discrete": True}),
+        ("Pareto-v0", "Pareto", {"evaluations": 300}),
+    ],
+)
+def test_a_stored_spec_makes_its_environment(name, kind, stored):
+    entry_points = f"wdn_gym.envs.single:{kind}Env", f"wdn_gym.envs.vector:{kind}VectorEnv"
+    spec = EnvSpec(
+        f"WDN/{name}", entry_points[0], vector_entry_point=entry_points[1], kwargs={"problem": "TLN"} | stored
+    )
+    assert play(EnvSpec.from_json(spec.to_json()), {}) == play(f"WDN/{name}", {"problem": "TLN", "budget": 300})
+    assert gymnasium.make_vec(spec, 2).features == gymnasium.make(f"WDN/{name}").unwrapped.features

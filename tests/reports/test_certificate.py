@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import DAY, SIZES, epanet_2_3, hamlet, shipped_networks
 
 import wdn_gym
-from wdn_gym.inputs.inp_edit import Editor
+from wdn_gym.formulation.design_file import Editor
 
 NUMBERED = (("M1", "11"), ("M2", "12"), ("M3", "13"), ("M4", "14"))
 PROBLEM = """version = 1
@@ -128,7 +128,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("command", ["solve", "pareto"])
-@pytest.mark.parametrize("function", ["fsync", "replace"])
+@pytest.mark.parametrize("function", ["fsync", "rename"])
 @pytest.mark.parametrize("earlier", [True, False])
 def test_a_write_that_fails_part_way_changes_nothing(cli, files, monkeypatch, command, function, earlier):
     Path("o").mkdir()

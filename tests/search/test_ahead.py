@@ -11,13 +11,14 @@ from hypothesis import strategies as st
 
 import wdn_gym
 from wdn_gym import Hold, Mix, Search
+from wdn_gym.search.look_ahead import LookAhead, can_look_ahead
 from wdn_gym.search.tuned import mix_for
-from wdn_gym.solving.method import method_for
-from wdn_gym.solving.runs import run_seeds
+from wdn_gym.solving.lookup import method_for
+from wdn_gym.solving.runs import run_seeds, trace_of
 
 
 def started(problem, seeds, **options):
-    usual = {"heuristics": "guided", "acceptance": "paced", "start": "sized", "ahead": True}
+    usual = {"heuristics": "guided", "acceptance": "paced", "start": "sized"}
     search = Search(problem, len(seeds), **usual | options)
     search.reset(seeds, [problem.n_options - 1] * len(seeds))
     return search
@@ -39,9 +40,9 @@ def assert_true_to_epanet(search):
 @given(st.integers(10, 80), st.integers(0, 10**6), st.lists(st.integers(1, 90), min_size=3, max_size=6))
 def test_a_step_spends_what_it_is_given_and_ends_on_designs_that_were_solved(nodes, seed, repeats):
     search = started(wdn_gym.generate(nodes, seed).problem, [seed, seed + 1], budget=2000)
-    assert search.looks_ahead
+    assert can_look_ahead(search)
     for step, repeat in enumerate(repeats, 1):
-        search.step(Mix(mix_for(search.heuristics), repeat))
+        LookAhead(search).step(Mix(mix_for(search.heuristics), repeat))
         assert search.evaluations.tolist() == [1 + sum(repeats[:step])] * 2
         assert_true_to_epanet(search)
 
@@ -49,15 +50,15 @@ def test_a_step_spends_what_it_is_given_and_ends_on_designs_that_were_solved(nod
 def test_the_checks_of_merged_designs_are_evaluations_too():
     search = started(wdn_gym.generate(60, 1).problem, [0], budget=4000, start="sized")
     before = int(search.evaluations[0])
-    search.step(Mix(mix_for(search.heuristics), 4000))
-    drafted = search.trace(0).usage.sum()
+    LookAhead(search).step(Mix(mix_for(search.heuristics), 4000))
+    drafted = np.array(trace_of(search, 0).usage).sum()
     assert 0.9 * (4000 - before) < drafted < 4000 - before
 
 
 def test_it_looks_ahead_over_a_day(own):
     search = started(own(random_day(1), SIZES, min_pressure=20), [0], budget=2000)
-    search.step(Mix(mix_for(search.heuristics), 2000))
-    assert search.looks_ahead
+    LookAhead(search).step(Mix(mix_for(search.heuristics), 2000))
+    assert can_look_ahead(search)
     assert search.scores()[1] == 0
     assert_true_to_epanet(search)
 
@@ -68,16 +69,16 @@ def test_a_run_depends_on_its_seed_alone():
     together = run_seeds(problem, method, "", range(20), budget=2000, threads=2)
     for seed in (0, 7, 19):
         (alone,) = run_seeds(problem, method, "", [seed], budget=2000, threads=1)
-        assert (alone.design, alone.trace["usage"]) == (together[seed].design, together[seed].trace["usage"])
+        assert (alone.design, alone.trace.usage) == (together[seed].design, together[seed].trace.usage)
 
 
 def test_a_copy_goes_on_as_the_search_does():
     search = started(wdn_gym.generate(40, 3).problem, [5], budget=2000)
     mix = Mix(mix_for(search.heuristics), 300)
-    search.step(mix)
+    LookAhead(search).step(mix)
     twin = copy.deepcopy(search)
     for each in (search, twin):
-        each.step(mix)
+        LookAhead(each).step(mix)
     assert twin.designs("current").tolist() == search.designs("current").tolist()
 
 
@@ -105,7 +106,7 @@ def test_its_designs_are_as_good_as_those_of_one_trial_at_a_time():
 def test_where_it_cannot_or_should_not_it_takes_one_trial_at_a_time(options):
     search = started(wdn_gym.load("TLN"), [0], **{"budget": 2000} | options)
     search.step(Mix(np.ones(len(search.heuristics)), 49))
-    assert not search.looks_ahead
+    assert not can_look_ahead(search)
     assert search.evaluations[0] == 50
 
 
@@ -113,11 +114,11 @@ def test_where_it_cannot_or_should_not_it_takes_one_trial_at_a_time(options):
 def test_neither_grouping_nor_going_on_early_changes_a_lane(seed):
     problem = wdn_gym.generate(90, seed).problem
     actions = np.random.default_rng(seed).integers(9, size=(4, 40))
-    many = started(problem, range(40), heuristics="classic", ahead=False)
+    many = started(problem, range(40), heuristics="classic")
     for row in actions:
         many.step(Hold(row, 40))
     for lane in range(0, 40, 3):
-        one = started(problem, [lane], heuristics="classic", ahead=False)
+        one = started(problem, [lane], heuristics="classic")
         for row in actions:
             one.step(Hold(row[[lane]], 40))
         assert one.designs("current")[0].tolist() == many.designs("current")[lane].tolist()

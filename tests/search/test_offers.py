@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wdn_gym
-from wdn_gym import Improving, Penalty
-from wdn_gym.search.offers.core import OfferSearch
+from wdn_gym import Improving, Penalty, Search
 
 PRICE = 1e4
 STRICT = Improving(penalty=Penalty(per_violation=PRICE))
@@ -21,12 +20,12 @@ def unsquashed(feature):
 
 
 def forecast_and_true_violations(problem, design, heuristics):
-    search = OfferSearch(problem, 4, heuristics=heuristics, acceptance="all", engine="epanet")
+    search = Search(problem, 4, heuristics=heuristics, acceptance="all", engine="epanet", offers=True)
     search.reset(range(4), [design] * 4)
     allowed = search.action_masks
-    return search._offers.records["point"]["violation"][:4][allowed], problem.evaluate_many(search.offers()[allowed])[
-        "violation"
-    ]
+    return search.offer_state.records["point"]["violation"][:4][allowed], problem.evaluate_many(
+        search.offers()[allowed]
+    )["violation"]
 
 
 @settings(max_examples=15)
@@ -54,7 +53,7 @@ def test_in_looped_networks_the_forecast_of_a_step_is_close(options):
 @pytest.mark.parametrize("engine", ["epanet", "fast"])
 def test_masks_features_and_rewards_follow_from_the_offers(engine):
     problem = wdn_gym.load("HAN")
-    search = OfferSearch(problem, acceptance=STRICT, engine=engine, reward="improvement")
+    search = Search(problem, acceptance=STRICT, engine=engine, reward="improvement", offers=True)
     search.reset([0])
     rng, seen, paid = np.random.default_rng(0), {tuple(search.designs()[0])}, 0
     for step in range(150):
@@ -84,8 +83,10 @@ def test_one_offer_is_allowed_even_when_none_changes_anything():
 
 
 def test_drafting_offers_solves_nothing():
-    search = OfferSearch(wdn_gym.load("HAN"), heuristics="guided", acceptance="paced", start="sized", budget=300)
-    search._engine.worker().net.layout.row_demand[:] = np.nan  # Every solve now falls back, and so is tallied.
+    search = Search(
+        wdn_gym.load("HAN"), heuristics="guided", acceptance="paced", start="sized", budget=300, offers=True
+    )
+    search.hydraulics.worker().net.layout.row_demand[:] = np.nan  # Every solve now falls back, and so is tallied.
     search.reset([0])
     search.step(wdn_gym.Hold(np.array([13]), 1000))
     assert search.fallbacks == search.evaluations[0] == 300

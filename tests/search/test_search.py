@@ -4,8 +4,7 @@ from support import hamlet
 
 import wdn_gym
 from wdn_gym import AllMoves, Anneal, Greedy, Hold, Improving, Late, Mix, Outcome, Penalty, Search, Threshold
-from wdn_gym.search.heuristics import NAMES
-from wdn_gym.search.offers.core import OfferSearch
+from wdn_gym.heuristics.table import NAMES
 
 HAN = wdn_gym.load("HAN")
 FIXED = Penalty(per_violation=1e5)
@@ -81,7 +80,7 @@ def test_every_heuristic_keeps_true_scores_and_counts_each_solve(name):
 
 def test_the_counter_equals_the_solves():
     search = started(1, heuristics="guided", acceptance="tuned", budget=700)
-    search._engine.worker().net.layout.row_demand[:] = np.nan  # Every solve now falls back, and so is tallied.
+    search.hydraulics.worker().net.layout.row_demand[:] = np.nan  # Every solve now falls back, and so is tallied.
     try:
         search.step(Mix(np.ones(14), 5000))
     finally:
@@ -150,16 +149,17 @@ def test_a_lane_is_the_same_alone_among_others_and_on_threads(engine):
             wdn_gym.load("FOS"), len(seeds), engine=engine, heuristics="guided", acceptance="tuned", threads=threads
         )
         search.reset(seeds)
-        search.step(Mix(np.ones(14), 300), observe=True)
+        search.step(Mix(np.ones(14), 300))
         return search.designs("current")[seeds.index(37)].tolist(), search.observations[seeds.index(37)].tolist()
 
     assert run([37], 1) == run(list(range(64)), 1) == run(list(range(64)), 3)
 
 
-@pytest.mark.parametrize("kind", [Search, OfferSearch])
-def test_a_lane_that_ends_a_step_before_the_others_follows_up_its_own_trial(kind):
+@pytest.mark.parametrize("offers", [False, True])
+def test_a_lane_that_ends_a_step_before_the_others_follows_up_its_own_trial(offers):
     def run(seeds, repeat):
-        search = kind(wdn_gym.load("FOS"), len(seeds), heuristics=["reroute", "resize"], acceptance="tuned", budget=600)
+        parts = {"heuristics": ["reroute", "resize"], "acceptance": "tuned", "offers": offers}
+        search = Search(wdn_gym.load("FOS"), len(seeds), budget=600, **parts)
         search.reset(seeds)
         while not search.done.all():
             search.step(Hold(np.zeros(len(seeds), int), repeat))

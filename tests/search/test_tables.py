@@ -7,7 +7,8 @@ import pytest
 
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.switch import switch
-from wdn_gym.search import acceptance, features, heuristics
+from wdn_gym.heuristics import table as heuristics
+from wdn_gym.step import features, offer_features
 
 
 class Parts(NamedTuple):
@@ -36,7 +37,7 @@ def test_a_kernel_that_asks_for_an_unknown_part_is_named():
         switch([inline(lambda c: c)], Parts)
 
 
-@pytest.mark.parametrize("module", [heuristics, acceptance, features])
+@pytest.mark.parametrize("module", [heuristics, features, offer_features])
 def test_no_name_is_in_a_table_twice(module):
     assert len({row.name for row in module.TABLE}) == len(module.TABLE)
 

@@ -2,16 +2,16 @@
 
 import functools
 
+import numpy as np
 import pytest
 from support import needs_shared
 
 import wdn_gym
-from wdn_agents.agent import load_agent
-from wdn_agents.methods import SHIPPED
+from wdn_agents.agent import SHIPPED, load_agent
+from wdn_gym import Search
 from wdn_gym.search.choices import Scored
-from wdn_gym.search.offers.core import OfferSearch
-from wdn_gym.solving.method import method_for
-from wdn_gym.solving.runs import Runner
+from wdn_gym.solving.lookup import method_for
+from wdn_gym.solving.runs import Runner, trace_of
 
 
 @functools.cache
@@ -25,7 +25,7 @@ def run(spec, seeds=range(8)):
 
 def share_of_reroutes(spec):
     search = run(spec)
-    usage = sum(search.trace(lane).usage.sum(axis=0) for lane in range(search.lanes))
+    usage = sum(np.array(trace_of(search, lane).usage).sum(axis=0) for lane in range(search.lanes))
     return usage[list(dict.fromkeys(search.heuristics)).index("reroute")] / usage.sum()
 
 
@@ -51,7 +51,9 @@ def test_a_venture_that_no_heuristic_answers_is_left_to_the_agent():
 @needs_shared
 def test_ventures_do_not_depend_on_how_a_run_is_cut_into_steps():
     whole = run("pretrained")
-    search = OfferSearch(pescara(), 8, heuristics=whole.heuristics, acceptance="paced", start="sized", budget=300)
+    search = Search(
+        pescara(), 8, heuristics=whole.heuristics, acceptance="paced", start="sized", budget=300, offers=True
+    )
     search.reset(range(8))
     layers = load_agent(SHIPPED / "pretrained").layers
     while not search.done.all():
@@ -82,5 +84,7 @@ def test_a_bad_share_or_weight_is_named(spec):
 def test_ventures_dwindle_where_reroutes_keep_failing():
     town = wdn_gym.RandomProblems(20, 300, equipped=0.3).numbered(508)  # Its pipes can only be duplicated.
     search = Runner(town, method_for("pretrained:ventures=1", town), range(4), budget=1000).run()
-    reroutes = sum(search.trace(lane).usage[:, -1] for lane in range(4))  # In each twentieth. The start takes five.
+    reroutes = sum(
+        np.array(trace_of(search, lane).usage)[:, -1] for lane in range(4)
+    )  # In each twentieth. The start takes five.
     assert reroutes[-5:].sum() < 0.8 * reroutes[5:10].sum()

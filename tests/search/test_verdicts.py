@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import gymnasium
 import numpy as np
@@ -9,7 +10,8 @@ import pytest
 
 import wdn_gym
 from wdn_gym import Anneal, Designs, Greedy, Improving, Outcome, Penalty, Search, Threshold
-from wdn_gym.solving import runs
+from wdn_gym.solving.runs import trace_of
+from wdn_gym.solving.verify import candidates_of, first_feasible
 
 TLN = wdn_gym.load("TLN")
 SOUND, DEARER, CHEAPER = [12] * 8, [13] + [12] * 7, [12] * 7 + [11]  # All three are feasible.
@@ -47,7 +49,7 @@ def test_an_equal_design_is_accepted_but_is_no_new_best():
         Outcome.BEST,
         Outcome.ACCEPTED,
     ]
-    assert search.evaluations_to_best[0] == 4
+    assert search.live.progress.best_at[0] == 4
 
 
 @pytest.mark.parametrize("waiting", [[DEARER] * 3, [DEARER, SOUND, DEARER]])
@@ -106,7 +108,7 @@ def test_the_temperature_falls_geometrically():
     search = started(SOUND, acceptance=Anneal(hot=2, cold=0.02), budget=20)
     outcomes(search, *[SOUND] * 19)
     scheduled = 2 * 0.01 ** (np.arange(1, 20) / 20) * TLN.evaluate(SOUND).cost / 8
-    assert search.trace(0).controls[1:, 0] == pytest.approx(scheduled)
+    assert np.array(trace_of(search, 0).controls)[1:, 0] == pytest.approx(scheduled)
 
 
 def test_a_lane_that_has_strayed_goes_back_to_its_best():
@@ -134,14 +136,14 @@ def test_the_screen_draws_again_what_cannot_be_accepted(design, memory, draws):
 def test_a_mix_draws_heuristics_by_weight():
     search = started(SOUND, heuristics=["step_one", "swap", "change_one"], acceptance="all", budget=4001)
     search.step(wdn_gym.Mix(np.array([1, 0, 3]), 4000))
-    assert search.trace(0).usage.sum(axis=0) / 4000 == pytest.approx([0.25, 0, 0.75], abs=0.03)
+    assert np.array(trace_of(search, 0).usage).sum(axis=0) / 4000 == pytest.approx([0.25, 0, 0.75], abs=0.03)
 
 
 def test_the_curve_has_only_feasible_costs():
     search = started(SHORT, acceptance="all", budget=4)
     outcomes(search, SHORT, SOUND, CHEAPER)
-    steps = [cost for cost, _ in itertools.groupby(search.trace(0).curve)]
-    assert steps == [math.inf, TLN.evaluate(SOUND).cost, TLN.evaluate(CHEAPER).cost]
+    steps = [cost for cost, _ in itertools.groupby(trace_of(search, 0).curve)]
+    assert steps == [None, TLN.evaluate(SOUND).cost, TLN.evaluate(CHEAPER).cost]
 
 
 def test_after_greedy_the_solution_is_that_of_the_design_taken():
@@ -171,7 +173,7 @@ def test_the_reward_for_the_current_design_prices_a_metre_at_a_tenth_of_the_dear
 
 
 @pytest.mark.parametrize("passed", [1, 2, 7, 20])
-def test_a_run_that_has_seen_a_feasible_design_ends_with_one(monkeypatch, passed):
+def test_a_run_that_has_seen_a_feasible_design_ends_with_one(passed):
     """EPANET is made to fail every best after the first few, as it may when one junction stays at its limit."""
     problem = wdn_gym.load("BIN")
     search = wdn_gym.Search(problem, heuristics="guided", acceptance="improving", budget=400)
@@ -180,14 +182,9 @@ def test_a_run_that_has_seen_a_feasible_design_ends_with_one(monkeypatch, passed
     while not search.done[0]:
         search.step([search.heuristics.index("step_one")])
         bests[search.scores()[0][0]] = None
-    costs, evaluations = list(bests), runs.evaluations
-
-    def stricter(engine, designs):
-        scores = evaluations(engine, designs)
-        return scores | {"violation": scores["violation"] + (scores["cost"] < costs[passed - 1] - 0.01)}
-
-    monkeypatch.setattr(runs, "evaluations", stricter)
-    _, scores = runs.certified(search)
+    costs = list(bests)
+    results = (problem.evaluate(design) for design in candidates_of(search, 0))
+    result = first_feasible(replace(r, violation=r.violation + (r.cost < costs[passed - 1] - 0.01)) for r in results)
     assert len(costs) > 2 * passed
-    assert scores["violation"][0] == 0
-    assert scores["cost"][0] <= costs[(passed - 1) // 2] + 0.01
+    assert result.feasible
+    assert result.cost <= costs[(passed - 1) // 2] + 0.01

@@ -53,7 +53,7 @@ def test_verdicts_near_a_sound_design_are_the_audits(audit, name, psi, engine):
 @pytest.mark.parametrize(("name", "flow"), [("Net1", 2000), ("Net3", 1500)])
 def test_each_hydrants_worst_fire_is_the_audits(audit, name, flow, engine):
     problem = opened(name, min_pressure="20psi", fire_flow=f"{flow}gpm")
-    margins = problem.evaluate(problem.standing, engine).findings["margin"] * 0.3048
+    margins = problem.evaluate(problem.existing, engine).findings["margin"] * 0.3048
     worst = audit.Network(NETWORKS[f"epyt/{name}.inp"]).worst_fires(flow * GPM)
     assert margins + 20 * PSI == pytest.approx(worst, abs=0.01, rel=1e-3)
 
@@ -91,3 +91,12 @@ def test_an_inflow_that_backs_up_later_does_not_lift_the_highest_pressure(audit,
 def test_a_town_with_a_pump_that_is_shut_in_keeps_the_rules_as_it_stands(name, engine):
     problem = opened(name, min_pressure="20psi").as_built()
     assert problem.evaluate(0 * problem.n_options, engine).feasible
+
+
+@pytest.mark.parametrize("name", ["ky8", "ky10"])
+def test_a_town_whose_pumps_stall_in_epanet_gets_a_design_that_passes_there(audit, name):
+    problem = opened(name, min_pressure="20m")
+    run = wdn_gym.solve(problem, budget=600)
+    Path("d.inp").write_bytes(problem.to_inp(run.design))
+    assert run.feasible
+    assert not audit.faults("d.inp", NETWORKS[f"epyt/{name}.inp"], 20)

@@ -10,8 +10,8 @@ import pytest
 from support import epanet_2_3, read_rows
 
 import wdn_gym
+from wdn_gym.problem.verdict import verdict_on
 from wdn_gym.reports.breaches import breaches
-from wdn_gym.reports.certificate import certify
 from wdn_gym.reports.checks import daily_energy
 
 ENGINES = pytest.mark.parametrize("engine", ["epanet", "fast"])
@@ -70,7 +70,7 @@ def plain(problem):
 
 
 def said(problem, option):
-    return breaches(problem, certify(problem, [option]).result)[0]
+    return breaches(problem, verdict_on(problem, [option]).result)[0]
 
 
 @ENGINES
@@ -160,7 +160,7 @@ def test_a_tank_that_lasts_one_day_but_not_thirty_is_no_saving(pose, engine, dur
     assert passing(problem, engine) == lasting == SIZES[3:]
     assert passing(pose(text, limits_only=True), engine) == SIZES
     assert passing(pose(text, more="[rules]\ndays = 1"), engine) == SIZES
-    emptied = certify(problem, [2]).result.course.low_at["T"]
+    emptied = verdict_on(problem, [2]).result.course.low_at["T"]
     assert emptied == pytest.approx(np.array(month[100].times)[month[100].head["T"] < 50.012][0], abs=3600)
     assert any("tank T empties at" in line for line in breaches(problem, problem.evaluate([2])))
 
@@ -192,7 +192,7 @@ def test_a_stored_design_keeps_its_numbers_but_may_not_narrow(pose, engine, vers
     problem = pose(SHORT.replace("0 30", "0 1"), action="replace", version=version)
     assert [option.diameter for option in problem.decisions[0].options] == [0, *SIZES]
     assert passing(problem, engine) == [0, 200, 300]
-    assert not certify(problem, [4]).result.feasible
+    assert not verdict_on(problem, [4]).result.feasible
     assert said(problem, 4) == "pipe MAIN is replaced by a narrower one"
 
 
@@ -213,7 +213,7 @@ def test_the_stronger_class_is_laid_only_where_it_is_needed(own, engine, prices)
     assert [option.diameter for _, option in problem.chosen(wdn_gym.solve(problem, engine=engine).design)] == [100, 94]
     for design in itertools.product(range(4), repeat=2):
         is_weak = problem.decisions[1].options[design[1]].diameter in (100, 150)
-        assert problem.evaluate(design, engine).feasible == certify(problem, design).result.feasible == (not is_weak)
+        assert problem.evaluate(design, engine).feasible == verdict_on(problem, design).result.feasible == (not is_weak)
     assert "LOWER is" in breaches(problem, problem.evaluate([1, 1]))[0]
 
 

@@ -60,14 +60,14 @@ def test_a_policy_makes_the_run_that_it_would_play(name, options):
     seed = int(np.random.default_rng(2).integers(2**62))
     if name == "Pareto-v0":
         designs = wdn_gym.pareto("NYT", policy, budget=200, seed=seed).designs
-        assert sorted(designs) == sorted(info["front_designs"].tolist()) != []
+        assert sorted(designs) == sorted(env.unwrapped.result()["front_designs"].tolist()) != []
     else:
         assert wdn_gym.solve("NYT", policy, budget=200, seed=seed).design == info["best_design"].tolist()
 
 
 def test_a_study_gives_a_table_the_statistics_and_the_report(cli, browse):
     methods = {"<b>mine</b>": linear(), "sshh": "sshh", "played": wdn_baselines.policy("markov")}
-    results = wdn_gym.compare(["HAN", "NYT"], methods, runs=8, evaluations=100, out="study")
+    results = wdn_gym.compare(["HAN", "NYT"], methods, runs=8, budget=100, out="study")
     cli("compare", "--problems", "NYT", "--methods", "sshh", "--runs", 8, "--budget", 100, "--out", "plain")
     costs = results.runs.query("problem == 'NYT'").groupby("method")["cost"].apply(list)
     assert costs["sshh"] == [float(row["cost"]) for row in read_rows("plain/results.csv")]
@@ -169,7 +169,7 @@ def test_a_method_with_an_identity_keeps_its_rows_until_that_changes():
 
 def test_an_edit_of_our_own_code_outdates_the_rows(monkeypatch):
     wdn_gym.compare("TLN", "sshh", **SMALL, out="study")
-    before, edited = batches(), provenance.made_by() | {"code": "edited"}
+    before, edited = batches(), provenance.made_by().model_copy(update={"code": "edited"})
     monkeypatch.setattr(provenance, "made_by", lambda: edited)
     wdn_gym.compare("TLN", "sshh", **SMALL, out="study")
     after = batches()

@@ -22,14 +22,12 @@ def hover(page, chart, trace, point):
 def test_a_design_report_keeps_text_as_text_and_its_map_zooms(cli, write, browse):
     title = "</script><script>alert(2)</script>"
     write("net.inp", hamlet(("Hamlet", title), ("J1", TAG), ("M2", "=1+1")))
-    cli(
-        "solve", "net.inp", "--catalog", write("s.csv", SIZES), "--min-pressure", 30, "--evaluations", 300, "--out", "o"
-    )
+    cli("solve", "net.inp", "--catalog", write("s.csv", SIZES), "--min-pressure", 30, "--budget", 300, "--out", "o")
     assert [row["pipe"] for row in read_rows("o/schedule.csv")] == ["M1", "'=1+1", "M3", "M4", "Total"]
     page = browse(Path("o/report.html"))
     assert (page.locator("h1").inner_text(), page.locator("img").count()) == (f"Design for {title}", 0)
     assert TAG in page.locator("#s4").inner_text()
-    assert "94,050.00" in page.locator("#s1").inner_text()  # 900·61 + 650·33 + 450·26 + 300·20
+    assert "107,100.00" in page.locator("#s2").inner_text()  # The least of the 625 designs that is feasible.
     chart = page.locator(".chart").first
     assert f"junction {TAG}" in hover(page, chart, -2, 0)
     span = chart.evaluate(width := "c => c.layout.xaxis.range[1] - c.layout.xaxis.range[0]")
@@ -57,19 +55,7 @@ def test_a_report_offers_no_way_out_and_the_browser_would_allow_none(cli, files,
 
 
 def test_a_comparison_shows_the_figures_of_its_rows(cli, browse):
-    cli(
-        "compare",
-        "--problems",
-        "HAN,NYT",
-        "--methods",
-        "sshh,pretrained",
-        "--runs",
-        8,
-        "--evaluations",
-        400,
-        "--out",
-        "o",
-    )
+    cli("compare", "--problems", "HAN,NYT", "--methods", "sshh,pretrained", "--runs", 8, "--budget", 400, "--out", "o")
     costs = [
         float(row["cost"]) for row in read_rows("o/results.csv") if (row["problem"], row["method"]) == ("NYT", "sshh")
     ]
@@ -82,7 +68,7 @@ def test_a_comparison_shows_the_figures_of_its_rows(cli, browse):
 
 
 def test_a_front_can_be_hovered_over(cli, browse):
-    cli("pareto", "TLN", "--method", "mchh", "--evaluations", 2000, "--out", "o")
+    cli("pareto", "TLN", "--method", "mchh", "--budget", 2000, "--out", "o")
     page = browse(Path("o/report.html"))
     last = read_rows("o/front.csv")[-1]
     assert f"cost {float(last['cost']):,.0f}" in hover(page, page.locator(".chart").first, -1, -1)

@@ -1,4 +1,5 @@
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -30,8 +31,8 @@ def test_wilcoxon_and_hodges_lehmann_by_enumeration():
 
 def test_an_infeasible_run_is_the_worst_however_cheap():
     rows = {
-        "a": [{"cost": 1, "violation": 2, "feasible": False}],
-        "b": [{"cost": c, "violation": 0, "feasible": True} for c in (10, 11)],
+        "a": [SimpleNamespace(cost=1, violation=2, feasible=False)],
+        "b": [SimpleNamespace(cost=c, violation=0, feasible=True) for c in (10, 11)],
     }
     assert {m: list(v) for m, v in statistics.standings(rows).items()} == {"a": [2], "b": [0, 1]}
     assert {m: list(v) for m, v in statistics.gaps(rows).items()} == {"a": [1], "b": [0, 0.1]}

@@ -14,7 +14,7 @@ from support import read_rows, start
 
 from wdn_gym.study import workers
 
-STUDY = ["compare", "--problems", "TLN,NYT", "--runs", 5, "--evaluations", 300, "--seed", 7]
+STUDY = ["compare", "--problems", "TLN,NYT", "--runs", 5, "--budget", 300, "--seed", 7]
 METHODS = ["--methods", "random,sshh,gated,ils,pretrained"]
 PLUGIN = '''
 import os, time
@@ -82,11 +82,7 @@ def test_two_jobs_give_the_rows_of_one(cli, unbroken):
     assert rows("two") == unbroken
     assert len(unbroken) == 50
     record = json.loads(Path("two/study.json").read_text())
-    assert (record["seeds"]["TLN"], record["settings"]["evaluations"], "numba" in record["versions"]) == (
-        [7, 11],
-        300,
-        True,
-    )
+    assert (record["seeds"]["TLN"], record["settings"]["budget"], "numba" in record["versions"]) == ([7, 11], 300, True)
 
 
 def test_a_killed_study_resumes(cli, write, unbroken):
@@ -151,7 +147,7 @@ def test_a_plugged_in_method_with_no_identity_is_run_again_once_it_has_changed(c
 
 
 def test_a_changed_study_is_refused_and_loses_nothing(cli, files):
-    study = ["compare", "--problems", *files, "--methods", "random", "--runs", 2, "--evaluations", 50, "--out", "s"]
+    study = ["compare", "--problems", *files, "--methods", "random", "--runs", 2, "--budget", 50, "--out", "s"]
     cli(*study)
     before = Path("s/results.csv").read_bytes()
     assert "runs was 2, not 3" in cli(*study, "--runs", 3, code=2).err

@@ -21,7 +21,7 @@ def bench(
 ) -> None:
     """Time both engines, beside wntr's EpanetSimulator and the tightest loop over EPANET 2.3."""
     from wdn_gym import speed
-    from wdn_gym.problems.loading import load
+    from wdn_gym.problem.loading import load
     from wdn_networks import DownloadError
 
     if days and not importlib.util.find_spec("epyt"):

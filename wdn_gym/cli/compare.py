@@ -8,7 +8,7 @@ from wdn_gym.cli import options as o
 from wdn_gym.cli.console import progress_bar, say, show_table, warn
 
 if TYPE_CHECKING:
-    from wdn_gym.problems.problem import Problem
+    from wdn_gym.problem.problem import Problem
     from wdn_gym.study.plan import Study
 
 
@@ -39,7 +39,7 @@ def carry_out(
     if results.failures:
         first = results.failures[0]
         warn(f"{len(results.failures)} runs failed, and are listed in failures.csv. The same command tries them again.")
-        warn(f"The first is {first['method']} on {first['problem']} with seed {first['seed']}: {first['error']}")
+        warn(f"The first is {first.method} on {first.problem} with seed {first.seed}: {first.error}")
         raise typer.Exit(1)
 
 
@@ -62,7 +62,7 @@ def compare(
     """Run methods on problems, and report on them. The same command resumes a study that was cut short."""
     from wdn_gym.cli.problems import open_problem, tell_price_lists
     from wdn_gym.fronts.objectives import checked
-    from wdn_gym.problems.suites import expanded
+    from wdn_gym.problem.suites import expanded
     from wdn_gym.study.plan import Study
     from wdn_gym.toml_file import TomlFile
 

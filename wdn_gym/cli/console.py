@@ -9,6 +9,8 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TextIO
 
+from tabulate import tabulate
+
 INTERRUPTED = 130
 
 
@@ -33,10 +35,7 @@ def tell_cautions(cautions: Sequence[str]) -> None:
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
     """The first `left` columns are text, and the rest numbers."""
-    cells = [[str(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        say("  ".join(c.ljust(widths[k]) if k < left else c.rjust(widths[k]) for k, c in enumerate(row)).rstrip())
+    say(tabulate(rows, header, "plain", disable_numparse=True, colglobalalign="right", colalign=["left"] * left))
 
 
 class Progress:

@@ -31,8 +31,9 @@ def evaluate(
     """Give the cost, violation and resilience of a design."""
     from wdn_gym.cli.problems import introduction, open_problem, scores, verdict
     from wdn_gym.folders import own_folder
+    from wdn_gym.problem.verdict import verdict_on
     from wdn_gym.reports.certificate import certify
-    from wdn_gym.reports.design import at_its_moment, files_of, left_by_fires, survey_files
+    from wdn_gym.reports.design import analysis_files, at_its_moment, files_of, left_by_fires
     from wdn_gym.reports.findings import lowest_pressure
 
     problem = open_problem(name, stated)
@@ -41,11 +42,11 @@ def evaluate(
     files = files_of(problem, of_a_design=False)
     if out:
         with own_folder(out, files, problem.files, may_replace=force, removes=left_by_fires(out)) as folder:
-            certificate = certify(judged, chosen)
-            folder.replace(survey_files(judged, chosen, certificate))
+            certificate = certify(judged, verdict_on(judged, chosen))
+            folder.replace(analysis_files(judged, chosen, certificate))
         result, cautions, judge = certificate.result, certificate.cautions, ""
     elif engine in ("auto", "epanet"):
-        certificate = certify(judged, chosen)
+        certificate = certify(judged, verdict_on(judged, chosen))
         result, cautions, judge = certificate.result, certificate.cautions, ""
     else:
         result, cautions, judge = judged.evaluate(chosen, engine), (), "the fast engine"

@@ -22,7 +22,7 @@ def generate(
 ) -> None:
     """Generate a town-like problem that has a feasible design. What is not given is drawn from the seed."""
     from wdn_gym.folders import own_folder
-    from wdn_gym.problems import generated
+    from wdn_gym.problem import generated
 
     with own_folder(out, FILES, may_replace=force) as folder:
         made = generated.generate(

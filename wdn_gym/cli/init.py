@@ -17,7 +17,7 @@ def init(
 ) -> None:
     """Draft a problem file for a network, with comments on all that it can say."""
     from wdn_gym.folders import own_folder
-    from wdn_gym.inputs.draft import draft
+    from wdn_gym.formulation.template import draft
 
     out = out or network.with_suffix(".toml")
     out = out if out.suffix.lower() == ".toml" else out / f"{network.stem}.toml"

@@ -15,13 +15,8 @@ ProblemName = Annotated[
     str, Argument(help="A benchmark, a problem .toml, or an .inp with --catalog.", metavar="PROBLEM")
 ]
 Engine = Annotated[str, Option(help="auto, fast or epanet. EPANET scores whatever is reported.")]
-_BUDGET = "--budget", "--evaluations"
-Budget = Annotated[
-    int | None, Option(*_BUDGET, min=2, max=2**61, help="Evaluations for each run. By default, the problem's.")
-]
-FrontBudget = Annotated[
-    int | None, Option(*_BUDGET, min=2, help="Evaluations. By default, 10 to 30 times the problem's.")
-]
+Budget = Annotated[int | None, Option(min=2, max=2**61, help="Evaluations for each run. By default, the problem's.")]
+FrontBudget = Annotated[int | None, Option(min=2, help="Evaluations. By default, 10 to 30 times the problem's.")]
 Seed = Annotated[int, Option(min=0, max=2**61, help="The first seed.")]
 Out = Annotated[Path, Option(help="The folder to write into.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier results.")]

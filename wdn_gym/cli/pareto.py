@@ -25,13 +25,14 @@ def pareto(
 ) -> None:
     """Find the trade-off between objectives, by default cost and resilience. Writes front.csv and report.html."""
     from wdn_gym.cli.problems import introduction, open_problem, verdict
+    from wdn_gym.epanet.units import seconds
     from wdn_gym.folders import own_folder
     from wdn_gym.fronts.objectives import DEFAULT, checked
-    from wdn_gym.inputs.units import seconds
+    from wdn_gym.problem.verdict import verdict_on
     from wdn_gym.reports.certificate import certify
     from wdn_gym.reports.design import DESIGN, HYDRANTS, REPORT, SCHEDULE, design_files, files_of, left_by_fires
     from wdn_gym.reports.front import FILES, read_point, write_front
-    from wdn_gym.solving import solve as solving
+    from wdn_gym.solving import pareto as solving
 
     problem = open_problem(name, stated)
     if export:
@@ -39,7 +40,7 @@ def pareto(
         left = [f"point-{export}/{name}" for name in left_by_fires(out / f"point-{export}")]
         writes = [inp, *names.values()]
         with own_folder(out, writes, problem.files, may_replace=force, removes=left, waits=o.SHORT_WAIT) as folder:
-            certificate = certify(problem, read_point(out / FILES[0], export, problem))
+            certificate = certify(problem, verdict_on(problem, read_point(out / FILES[0], export, problem)))
             files = {names[name]: content for name, content in design_files(problem, certificate).items()}
             folder.replace({inp: certificate.inp, **files})
         say(f"{verdict(problem, certificate.result)}\nWrote {', '.join(writes)} in {out}")

@@ -5,8 +5,8 @@ from typing import Any
 
 from wdn_gym.cli.console import say, tell_cautions
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
-from wdn_gym.problems.loading import problem_named
-from wdn_gym.problems.problem import Evaluation, Problem
+from wdn_gym.problem.loading import problem_named
+from wdn_gym.problem.problem import Evaluation, Problem
 from wdn_gym.reports.breaches import HYDRANTS, OUTAGES, breaches
 from wdn_gym.reports.checks import checks
 from wdn_gym.reports.findings import failures, money, understood
@@ -31,8 +31,8 @@ def tell_price_lists(problems: Iterable[Problem]) -> None:
 
 def scores(problem: Problem, result: Evaluation, cautions: Sequence[str]) -> dict[str, Any]:
     figures = {name: getattr(result, name) for name in ("violation", "feasible", "resilience")}
-    if problem.emergencies:
-        given, failing = problem.emergencies, result.findings["violation"] > 0
+    if problem.scenarios:
+        given, failing = problem.scenarios, result.findings["violation"] > 0
         figures["failing_hydrants"] = [
             problem.network.node_ids[k] for k in given.events["node"][failing & given.is_fire]
         ]

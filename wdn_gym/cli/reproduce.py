@@ -15,7 +15,7 @@ def reproduce(
     force: o.Force = False,
 ) -> None:
     """Rerun a paper's experiment, and set our figures beside its own. The folder gets a copy of the study's file."""
-    from wdn_gym.problems.loading import problem_named
+    from wdn_gym.problem.loading import problem_named
     from wdn_gym.study.plan import read_study, study_file
 
     path = study_file(study)

@@ -28,8 +28,8 @@ def solve(
 ) -> None:
     """Find a cheap design that meets the limits. Writes design.inp, a report, and tables of pipes and hydrants."""
     from wdn_gym.cli.problems import introduction, open_problem, scores, verdict
+    from wdn_gym.epanet.units import seconds
     from wdn_gym.folders import fresh_folder, own_folder
-    from wdn_gym.inputs.units import seconds
     from wdn_gym.reports.certificate import certify
     from wdn_gym.reports.design import design_files, files_of, left_by_fires
     from wdn_gym.reports.findings import effort, money, remarks
@@ -54,21 +54,20 @@ def solve(
                 engine=engine,
                 watcher=progress,
             )
-        certificate = certify(problem, run.design)
+        certificate = certify(problem, run.verdict)
         folder.replace(design_files(problem, certificate, run))
     result = certificate.result
     if stopped.is_set():
         warn("Stopped early. This is the best design so far.")
-    waivers = run.trace["waivers"]
-    if not result.feasible and not (waivers and (run.trace["meets_the_rest"] or run.trace["gives_up"])):
+    if not result.feasible and not (run.unmendable and (run.meets_the_rest or run.gives_up)):
         warn("No design that was found meets the limits. This is the one that comes nearest.")
     tell("\n".join([verdict(problem, result), *remarks(problem, run), f"Search: {effort(problem, run)}"]))
     tell(f"Wrote {', '.join(files_of(problem))} in {out}")
     tell_cautions(certificate.cautions)
     if as_json:
         found = {"design": run.design, "evaluations": run.evaluations}
-        found |= {"solves": run.trace["solves"]} if problem.emergencies else {}
-        found |= {"unmendable": asdict(waivers)} if waivers else {}
-        found |= {key: run.trace[key] for key in ["cost_without_rules"] if key in run.trace}
+        found |= {"solves": run.trace.solves} if problem.scenarios else {}
+        found |= {"unmendable": asdict(run.unmendable)} if run.unmendable else {}
+        found |= {} if run.cost_without_rules is None else {"cost_without_rules": run.cost_without_rules}
         say(json.dumps(scores(problem, result, certificate.cautions) | found))
     raise typer.Exit(INTERRUPTED if stopped.is_set() else int(not result.feasible))

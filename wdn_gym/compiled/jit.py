@@ -20,7 +20,7 @@ from wdn_gym.compiled.parts import EntryCompiler, PartCompiler
 _config: Any = numba.config
 _njit: Any = numba.njit
 _PACKAGE = Path(__file__).parent.parent
-_KERNEL_FOLDERS = ("compiled", "hydraulics", "search")
+_KERNEL_FOLDERS = ("compiled", "hydraulics", "heuristics", "step", "rehabilitation", "search")
 
 
 @functools.cache
@@ -106,13 +106,13 @@ def _is_cached(function: Any) -> bool:
     return not folder or bool(function.overloads) or any(Path(folder).rglob(f"*.{function.__name__}-*.nbi"))
 
 
-def direct(function: Any, *example: Any) -> Callable:
-    """An entry's machine code for arguments like these. A call then skips the slow typing of its arguments.
+def bound(function: Any, fixed: tuple, *example: Any) -> Callable:
+    """An entry's machine code with its first arguments, for others like the example. A call then types none of them.
 
     If it must be compiled, a helper compiles the routines that it calls meanwhile.
     """
     if not _is_cached(function):
-        routines = (routine for argument in example if isinstance(argument, Bundle) for routine in argument.routines())
+        routines = (routine for argument in fixed if isinstance(argument, Bundle) for routine in argument.routines())
         wanted = [routine for routine in routines if not _is_cached(routine.function)]
         helper.begin([(routine.function, routine.arguments) for routine in wanted])
-    return function.compile(tuple(map(numba.typeof, example)))
+    return functools.partial(function.compile(tuple(map(numba.typeof, (*fixed, *example)))), *fixed)

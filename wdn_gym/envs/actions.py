@@ -1,73 +1,94 @@
-"""What an action means. An environment and a trained agent turn actions into choices through the same code."""
+"""The kinds of action: a function that reads one as a choice, and a row. Its docstring is the environment's help."""
 
-from typing import Any, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from wdn_gym.errors import InputError
-from wdn_gym.search import tuned
-from wdn_gym.search.choices import Choice, Hold, Mix
+from wdn_gym.search.choices import Chain, Choice, Hold, Mix, PerLane
 from wdn_gym.search.core import Search
+from wdn_gym.search.tuned import mix_for
 
+SIZES = 6  # Of a move in a sequence.
 _LEVELS = np.array([-0.5, 0.0, 0.5])  # Lower, unchanged and higher, as entries of a continuous action.
 
 
-class Actions(Protocol):
-    def space(self, heuristics: int) -> spaces.Space: ...
-
-    def choice(self, search: Search, actions: Any, repeat: int) -> Choice: ...
-
-
-class Selection:
-    """The action is the heuristic to apply."""
-
-    def space(self, heuristics: int) -> spaces.Space:
-        return spaces.Discrete(heuristics)
-
-    def choice(self, search: Search, actions: Any, repeat: int) -> Hold:
-        return Hold(actions, repeat)
+def _heuristic(search: Search, actions: np.ndarray, repeat: int) -> Hold:
+    """Discrete: the heuristic whose offer is evaluated or, without offers, that is held for `repeat` evaluations."""
+    return Hold(actions, repeat)
 
 
-class Control:
-    """The action, in [-1, 1], departs from the tuned annealer, which an action of zeros plays exactly.
+def _sequence(search: Search, actions: np.ndarray, repeat: int) -> PerLane:
+    """MultiDiscrete: a heuristic and a size for each of `length` places, applied in turn before one evaluation.
+
+    With H heuristics, H in the first place tries them all on the same design, for an evaluation each, and H + 1 draws
+    one at random. In a later place, H ends the sequence. A size from 1 to 5 is the number of pipes for `change_some`
+    and of pairs for `shuffle`, and 0 leaves that to chance.
+    """
+    count = len(search.heuristics)
+    heuristics = actions[:, 0::2].astype(np.int64)
+    first = heuristics[:, 0].copy()
+    heuristics[heuristics >= count] = -1
+    heuristics[first >= count, 0] = 0
+    return PerLane(Chain(heuristics, actions[:, 1::2]), greedy=first == count, uniform=first == count + 1)
+
+
+def _control(search: Search, actions: np.ndarray, repeat: int) -> Mix:
+    """A Box in [-1, 1] that steers the tuned annealer, which zeros play exactly.
 
     It has an entry a for each heuristic, whose weight is multiplied by e^2.5a, and then three more. The first
     sets the temperature to e^2a times the schedule's. The second multiplies the penalty weight by e^a. The
     third sets the odds of being infeasible, at which the weight then settles, to e^2a times the usual.
     """
-
-    def space(self, heuristics: int) -> spaces.Space:
-        return spaces.Box(-1, 1, (heuristics + 3,), np.float32)
-
-    def choice(self, search: Search, actions: Any, repeat: int) -> Mix:
-        given = np.asarray(actions)
-        shape = (search.lanes, len(search.heuristics) + 3)
-        if given.shape != shape or given.dtype.kind not in "fiu":
-            raise InputError(f"an action is {shape[1]} numbers, but this has the shape {given.shape[1:]}")
-        if not (np.abs(given) <= 1 + 1e-6).all():
-            raise InputError("the action is out of range: every entry must be from -1 to 1")
-        factors = np.exp(given.astype(float) * np.array([2.5] * len(search.heuristics) + [2, 1, 2]))
-        temperature_factor, weight_factor, infeasible_odds = factors[:, -3:].T
-        search.steer(temperature_factor, weight_factor, infeasible_odds)
-        return Mix(tuned.mix_for(search.heuristics) * factors[:, :-3], repeat)
+    factors = np.exp(actions.astype(float) * np.array([2.5] * len(search.heuristics) + [2, 1, 2]))
+    search.steer(*factors[:, -3:].T)
+    return Mix(mix_for(search.heuristics) * factors[:, :-3], repeat)
 
 
-class DiscreteControl(Control):
-    """Action 9·f + 3·t + p favours heuristic f − 1 (none for 0), with temperature t and penalty p.
+def _discrete_control(search: Search, actions: np.ndarray, repeat: int) -> Mix:
+    """Discrete: action 9·f + 3·t + p favours heuristic f − 1 (none for 0), with temperature t and penalty p.
 
     Each of t and p is 0 for lower, 1 for the tuned annealer's and 2 for higher, so action 4 plays that annealer.
     """
+    count = len(search.heuristics)
+    favourite, temperature, penalty = np.unravel_index(actions, (count + 1, 3, 3))
+    weights = 0.8 * np.eye(count + 1)[favourite, 1:]
+    return _control(search, np.c_[weights, _LEVELS[temperature], _LEVELS[penalty], -_LEVELS[penalty]], repeat)
 
-    def space(self, heuristics: int) -> spaces.Space:
-        return spaces.Discrete(9 * (heuristics + 1))
 
-    def choice(self, search: Search, actions: Any, repeat: int) -> Mix:
-        given = np.asarray(actions)
-        count = len(search.heuristics)
-        if given.dtype.kind not in "iu" or given.ndim != 1 or given.min() < 0 or given.max() >= 9 * (count + 1):
-            raise InputError(f"action {actions} is out of range: the actions are 0 to {9 * (count + 1) - 1}")
-        favourite, temperature, penalty = np.unravel_index(given, (count + 1, 3, 3))
-        weights = 0.8 * np.eye(count + 1)[favourite, 1:]
-        departures = np.column_stack([weights, _LEVELS[temperature], _LEVELS[penalty], -_LEVELS[penalty]])
-        return super().choice(search, departures, repeat)
+@dataclass(frozen=True)
+class Action:
+    read: Callable[[Search, np.ndarray, int], Choice]
+    space: Callable[[int, int], spaces.Space]  # From the number of heuristics, and the keyword `length`.
+    repeats: bool = True  # Whether it can be held for several evaluations.
+    steps: int | None = None  # Actions in an episode, by default.
+
+
+ACTIONS = {
+    "heuristic": Action(_heuristic, lambda count, _: spaces.Discrete(count)),
+    "sequence": Action(
+        _sequence,
+        lambda count, length: spaces.MultiDiscrete([count + 2, SIZES, *[count + 1, SIZES] * (length - 1)]),
+        repeats=False,
+    ),
+    "control": Action(_control, lambda count, _: spaces.Box(-1, 1, (count + 3,), np.float32), steps=20),
+    "discrete-control": Action(_discrete_control, lambda count, _: spaces.Discrete(9 * (count + 1)), steps=20),
+}
+
+
+def checked_actions(space: Any, actions: Any, lanes: int) -> np.ndarray:
+    """An action of the space for each lane."""
+    given = np.asarray(actions)
+    is_real = isinstance(space, spaces.Box)
+    if given.shape != (lanes, *space.shape) or given.dtype.kind not in ("fiu" if is_real else "iu"):
+        raise InputError(f"expected an action of {space} for each of {lanes} lanes, not {actions!r}")
+    if is_real:
+        is_within = bool((abs(given) <= 1 + 1e-6).all())
+    else:
+        is_within = not np.count_nonzero((given < 0) | (given >= (space.nvec if space.shape else space.n)))
+    if not is_within:
+        raise InputError(f"the action is out of range: {given.tolist()} is not in {space}")
+    return given

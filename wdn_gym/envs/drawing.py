@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wdn_gym.inputs import geometry
+from wdn_gym.formulation import geometry
 from wdn_gym.search.view import Lane
 
 _BARS = "▁▂▃▄▅▆▇█"

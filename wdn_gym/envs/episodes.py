@@ -1,146 +1,122 @@
-"""Episodes in some lanes of one problem: all that the single and the vector environments have in common."""
+"""Episodes of a least-cost search, in some lanes of one problem. The environment and its vector both play these."""
 
 import inspect
-import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Protocol
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from wdn_gym.envs import drawing
-from wdn_gym.envs.actions import Actions
+from wdn_gym.envs.actions import ACTIONS, checked_actions
 from wdn_gym.envs.graph import Graph, capacity
+from wdn_gym.envs.keywords import refuse_unknown
 from wdn_gym.envs.sources import Distribution, sample_of
-from wdn_gym.errors import InputError, listed, suggestion, whole_number
-from wdn_gym.problems.problem import Problem
+from wdn_gym.errors import InputError, one_of, whole_number
+from wdn_gym.problem.problem import Problem
 from wdn_gym.search.choices import Choice
 from wdn_gym.search.core import Search
 from wdn_gym.search.view import Lane
+from wdn_gym.step import features, rewards
+from wdn_gym.step.state import MAX_CHAIN
 
-RENDER_MODES = ["rgb_array", "ansi"]
 Observations = np.ndarray | dict[str, np.ndarray]  # With a first axis of lanes.
+Reward = Callable[[Lane, Lane], float]  # A user's own, from the lane before a step and after it.
 
 
-class Reward(Protocol):
-    """A user's own reward, from the lane as it was before a step and as it is after."""
-
-    def __call__(self, before: Lane, after: Lane, /) -> float: ...
-
-
-class Episodes(Protocol):
-    """Lanes that share a problem. `action_space` and `observation_space` are those of one lane.
-
-    With `steady_info`, every info has what `result` gives. Otherwise an environment adds that at the end.
-    `uneven` names the parts of a result whose shapes differ from lane to lane even on one problem.
-    """
-
-    steady_info: ClassVar[bool]
-    uneven: ClassVar[tuple[str, ...]]
-    action_space: spaces.Space
-    observation_space: spaces.Space
-    heuristics: tuple[str, ...]
-    features: tuple[str, ...]
-
-    @property
-    def problem(self) -> Problem: ...
-
-    def reset(self, generators: Sequence[np.random.Generator | None], design: Any = None) -> None: ...
-
-    def step(self, actions: Any) -> np.ndarray: ...
-
-    def observations(self) -> Observations: ...
-
-    def done(self) -> np.ndarray: ...
-
-    def info(self) -> dict[str, np.ndarray]: ...
-
-    def result(self, lane: int) -> dict[str, np.ndarray]: ...
-
-    def render(self, lane: int, mode: str) -> Any: ...
-
-    def close(self) -> None: ...
+@dataclass(frozen=True)
+class Observation:
+    features: Sequence[str]
+    help: str
+    offers: bool = False  # Whether every heuristic first drafts its move, and the features of those follow.
 
 
-def of_lane(observations: Observations, lane: int) -> Any:
-    if isinstance(observations, dict):
-        return {name: part[lane] for name, part in observations.items()}
-    return observations[lane]
+OBSERVATIONS = {
+    "search": Observation(features.VERSION_0, "A Box in [0, 1]: the search, and then each heuristic's record."),
+    "outcome": Observation(
+        features.SEQUENCES, "A Box in [0, 1]: the search, each heuristic's record, the budget and the last outcome."
+    ),
+    "offers": Observation(
+        features.VERSION_1,
+        "A Box in [-1, 1]: the search, and then each heuristic's drafted move, its offer. `action_masks()` is false\n"
+        "for an offer that changes nothing or that its cost alone rules out. That action is legal, and wasted.",
+        offers=True,
+    ),
+}
+
+
+def _observation_of(given: str | Sequence[str]) -> Observation:
+    if not isinstance(given, list | tuple) or not given:
+        return OBSERVATIONS[one_of("observation", given, OBSERVATIONS, "a list of features")]
+    known = [row.name for row in features.TABLE]
+    return Observation([one_of("a feature", name, known) for name in given], "A Box in [0, 1]: the features asked for.")
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How long an action is held: for `repeat` evaluations or generations, or so that an episode has `steps`."""
+
+    repeat: int | None
+    steps: int | None
+
+    def __post_init__(self) -> None:
+        if self.repeat is not None and self.steps is not None:
+            raise InputError("give repeat or steps, not both: each decides the other")
+        for name, value in vars(self).items():
+            if value is not None:
+                whole_number(name, value, 1)
+
+    def of(self, episode: float) -> int:
+        return max(math.ceil(episode / self.steps), 1) if self.steps else self.repeat or 1
 
 
 def draw_seeds(generators: Sequence[np.random.Generator | None]) -> list[int | None]:
     return [None if rng is None else int(rng.integers(2**62)) for rng in generators]
 
 
-def pace(repeat: int | None, steps: int | None) -> tuple[int, int | None]:
-    if repeat is not None and steps is not None:
-        raise InputError("give repeat or steps, not both: each decides the other")
-    checked = None if steps is None else whole_number("steps", steps, 1)
-    return 1 if repeat is None else whole_number("repeat", repeat, 1), checked
-
-
-def repeat_for(budget: int, steps: int) -> int:
-    """The evaluations an action for which an episode has at most so many steps."""
-    return max(math.ceil((budget - 1) / steps), 1)
-
-
-def reset_options(options: dict | None, *known: str) -> dict:
-    for name in (options or {}).keys() - set(known):
-        raise InputError(f"reset has no option {name!r}, only {listed(known)}.{suggestion(str(name), known)}")
-    return options or {}
-
-
-def refuse_unknown(options: dict[str, Any], *takers: Callable) -> None:
-    """`options` are for the last of the `takers`. The others' keywords are suggested too.
-
-    The error is in Python's own words, as TorchRL tries keywords of its own and drops those that it finds named so.
-    """
-    keywords = [list(inspect.signature(taker).parameters) for taker in takers]
-    for name in sorted(options.keys() - set(keywords[-1])):
-        hint = suggestion(name, itertools.chain(*keywords))
-        raise TypeError(f"the environment got an unexpected keyword argument {name!r}.{hint}")
-
-
-class SearchEpisodes:
-    """Episodes of a least-cost search. `options` go to `Search`."""
-
-    steady_info: ClassVar[bool] = False
-    uneven: ClassVar[tuple[str, ...]] = ()
-    _search_kind: ClassVar[type[Search]] = Search
-    _rewards: ClassVar[tuple[str, ...]] = ("best", "current")
-    _lowest_feature: ClassVar[float] = 0.0
-    _more_features: ClassVar[tuple[str, ...]] = ()
+class Episodes:
+    """`options` go to `Search`. The spaces are those of one lane."""
 
     def __init__(
         self,
         source: Problem | Distribution,
         lanes: int,
         *,
-        actions: Actions,
+        action: str,
+        observation: str | Sequence[str],
+        reward: str | Reward,
         repeat: int | None = None,
         steps: int | None = None,
-        reward: str | Reward = "best",
-        engine: str = "epanet",
+        length: int = 4,
         graph: bool | tuple[int, int] = False,
+        engine: str = "epanet",
         **options: Any,
     ) -> None:
-        if not callable(reward) and reward not in self._rewards:
-            raise InputError(f"reward must be {', '.join(map(repr, self._rewards))} or a function, not {reward!r}")
-        refuse_unknown(options, SearchEpisodes, Search)
-        self._repeat, self._steps = pace(repeat, steps)
+        refuse_unknown(options, Episodes, Search)
         self._source = source
-        self._actions = actions
+        self._action = one_of("action", action, ACTIONS)
+        kind = ACTIONS[action]
+        self._observation = _observation_of(observation)
         self._reward = reward
-        self.options: dict[str, Any] = options | {
-            "engine": engine,
-            "reward": reward if isinstance(reward, str) else "best",
-        }
-        self.search = self._search_kind(sample_of(source), lanes, **self.options)
+        self.offers = self._observation.offers
+        if (repeat, steps) != (None, None) and (self.offers or not kind.repeats):
+            raise InputError("an action is one trial here, so there is no 'repeat' or 'steps'. WDN/Design-v0 has them")
+        if reward == "improvement" and not self.offers:
+            raise InputError("reward must be 'best', 'current' or a function, where there are no offers")
+        if whole_number("length", length, 1) > MAX_CHAIN:
+            raise InputError(f"length can be at most {MAX_CHAIN}, not {length}")
+        self._pace = Pace(repeat, kind.steps if (repeat, steps) == (None, None) else steps)
+        self.options: dict[str, Any] = options | {"offers": self.offers, "features": self._observation.features}
+        self.options |= {"engine": engine, "reward": "best" if callable(reward) else reward}
+        self.search = Search(sample_of(source), lanes, **self.options)
         self.heuristics = self.search.heuristics
-        self.features = (*self.search.features, *self._more_features)
-        self.action_space = actions.space(len(self.heuristics))
-        self.observation_space: spaces.Space = spaces.Box(self._lowest_feature, 1, (len(self.features),), np.float32)
+        self.features = self.search.features
+        self.action_space = kind.space(len(self.heuristics), length)
+        self.observation_space: spaces.Space = spaces.Box(
+            -1 if self.offers else 0, 1, (len(self.features),), np.float32
+        )
         self._graph = None if graph is False else Graph(*capacity(source, graph))
         if self._graph:
             self.observation_space = spaces.Dict({"features": self.observation_space} | self._graph.spaces(self.search))
@@ -149,67 +125,73 @@ class SearchEpisodes:
     def problem(self) -> Problem:
         return self.search.problem
 
+    def help(self) -> dict[str, str | None]:
+        reward = "Your own." if callable(self._reward) else inspect.getdoc(rewards.TABLE[self._reward])
+        observations = f'{self._observation.help}\nWith `graph=True` it is a Dict of those "features", and the network.'
+        return {"Actions": inspect.getdoc(ACTIONS[self._action].read), "Observations": observations, "Reward": reward}
+
     def reset(self, generators: Sequence[np.random.Generator | None], design: Any = None) -> None:
+        """A lane whose generator is None goes on as it was."""
         if not isinstance(self._source, Problem) and all(generators):
             problem = self._source(generators[0])  # type: ignore[arg-type]
             if problem is not self.problem:
-                self.search = self._search_kind(problem, self.search.lanes, **self.options)
+                self.search = Search(problem, self.search.lanes, **self.options)
         self.search.reset(draw_seeds(generators), None if design is None else [design] * len(generators))
 
     def choice(self, actions: Any) -> Choice:
-        repeat = repeat_for(self.search.budget, self._steps) if self._steps else self._repeat
-        return self._actions.choice(self.search, actions, repeat)
+        if self._action != "heuristic":  # A search checks those itself.
+            actions = checked_actions(self.action_space, actions, self.search.lanes)
+        return ACTIONS[self._action].read(self.search, actions, self._pace.of(self.search.budget - 1))
 
     def step(self, actions: Any) -> np.ndarray:
+        """Returns the rewards."""
         search = self.search
         choice = self.choice(actions)
         if not callable(self._reward):
-            search.step(choice, observe=True)
+            search.step(choice)
             return search.rewards.copy()
         before = {index: search.lane(index) for index in np.flatnonzero(~search.done).tolist()}
         for lane in before.values():
             lane.solution  # noqa: B018 - read now, as the step overwrites it
-        search.step(choice, observe=True)
-        rewards = np.zeros(search.lanes)
+        search.step(choice)
+        paid = np.zeros(search.lanes)
         for index, lane in before.items():
-            rewards[index] = self._reward(lane, search.lane(index))
-        if not np.isfinite(rewards).all():
-            raise InputError(
-                f"the reward function must return a finite number, not {rewards[~np.isfinite(rewards)][0]}"
-            )
-        return rewards
+            paid[index] = self._reward(lane, search.lane(index))
+        if not np.isfinite(paid).all():
+            raise InputError(f"the reward function must return a finite number, not {paid[~np.isfinite(paid)][0]}")
+        return paid
 
     def observations(self) -> Observations:
-        if self._graph:
-            return {"features": self._features()} | self._graph.observe(self.search)
-        return self._features()
+        flat = self.search.observations.copy()
+        return {"features": flat} | self._graph.observe(self.search) if self._graph else flat
 
-    def _features(self) -> np.ndarray:
-        return self.search.observations.copy()
+    def action_masks(self) -> np.ndarray:
+        return self.search.action_masks.copy()
 
     def done(self) -> np.ndarray:
         return self.search.done
 
     def info(self) -> dict[str, np.ndarray]:
-        best_cost, best_violation = self.search.scores("best")
-        cost, violation = self.search.scores("current")
+        """Views, with a first axis of lanes. A design is among them only if it is as long in every episode."""
+        live = self.search.live
         info = {
-            "evaluations": self.search.evaluations.copy(),
-            "cost": cost.copy(),
-            "violation": violation.copy(),
-            "best_cost": best_cost.copy(),
-            "best_violation": best_violation.copy(),
-            "best_feasible": best_violation == 0,
+            "evaluations": live.progress.evaluations,
+            "cost": live.points.current.cost,
+            "violation": live.points.current.violation,
+            "best_cost": live.points.best.cost,
+            "best_violation": live.points.best.violation,
+            "best_feasible": live.points.best.violation == 0,
+            "evaluations_to_best": live.progress.best_at,
         }
-        if self.steady_info:
-            info["evaluations_to_best"] = self.search.evaluations_to_best.copy()
+        if isinstance(self._source, Problem):
             info["best_design"] = self.search.designs().astype(np.int64)
+        if self.offers:
+            info["action_mask"] = self.action_masks()
         return info
 
-    def result(self, lane: int) -> dict[str, np.ndarray]:
+    def result(self, lane: int) -> dict[str, Any]:
         design = self.search.designs()[lane].astype(np.int64)
-        spent = self.search.evaluations_to_best[lane]
-        return {"best_design": design, "evaluations_to_best": spent}
+        return {"best_design": design, "evaluations_to_best": self.search.live.progress.best_at[lane]}
 
     def render(self, lane: int, mode: str) -> Any:
         return (drawing.text if mode == "ansi" else drawing.picture)(self.search.lane(lane))

@@ -1,54 +1,63 @@
 """Episodes of an evolution towards a front, a lane each."""
 
-import math
+import copy
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
 
 from wdn_gym.envs import drawing
-from wdn_gym.envs.episodes import draw_seeds, pace, refuse_unknown
+from wdn_gym.envs.actions import checked_actions
+from wdn_gym.envs.episodes import Pace, draw_seeds
+from wdn_gym.envs.keywords import refuse_unknown
 from wdn_gym.envs.sources import Distribution, sample_of
-from wdn_gym.errors import InputError, given_budget
+from wdn_gym.errors import InputError
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.objectives import signs
 from wdn_gym.fronts.watch import Watched, feature_names
-from wdn_gym.problems.problem import Problem
+from wdn_gym.problem.problem import Problem
 
 
-def generations_for(run: Evolution, repeat: int, steps: int | None) -> int:
-    return max(math.ceil((run.budget - run.size) / run.size / steps), 1) if steps else repeat
+class Generations:
+    """As `Episodes`. `options` go to `Evolution`."""
 
-
-class FrontEpisodes:
-    """`options` go to `Evolution`."""
-
-    steady_info: ClassVar[bool] = False
-    uneven: ClassVar[tuple[str, ...]] = ("front", "front_designs")
+    offers = False
 
     def __init__(
         self,
         source: Problem | Distribution,
         lanes: int,
         *,
+        action: str,
         repeat: int | None = None,
         steps: int | None = None,
-        engine: str = "auto",
-        budget: int | None = None,
-        evaluations: int | None = None,
         **options: Any,
     ) -> None:
-        refuse_unknown(options, FrontEpisodes, Evolution)
+        refuse_unknown(options, Generations, Evolution)
         self._source = source
-        self.pace = pace(repeat, steps)
-        self.options: dict[str, Any] = options | {"engine": engine, "budget": given_budget(budget, evaluations)}
+        self._pace = Pace(repeat, steps)
+        self.options = options
         self._runs = self._new(sample_of(source), lanes)
         self._lanes: dict[int, Watched] = {}
         self.heuristics = self._runs[0].heuristics
         self.features = feature_names(self.heuristics)
         self.action_space: spaces.Space = spaces.Discrete(len(self.heuristics))
         self.observation_space: spaces.Space = spaces.Box(0, 1, (len(self.features),), np.float32)
+
+    def help(self) -> dict[str, str | None]:
+        return {
+            "Actions": "Discrete: the heuristic that breeds the next `repeat` generations of a population.",
+            "Observations": "A Box in [0, 1]: the population, and then each heuristic's record.",
+            "Reward": "The gain in the hypervolume of all the feasible designs found so far.",
+        }
+
+    def of(self, run: Evolution) -> Self:
+        """The same episodes, begun in an evolution of the caller's."""
+        other = copy.copy(self)
+        other._runs = [run]
+        other._lanes = {0: Watched(run)}
+        return other
 
     def _new(self, problem: Problem, lanes: int) -> list[Evolution]:
         runs = [Evolution(problem, **self.options) for _ in range(lanes)]
@@ -71,22 +80,24 @@ class FrontEpisodes:
                 self._lanes[lane] = Watched(self._runs[lane])
 
     def step(self, actions: Any) -> np.ndarray:
-        given = np.asarray(actions)
-        count = len(self.heuristics)
-        if given.dtype.kind not in "iu" or given.ndim != 1 or given.min() < 0 or given.max() >= count:
-            raise InputError(f"action {actions} is out of range: the heuristics are 0 to {count - 1}")
-        generations = generations_for(self._runs[0], *self.pace)
+        given = checked_actions(self.action_space, actions, len(self._runs))
+        run = self._runs[0]
+        generations = self._pace.of((run.budget - run.size) / run.size)
         return np.array([lane.step(given[index], generations) for index, lane in self._lanes.items()])
 
     def observations(self) -> np.ndarray:
         return np.array([lane.observe() for lane in self._lanes.values()])
+
+    def action_masks(self) -> np.ndarray:
+        raise InputError("a population has no offers, and so no masks")
 
     def done(self) -> np.ndarray:
         return np.array([run.done for run in self._runs])
 
     def info(self) -> dict[str, np.ndarray]:
         cheapest = [self._cheapest(run) for run in self._runs]
-        return {
+        designs = {"best_design": np.array(cheapest)} if isinstance(self._source, Problem) else {}
+        return designs | {
             "evaluations": np.array([run.evaluations for run in self._runs]),
             "hypervolume": np.array([lane.hypervolume for lane in self._lanes.values()]),
             "points": np.array([len(run.archive.values) for run in self._runs]),
@@ -98,7 +109,7 @@ class FrontEpisodes:
     def _cheapest(run: Evolution) -> np.ndarray:
         """The archive's best in cost, or else in the first objective; if it is empty, the least infeasible parent."""
         if not len(run.archive.values):
-            return run.parents.designs[run.parents.violation.argmin()]
+            return run.parents.designs[run.parents.violation.argmin()].astype(np.int64)
         column = run.objectives.index("cost") if "cost" in run.objectives else 0
         return run.archive.designs[run.archive.values[:, column].argmin()].astype(np.int64)
 

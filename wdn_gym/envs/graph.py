@@ -4,19 +4,18 @@ docs/environments.md says what each feature means. All are free of the problem's
 """
 
 import math
-import weakref
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from wdn_gym.envs.sources import Distribution, OneOf
+from wdn_gym.epanet.units import METRES
 from wdn_gym.errors import InputError, whole_number
-from wdn_gym.inputs.units import METRES
-from wdn_gym.problems.generated import RandomProblems
-from wdn_gym.problems.problem import Problem
+from wdn_gym.formulation.specification import per_problem
+from wdn_gym.problem.generated import RandomProblems
+from wdn_gym.problem.problem import Problem
 from wdn_gym.search.core import Search
-from wdn_gym.search.offers.core import OfferSearch
 
 NODE_FEATURES = ("present", "source", "demand", "elevation", "head", "spare")
 LINK_FEATURES = ("present", "pipe", "decided", "length", "size", "cost", "flow", "velocity", "head_loss")
@@ -76,7 +75,7 @@ class _Fixed:
         self.demand[: network.junctions] = _relative(network.demand_at(time))
 
 
-_fixed: weakref.WeakKeyDictionary[Problem, _Fixed] = weakref.WeakKeyDictionary()
+_fixed = per_problem(_Fixed)
 
 
 class Graph:
@@ -93,21 +92,19 @@ class Graph:
             "links": spaces.Box(-1, 1, (self.links, len(LINK_FEATURES)), np.float32),
             "edges": spaces.Box(0, self.nodes - 1, (2, self.links), np.int64),
         }
-        if isinstance(search, OfferSearch):
+        if search.offer_state:
             parts["offers"] = spaces.Box(-1, 1, (len(search.heuristics), self.links), np.float32)
         return parts
 
     def _fitting(self, problem: Problem) -> _Fixed:
-        if problem not in _fixed:
-            _fixed[problem] = _Fixed(problem)
         nodes = len(problem.network.nodes)
-        links = len(_fixed[problem].links)
+        links = len(_fixed(problem).links)
         if nodes > self.nodes or links > self.links:
             raise InputError(
                 f"{problem.name} has {nodes} nodes and {links} links, "
                 f"which is more than graph=({self.nodes}, {self.links}) has room for"
             )
-        return _fixed[problem]
+        return _fixed(problem)
 
     def observe(self, search: Search) -> dict[str, np.ndarray]:
         """Each part has a first axis of lanes. Heads and flows are those of the load case with the least to spare."""
@@ -148,7 +145,7 @@ class Graph:
         edges = np.zeros((search.lanes, 2, self.links), np.int64)
         edges[..., : len(fixed.links)] = fixed.edges
         parts: dict[str, np.ndarray] = {"nodes": nodes, "links": links, "edges": edges}
-        if isinstance(search, OfferSearch):
+        if search.offer_state:
             steps = search.offers() - design[:, None]
             lane, offer, decision = np.nonzero(steps)
             parts["offers"] = np.zeros((*steps.shape[:2], self.links), np.float32)

@@ -1,9 +1,11 @@
-"""An environment's keywords as JSON, so that a stored `EnvSpec` makes the same environment again.
+"""An environment's keywords: checking them, and writing them as JSON so that a stored `EnvSpec` makes it again.
 
 What is not plain data is written as {name: arguments}, such as {"RandomProblems": {"min_nodes": 20, ...}}.
 """
 
 import dataclasses
+import inspect
+import itertools
 import os
 import pkgutil
 import sys
@@ -14,14 +16,15 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from wdn_gym.errors import InputError
-from wdn_gym.problems.generated import RandomProblems, generate
-from wdn_gym.problems.loading import load
-from wdn_gym.problems.problem import Problem
-from wdn_gym.search import acceptance
-from wdn_gym.search.penalty import Penalty
+from wdn_gym.errors import InputError, listed, one_of, suggestion
+from wdn_gym.problem.generated import RandomProblems, generate
+from wdn_gym.problem.loading import load
+from wdn_gym.problem.problem import Problem
+from wdn_gym.step import acceptance
+from wdn_gym.step.penalty import Penalty
 
-_CLASSES = (RandomProblems, Penalty, *(row.settings for row in acceptance.TABLE))
+_CLASSES = (RandomProblems, Penalty, *acceptance.LIMITS)
+RENDER_MODES = ["rgb_array", "ansi"]
 _MAKERS: dict[str, Callable[..., Any]] = {
     **{kind.__name__: kind for kind in _CLASSES},
     "load": load,
@@ -29,6 +32,27 @@ _MAKERS: dict[str, Callable[..., Any]] = {
     "range": lambda start, stop, step: range(start, stop, step),
     "function": pkgutil.resolve_name,
 }
+
+
+def checked_render_mode(mode: str | None) -> str | None:
+    return None if mode is None else one_of("render_mode", mode, RENDER_MODES, "None")
+
+
+def reset_options(options: dict | None, *known: str) -> dict:
+    for name in (options or {}).keys() - set(known):
+        raise InputError(f"reset has no option {name!r}, only {listed(known)}.{suggestion(str(name), known)}")
+    return options or {}
+
+
+def refuse_unknown(options: dict[str, Any], *takers: Callable) -> None:
+    """`options` are for the last of the `takers`. The others' keywords are suggested too.
+
+    The error is in Python's own words, as TorchRL tries keywords of its own and drops those that it finds named so.
+    """
+    keywords = [list(inspect.signature(taker).parameters) for taker in takers]
+    for name in sorted(options.keys() - set(keywords[-1])):
+        hint = suggestion(name, itertools.chain(*keywords))
+        raise TypeError(f"the environment got an unexpected keyword argument {name!r}.{hint}")
 
 
 def plain(value: Any) -> Any:

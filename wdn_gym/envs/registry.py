@@ -1,28 +1,25 @@
-"""The environment IDs. New dynamics get a new version, and the old ones stay."""
-
-import warnings
-from typing import Any
+"""The environment IDs. Each is a row of settings: keywords for the one environment class, which a user may change."""
 
 import gymnasium
 
 from wdn_networks import BENCHMARKS
 
-
-def _register(name: str, kind: str, **defaults: Any) -> None:
-    entry = f"wdn_gym.envs.single:{kind}Env"
-    vector = f"wdn_gym.envs.vector:{kind}VectorEnv"
-    gymnasium.register(f"WDN/{name}", entry, vector_entry_point=vector, kwargs=defaults)
+_OFFERS = {"observation": "offers", "reward": "improvement", "acceptance": "paced", "start": "sized"}
+_UNSEEN = {"observation": "search", "reward": "best", "acceptance": "anneal", "start": "largest"}
+_CONTROL = _UNSEEN | {"heuristics": "guided", "acceptance": "tuned"}
+SETTINGS = {
+    "Design-v0": {"action": "heuristic", **_UNSEEN},
+    "Design-v1": {"action": "heuristic", **_OFFERS},
+    "Sequence-v0": {"action": "sequence", **_UNSEEN, "observation": "outcome"},
+    "Control-v0": {"action": "control", **_CONTROL},
+    "ControlDiscrete-v0": {"action": "discrete-control", **_CONTROL},
+    "Pareto-v0": {"action": "generation"},
+}
 
 
 def register() -> None:
-    # Gymnasium calls every version but the last out of date. Ours all stay, as they pose different tasks.
-    warnings.filterwarnings("ignore", r".*The environment WDN/\w+-v\d+ is out of date", DeprecationWarning)
-    for name in BENCHMARKS:
-        _register(f"{name}-v0", "Design", problem=name)
-        _register(f"{name}-v1", "Offers", problem=name)
-    _register("Design-v0", "Design", problem="HAN")
-    _register("Design-v1", "Offers", problem="HAN")
-    _register("Sequence-v0", "Sequence", problem="HAN")
-    _register("Control-v0", "Control", problem="HAN")
-    _register("ControlDiscrete-v0", "Control", problem="HAN", discrete=True)
-    _register("Pareto-v0", "Pareto", problem="HAN")
+    rows = {name: {"problem": "HAN", **settings} for name, settings in SETTINGS.items()}
+    rows |= {f"{name}-{v}": {"problem": name, **SETTINGS[f"Design-{v}"]} for name in BENCHMARKS for v in ("v0", "v1")}
+    for name, settings in rows.items():
+        entry_points = {"entry_point": "wdn_gym.envs.single:Env", "vector_entry_point": "wdn_gym.envs.vector:VectorEnv"}
+        gymnasium.register(f"WDN/{name}", kwargs=settings, **entry_points)  # type: ignore[arg-type]

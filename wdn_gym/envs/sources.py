@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from wdn_gym.errors import InputError
-from wdn_gym.problems.loading import load
-from wdn_gym.problems.problem import Problem
-from wdn_gym.problems.suites import expanded, is_suite
+from wdn_gym.problem.loading import load
+from wdn_gym.problem.problem import Problem
+from wdn_gym.problem.suites import expanded, is_suite
 
 Distribution = Callable[[np.random.Generator], Problem]
 

@@ -1,38 +1,33 @@
-"""The native vector environments: many lanes, stepped by one call of compiled code."""
+"""The vector environment: many lanes, stepped by one call of compiled code."""
 
-import inspect
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
+import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from wdn_gym.compiled.threads import cores, thread_pool
-from wdn_gym.envs import single
-from wdn_gym.envs.episodes import RENDER_MODES, Episodes, Observations, of_lane, reset_options
-from wdn_gym.envs.keywords import WritableSpec, restored
+from wdn_gym.envs.episodes import Observations
+from wdn_gym.envs.keywords import RENDER_MODES, WritableSpec, checked_render_mode, reset_options, restored
+from wdn_gym.envs.single import help_of, new_episodes, of_lane
 from wdn_gym.envs.sources import source_of
-from wdn_gym.errors import InputError, whole_number
-from wdn_gym.problems.problem import Problem
+from wdn_gym.errors import InputError, one_of, whole_number
+from wdn_gym.migrations import stored_entry_point
+from wdn_gym.problem.problem import Problem
 
 
-class _VectorEnv(WritableSpec, VectorEnv):
-    """Lane i, seeded s + i, plays the episodes that a single environment with that seed plays.
+class VectorEnv(WritableSpec, gymnasium.vector.VectorEnv):
+    """Environments side by side, each a lane. Lane i, seeded s + i, plays what a single one with that seed plays.
 
     From a distribution, each lane draws its own problem. With `lanes_per_problem`, so many neighbours share
     the one that the first of them draws, which is faster: sixteen lanes of one problem are solved together.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4, "autoreset_mode": AutoresetMode.NEXT_STEP}
-    _single: ClassVar[type[single.SingleEnv]]
-
-    def __init_subclass__(cls) -> None:
-        """`help` gives the account of the single environment first."""
-        super().__init_subclass__()
-        cls.__doc__ = f"{inspect.getdoc(cls._single)}\n\n{inspect.getdoc(_VectorEnv)}"
 
     def __init__(
         self,
@@ -44,28 +39,29 @@ class _VectorEnv(WritableSpec, VectorEnv):
         lanes_per_problem: int = 1,
         threads: int | None = None,
         max_episode_steps: int | None = None,
-        brief_info: bool = False,
         disable_env_checker: bool | None = None,
         **options: Any,
     ) -> None:
         """`disable_env_checker` is taken because `gymnasium.make` takes it. A vector has no checker."""
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        self.render_mode = single.checked_render_mode(render_mode)
-        self.autoreset_mode = _checked_mode(autoreset_mode)
+        self.render_mode = checked_render_mode(render_mode)
+        modes = [mode.value for mode in AutoresetMode]
+        self.autoreset_mode = AutoresetMode(
+            one_of("autoreset_mode", getattr(autoreset_mode, "value", autoreset_mode), modes)
+        )
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         unlimited = max_episode_steps in (None, -1)
         self._most_steps = np.inf if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
-        self._brief = brief_info
         source = source_of(restored(problem))
-        options = {name: restored(value) for name, value in options.items()}
         self._one_problem = isinstance(source, Problem)
         size = num_envs if self._one_problem else whole_number("lanes_per_problem", lanes_per_problem, 1)
         self._spans = [slice(first, min(first + size, num_envs)) for first in range(0, num_envs, size)]
         self._threaded = len(self._spans) > 1 and (threads or cores()) > 1
         options["threads"] = threads if len(self._spans) == 1 else 1
-        kind = self._single._kind
-        self.groups: list[Episodes] = [kind(source, span.stop - span.start, **options) for span in self._spans]
+        self.groups = [new_episodes(source, span.stop - span.start, options) for span in self._spans]
+        self._lanes = [(self.groups[lane // size], lane % size) for lane in range(num_envs)]
         first = self.groups[0]
+        self.__doc__ = help_of(VectorEnv, first)
         self.heuristics = first.heuristics
         self.features = first.features
         self.single_action_space = first.action_space
@@ -99,7 +95,7 @@ class _VectorEnv(WritableSpec, VectorEnv):
             if seeds[lane] is not None:
                 self._generators[lane], self._seeds[lane] = seeding.np_random(seeds[lane])
         self._restart(mask, options.get("design"))
-        return self._observations(), self._info(mask, np.zeros(count, bool))
+        return self._observations(), self._info(mask)
 
     def step(self, actions: Any) -> tuple[Observations, np.ndarray, np.ndarray, np.ndarray, dict]:
         actions = np.asarray(actions)
@@ -120,21 +116,23 @@ class _VectorEnv(WritableSpec, VectorEnv):
         self._ended = ended
         observations = self._observations()
         if self.autoreset_mode != AutoresetMode.SAME_STEP or not ended.any():
-            return observations, rewards, terminated, truncated, self._info(True, terminated)
-        last = {lane: of_lane(observations, lane) for lane in np.flatnonzero(ended).tolist()}
+            return observations, rewards, terminated, truncated, self._info(True)
+        last = np.full(self.num_envs, None, object)
+        for lane in np.flatnonzero(ended).tolist():
+            last[lane] = of_lane(observations, lane)
         ends: dict[str, Any] = {
-            "final_obs": _ragged(last, self.num_envs),
+            "final_obs": last,
             "_final_obs": ended.copy(),
-            "final_info": self._info(ended, terminated),
+            "final_info": self._info(ended),
             "_final_info": ended.copy(),
         }
         self._restart(ended)
-        return self._observations(), rewards, terminated, truncated, self._info(True, self._ended) | ends
+        return self._observations(), rewards, terminated, truncated, self._info(True) | ends
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """As in Gymnasium's own vectors: for each lane, what its single environment would give under this name."""
         if name == "problem":
-            return tuple(group.problem for group, _ in self._lanes())
+            return tuple(group.problem for group, _ in self._lanes)
         if name in ("np_random", "np_random_seed") and self._generators:
             return tuple(self._generators if name == "np_random" else self._seeds)
         if name in ("result", "action_masks", "render"):
@@ -146,15 +144,20 @@ class _VectorEnv(WritableSpec, VectorEnv):
         return self.call(name)
 
     def result(self) -> tuple[dict[str, Any], ...]:
-        """For each lane: `best_design`, and the rest that the last info of an episode has, as they stand now."""
+        """For each lane: `best_design`, and the rest of what its episode has found so far."""
         self._require_reset("result")
-        return tuple(group.result(lane) for group, lane in self._lanes())
+        return tuple(group.result(lane) for group, lane in self._lanes)
+
+    def action_masks(self) -> np.ndarray:
+        """[lane, action]: false for an offer that changes nothing, or that its cost alone rules out."""
+        self._require_reset("action_masks")
+        return np.concatenate([group.action_masks() for group in self.groups])
 
     def render(self) -> Any:
         if not self.render_mode:
             return None
         self._require_reset("render")
-        return tuple(group.render(lane, self.render_mode) for group, lane in self._lanes())
+        return tuple(group.render(lane, self.render_mode) for group, lane in self._lanes)
 
     def close_extras(self, **_: Any) -> None:
         for group in self.groups:
@@ -178,38 +181,11 @@ class _VectorEnv(WritableSpec, VectorEnv):
             return parts[0]
         return _joined(parts) if isinstance(parts[0], dict) else np.concatenate(parts)
 
-    def _lanes(self) -> list[tuple[Episodes, int]]:
-        return [
-            (g, lane)
-            for g, span in zip(self.groups, self._spans, strict=True)
-            for lane in range(span.stop - span.start)
-        ]
-
-    def _info(self, given: np.ndarray | bool, terminated: np.ndarray) -> dict[str, np.ndarray]:
+    def _info(self, given: np.ndarray | bool) -> dict[str, np.ndarray]:
         """As Gymnasium lays it out: an array for each key, and under "_key" the lanes that it is `given` for."""
         parts = [group.info() for group in self.groups]
-        if self._brief or not self._one_problem:
-            for part in parts:
-                part.pop("best_design", None)
-        info = parts[0] if len(parts) == 1 else _joined(parts)
-        info |= dict(zip([f"_{name}" for name in info], np.full((len(info), self.num_envs), given), strict=True))
-        first = self.groups[0]
-        if not (first.steady_info or self._brief) and terminated.any():
-            results = {k: group.result(lane) for k, (group, lane) in enumerate(self._lanes()) if terminated[k]}
-            uneven = first.uneven if self._one_problem else (*first.uneven, "best_design")
-            for name in next(iter(results.values())):
-                values = {lane: result[name] for lane, result in results.items()}
-                info[name] = (_ragged if name in uneven else _stacked)(values, self.num_envs)
-                info[f"_{name}"] = terminated.copy()
-        return info
-
-
-def _checked_mode(mode: str | AutoresetMode) -> AutoresetMode:
-    try:
-        return AutoresetMode(mode)
-    except ValueError:
-        modes = ", ".join(known.value for known in AutoresetMode)
-        raise InputError(f"autoreset_mode must be one of {modes}, not {mode!r}") from None
+        info = {name: lanes.copy() for name, lanes in parts[0].items()} if len(parts) == 1 else _joined(parts)
+        return info | dict(zip([f"_{name}" for name in info], np.full((len(info), self.num_envs), given), strict=True))
 
 
 def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
@@ -224,41 +200,5 @@ def _lane_seeds(seed: int | Sequence[int | None] | None, lanes: int) -> Sequence
     return seed
 
 
-def _ragged(values: dict[int, Any], lanes: int) -> np.ndarray:
-    array = np.full(lanes, None, object)
-    for lane, value in values.items():
-        array[lane] = value
-    return array
-
-
-def _stacked(values: dict[int, np.ndarray], lanes: int) -> np.ndarray:
-    rows = np.array(list(values.values()))
-    array = np.zeros((lanes, *rows.shape[1:]), rows.dtype)
-    array[list(values)] = rows
-    return array
-
-
-class OffersVectorEnv(_VectorEnv):
-    _single = single.OffersEnv
-    groups: list[Any]
-
-    def action_masks(self) -> np.ndarray:
-        """[lane, action]: false for an offer that changes nothing, or that its cost alone rules out."""
-        self._require_reset("action_masks")
-        return np.concatenate([group.action_masks() for group in self.groups])
-
-
-class DesignVectorEnv(_VectorEnv):
-    _single = single.DesignEnv
-
-
-class SequenceVectorEnv(_VectorEnv):
-    _single = single.SequenceEnv
-
-
-class ControlVectorEnv(_VectorEnv):
-    _single = single.ControlEnv
-
-
-class ParetoVectorEnv(_VectorEnv):
-    _single = single.ParetoEnv
+def __getattr__(name: str) -> Any:
+    return stored_entry_point(name, "VectorEnv", VectorEnv)

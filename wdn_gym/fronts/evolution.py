@@ -12,8 +12,8 @@ from wdn_gym.fronts.archive import Archive
 from wdn_gym.fronts.measures import hypervolume
 from wdn_gym.fronts.population import SURVIVALS, Population
 from wdn_gym.hydraulics.engine import Engine, model_of
-from wdn_gym.problems.problem import Problem
-from wdn_gym.search.state import PHASES
+from wdn_gym.problem.problem import Problem
+from wdn_gym.step.state import PHASES
 
 
 class Evolution:

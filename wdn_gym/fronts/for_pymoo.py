@@ -8,7 +8,7 @@ from pymoo.core.problem import Problem as Base
 
 from wdn_gym.fronts import objectives as goals
 from wdn_gym.hydraulics.engine import resolve
-from wdn_gym.problems.loading import load
+from wdn_gym.problem.loading import load
 
 
 class PymooProblem(Base):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wdn_gym.hydraulics.engine import Solution
-from wdn_gym.problems.problem import Problem
+from wdn_gym.problem.problem import Problem
 
 NAMES = ("feasible", "mchh", "amalgam")
 RUINOUS_BREACH = 0.01

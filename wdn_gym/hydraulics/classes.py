@@ -5,7 +5,7 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import kernel
 from wdn_gym.compiled.records import record
-from wdn_gym.inputs.specification import Design, Specification
+from wdn_gym.formulation.specification import Design, Specification
 
 END = record(decision="i8", junction="i8", ground="f8")  # Of a pipe that may have a class. Heads are in feet.
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from wdn_gym.inputs.graph import reached
-from wdn_gym.inputs.network import Kind, Network, When
-from wdn_gym.inputs.specification import Specification
-from wdn_gym.inputs.units import DAY
+from wdn_gym.epanet.graph import reached
+from wdn_gym.epanet.network import Kind, Network, When
+from wdn_gym.epanet.units import DAY
+from wdn_gym.formulation.specification import Specification
 
 
 def _acted_at(network: Network, control: np.void, moment: int) -> int | None:
@@ -65,7 +65,7 @@ def beyond_fast(problem: Specification) -> str | None:
             return f"the {kind.name} valve {network.link_ids[link]!r}"
     for node in np.flatnonzero(~reached(len(nodes), links, range(network.junctions, len(nodes)))):
         return f"the island of junction {network.node_ids[node]!r}"
-    given = problem.emergencies
+    given = problem.scenarios
     curves = [storage.curve for storage in network.storage.values() if needs_a_run(problem)]
     controls_outages = given and np.isin(given.events["link"], network.controls["link"]).any()
     features = {

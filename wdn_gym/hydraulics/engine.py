@@ -11,30 +11,30 @@ import numpy as np
 
 from wdn_gym.compiled.routines import Routine
 from wdn_gym.compiled.simd import WIDTH, aligned
+from wdn_gym.epanet.network import Convergence, Network
+from wdn_gym.epanet.units import PER_CFS
 from wdn_gym.errors import InputError
+from wdn_gym.formulation.specification import NONE, Specification, per_problem
 from wdn_gym.hydraulics import block as at
-from wdn_gym.hydraulics.course import Course, course_of
 from wdn_gym.hydraulics.coverage import beyond_fast, needs_a_run
-from wdn_gym.hydraulics.epanet import EpanetSolver, solve_epanet
+from wdn_gym.hydraulics.epanet_solver.course import Course, course_of
+from wdn_gym.hydraulics.epanet_solver.session import ladder, open_session, open_stronger
+from wdn_gym.hydraulics.epanet_solver.solve import EpanetSolver, solve_epanet
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE, Worker, evaluate_block
+from wdn_gym.hydraulics.fast_solver.extended_period.run import PeriodSolver, solve_period
+from wdn_gym.hydraulics.fast_solver.extended_period.state import new_period
+from wdn_gym.hydraulics.fast_solver.laplacian import new_scratch
+from wdn_gym.hydraulics.fast_solver.layout import Layout
+from wdn_gym.hydraulics.fast_solver.steady import SteadySolver, solve_steady
+from wdn_gym.hydraulics.fast_solver.system import Hydraulics, build_hydraulics, build_layout, with_power
 from wdn_gym.hydraulics.findings import FINDING
-from wdn_gym.hydraulics.hydraulics import Hydraulics, build_hydraulics, build_layout, with_power
-from wdn_gym.hydraulics.laplacian import new_scratch
-from wdn_gym.hydraulics.model import LAW, PER_AREA, SUMMARY, Model, build_model, padded
-from wdn_gym.hydraulics.period.run import PeriodSolver, solve_period
-from wdn_gym.hydraulics.period.state import new_period
+from wdn_gym.hydraulics.model import LAW, PER_AREA, SUMMARY, build_model, padded
+from wdn_gym.hydraulics.scenarios import ScenarioSolver, hours_of, new_scenario_solver, solve_scenarios
 from wdn_gym.hydraulics.scores import new_measures
-from wdn_gym.hydraulics.session import ladder, open_session, open_stronger
-from wdn_gym.hydraulics.steady import SteadySolver, solve_steady
-from wdn_gym.hydraulics.survey import Surveyor, hours_of, new_surveyor, survey
-from wdn_gym.inputs.network import Convergence, Network
-from wdn_gym.inputs.specification import NONE, Specification
-from wdn_gym.inputs.units import PER_CFS
 
 ENGINES = ("auto", "epanet", "fast")
 _AGREEMENT = 1.0  # Feet.
 _log = logging.getLogger("wdn_gym")
-_built: weakref.WeakKeyDictionary[Specification, dict] = weakref.WeakKeyDictionary()
 _said: weakref.WeakKeyDictionary[Network, object] = weakref.WeakKeyDictionary()
 
 
@@ -52,11 +52,8 @@ class Solution:
     velocity: np.ndarray
 
 
-def model_of(problem: Specification) -> Model:
-    built = _built.setdefault(problem, {})
-    if "model" not in built:
-        built["model"] = build_model(problem)
-    return built["model"]
+model_of = per_problem(build_model)
+_beyond_fast = per_problem(beyond_fast)
 
 
 def costs(problem: Specification, designs: np.ndarray) -> np.ndarray:
@@ -64,12 +61,17 @@ def costs(problem: Specification, designs: np.ndarray) -> np.ndarray:
     return model.cost[np.arange(designs.shape[-1]), designs].sum(axis=-1) + model.shape[0]["fixed_cost"]
 
 
+@per_problem
 def _hydraulics_of(problem: Specification, fast: bool) -> Hydraulics:
-    model = model_of(problem)
-    built = _built[problem]
-    if fast not in built:
-        built[fast] = build_hydraulics(problem, model, fast)
-    return built[fast]
+    return build_hydraulics(problem, model_of(problem), fast)
+
+
+@per_problem
+def _usual_layout(problem: Specification, fast: bool) -> Layout:
+    """With the network's own demands, at the moment of the scenarios."""
+    network = problem.network
+    demands = network.demand_at(problem.scenarios.moment if problem.scenarios else 0) / PER_CFS[network.units.flow]
+    return build_layout(problem, model_of(problem), demands[None], fast)
 
 
 def resolve(problem: Specification, engine: str) -> str:
@@ -78,11 +80,8 @@ def resolve(problem: Specification, engine: str) -> str:
         raise InputError(f"engine must be one of {', '.join(ENGINES)}, not {engine!r}")
     if engine == "epanet":
         return engine
-    built = _built.setdefault(problem, {})
-    if "beyond" not in built:
-        built["beyond"] = beyond_fast(problem)
-    reason = f"the fast engine does not cover {built['beyond']}, which {problem.name} has"
-    if built["beyond"] is None:
+    reason = f"the fast engine does not cover {_beyond_fast(problem)}, which {problem.name} has"
+    if _beyond_fast(problem) is None:
         if engine == "fast" or not _pumps_stall(problem):
             return "fast"
         reason = f"it stalls a pump of constant power in {problem.name}, which the fast engine cannot follow"
@@ -97,26 +96,25 @@ def resolve(problem: Specification, engine: str) -> str:
 def _engines_differ(problem: Specification, design: np.ndarray) -> bool:
     fast, epanet = Engine(problem, "fast"), Engine(problem, "epanet")
     for engine in (fast, epanet):
-        engine.surveyed = engine.surveyed[:0]
+        engine.chosen_scenarios = engine.chosen_scenarios[:0]
         engine.blocks.terms[:, at.PERIODS] = 1
     ours, theirs = (engine.score_and_solve(design[None])[1].head for engine in (fast, epanet))
     return bool(fast.fallbacks > 0 or abs(ours - theirs).max() > _AGREEMENT * problem.network.units.per_foot)
 
 
+@per_problem
 def _pumps_stall(problem: Specification) -> bool:
-    """Whether the engines part ways over a period: on the pipes as they stand, or else on most of three sizes.
+    """Whether the engines part ways: on the pipes as they stand, or else on most of three sizes.
 
-    The largest alone would mislead, as tanks that such pipes join fill and shut by turns.
+    The largest alone would mislead, as tanks that such pipes join fill and shut by turns. In steady state it matters
+    only to the rules of a sound design, and with fires EPANET would be too slow: there it repairs the result instead.
     """
-    built = _built[problem]
-    if "stalls" not in built:
-        stalls = False
-        if needs_a_run(problem) and (problem.network.links["power"] > 0).any():
-            sized = [(problem.n_options - 1) * quarters // 4 for quarters in (2, 3, 4)]
-            designs = sized if problem.standing is None else [problem.standing]
-            stalls = 2 * sum(_engines_differ(problem, design) for design in designs) > len(designs)
-        built["stalls"] = stalls
-    return built["stalls"]
+    matters = needs_a_run(problem) or (problem.rules and not problem.scenarios)
+    if not (matters and (problem.network.links["power"] > 0).any()):
+        return False
+    sized = [(problem.n_options - 1) * quarters // 4 for quarters in (2, 3, 4)]
+    designs = sized if problem.existing is None else [problem.existing]
+    return 2 * sum(_engines_differ(problem, design) for design in designs) > len(designs)
 
 
 class Engine:
@@ -148,14 +146,14 @@ class Engine:
         )
         self.blocks.laws[:] = model.law[:, 0].reshape(-1, 1)
         self._workers: dict[int, tuple[Any, Worker]] = {}
-        self._surveyors: dict[int, Surveyor] = {}
-        self.findings = np.zeros(len(problem.emergencies.events) if problem.emergencies else 0, FINDING)  # The last.
-        self.surveyed = np.arange(len(self.findings))  # The emergencies that a design is judged in,
+        self._scenario_solver: ScenarioSolver | None = None
+        self.findings = np.zeros(len(problem.scenarios.events) if problem.scenarios else 0, FINDING)  # The last.
+        self.chosen_scenarios = np.arange(len(self.findings))  # The scenarios that a design is judged in,
         self.hours = hours_of(problem)  # and from which hours.
         self.course: Course | None = None  # Of the last design, on EPANET.
 
     def __getstate__(self) -> dict:
-        return self.__dict__ | {"_workers": {}, "_surveyors": {}}
+        return self.__dict__ | {"_workers": {}, "_scenario_solver": None}
 
     def stop_at_failure(self) -> None:
         """Run no more periods of a design once it has failed. Its violation is then that of the periods so far."""
@@ -164,7 +162,7 @@ class Engine:
     def close(self) -> None:
         """Close EPANET's projects, each of which holds a file open. They open again if they are needed."""
         self._workers.clear()
-        self._surveyors.clear()
+        self._scenario_solver = None
 
     def worker(self, thread: int = 0) -> Worker:
         if thread not in self._workers:
@@ -198,24 +196,21 @@ class Engine:
         )
         return (project, other), Worker(model, net, self.blocks, scratch, session, fast, solve_fast, by_epanet)
 
-    def surveyor(self, thread: int = 0) -> Surveyor:
-        if thread not in self._surveyors:
-            worker = self.worker(thread)
-            network = self.problem.network
-            given = self.problem.emergencies
-            own = network.demand_at(given.moment if given else 0)[None] / PER_CFS[network.units.flow]
-            built = _built[self.problem]
-            if ("usual", worker.fast) not in built:
-                built["usual", worker.fast] = build_layout(self.problem, worker.model, own, worker.fast)
-            project = self._workers[thread][0][0]
-            self._surveyors[thread] = new_surveyor(self.problem, worker, built["usual", worker.fast], project)
-        return self._surveyors[thread]
+    def scenario_solver(self) -> ScenarioSolver:
+        """It is the first thread's."""
+        if self._scenario_solver is None:
+            worker = self.worker()
+            usual = _usual_layout(self.problem, worker.fast)
+            self._scenario_solver = new_scenario_solver(self.problem, worker, usual, self._workers[0][0][0])
+        return self._scenario_solver
 
-    def _survey(self, design: np.ndarray, slot: int) -> None:
-        """Add every emergency's violation to that of a design in the first block."""
+    def _add_scenarios(self, design: np.ndarray, slot: int) -> None:
+        """Add every scenario's violation to that of a design in the first block."""
         self.findings[:] = 0
         self.findings["pump"] = NONE
-        survey(self.worker(), self.surveyor(), design, slot, self.surveyed, self.hours, self.findings)
+        solve_scenarios(
+            self.worker(), self.scenario_solver(), design, slot, self.chosen_scenarios, self.hours, self.findings
+        )
         scores = self.blocks.scores[0, at.VIOLATION]
         scores[slot] = min(scores[slot] + self.findings["violation"].sum(), UNSOLVABLE)
 
@@ -223,6 +218,10 @@ class Engine:
     def fallbacks(self) -> int:
         """How many designs the fast engine has handed to EPANET."""
         return int(self.blocks.counts[:, at.FALLBACKS].sum())
+
+    def scores(self) -> np.ndarray:
+        """Those of the designs last solved, shaped [lane, SCORES]."""
+        return self.blocks.scores.transpose(0, 2, 1).reshape(-1, at.SCORES)
 
     def costs(self, designs: np.ndarray) -> np.ndarray:
         return costs(self.problem, designs)
@@ -238,7 +237,7 @@ class Engine:
             if self.name == "epanet" and len(designs) == 1:
                 self.course = course_of(self.problem.network, worker.session)
             for slot in range(len(some) if len(self.findings) else 0):
-                self._survey(rows[slot], slot)
+                self._add_scenarios(rows[slot], slot)
             yield slice(first, first + WIDTH)
 
     def score(self, designs: np.ndarray) -> np.ndarray:

@@ -8,12 +8,12 @@ from wdn_gym.compiled.routines import Routine, run
 from wdn_gym.compiled.simd import WIDTH, has, larger, load, splat, store, where
 from wdn_gym.hydraulics.block import FALLBACKS, SPENT, TRIAL, VIOLATION, Blocks, set_laws
 from wdn_gym.hydraulics.classes import excess_over_classes
-from wdn_gym.hydraulics.hydraulics import Hydraulics
-from wdn_gym.hydraulics.laplacian import Scratch
+from wdn_gym.hydraulics.epanet_solver.moment import unsustained_head
+from wdn_gym.hydraulics.epanet_solver.session import Session
+from wdn_gym.hydraulics.fast_solver.laplacian import Scratch
+from wdn_gym.hydraulics.fast_solver.system import Hydraulics
 from wdn_gym.hydraulics.model import Model
-from wdn_gym.hydraulics.moment import unsustained_head
 from wdn_gym.hydraulics.scores import violation
-from wdn_gym.hydraulics.session import Session
 from wdn_gym.hydraulics.tapers import total_excess
 
 UNSOLVABLE = 1e100  # The violation of a design for which no solution converges.

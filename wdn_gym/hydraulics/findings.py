@@ -8,9 +8,9 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import WIDTH, has, lane_of, load, splat, where
+from wdn_gym.formulation.specification import NONE
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.hydraulics.scores import ROUNDING
-from wdn_gym.inputs.specification import NONE
 
 FIRE, OUTAGE = range(2)
 EVENT = record(
@@ -32,7 +32,7 @@ FINDING = record(violation="f8", margin="f8", junction="i8", hydrant_head="f8", 
 JOB = record(event="i8", hour="i8", place="i8", overrun="f8", pump="i8")
 
 
-class Scenarios(Bundle):
+class ScenarioBatch(Bundle):
     """One thread's."""
 
     events: np.ndarray  # EVENT
@@ -54,18 +54,18 @@ def clear_finding(finding: np.void) -> None:
 
 @kernel
 def judge(
-    model: Model, scenarios: Scenarios, solution: np.ndarray, lanes: int, findings: np.ndarray, copies: bool
+    model: Model, batch: ScenarioBatch, solution: np.ndarray, lanes: int, findings: np.ndarray, copies: bool
 ) -> None:
     """Enter one moment of the lanes' jobs. Unless it `copies`, the solution is already where the worst is kept."""
     shape = model.shape[0]
     fires = 0
     for slot in range(WIDTH):
-        if has(lanes, slot) and scenarios.events[scenarios.jobs[slot]["event"]]["kind"] == FIRE:
+        if has(lanes, slot) and batch.events[batch.jobs[slot]["event"]]["kind"] == FIRE:
             fires |= 1 << slot
     total = splat(0)
     least = splat(math.inf)
     culprit = splat(0)
-    limits = scenarios.limits
+    limits = batch.limits
     for j in range(limits.shape[1]):
         margin = load(solution, j) - where(fires, limits[FIRE, j]["min_head"], limits[OUTAGE, j]["min_head"])
         total -= where(margin < -ROUNDING, margin, 0)
@@ -74,8 +74,8 @@ def judge(
     for slot in range(WIDTH):
         if not has(lanes, slot):
             continue
-        job = scenarios.jobs[slot]
-        event = scenarios.events[job["event"]]
+        job = batch.jobs[slot]
+        event = batch.events[job["event"]]
         finding = findings[job["event"]]
         short = lane_of(total, slot)
         spare = lane_of(least, slot)
@@ -101,4 +101,4 @@ def judge(
             finding["hour"] = job["hour"]
             if copies:
                 for row in range(shape["status_row"]):
-                    scenarios.worst[row, job["place"]] = solution[row, slot]
+                    batch.worst[row, job["place"]] = solution[row, slot]

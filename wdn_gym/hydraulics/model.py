@@ -8,14 +8,14 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import CHUNK
+from wdn_gym.epanet.graph import neighbours
+from wdn_gym.epanet.network import Kind, Network
+from wdn_gym.epanet.units import FOOT, METRES, PER_CFS
+from wdn_gym.formulation.specification import Case, Option, Specification
 from wdn_gym.hydraulics import headloss
 from wdn_gym.hydraulics.classes import Classes, build_classes
 from wdn_gym.hydraulics.coverage import beyond_fast, directions, links_at, needs_a_run
 from wdn_gym.hydraulics.tapers import Tapers, build_tapers
-from wdn_gym.inputs.graph import neighbours
-from wdn_gym.inputs.network import Kind, Network
-from wdn_gym.inputs.specification import Case, Option, Specification
-from wdn_gym.inputs.units import FOOT, METRES, PER_CFS
 
 # A link's law. A diameter of 0 means closed.
 RESISTANCE, MINOR, ROUGHNESS, REYNOLDS, DIAMETER, PER_AREA = range(LAW := 6)
@@ -45,7 +45,7 @@ SHAPE = np.dtype(
         *((name, "i8") for name in ("duration", "hydraulic_step", "periods")),
         *((name, "f8") for name in ("per_foot", "per_cfs", "fixed_cost", "max_cost", "hopeless_head")),
         *((name, "f8") for name in ("most_slack", "pump_power_factor")),
-        *((name, "?") for name in ("darcy", "steady", "capped", "has_emergencies")),
+        *((name, "?") for name in ("darcy", "steady", "capped", "has_scenarios")),
     ],
     align=True,
 )
@@ -130,7 +130,7 @@ def build_model(problem: Specification) -> Model:
         "status_row": status_row,
         "summary_row": status_row + switching_links(problem, links, sized).sum(),
         "periods": problem.rules.periods if problem.rules else 1,
-        "has_emergencies": problem.emergencies is not None,
+        "has_scenarios": problem.scenarios is not None,
         "duration": network.duration,
         "hydraulic_step": network.hydraulic_step,
         "pump_power_factor": problem.pump_power_factor,
@@ -227,8 +227,8 @@ def switching_links(problem: Specification, links: np.ndarray, sized: np.ndarray
         switching |= network.nodes["tank"][links["start"]] | network.nodes["tank"][links["end"]]
         switching[network.controls["link"]] = True
     switching[sized["link"][sized["closable"]]] = True
-    if problem.emergencies:
-        switching[problem.emergencies.events["link"][~problem.emergencies.is_fire]] = True
+    if problem.scenarios:
+        switching[problem.scenarios.events["link"][~problem.scenarios.is_fire]] = True
     return switching
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.simd import Vec, add, aligned, larger, load, magnitude, row_of, smaller, splat, store, where
+from wdn_gym.epanet.units import FOOT
 from wdn_gym.hydraulics.block import DISCOLOURATION, HEAD_EXCESS, RESILIENCE, SCORES, TODINI, law_of
 from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
 from wdn_gym.hydraulics.model import (
@@ -20,7 +21,6 @@ from wdn_gym.hydraulics.model import (
     RESISTANCE,
     Model,
 )
-from wdn_gym.inputs.units import FOOT
 
 ROUNDING = 1e-6  # Feet. A valve set exactly to a limit meets it, whichever way the last bits fall.
 _TRICKLE = 1e-4  # Cubic feet a second.

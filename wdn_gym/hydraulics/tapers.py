@@ -11,8 +11,8 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline, kernel
 from wdn_gym.compiled.records import record
-from wdn_gym.inputs.specification import NONE, Design, Specification
-from wdn_gym.inputs.units import METRES
+from wdn_gym.epanet.units import METRES
+from wdn_gym.formulation.specification import NONE, Design, Specification
 
 RULE = record(pipe="i8", first="i8", stop="i8")  # A pipe, and the span of those that feed it. All are rows of the rest.
 
@@ -103,7 +103,7 @@ def _widen_or_keep(tapers: Tapers, options: np.ndarray, design: np.ndarray, befo
 
 @kernel
 def enforce(tapers: Tapers, options: np.ndarray, design: np.ndarray, before: np.ndarray) -> None:
-    """Mend a draft. What lies beyond a pipe that has shrunk shrinks with it, and otherwise feeders are widened."""
+    """Repair a draft. What lies beyond a pipe that has shrunk shrinks with it, and otherwise feeders are widened."""
     _widen_or_keep(tapers, options, design, before)
     for place in range(len(tapers.rules) - 1, -1, -1):
         rule = tapers.rules[place]

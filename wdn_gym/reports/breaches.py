@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wdn_gym.epanet.network import Kind
+from wdn_gym.formulation.specification import NONE
 from wdn_gym.hydraulics.classes import over_their_class
+from wdn_gym.hydraulics.epanet_solver.moment import LEVEL_TOLERANCE
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.hydraulics.model import allowed_shares, tank_limits
-from wdn_gym.hydraulics.moment import LEVEL_TOLERANCE
 from wdn_gym.hydraulics.scores import ROUNDING
-from wdn_gym.inputs.network import Kind
-from wdn_gym.inputs.specification import NONE
-from wdn_gym.problems.problem import Evaluation, Problem
-from wdn_gym.problems.reference import outflows
+from wdn_gym.problem.problem import Evaluation, Problem
+from wdn_gym.problem.reference import outflows
 
 LOWEST, HIGHEST, VELOCITY, TANKS, PUMPS = "Lowest pressure", "Highest pressure", "Velocity", "Tanks", "Pumps"
 PIPES, HYDRANTS, OUTAGES = "Pipes laid", "Hydrants", "Outages"
@@ -81,9 +81,9 @@ def by_check(problem: Problem, result: Evaluation) -> dict[str, list[str]]:
     found[PIPES] = list(_of_pipes(problem, result))
     found[HYDRANTS], found[OUTAGES] = [], []
     for number in np.argsort(result.findings["margin"], kind="stable"):
-        if problem.emergencies and result.findings[number]["violation"] > 0:
-            sentence = failure_in(problem, problem.emergencies.events[number], result.findings[number])
-            found[HYDRANTS if problem.emergencies.is_fire[number] else OUTAGES].append(sentence)
+        if problem.scenarios and result.findings[number]["violation"] > 0:
+            sentence = failure_in(problem, problem.scenarios.events[number], result.findings[number])
+            found[HYDRANTS if problem.scenarios.is_fire[number] else OUTAGES].append(sentence)
     return found
 
 
@@ -165,20 +165,20 @@ def _of_pipes(problem: Problem, result: Evaluation) -> Iterator[str]:
             yield f"pipe {decision.pipe} is replaced by a narrower one"
 
 
-def is_cut_off(emergency: np.void, finding: np.void) -> bool:
+def is_cut_off(scenario: np.void, finding: np.void) -> bool:
     """EPANET gives a junction that is cut off a head of minus millions."""
-    return bool(emergency["link"] != NONE and finding["margin"] < -1e4)
+    return bool(scenario["link"] != NONE and finding["margin"] < -1e4)
 
 
-def failure_in(problem: Problem, emergency: np.void, finding: np.void) -> str:
-    network, given = problem.network, problem.emergencies
-    name = problem.name_of(emergency)
-    if given and given.fire_times and emergency["node"] != NONE and finding["margin"] < 0:
+def failure_in(problem: Problem, scenario: np.void, finding: np.void) -> str:
+    network, given = problem.network, problem.scenarios
+    name = problem.name_of(scenario)
+    if given and given.fire_times and scenario["node"] != NONE and finding["margin"] < 0:
         name += f" from {problem.time_in_words(given.times[finding['hour']])}"
     if finding["violation"] >= UNSOLVABLE:
         return f"{name}: EPANET finds no converged solution"
     if finding["margin"] >= -ROUNDING and finding["pump"] != NONE:
         return f"{name}: pump {network.link_ids[finding['pump']]} runs past the end of its curve"
     short = pressure_in_words(problem, -finding["margin"] * network.units.per_foot)
-    state = "cut off" if is_cut_off(emergency, finding) else f"{short} short"
+    state = "cut off" if is_cut_off(scenario, finding) else f"{short} short"
     return f"{name}: junction {network.node_ids[finding['junction']]} is {state}"

@@ -1,22 +1,20 @@
-"""The verdict on the file that a user is handed, and what else EPANET would show them in it."""
+"""A verdict, with what else EPANET would show a user in the file that they are handed."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wdn_gym.epanet.inp_repair import Repaired
+from wdn_gym.epanet.network import Kind
+from wdn_gym.epanet.units import FOOT, METRES, clock
 from wdn_gym.errors import listed, shown
-from wdn_gym.hydraulics.classes import over_their_class
+from wdn_gym.formulation.specification import Design
 from wdn_gym.hydraulics.coverage import beyond_fast
-from wdn_gym.hydraulics.engine import costs
 from wdn_gym.hydraulics.tapers import excess_of
-from wdn_gym.inputs.inp_edit import design_file
-from wdn_gym.inputs.inp_repair import Repaired
-from wdn_gym.inputs.network import Kind
-from wdn_gym.inputs.specification import NONE, Design
-from wdn_gym.inputs.units import FOOT, METRES, clock
-from wdn_gym.problems.problem import Evaluation, Problem
-from wdn_gym.problems.reopening import Trial, reopened, try_out
+from wdn_gym.problem.problem import Evaluation, Problem
+from wdn_gym.problem.reopening import Simulation, simulate
+from wdn_gym.problem.verdict import Verdict
 from wdn_gym.reports.breaches import breaches, margins
 
 _NOTICEABLE = 0.01  # Metres. At EPANET's usual accuracy, heads can be a few millimetres out.
@@ -33,13 +31,10 @@ class Certificate:
     levels: np.ndarray  # [step, (time, *tanks' heads)], over the whole duration
 
 
-def certify(problem: Problem, design: Design) -> Certificate:
-    written = design_file(problem, design)
-    inp = written.inp
-    file = reopened(problem, design, inp)
-    trial = try_out(file)
+def certify(problem: Problem, verdict: Verdict) -> Certificate:
+    file, trial, design = verdict.file, verdict.simulation, verdict.result.design
     trial.refuse_if_misjudged()
-    cautions = list(_of_the_file(problem, written))
+    cautions = list(_of_the_file(problem, verdict.written))
     events = trial
     if trial.failed_at is None:
         if trial.result.feasible:
@@ -47,28 +42,15 @@ def certify(problem: Problem, design: Design) -> Certificate:
             cautions += _other_solutions(file)
         if file.moment is not None and file.network.duration:
             whole = _over_whole_duration(file)
-            events = try_out(whole)
+            events = simulate(whole)
             cautions += _shortfalls(whole, events) if trial.result.feasible else ()
         cautions += _empty_tanks(file, events if events.emptied else trial)
         cautions += _forced_valves(file, trial if trial.forced_open else events)
-    chosen = problem.checked(design)
-    result = replace(_in_order_of(problem, file, trial.result), cost=float(costs(problem, chosen)), design=chosen)
-    if problem.rules:
-        result = replace(result, violation=result.violation + _of_new_pipes(problem, result))
-    else:
+    if not problem.rules:
         cautions += _narrowed(problem, design)
-    if problem.tapers and (excess := excess_of(problem, design)):  # The file does not show which pipes are new.
-        result = replace(result, violation=result.violation + sum(excess.values()))
+    if problem.tapers and (excess := excess_of(problem, design)):
         cautions.append(f"The branch does not taper at {listed(list(excess))}: no pipe that feeds it is as wide.")
-    return Certificate(inp, result, tuple(cautions), events.levels)
-
-
-def _of_new_pipes(problem: Problem, result: Evaluation) -> float:
-    """The violation that the file does not show: by pipes that are narrower than the old, or over their class."""
-    units = problem.network.units
-    narrowing = sum(problem.narrowing(d)[k] for d, k in zip(problem.decisions, result.design, strict=True))
-    over = over_their_class(problem, result.design, result.solution.highest_pressure)
-    return float(narrowing * METRES[units.diameter] / METRES[units.length] + sum(excess.sum() for *_, excess in over))
+    return Certificate(verdict.written.inp, verdict.result, tuple(cautions), events.levels)
 
 
 def _of_the_file(problem: Problem, written: Repaired) -> Iterator[str]:
@@ -90,27 +72,15 @@ def _narrowed(problem: Problem, design: Design) -> Iterator[str]:
         )
 
 
-def _in_order_of(problem: Problem, file: Problem, result: Evaluation) -> Evaluation:
-    """The file lacks the duplicates that were not laid. They carry nothing."""
-    places = np.array([file.network.link_index.get(name, -1) for name in problem.network.link_ids])
-    solved = result.solution
-    flow, velocity = (np.where(places >= 0, values[:, places], 0.0) for values in (solved.flow, solved.velocity))
-    course = result.course and replace(result.course, fastest_at=result.course.fastest_at[:, places])
-    findings = result.findings.copy()
-    for number in np.flatnonzero(findings["pump"] != NONE):
-        findings["pump"][number] = problem.network.link_index[file.network.link_ids[findings["pump"][number]]]
-    return replace(result, solution=replace(solved, flow=flow, velocity=velocity), course=course, findings=findings)
-
-
 def _over_whole_duration(file: Problem) -> Problem:
     """With the file's own demands. A fire does not burn all day."""
     usual = next((case for case in file.cases if not case.extra_demand.any()), file.cases[0])
     return replace(
-        file, moment=None, emergencies=None, cases=(replace(usual, extra_demand=np.zeros_like(usual.extra_demand)),)
+        file, moment=None, scenarios=None, cases=(replace(usual, extra_demand=np.zeros_like(usual.extra_demand)),)
     )
 
 
-def _shortfalls(whole: Problem, trial: Trial) -> Iterator[str]:
+def _shortfalls(whole: Problem, trial: Simulation) -> Iterator[str]:
     period = f"Over the whole {clock(whole.network.duration)} h"
     if trial.misjudged:
         yield f"{period}, this version of EPANET cannot judge the design, as {trial.misjudged}."
@@ -125,7 +95,7 @@ def _shortfalls(whole: Problem, trial: Trial) -> Iterator[str]:
         )
 
 
-def _empty_tanks(file: Problem, trial: Trial) -> Iterator[str]:
+def _empty_tanks(file: Problem, trial: Simulation) -> Iterator[str]:
     """Those that no rule forbids to empty."""
     for tank, time in sorted(trial.emptied.items(), key=lambda entry: entry[1]):
         if not file.rules or file.network.node_index[tank] not in file.rules.kept_wet:
@@ -134,7 +104,7 @@ def _empty_tanks(file: Problem, trial: Trial) -> Iterator[str]:
             )
 
 
-def _forced_valves(file: Problem, trial: Trial) -> Iterator[str]:
+def _forced_valves(file: Problem, trial: Simulation) -> Iterator[str]:
     if trial.forced_open:
         first = file.time_in_words(min(trial.forced_open.values()))
         yield (
@@ -146,12 +116,12 @@ def _forced_valves(file: Problem, trial: Trial) -> Iterator[str]:
 def _other_solutions(file: Problem) -> Iterator[str]:
     """Where a pump can stall, the fast engine or the file's own options may settle on a solution that fails."""
     links = file.network.links
-    if not file.emergencies or not ((links["power"] > 0).any() and (links["kind"] > Kind.PUMP).any()):
+    if not file.scenarios or not ((links["power"] > 0).any() and (links["kind"] > Kind.PUMP).any()):
         return
-    others = [try_out(file, [file.network.convergence]).result]
+    others = [simulate(file, [file.network.convergence]).result]
     others += [] if beyond_fast(file) else [file.evaluate([0], "fast")]
     fails = np.any([other.findings["margin"] * FOOT < -_NOTICEABLE for other in others], axis=0)
-    if names := [file.name_of(event) for event in file.emergencies.events[fails]]:
+    if names := [file.name_of(event) for event in file.scenarios.events[fails]]:
         yield (
             f"The network has more than one solution with {listed(names)}, and one of them fails. That happens where a "
             "pump of constant power can stall behind a valve. EPANET may show either, according to how it iterates."
@@ -161,8 +131,8 @@ def _other_solutions(file: Problem) -> Iterator[str]:
 def _with_own_options(file: Problem) -> Iterator[str]:
     """A user's EPANET stops iterating where the file tells it to, and may then show something else."""
     own = file.network.convergence
-    file = replace(file, emergencies=None)
-    trial = try_out(file, [own])
+    file = replace(file, scenarios=None)
+    trial = simulate(file, [own])
     options = f"With the file's own Accuracy of {own.accuracy:g} and {own.trials:g} Trials"
     if trial.failed_at is not None:
         yield (

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from wdn_gym.epanet.units import DAY, HOUR, PER_CFS
 from wdn_gym.hydraulics.model import allowed_shares, tank_limits
-from wdn_gym.inputs.units import DAY, HOUR, PER_CFS
-from wdn_gym.problems.problem import Evaluation, Problem
-from wdn_gym.problems.reference import as_stated, outflows
+from wdn_gym.problem.problem import Evaluation, Problem
+from wdn_gym.problem.reference import as_stated, outflows
 from wdn_gym.reports import breaches as b
 from wdn_gym.reports.findings import failures
 from wdn_gym.reports.page import Block, Table, number

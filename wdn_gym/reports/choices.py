@@ -1,11 +1,11 @@
 """Charts of what methods choose."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from wdn_gym.reports.page import Block, Chart, colour, label, lines, switchable
-from wdn_gym.solving.runs import Row
 
 _X = "Share of the run (%)"
 
@@ -19,10 +19,10 @@ def _stack(names: Sequence[str], shares: np.ndarray, order: list[str]) -> list[d
     return [trace | {"line": {"color": colour(order.index(n))}} for n, trace in zip(names, traces, strict=True)]
 
 
-def charts(groups: Mapping[str, Sequence[Row]]) -> list[Block]:
-    traces = {method: [row["trace"] for row in rows] for method, rows in groups.items()}
-    names = {method: own[0]["heuristics"] for method, own in traces.items()}
-    usage = {method: np.sum([trace["usage"] for trace in own], axis=0) for method, own in traces.items()}
+def charts(traces: Mapping[str, Sequence[Any]]) -> list[Block]:
+    """Each method has the `Trace`s of its runs, or the `FrontTrace`s."""
+    names = {method: own[0].heuristics for method, own in traces.items()}
+    usage = {method: np.sum([trace.usage for trace in own], axis=0) for method, own in traces.items()}
     usage = {method: counts for method, counts in usage.items() if counts.any()}
     if not usage:
         return []
@@ -40,7 +40,9 @@ def charts(groups: Mapping[str, Sequence[Row]]) -> list[Block]:
         ),
         switchable("Choices as the search goes on", over_time, x=_X, y="Share of moves (%)"),
     ]
-    steered = {m: np.median([t["controls"] for t in own], axis=0) for m, own in traces.items() if own[0].get("anneals")}
+    steered = {
+        m: np.median([t.controls for t in own], axis=0) for m, own in traces.items() if getattr(own[0], "anneals", None)
+    }
     for column, title in enumerate(("Temperature", "Penalty weight") if steered else ()):
         series = lines(_times(len(next(iter(steered.values())))), ((m, c[:, column]) for m, c in steered.items()))
         blocks.append(
@@ -52,7 +54,7 @@ def charts(groups: Mapping[str, Sequence[Row]]) -> list[Block]:
                 height=260,
             )
         )
-    learned = {method: np.array(own[0]["weights"]) for method, own in traces.items() if own[0].get("weights")}
+    learned = {method: np.array(own[0].weights) for method, own in traces.items() if getattr(own[0], "weights", None)}
     if learned:
         into = {method: _stack(names[method], weights.mean(axis=1), order) for method, weights in learned.items()}
         note = "The mean weight of the transitions into each heuristic, in the first run."

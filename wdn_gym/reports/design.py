@@ -6,21 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from wdn_gym.files import csv_text
+from wdn_gym.formulation.specification import NO_TANK_LIMITS, Design
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
-from wdn_gym.inputs.specification import NO_TANK_LIMITS, Design
-from wdn_gym.problems.problem import Evaluation, Problem
-from wdn_gym.problems.reopening import try_out
+from wdn_gym.problem.problem import Evaluation, Problem
+from wdn_gym.problem.reopening import simulate
 from wdn_gym.reports import findings
 from wdn_gym.reports.breaches import breaches, is_cut_off, margins
 from wdn_gym.reports.certificate import Certificate
 from wdn_gym.reports.checks import check_table, pump_table
-from wdn_gym.reports.hydrants import Hydrant, hydrant_rows, hydrant_table, survey
+from wdn_gym.reports.hydrants import Hydrant, analyse_hydrants, hydrant_rows, hydrant_table
 from wdn_gym.reports.needs import needs
 from wdn_gym.reports.network_map import network_map
 from wdn_gym.reports.page import Block, Chart, Table, Text, facts, lines, render
 from wdn_gym.reports.schedule import by_size, pipe_table, schedule
-from wdn_gym.search.state import SHARES
-from wdn_gym.solving.runs import Run
+from wdn_gym.solving.solve import Answer
+from wdn_gym.step.state import SHARES
 
 DESIGN, SCHEDULE, HYDRANTS, REPORT = "design.inp", "schedule.csv", "hydrants.csv", "report.html"
 BEFORE = "Before"
@@ -39,7 +39,7 @@ class State:
 
 
 def files_of(problem: Problem, of_a_design: bool = True) -> list[str]:
-    has_fires = problem.emergencies is not None and problem.emergencies.is_fire.any()
+    has_fires = problem.scenarios is not None and problem.scenarios.is_fire.any()
     return [*([DESIGN, SCHEDULE] if of_a_design else []), *([HYDRANTS] if has_fires else []), REPORT]
 
 
@@ -79,7 +79,7 @@ def _nearest(problem: Problem, result: Evaluation) -> Table:
 
 
 def _outages(problem: Problem, result: Evaluation) -> list[Block]:
-    given = problem.emergencies
+    given = problem.scenarios
     if given is None or given.is_fire.all():
         return []
     network = problem.network
@@ -137,17 +137,17 @@ def _checks(states: dict[str, State]) -> Sections:
     return {"Checks": [check_table({title: (state.problem, state.result) for title, state in states.items()})]}
 
 
-def design_files(problem: Problem, certificate: Certificate, run: Run | None = None) -> dict[str, str | bytes]:
+def design_files(problem: Problem, certificate: Certificate, run: Answer | None = None) -> dict[str, str | bytes]:
     """`run` is the search that found the design, if one did."""
     result = certificate.result
     design = result.design
     built = problem.as_built()
-    as_built = try_out(built).result
+    as_built = simulate(built).result
     states = {
-        BEFORE: State(built, as_built, survey(built, as_built.design, as_built)),
-        "After": State(problem, result, survey(problem, design, result)),
+        BEFORE: State(built, as_built, analyse_hydrants(built, as_built.design, as_built)),
+        "After": State(problem, result, analyse_hydrants(problem, design, result)),
     }
-    table = schedule(problem, design, result, needs(run.trace.get("rest", problem) if run else problem, design))
+    table = schedule(problem, design, result, needs(run.rest if run else problem, design))
     summary = _alerts(problem, certificate, "NOT FEASIBLE" + (". This is the nearest design found" if run else ""))
     summary += [Text(remark, alert=not result.feasible) for remark in (findings.remarks(problem, run) if run else ())]
     note = "Before is the file as it stands. After is design.inp, opened afresh."
@@ -157,21 +157,21 @@ def design_files(problem: Problem, certificate: Certificate, run: Run | None = N
     shared, hydrants = _of_the_town(problem, design, certificate, states)
     sections: Sections = {**_checks(states), "Result": summary, **shared, "Pipes": [pipe_table(*table)]}
     if run:
-        curve = lines(100 * SHARES, [("best", np.array(run.trace["curve"], float))])
+        curve = lines(100 * SHARES, [("best", np.array(run.trace.curve, float))])
         sections["Search"] = [Chart("", curve, "Share of the run (%)", "Best feasible cost", height=300)]
     page = render(f"Design for {problem.title or problem.name}", sections)
     return {DESIGN: certificate.inp, SCHEDULE: csv_text(*table), **hydrants, REPORT: page}
 
 
-def survey_files(problem: Problem, design: Design, certificate: Certificate) -> dict[str, str | bytes]:
-    states = {"": State(problem, certificate.result, survey(problem, design, certificate.result))}
+def analysis_files(problem: Problem, design: Design, certificate: Certificate) -> dict[str, str | bytes]:
+    states = {"": State(problem, certificate.result, analyse_hydrants(problem, design, certificate.result))}
     summary = _alerts(problem, certificate, "NOT FEASIBLE")
     summary += [_figures(problem, states, ""), facts("What was understood", findings.understood(problem))]
     shared, hydrants = _of_the_town(problem, design, certificate, states)
     if moment := at_its_moment(problem):
         result = moment.evaluate(design)
         shared["Map"] = [network_map(f"At {problem.time_in_words(moment.moment or 0)}", moment, design, result)]
-    page = render(f"Survey of {problem.title or problem.name}", {**_checks(states), "Result": summary, **shared})
+    page = render(f"Analysis of {problem.title or problem.name}", {**_checks(states), "Result": summary, **shared})
     return {**hydrants, REPORT: page}
 
 
@@ -180,4 +180,4 @@ def at_its_moment(problem: Problem) -> Problem | None:
     if problem.at is None or problem.moment is not None:
         return None
     cases = tuple(replace(case, moment=None, rules=None) for case in problem.cases)
-    return replace(problem, moment=problem.at, cases=cases, rules=None, emergencies=None, tank_limits=NO_TANK_LIMITS)
+    return replace(problem, moment=problem.at, cases=cases, rules=None, scenarios=None, tank_limits=NO_TANK_LIMITS)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from wdn_gym.epanet.units import clock
 from wdn_gym.errors import listed
-from wdn_gym.inputs.units import clock
-from wdn_gym.problems.problem import Evaluation, Problem
-from wdn_gym.solving.runs import Run
+from wdn_gym.problem.problem import Evaluation, Problem
+from wdn_gym.solving.solve import Answer
 
 
 def money(problem: Problem, amount: float) -> str:
@@ -64,7 +64,7 @@ def _further_demands(problem: Problem) -> dict[str, str]:
     facts = {}
     if network.growth is not None:
         facts["Growth"] = f"demands {_span(network.growth, 'times')} the file's"
-    if given := problem.emergencies:
+    if given := problem.scenarios:
         when = f", at {problem.time_in_words(given.moment)}" if network.duration else ""
         if fires := int(given.is_fire.sum()):
             flows = _span(given.events["flow"][given.is_fire], network.units.flow, digits=5)
@@ -87,7 +87,7 @@ def _further_demands(problem: Problem) -> dict[str, str]:
 
 def failures(problem: Problem, result: Evaluation) -> dict[str, tuple[int, int]]:
     """How many of the fires and of the outages fail, and how many there are."""
-    given = problem.emergencies
+    given = problem.scenarios
     kinds = {"Hydrants that fail": given.is_fire, "Outages that fail": ~given.is_fire} if given else {}
     failing = result.findings["violation"] > 0
     return {name: (int(failing[own].sum()), int(own.sum())) for name, own in kinds.items() if own.any()}
@@ -98,29 +98,27 @@ def feasibility(problem: Problem, result: Evaluation) -> str:
     return ("yes" if result.feasible else "no") + (", for the stated limits only" if limits_only else "")
 
 
-def effort(problem: Problem, run: Run) -> str:
-    solves = f", which took {run.trace['solves']:,} solutions," if problem.emergencies else ""
+def effort(problem: Problem, run: Answer) -> str:
+    solves = f", which took {run.trace.solves:,} solutions," if problem.scenarios else ""
     return f"{run.evaluations:,} evaluations{solves} by {run.method} in {run.seconds:.1f} s, seed {run.seed}"
 
 
-def remarks(problem: Problem, run: Run) -> list[str]:
+def remarks(problem: Problem, run: Answer) -> list[str]:
     """What `solve` found beside the design: what no pipe can mend, and what the rules of building cost."""
     lines = []
-    if waivers := run.trace.get("waivers"):
-        kinds = ("junction", waivers.junctions), ("hydrant", waivers.hydrants), ("the loss of pipe", waivers.outages)
+    if left := run.unmendable:
+        kinds = ("junction", left.junctions), ("hydrant", left.hydrants), ("the loss of pipe", left.outages)
         named = "; ".join(f"{kind} {listed(names, 30)}" for kind, names in kinds if names)
-        rest = "This is the best design for the rest" + (
-            "" if run.trace["meets_the_rest"] else ", which it does not meet"
-        )
-        rest = "That leaves nothing to design for, so nothing is changed" if run.trace["gives_up"] else rest
+        rest = "This is the best design for the rest" + ("" if run.meets_the_rest else ", which it does not meet")
+        rest = "That leaves nothing to design for, so nothing is changed" if run.gives_up else rest
         lines.append(f"No pipe can mend {named}, even at the largest sizes. {rest}.")
         network = problem.network
-        if dry := [name for name in waivers.junctions if not network.has_demand[network.node_index[name]]]:
+        if dry := [name for name in left.junctions if not network.has_demand[network.node_index[name]]]:
             lines.append(
                 f"No water is drawn at {listed(dry)}. If pressure does not matter there, use --only-where-demand or "
                 "`exempt`, as it otherwise fails every fire too."
             )
-    if (free := run.trace.get("cost_without_rules")) is not None:
+    if (free := run.cost_without_rules) is not None:
         lines.append(
             f"The rules of building cost {money(problem, run.cost - free)}: without them, a design for "
             f"{money(problem, free)} was found."

@@ -11,13 +11,13 @@ import numpy as np
 
 import wdn_networks
 from wdn_gym.errors import fault
-from wdn_gym.files import csv_text, decode, read_bytes
+from wdn_gym.files import csv_text, read_text
 from wdn_gym.folders import Folder
 from wdn_gym.fronts.measures import hypervolume_ratio, weakly_dominates
 from wdn_gym.fronts.objectives import signs
-from wdn_gym.problems.fingerprint import fingerprint
-from wdn_gym.problems.loading import load
-from wdn_gym.problems.problem import Problem
+from wdn_gym.problem.fingerprint import fingerprint
+from wdn_gym.problem.loading import load
+from wdn_gym.problem.problem import Problem
 from wdn_gym.reports import choices
 from wdn_gym.reports.findings import understood
 from wdn_gym.reports.page import Block, Chart, Table, Text, facts, label, number, render
@@ -94,7 +94,7 @@ def write_front(folder: Folder, problem: Problem, front: Front) -> dict[str, str
     sections: dict[str, list[Block]] = {
         "Front": [*blocks, facts("", found), facts("What was understood", understood(problem))],
         "Points": [Table("", ["Point", *names], numbered, left=0)] if numbered else [],
-        "Choices": choices.charts({front.method: [{"trace": front.trace}]}),
+        "Choices": choices.charts({front.method: [front.trace]}),
     }
     page = render(f"Trade-offs for {problem.title or problem.name}", sections)
     folder.replace({FILES[0]: csv_text([*names, "design"], rows), FILES[1]: page})
@@ -104,7 +104,7 @@ def write_front(folder: Folder, problem: Problem, front: Front) -> dict[str, str
 def read_point(path: Path, point: int, problem: Problem) -> np.ndarray:
     """The design in a row of front.csv, counting from 1."""
     try:
-        rows = list(csv.DictReader(io.StringIO(decode(read_bytes(path))[0], newline="")))
+        rows = list(csv.DictReader(io.StringIO(read_text(path)[0], newline="")))
         if point <= len(rows):
             design = problem.checked([int(word) for word in rows[point - 1]["design"].split()])
             if (

@@ -1,14 +1,14 @@
-"""A survey of the hydrants: what pressure each is left with in its fire, and what flow it could give."""
+"""Fire-flow analysis: what pressure each hydrant is left with in its fire, and what flow it could give."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wdn_gym.epanet.units import clock
+from wdn_gym.formulation.specification import Design
 from wdn_gym.hydraulics.engine import Engine
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
-from wdn_gym.inputs.specification import Design
-from wdn_gym.inputs.units import clock
-from wdn_gym.problems.problem import Evaluation, Problem, evaluation
+from wdn_gym.problem.problem import Evaluation, Problem, evaluation
 from wdn_gym.reports.page import Table
 
 MOST_FLOW = 10.0  # Times the fire flow. No greater available flow is looked for.
@@ -33,10 +33,10 @@ class Hydrant:
 
 
 def _with_flows(problem: Problem, events: np.ndarray, flows: np.ndarray) -> Problem:
-    assert problem.emergencies is not None
+    assert problem.scenarios is not None
     events = events.copy()
     events["flow"] = flows
-    return replace(problem, emergencies=replace(problem.emergencies, events=events))
+    return replace(problem, scenarios=replace(problem.scenarios, events=events))
 
 
 def _available(problem: Problem, design: Design, events: np.ndarray, findings: np.ndarray) -> np.ndarray:
@@ -77,9 +77,9 @@ def _available(problem: Problem, design: Design, events: np.ndarray, findings: n
     return events["flow"] * found ** (1 / _POWER)
 
 
-def survey(problem: Problem, design: Design, result: Evaluation) -> list[Hydrant]:
+def analyse_hydrants(problem: Problem, design: Design, result: Evaluation) -> list[Hydrant]:
     """`result` is the design's. The hydrants come with the least to spare first."""
-    given = problem.emergencies
+    given = problem.scenarios
     if given is None or not given.is_fire.any():
         return []
     network = problem.network
@@ -90,7 +90,7 @@ def survey(problem: Problem, design: Design, result: Evaluation) -> list[Hydrant
     times = np.array(given.times)[findings["hour"]]
     static = np.zeros(len(events))
     for time in set(times.tolist()):
-        without_fire = replace(problem, emergencies=None, moment=time, cases=(quiet,), rules=None)
+        without_fire = replace(problem, scenarios=None, moment=time, cases=(quiet,), rules=None)
         static[times == time] = without_fire.evaluate(design).solution.pressure[0, events["node"][times == time]]
     solved = np.where(findings["violation"] < UNSOLVABLE, 1.0, np.nan)
     columns = (

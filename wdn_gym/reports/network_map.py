@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from wdn_gym.inputs import geometry
-from wdn_gym.inputs.specification import Design
-from wdn_gym.problems.problem import Evaluation, Problem
-from wdn_gym.problems.reference import as_stated
+from wdn_gym.formulation import geometry
+from wdn_gym.formulation.specification import Design
+from wdn_gym.problem.problem import Evaluation, Problem
+from wdn_gym.problem.reference import as_stated
 from wdn_gym.reports.breaches import margins
 from wdn_gym.reports.page import Chart, label
 
@@ -25,12 +25,12 @@ def _dots(points: np.ndarray, texts: Sequence[str], **style: Any) -> dict[str, A
 def _change(problem: Problem, link: int, diameter: float) -> str:
     network = problem.network
     was = network.links["diameter"][link]
-    replaces = problem.mends and network.link_ids[link] in problem.original.link_index
+    replaces = problem.is_rehabilitation and network.link_ids[link] in problem.original.link_index
     return (f"{was:g} → " if replaces else "") + f"{diameter:g} {network.units.diameter}"
 
 
 def _failing(problem: Problem, result: Evaluation, fires_only: bool) -> list[int]:
-    given = problem.emergencies
+    given = problem.scenarios
     hydrants = given.events["node"][given.is_fire & (result.findings["violation"] > 0)].tolist() if given else []
     others = [] if fires_only or result.feasible else [m.junction for m in margins(problem, result) if m.spare < 0]
     return sorted({*hydrants, *(problem.network.node_index[name] for name in others)})
@@ -50,7 +50,10 @@ def network_map(
     )
     for place, size in enumerate(sizes):
         share = place / max(len(sizes) - 1, 1)
-        line = {"width": (3.5 if problem.mends else 1.5) + 6 * share, "color": f"hsl(212, 70%, {68 - 48 * share:.0f}%)"}
+        line = {
+            "width": (3.5 if problem.is_rehabilitation else 1.5) + 6 * share,
+            "color": f"hsl(212, 70%, {68 - 48 * share:.0f}%)",
+        }
         own = [paths[link] for link, diameter in laid.items() if diameter == size]
         traces.append(_strokes(own, name=f"{size:g} {units.diameter}", line=line))
     stated = as_stated(problem, result).solution
@@ -68,7 +71,7 @@ def network_map(
         f"junction {name}<br>{value:.2f} {problem.pressure_unit}" for name, value in zip(names, pressure, strict=False)
     ]
     bar = {"title": {"text": f"Pressure ({problem.pressure_unit})"}, "x": 0, "xanchor": "right", "thickness": 12}
-    size = float(np.clip((60 if problem.mends else 120) / count**0.5, 4, 11))
+    size = float(np.clip((60 if problem.is_rehabilitation else 120) / count**0.5, 4, 11))
     marker = {
         "color": pressure.clip(min=problem.in_pressure_unit(-50)),
         "colorscale": "Viridis",
@@ -84,7 +87,7 @@ def network_map(
         marker = {"symbol": "circle-open", "size": size + 7, "color": "#d62728", "line": {"width": 2}}
         traces.append(_dots(placed[broken], [texts[k] for k in broken], marker=marker, name="breaks a limit"))
     for state, name, colour in ((before, "failed before", "#e07b00"), (result, "fails its fire", "#d62728")):
-        if state and problem.mends and (failed := _failing(problem, state, fires_only=state is result)):
+        if state and problem.is_rehabilitation and (failed := _failing(problem, state, fires_only=state is result)):
             marker = {"symbol": "x-thin", "size": size + 3, "line": {"width": 1.5, "color": colour}}
             traces.insert(
                 -1, _dots(placed[failed], [f"{texts[k]}<br>{name}" for k in failed], marker=marker, name=name)

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from wdn_gym.inputs.specification import Design
-from wdn_gym.problems.problem import Evaluation, Problem
-from wdn_gym.problems.reference import as_stated
+from wdn_gym.formulation.specification import Design
+from wdn_gym.problem.problem import Evaluation, Problem
+from wdn_gym.problem.reference import as_stated
 from wdn_gym.reports.findings import money
 from wdn_gym.reports.page import Table
 

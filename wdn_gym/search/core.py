@@ -1,47 +1,56 @@
 """The search: lanes of one problem, advanced together by one choice at a time."""
 
 import functools
-from collections.abc import Iterator, Sequence
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from wdn_gym.compiled.jit import bound
+from wdn_gym.compiled.random import fill_uniform
 from wdn_gym.compiled.records import fields_of
-from wdn_gym.compiled.threads import cores
-from wdn_gym.errors import InputError, given_budget, whole_number
+from wdn_gym.compiled.simd import WIDTH
+from wdn_gym.compiled.threads import cores, side_by_side
+from wdn_gym.epanet.units import METRES
+from wdn_gym.errors import InputError, one_of, whole_number
+from wdn_gym.heuristics import table
+from wdn_gym.heuristics.response import pattern_of
+from wdn_gym.heuristics.supply_tree import LEVELS
 from wdn_gym.hydraulics.block import CURRENT
 from wdn_gym.hydraulics.engine import Engine, Solution
-from wdn_gym.inputs.units import METRES
-from wdn_gym.problems.problem import Problem
-from wdn_gym.search import acceptance as rules
-from wdn_gym.search import heuristics as moves
-from wdn_gym.search import tuned
-from wdn_gym.search.answers import Answers
-from wdn_gym.search.chance import fill_uniform
-from wdn_gym.search.choices import Choice, Hold, Mix
-from wdn_gym.search.driver import Driver
-from wdn_gym.search.features import VERSION_0
-from wdn_gym.search.mending.mender import Mender
-from wdn_gym.search.observe import ObservationLayout
-from wdn_gym.search.orders import Order, place
-from wdn_gym.search.penalty import LEAST_WEIGHT, MOST_WEIGHT
-from wdn_gym.search.start.schedule import Schedule
-from wdn_gym.search.start.sizer import Sizer
-from wdn_gym.search.state import POOL, RANDOM, clear_lane, new_state
-from wdn_gym.search.view import Lane, Point, Trace, trace_of
+from wdn_gym.problem.problem import Problem
+from wdn_gym.search import assembly
+from wdn_gym.search.callbacks import callbacks_of
+from wdn_gym.search.choices import Choice, Hold, placed
+from wdn_gym.search.grouping import grouped
+from wdn_gym.search.view import Lane, Point
+from wdn_gym.step import offer_features, rewards
+from wdn_gym.step.acceptance import Acceptance, Rule, as_record, history_length, rule_of
+from wdn_gym.step.features import VERSION_0, VERSION_1
+from wdn_gym.step.loop import advance
+from wdn_gym.step.observe import columns_of, constants_of, entries_of
+from wdn_gym.step.offer_state import Offers, new_offers, new_workspace
+from wdn_gym.step.penalty import LEAST_WEIGHT, MOST_WEIGHT
+from wdn_gym.step.setup import Callbacks, Setup, new_moves
+from wdn_gym.step.state import POOL, RANDOM, Stage, clear_lane, new_state
 
-_LEAST_BUDGET_AHEAD = 2_000  # With less, each trial should build on the last: looking ahead ends 0.4% dearer.
+_WORTH_A_THREAD = 4_000  # Links times evaluations times blocks, on the fast engine.
+_WORTH_A_PIECE = 20_000  # The same. With more pieces than threads, a slow block holds up no other.
+_EPANET_SLOWER = 50
 
 
 class Search:
-    """Independent searches of one problem, a lane each. A lane's course depends on its own seed alone.
+    """Independent searches of one problem. Each is a lane, and a lane's course depends on its own seed alone.
 
-    `reset` evaluates a first design, and `step` spends evaluations as a choice says. Every hydraulic solution
-    counts against the lane's budget, and a lane whose budget is spent stands still. The arrays that
-    properties return have an entry a lane, and are live views: copy what you keep.
+    `reset` evaluates the start, and `step` spends evaluations as a choice says. Every hydraulic solution counts against
+    the lane's budget, and a lane whose budget is spent stands still. The arrays that properties return have an entry a
+    lane, and are live views: copy what you keep.
+
+    With `offers`, every heuristic drafts a move between steps, its offer. The observations describe those, and a step
+    evaluates the one that is chosen.
     """
-
-    _always_remembers = False
 
     def __init__(
         self,
@@ -49,201 +58,50 @@ class Search:
         lanes: int = 1,
         *,
         engine: str = "auto",
-        heuristics: moves.Heuristics = "classic",
-        acceptance: str | rules.Rule | rules.Acceptance = "anneal",
+        heuristics: table.Heuristics = "classic",
+        acceptance: str | Rule | Acceptance = "anneal",
         budget: int | None = None,
-        start: str | Schedule = "largest",
-        threads: int | None = None,
+        start: str = "largest",
+        offers: bool = False,
+        features: Sequence[str] = (),
         reward: str = "best",
-        evaluations: int | None = None,
-        ahead: bool = False,
+        threads: int | None = None,
     ) -> None:
-        """`evaluations` is another name for `budget`. `ahead` is as in `Method`."""
-        if not isinstance(start, Schedule) and start not in ("largest", "random", "sized"):
-            raise InputError(f"start must be 'largest', 'random' or 'sized', not {start!r}")
         self.problem = problem
         self.lanes = whole_number("the number of lanes", lanes, 1)
-        budget = given_budget(budget, evaluations)
         self.budget = problem.budget if budget is None else whole_number("budget", budget, 2)
-        self._heuristics = moves.resolve(heuristics)
-        self.heuristics = tuple(map(moves.name_of, self._heuristics))
-        layout = self._layout()
-        self.features = layout.names
-        self._engine = Engine(problem, engine, lanes)
-        self._engine.stop_at_failure()
-        self._start = Schedule() if start == "sized" else start
-        rule = rules.resolve(tuned.RULES.get(acceptance, acceptance) if isinstance(acceptance, str) else acceptance)
-        asks_user = callable(acceptance) and not isinstance(acceptance, rules.Rule)
-        self._reward = reward
-        self._rule = rules.as_record(rule, METRES[problem.network.units.length], asks_user)
-        mending = problem.emergencies or set(self.heuristics) & set(moves.MENDING)
-        self._rule["mends"] = bool(mending or (problem.mends and start == "sized"))
-        self._state = new_state(
-            self._engine.blocks.loaded.shape,
-            heuristics=len(self.heuristics),
-            features=len(self.features),
-            history=rules.history_length(rule, problem),
-            remembers=self._always_remembers or getattr(rule, "memory", False),
+        self.start = one_of("start", start, assembly.STARTS)
+        self.threads = cores() if threads is None else whole_number("threads", threads, 1)
+        self.moves = table.resolve(heuristics)
+        self.move_records = table.as_records(self.moves)
+        self.heuristics = tuple(map(table.name_of, self.moves))
+        self.acceptance = acceptance
+        self.rule = rule_of(acceptance)
+        self.rule_record = as_record(self.rule, METRES[problem.network.units.length])
+        self._reward = list(rewards.TABLE).index(one_of("reward", reward, rewards.TABLE, "a function"))
+        entries = entries_of(features or (VERSION_1 if offers else VERSION_0), self.heuristics)
+        self._columns = columns_of(entries)
+        self.features = (*(name for name, *_ in entries), *offer_features.names_of(self.heuristics if offers else ()))
+        self.hydraulics = Engine(problem, engine, lanes)
+        self.hydraulics.stop_at_failure()
+        shape = self.hydraulics.blocks.loaded.shape
+        remembers = offers or getattr(self.rule, "memory", False)
+        self.state = new_state(
+            shape, len(self.moves), len(self.features), history_length(self.rule, problem), remembers
         )
-        self._state.observations[:] = layout.template
-        self._driver = self._new_driver(
-            self._engine,
-            self._state,
-            self._rule,
-            moves.as_records(self._heuristics),
-            layout.columns,
-            rewards_current=reward == "current",
-            threads=cores() if threads is None else whole_number("threads", threads, 1),
-        )
-        # A long way down from another start needs every step in turn.
-        self._can_look_ahead = ahead and isinstance(self._start, Schedule) and self._driver.prepare_to_look_ahead()
-        self._mender = None
-        if self._rule["mends"]:
-            self._mender = Mender(self._engine, self._state, self.lanes, self._drafts_at_once())
-        self._answers = self._new_answers(self._state, self._heuristics, acceptance, self._mender)
-        if self._mender:
-            self._mender.prepare(*self._answers.draft_in_place(0)[1:], getattr(self, "_offers", None))
+        self.state.observations[:] = [constants_of(problem).get(name, 0) for name in self.features]
+        self.offer_state = new_offers(pattern_of(problem), shape, len(self.moves)) if offers else None
+        self.extension = assembly.extension_for(self)
+        self._work = len(self.state.lanes) // WIDTH * len(problem.network.links)
+        self._work *= 1 if self.engine == "fast" else _EPANET_SLOWER
+        self._loops: dict[int, Callable[[int, int, bool], None]] = {}
         self._streams = np.zeros(lanes, RANDOM)
         self._generators: list[Any] = [None] * lanes
         self._started = False
-        self._watched = False  # Whether anyone has read the observations.
-        self._stale = False
-
-    def _layout(self) -> ObservationLayout:
-        return ObservationLayout(VERSION_0, self.heuristics, self.problem)
-
-    def _drafts_at_once(self) -> int:
-        return 1
-
-    def _new_driver(self, *parts: Any, **settings: Any) -> Driver:
-        return Driver(*parts, **settings)
-
-    def _new_answers(self, *parts: Any) -> Answers:
-        return Answers(*parts)
+        self._watched = offers  # Observations and rewards take time, so they are kept only once one has been read.
 
     def __getstate__(self) -> dict:
-        return {name: value for name, value in self.__dict__.items() if name != "_live"}
-
-    def close(self) -> None:
-        """Let go of EPANET's open files. The search can go on, and then opens them again."""
-        self._driver.close()
-        if self._mender:
-            self._mender.close()
-        self._engine.close()
-
-    @functools.cached_property
-    def _live(self) -> Any:
-        """Views of the lanes' fields, made once because a step has microseconds."""
-        return fields_of(self._state.lanes[: self.lanes])
-
-    @property
-    def engine(self) -> str:
-        return self._engine.name
-
-    @property
-    def looks_ahead(self) -> bool:
-        return self._can_look_ahead and self.budget >= _LEAST_BUDGET_AHEAD
-
-    @property
-    def fallbacks(self) -> int:
-        """How many designs the fast engine has handed to EPANET."""
-        return self._driver.fallbacks
-
-    @property
-    def evaluations(self) -> np.ndarray:
-        return self._live.progress.evaluations
-
-    @property
-    def solves(self) -> np.ndarray:
-        """How many steady states, or runs over a duration, have been solved: one a load case, fire or outage."""
-        return self.evaluations * len(self.problem.cases) + (self._mender.solves if self._mender else 0)
-
-    @property
-    def evaluations_to_best(self) -> np.ndarray:
-        return self._live.progress.best_at
-
-    @property
-    def done(self) -> np.ndarray:
-        return self._live.progress.evaluations >= self._live.progress.budget
-
-    @property
-    def outcome(self) -> np.ndarray:
-        """The `Outcome` of each lane's last evaluation."""
-        return self._live.acceptance.outcome
-
-    def _watch(self) -> None:
-        """Observations and rewards take time, so a search keeps them up to date only once one has been read."""
-        self._watched = True
-        if self._stale:
-            self._stale = False
-            self._run(1, observe=True)
-
-    @property
-    def observations(self) -> np.ndarray:
-        self._watch()
-        return self._state.observations[: self.lanes]
-
-    @property
-    def rewards(self) -> np.ndarray:
-        """The fall in the logarithm of cost plus a fixed penalty, between the last two observations."""
-        self._watch()
-        return self._live.reward.last
-
-    @property
-    def best_value(self) -> np.ndarray:
-        """The best design's cost plus that penalty, which is above any feasible cost."""
-        return self._live.progress.best_value
-
-    def scores(self, which: str = "best") -> tuple[np.ndarray, np.ndarray]:
-        """The cost and violation of the "best", "current" or last "trial" design."""
-        point = getattr(self._live.points, which)
-        return point.cost, point.violation
-
-    def measures(self) -> np.ndarray:
-        """The engine's scores of the trial designs. Without a resilience bonus, only the violation is among them."""
-        scores = self._engine.blocks.scores
-        return scores.transpose(0, 2, 1).reshape(-1, scores.shape[1])[: self.lanes]
-
-    def designs(self, which: str = "best") -> np.ndarray:
-        return getattr(self._state.designs, which)[: self.lanes, : len(self.problem.decisions)]
-
-    def former_designs(self, lane: int) -> np.ndarray:
-        """Some of the feasible designs that have been a lane's best, the first among them."""
-        filled = int(self._live.progress.feasible_bests[lane]).bit_length()
-        rows = self._state.designs.former[lane, :, :filled, : len(self.problem.decisions)]
-        return np.unique(np.concatenate(rows), axis=0)
-
-    def objective(self, which: str = "current") -> np.ndarray:
-        """Cost plus the penalty that the last evaluation was judged with."""
-        point = getattr(self._live.points, which)
-        penalty = self._live.penalty
-        return point.cost + penalty.price * point.violation - penalty.bonus * point.resilience
-
-    def uniform(self, count: int) -> np.ndarray:
-        """Random numbers in (0, 1) for a selector, shaped [lane, count], from each lane's own stream."""
-        numbers = np.empty((self.lanes, count))
-        fill_uniform(self._streams, numbers)
-        return numbers
-
-    def rng(self, lane: int) -> np.random.Generator:
-        """A lane's own numpy generator."""
-        self._generators[lane] = np.random.default_rng(self._generators[lane])
-        return self._generators[lane]
-
-    def lane(self, index: int) -> Lane:
-        current = self._point("current", index)
-        solution = functools.partial(self._engine.solution, index, CURRENT, current.design)
-        budget = int(self._live.progress.budget[index])
-        return Lane(self.problem, current, self._point("best", index), int(self.evaluations[index]), budget, solution)
-
-    def solutions(self) -> Solution:
-        """The hydraulics of the current designs, with a first axis of lanes. Nothing is solved."""
-        return self._engine.solutions(CURRENT, self.designs("current"))
-
-    def _point(self, which: str, index: int) -> Point:
-        cost, violation = (float(scores[index]) for scores in self.scores(which))
-        design = self.designs(which)[index].astype(np.int64)
-        return Point(design, cost, violation, float(self.objective(which)[index]))
+        return {name: value for name, value in vars(self).items() if name not in ("live", "callbacks")} | {"_loops": {}}
 
     def reset(self, seeds: Sequence[int | None], designs: Any = None) -> None:
         """Start the lanes afresh from their seeds, and from `designs` if given. A seed of None leaves a lane be."""
@@ -255,95 +113,236 @@ class Search:
         if len(seeds) != self.lanes:
             raise InputError(f"{self.lanes} lanes need as many seeds, not {len(seeds)}")
         given = None if designs is None else self.problem.checked(designs, dimensions=2)
-        for lane, seed in enumerate(seeds):
-            if seed is not None:
-                self._reset_lane(lane, whole_number("a seed", seed, 0), None if given is None else given[lane])
-        self._started = bool(self._live.progress.budget.all())
-        sized = {lane: self.rng(lane) for lane, seed in enumerate(seeds) if seed is not None}
-        if not isinstance(self._start, Schedule) or given is not None or not sized:
-            self._run(1, observe=True)
-            return iter(())
-        if self._mender and self.problem.mends:
-            rounds = self._mender.rounds(list(sized), lambda: self._leg_ends)
-        else:
-            rounds = self._sizer().rounds(sized, lambda: self._leg_ends)
-        self._run(1, observe=False)
-        return self._size(rounds)
+        chosen = {lane: whole_number("a seed", seed, 0) for lane, seed in enumerate(seeds) if seed is not None}
+        for lane, seed in chosen.items():
+            self._reset_lane(lane, seed, None if given is None else given[lane])
+        self._started = bool(self.live.progress.budget.all())
+        rounds = assembly.rounds_of_the_start(self, list(chosen)) if chosen and given is None else iter(())
+        self.advance(observed=False)
+        return self.follow(rounds)
 
-    def _sizer(self) -> Sizer:
-        assert isinstance(self._start, Schedule)
-        return Sizer(self._engine, self._state, self._rule[0], self._start)
-
-    def _size(self, rounds: Iterator[None]) -> Iterator[None]:
+    def follow(self, rounds: Iterator[None]) -> Iterator[None]:
+        """Evaluate the designs that some rounds of construction impose on the lanes, a round at a time."""
         for _ in rounds:
-            self._run(1, observe=False)
+            self.advance(observed=False)
             yield
-        self._run(1, observe=True)
+        self.advance(observed=True)
 
     def _reset_lane(self, lane: int, seed: int, first: np.ndarray | None) -> None:
         options = self.problem.n_options
-        rng = np.random.default_rng(seed)
-        self._generators[lane] = rng
-        clear_lane(self._state, lane, self.budget, self._rule[0])
-        self._live.random.state[lane], self._streams["state"][lane] = rng.integers(2**64, size=2, dtype="u8")
+        rng = self._generators[lane] = np.random.default_rng(seed)
+        clear_lane(self.state, lane, self.budget, self.rule_record[0])
+        if self.offer_state:
+            for array in (self.offer_state.rounds, self.offer_state.records):
+                array[lane : lane + 1].view(np.uint8)[:] = 0
+        if self.extension:
+            self.extension.clear(lane)
+        self.live.random.state[lane], self._streams["state"][lane] = rng.integers(2**64, size=2, dtype="u8")
         drawn = rng.integers(options, size=(1 + POOL, len(options)))
-        if self._mender:
-            self._mender.clear(lane)
-        if first is None and isinstance(self._start, Schedule) and self.problem.mends:
-            first = self.problem.standing
-        if first is None:
-            first = drawn[0] if self._start == "random" else options - 1
+        first = assembly.STARTS[self.start](self.problem, drawn[0]) if first is None else first
         self.designs("trial")[lane] = first
         self.designs("best")[lane] = first
-        self._state.designs.pool[lane, :, : len(options)] = drawn[1:]
-        self._live.points.trial.cost[lane] = self._engine.costs(first)
+        self.state.designs.pool[lane, :, : len(options)] = drawn[1:]
+        self.live.points.trial.cost[lane] = self.hydraulics.costs(first)
 
-    def step(self, choice: Choice, *, observe: bool = False) -> None:
+    def step(self, choice: Choice) -> None:
         """Carry out a choice in every lane that has budget left."""
+        choice = Hold(choice) if isinstance(choice, np.ndarray | list) else choice
+        evaluations = self.order(choice)
+        if evaluations == 1:
+            self.advance(self._watched)
+        else:
+            with grouped(self, choice):
+                self.advance(self._watched, evaluations)
+
+    def order(self, choice: Choice) -> int:
+        """Put a choice where the loop reads it. Returns about how many evaluations it asks of a lane."""
         if not self._started:
             raise RuntimeError("call reset before step")
-        choice = Hold(choice) if isinstance(choice, np.ndarray | list) else choice
-        mode, evaluations = self._take(choice)
-        progress = self._live.progress
-        self._live.proposal.mode[:] = mode
-        left = np.minimum(progress.budget, progress.leg_ends) - progress.evaluations
+        progress = self.live.progress
+        self.live.proposal.mode[:], evaluations = placed(choice, self)
+        left = np.minimum(progress.budget, progress.cooling_ends) - progress.evaluations
         np.minimum(left, evaluations, out=progress.to_do)
-        self._stale = False
-        if isinstance(choice, Mix) and self.looks_ahead:
-            self._driver.run_ahead(self.lanes)  # That leaves the plain loop only the observing.
-        with self._driver.arranged_for(choice):
-            self._run(evaluations if isinstance(evaluations, int) else 1, observe or self._watched)
-        self._stale = not (observe or self._watched)
+        return evaluations if isinstance(evaluations, int) else 1
 
-    def _take(self, choice: Choice) -> Order:
-        return place(choice, self.problem, self._state, self._live.proposal)
+    def advance(self, observed: bool, evaluations: int = 1) -> None:
+        """Run the compiled loop until every lane has done as it was told, on as many threads as pay."""
+        blocks = len(self.state.lanes) // WIDTH
+        work = evaluations * self._work
+        threads = 1 if work < _WORTH_A_THREAD or self.callbacks else min(self.threads, blocks)
+        try:
+            if threads == 1:
+                self._loop(0)(0, blocks, observed)
+            else:
+                pieces = max(threads, work // _WORTH_A_PIECE)
+                side_by_side([self._loop(thread) for thread in range(threads)], blocks, pieces, observed)
+        except BaseException:
+            self._abandon_step()
+            raise
+
+    def _abandon_step(self) -> None:
+        """After an error in a user's code. A design that was solved still counts."""
+        progress = self.live.progress
+        solved = progress.stage == Stage.SOLVED
+        progress.stage[~solved] = Stage.IDLE
+        progress.to_do[:] = solved
+        if solved.any():
+            self.advance(observed=False)
+
+    def _loop(self, thread: int) -> Callable[[int, int, bool], None]:
+        if thread not in self._loops:
+            offers = self.offer_state and replace(self.offer_state, work=new_workspace(pattern_of(self.problem)))
+            fixed = self.hydraulics.worker(thread), self.new_setup(LEVELS), self.state, offers
+            self._loops[thread] = bound(advance, fixed, 0, 0, True)
+        return self._loops[thread]
+
+    def new_setup(self, levels: int) -> Setup:
+        """For one thread. `levels` are those of head, in resizing a tree."""
+        callbacks = Callbacks(**{name: id(function) for name, function in self.callbacks.items()})
+        return Setup(
+            rule=self.rule_record,
+            moves=new_moves(self.hydraulics, self.state, self.move_records, callbacks, levels),
+            callbacks=callbacks,
+            columns=self._columns,
+            reward=self._reward,
+            pools=bool(self.move_records["uses_pool"].any()),
+            calls_python=bool(self.callbacks),
+        )
+
+    def close(self) -> None:
+        """Let go of EPANET's open files. The search can go on, and then opens them again."""
+        self._loops.clear()
+        if self.extension:
+            self.extension.close()
+        self.hydraulics.close()
+
+    @functools.cached_property
+    def callbacks(self) -> dict[str, Callable[[int, int], None]]:
+        return callbacks_of(weakref.proxy(self))
+
+    @functools.cached_property
+    def live(self) -> Any:
+        """Views of the lanes' fields, made once because a step has microseconds."""
+        return fields_of(self.state.lanes[: self.lanes])
+
+    @property
+    def engine(self) -> str:
+        return self.hydraulics.name
+
+    @property
+    def fallbacks(self) -> int:
+        """How many designs the fast engine has handed to EPANET."""
+        return self.hydraulics.fallbacks
+
+    @property
+    def evaluations(self) -> np.ndarray:
+        return self.live.progress.evaluations
+
+    @property
+    def progress(self) -> np.ndarray:
+        """The share of the budget that is spent."""
+        return self.evaluations / self.budget
+
+    @property
+    def solves(self) -> np.ndarray:
+        """How many steady states, or runs over a duration, have been solved: one a load case, fire or outage."""
+        return self.evaluations * len(self.problem.cases) + (self.extension.solves if self.extension else 0)
+
+    @property
+    def done(self) -> np.ndarray:
+        return self.live.progress.evaluations >= self.live.progress.budget
+
+    @property
+    def outcome(self) -> np.ndarray:
+        """The `Outcome` of each lane's last evaluation."""
+        return self.live.acceptance.outcome
+
+    @property
+    def best_value(self) -> np.ndarray:
+        """The best design's cost plus a fixed penalty, which is above any feasible cost."""
+        return self.live.progress.best_value
+
+    def _watch(self) -> None:
+        if not self._watched:
+            self._watched = True
+            self.advance(observed=True)
+
+    @property
+    def observations(self) -> np.ndarray:
+        self._watch()
+        return self.state.observations[: self.lanes]
+
+    @property
+    def rewards(self) -> np.ndarray:
+        """What each lane was paid for all that it did between the last two observations."""
+        self._watch()
+        return self.live.reward.last
+
+    @property
+    def _offered(self) -> Offers:
+        if self.offer_state is None:
+            raise InputError("only a search with offers=True has offers and masks")
+        return self.offer_state
+
+    @property
+    def action_masks(self) -> np.ndarray:
+        """[lane, heuristic]: false for an offer that changes nothing, or that its cost alone rules out."""
+        return self._offered.records["allowed"][: self.lanes]
+
+    def offer_features(self) -> dict[str, np.ndarray]:
+        """The offers' part of the observations by feature, each a live view shaped [lane, heuristic]."""
+        return offer_features.by_feature(self.observations, self._offered.records.shape[1])
+
+    def offers(self) -> np.ndarray:
+        """The offered designs, shaped [lane, heuristic, decision]."""
+        return self._offered.designs[: self.lanes, :, : len(self.problem.decisions)]
+
+    def scores(self, which: str = "best") -> tuple[np.ndarray, np.ndarray]:
+        """The cost and violation of the "best", "current" or last "trial" design."""
+        point = getattr(self.live.points, which)
+        return point.cost, point.violation
+
+    def designs(self, which: str = "best") -> np.ndarray:
+        return getattr(self.state.designs, which)[: self.lanes, : len(self.problem.decisions)]
+
+    def objective(self, which: str = "current") -> np.ndarray:
+        """Cost plus the penalty that the last evaluation was judged with."""
+        point = getattr(self.live.points, which)
+        penalty = self.live.penalty
+        return point.cost + penalty.price * point.violation - penalty.bonus * point.resilience
+
+    def point(self, which: str, lane: int) -> Point:
+        cost, violation = (float(scores[lane]) for scores in self.scores(which))
+        return Point(self.designs(which)[lane].astype(np.int64), cost, violation, float(self.objective(which)[lane]))
+
+    def lane(self, index: int) -> Lane:
+        current = self.point("current", index)
+        solution = functools.partial(self.hydraulics.solution, index, CURRENT, current.design)
+        budget = int(self.live.progress.budget[index])
+        return Lane(self.problem, current, self.point("best", index), int(self.evaluations[index]), budget, solution)
+
+    def solutions(self) -> Solution:
+        """The hydraulics of the current designs, with a first axis of lanes. Nothing is solved."""
+        return self.hydraulics.solutions(CURRENT, self.designs("current"))
+
+    def uniform(self, count: int) -> np.ndarray:
+        """Random numbers in (0, 1) for a selector, shaped [lane, count], from each lane's own stream."""
+        numbers = np.empty((self.lanes, count))
+        fill_uniform(self._streams, numbers)
+        return numbers
+
+    def rng(self, lane: int) -> np.random.Generator:
+        """A lane's own numpy generator."""
+        return self._generators[lane]
 
     def set_budget(self, budget: int) -> None:
         """Move the end of the search, for a run that is bounded by the clock."""
         self.budget = whole_number("budget", budget, 1)
-        np.maximum(self.evaluations, budget, out=self._live.progress.budget)
-
-    def end_leg_at(self, evaluations: int) -> None:
-        """Have the rule cool, and the lanes stand still, by so many evaluations. `restart` then begins a new leg."""
-        self._live.progress.leg_ends[:] = evaluations
-
-    @property
-    def _leg_ends(self) -> int:
-        return min(self.budget, int(self._live.progress.leg_ends.max()))
-
-    def restart(self, heat: float) -> Iterator[None]:
-        """As `begin`, for a leg that begins `heat` times as hot. The counter and the best designs go on."""
-        self._live.acceptance.reheat[:] = np.log(heat)
-        self._live.progress.leg_began[:] = self.evaluations
-        generators = {lane: self.rng(lane) for lane in range(self.lanes)}
-        return self._size(self._sizer().again(generators, self._leg_ends - int(self.evaluations.max())))
+        np.maximum(self.evaluations, budget, out=self.live.progress.budget)
 
     def stop(self, lanes: Any) -> None:
         """End these lanes now, for a method with a stopping rule of its own."""
-        self._live.progress.budget[lanes] = self.evaluations[lanes]
-
-    def trace(self, lane: int) -> Trace:
-        return trace_of(self._state, lane, self.heuristics)
+        self.live.progress.budget[lanes] = self.evaluations[lanes]
 
     def steer(self, heat: Any, weight: Any, boldness: Any) -> None:
         """Steer each lane's rule, by a number or an array with an entry a lane.
@@ -351,20 +350,7 @@ class Search:
         `heat` becomes the factor on its temperature, and `boldness` that on the odds of being infeasible at which
         the penalty settles. `weight` multiplies the penalty's weight, once.
         """
-        penalty = self._live.penalty
-        self._live.acceptance.temperature_factor[:] = heat
+        penalty = self.live.penalty
+        self.live.acceptance.temperature_factor[:] = heat
         penalty.infeasible_odds[:] = boldness
         np.clip(penalty.weight * weight, LEAST_WEIGHT, MOST_WEIGHT, out=penalty.weight)
-
-    def set_bonus(self, bonus: Any) -> None:
-        """Give each lane its own resilience bonus. The penalty must have one to begin with."""
-        self._live.penalty.bonus[:] = bonus
-
-    def _run(self, repeat: int, observe: bool) -> None:
-        while self._driver.run(repeat, observe):
-            try:
-                self._answers.give(self)
-            except BaseException:
-                self._answers.give_up(self.lanes)
-                self._run(1, observe=False)
-                raise

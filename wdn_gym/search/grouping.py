@@ -6,17 +6,35 @@ No lane's course depends on its place.
 
 import contextlib
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.hydraulics.block import Blocks
-from wdn_gym.search.state import State
+from wdn_gym.search.choices import Choice, Hold
+from wdn_gym.step.state import State
+
+if TYPE_CHECKING:
+    from wdn_gym.search.core import Search
+
+
+def _pays(search: "Search", choice: Hold) -> bool:
+    is_long = choice.repeat >= 10 and choice.repeat * len(search.problem.network.links) >= 2_000
+    is_compiled = search.engine == "fast" and not search.callbacks and not search.offer_state
+    return (
+        is_long and is_compiled and search.lanes > WIDTH and np.ptp(search.move_records["upset"][choice.heuristics]) > 0
+    )
 
 
 @contextlib.contextmanager
-def grouped(state: State, blocks: Blocks, upsets: np.ndarray) -> Iterator[None]:
-    """`upsets` says for each lane how far its heuristic upsets the flows."""
+def grouped(search: "Search", choice: Choice) -> Iterator[None]:
+    """Within this, lanes whose heuristics upset the flows alike share blocks, where that pays."""
+    if not (isinstance(choice, Hold) and _pays(search, choice)):
+        yield
+        return
+    state, blocks = search.state, search.hydraulics.blocks
+    upsets = search.move_records["upset"][choice.heuristics]
     order = np.argsort(upsets, kind="stable")
     places = np.flatnonzero(order != np.arange(len(order)))
     _move(state, blocks, order[places], places)

@@ -1,24 +1,9 @@
-"""The annealers that `wdn_baselines.tuning` found on generated networks.
-
-"tuned" and the mix are part of the dynamics of WDN/Control-v0, and "paced" of version 1. Better ones need a new name
-and a new ID.
-"""
+"""The mixes of heuristics that were tuned on generated networks. `MIX` is part of the dynamics of WDN/Control-v0."""
 
 import numpy as np
 
-from wdn_gym.inputs.specification import Specification
-from wdn_gym.search.acceptance import Anneal
-from wdn_gym.search.penalty import Penalty
+from wdn_gym.formulation.specification import Specification
 
-RULES = {
-    "tuned": Anneal(
-        hot=0.74, cold=0.0037, memory=True, follow_ups=2, retreat=1000, penalty=Penalty(rise=0.002, fall=1.9)
-    ),
-    "paced": Anneal(
-        hot=0.5, cold=0.007, memory=True, follow_ups=2, retreat=1000, penalty=Penalty(rise=0.002, fall=2.5, pace=25)
-    ),
-    "mending": Anneal(hot=0.15, cold=0.007, memory=True, retreat=50, penalty=Penalty(rise=0.002, fall=0.3, pace=25)),
-}
 MIX = {
     "step_one": 0.51,
     "step_some": 0.6,
@@ -35,18 +20,19 @@ MIX = {
     "resize": 1.14,
     "reroute": 2.13,
 }
-MENDING_MIX = {"mend": 1.0, "forgo": 10.0, "invest": 10.0, "rebuild": 3.0, "bypass": 2.0, "throttle": 4.0}
+REHABILITATION_MIX = {"mend": 1.0, "forgo": 10.0, "invest": 10.0, "rebuild": 3.0, "bypass": 2.0, "throttle": 4.0}
 
 
-def mending_set(problem: Specification) -> list[str]:
-    """The ledger knows only least pressures. Other limits need heuristics that look elsewhere."""
+def rehabilitation_heuristics(problem: Specification) -> list[str]:
+    """The active set knows only least pressures. Other limits need heuristics that look elsewhere."""
     capped = np.isfinite(problem.pressure_limits()[1]).any() or np.isfinite(problem.velocity_limits()).any()
     others = capped or len(problem.tank_limits) or not problem.steady
-    mending = [name for name in MENDING_MIX if name != "throttle"] if problem.rules else ["mending"]  # None may narrow.
-    return [*mending, *(["repair", "slow", "step_one", "change_one", "remove"] if others else [])]
+    without_narrowing = [name for name in REHABILITATION_MIX if name != "throttle"]
+    elsewhere = ["repair", "slow", "step_one", "change_one", "remove"] if others else []
+    return [*(without_narrowing if problem.rules else ["mending"]), *elsewhere]
 
 
 def mix_for(heuristics: tuple[str, ...]) -> np.ndarray:
     """The tuned weights. A heuristic that they do not cover gets their median."""
     usual = float(np.median(list(MIX.values())))
-    return np.array([(MIX | MENDING_MIX).get(name, usual) for name in heuristics])
+    return np.array([(MIX | REHABILITATION_MIX).get(name, usual) for name in heuristics])

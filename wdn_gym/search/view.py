@@ -1,14 +1,13 @@
 """What a user's own heuristic, acceptance rule or reward may see."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from wdn_gym.hydraulics.engine import Solution
-from wdn_gym.problems.problem import Problem
-from wdn_gym.search.state import State
+from wdn_gym.problem.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -39,28 +38,3 @@ class Lane:
     @cached_property
     def solution(self) -> Solution:
         return self._solve()
-
-
-@dataclass(frozen=True)
-class Trace:
-    """How one lane's search went. Phases are equal parts of the budget."""
-
-    evaluations_to_best: int
-    curve: np.ndarray  # the best feasible cost at each of `state.SHARES` of the budget, or infinity
-    heuristics: list[str]  # Each name once, however many offers it makes.
-    usage: np.ndarray  # [phase, heuristic]
-    controls: np.ndarray  # [phase, (temperature, penalty weight)]
-
-
-def trace_of(state: State, lane: int, heuristics: Sequence[str]) -> Trace:
-    """A heuristic that is listed more than once has one column."""
-    logs = state.logs
-    record = state.lanes[lane]
-    best = record["points"]["best"]
-    curve = logs.curve[lane].copy()
-    curve[record["statistics"]["marks"] :] = np.inf if best["violation"] else best["cost"]
-    controls = np.column_stack([logs.controls["temperature"][lane], logs.controls["weight"][lane]])
-    names = list(dict.fromkeys(heuristics))
-    usage = np.zeros((len(logs.usage[lane]), len(names)), np.int64)
-    np.add.at(usage.T, [names.index(name) for name in heuristics], logs.usage[lane].T)
-    return Trace(int(record["progress"]["best_at"]), curve, names, usage, controls)

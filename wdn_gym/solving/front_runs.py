@@ -11,12 +11,22 @@ import numpy as np
 from wdn_gym.fronts import objectives as goals
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.measures import nondominated
-from wdn_gym.problems.problem import Problem
+from wdn_gym.problem.problem import Problem
+from wdn_gym.solving.clock import Watcher
 from wdn_gym.solving.method import FrontMethod
-from wdn_gym.solving.runs import Watcher
 
 MARKS, SKETCH = 10, 100  # A run keeps so many sketches of its archive, of at most so many points.
 CALM_GENERATIONS, CALM_CHANGE = 200, 0.0005  # Raad et al.'s test of convergence.
+
+
+@dataclass(frozen=True)
+class FrontTrace:
+    """How a run went."""
+
+    heuristics: list[str]
+    usage: list[list[int]]  # [phase, heuristic]
+    sketches: list[list[list[float]]]  # Of the archive, as the run goes on.
+    weights: list[list[list[float]]]  # What its selector had learned, likewise.
 
 
 @dataclass(frozen=True)
@@ -31,7 +41,7 @@ class Front:
     objectives: list[str]
     points: list[list[float]] = field(repr=False)
     designs: list[list[int]] = field(repr=False)
-    trace: dict[str, Any] = field(repr=False, compare=False)
+    trace: FrontTrace = field(repr=False, compare=False)
 
 
 def front_budget(problem: Problem) -> int:
@@ -62,24 +72,23 @@ def joined(front: Front, other: Front) -> Front:
     return replace(front, points=points.tolist(), designs=designs.tolist(), evaluations=evaluations, seconds=seconds)
 
 
-def _evolve(run: Evolution, method: FrontMethod, seconds: float, converge: bool, watcher: Watcher | None) -> dict:
+def _evolve(run: Evolution, method: FrontMethod, seconds: float, converge: bool, watcher: Watcher | None) -> FrontTrace:
     began, volumes = time.perf_counter(), deque[float](maxlen=CALM_GENERATIONS + 1)
-    trace: dict[str, list] = {"sketches": [], "weights": []}
+    sketches: list = []
+    weights: list = []
     for _ in method.evolve(run):
         share = max(run.evaluations / run.budget, (time.perf_counter() - began) / seconds)
-        while len(trace["sketches"]) < min(int(share * MARKS), MARKS):
+        while len(sketches) < min(int(share * MARKS), MARKS):
             count = len(run.archive.values)
-            trace["sketches"].append(
-                run.archive.values[np.linspace(0, count - 1, min(count, SKETCH), dtype=int)].tolist()
-            )
-        while run.weights is not None and len(trace["weights"]) < min(int(share * 5 * MARKS), 5 * MARKS):
-            trace["weights"].append(run.weights.round(4).tolist())
+            sketches.append(run.archive.values[np.linspace(0, count - 1, min(count, SKETCH), dtype=int)].tolist())
+        while run.weights is not None and len(weights) < min(int(share * 5 * MARKS), 5 * MARKS):
+            weights.append(run.weights.round(4).tolist())
         if converge:
             volumes.append(run.hypervolume())
         calm = len(volumes) == volumes.maxlen and volumes[-1] < volumes[0] * (1 + CALM_CHANGE)
         if share >= 1 or calm or (watcher and watcher(share)):
             break
-    return trace | {"heuristics": list(run.heuristics), "usage": run.usage.tolist()}
+    return FrontTrace(list(run.heuristics), run.usage.tolist(), sketches, weights)
 
 
 def run_fronts(

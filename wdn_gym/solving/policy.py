@@ -6,27 +6,24 @@ import inspect
 import io
 import random
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from wdn_gym.envs.episodes import Episodes, SearchEpisodes
-from wdn_gym.envs.generations import FrontEpisodes, generations_for
-from wdn_gym.envs.offers import OfferEpisodes
-from wdn_gym.envs.single import SingleEnv
+from wdn_gym.envs.episodes import Episodes
+from wdn_gym.envs.generations import Generations
+from wdn_gym.envs.single import Env
 from wdn_gym.errors import InputError
 from wdn_gym.fronts.evolution import Evolution
-from wdn_gym.fronts.watch import Watched
-from wdn_gym.problems.problem import Problem
-from wdn_gym.search.choices import Choice, checked_indices
+from wdn_gym.problem.problem import Problem
+from wdn_gym.search.choices import Choice
 from wdn_gym.search.core import Search
-from wdn_gym.solving.method import FRONT_PARTS, FrontMethod, Method
+from wdn_gym.solving.method import FRONT_PARTS, SEARCH_PARTS, FrontMethod, Method
 
-_SET_BY_THE_RUN = ("problem", "budget", "evaluations", "engine", "threads", "max_episode_steps")
-_SEARCH_PARTS = ("heuristics", "acceptance", "start")
+_SET_BY_THE_RUN = ("problem", "budget", "engine", "threads", "max_episode_steps")
 
 
 class Policy:
@@ -61,18 +58,21 @@ class Policy:
     def _method(self, problem: Problem) -> Method | FrontMethod:
         """The model is tried on a first step, so that a misfit is found before any run."""
         env = self._environment(problem)
-        episodes: Any = env._episodes
-        env.reset(seed=0, options=None if isinstance(episodes, FrontEpisodes) else {"design": problem.n_options - 1})
+        episodes = env.episodes
+        is_front = isinstance(episodes, Generations)
+        env.reset(seed=0, options=None if is_front else {"design": problem.n_options - 1})
         with _seeded(self.model, 0):
-            episodes.step(_Player(self, 1).act(episodes))
-        options = episodes.options
-        if isinstance(episodes, FrontEpisodes):
-            parts = {name: options[name] for name in FRONT_PARTS if name in options}
-            return FrontMethod(partial(self._evolve, episodes.pace), **parts)
-        parts = {name: options[name] for name in _SEARCH_PARTS if name in options}
-        return Method(partial(self._select, episodes), offers=isinstance(episodes, OfferEpisodes), **parts)
+            episodes.step(_Player(self, 1, lambda *shape: np.full(shape, 0.5)).act(episodes))
+        parts = {
+            name: value
+            for name, value in episodes.options.items()
+            if name in (FRONT_PARTS if is_front else SEARCH_PARTS)
+        }
+        if isinstance(episodes, Generations):
+            return FrontMethod(partial(self._evolve, episodes), **parts)
+        return Method(partial(self._select, episodes), **parts)
 
-    def _environment(self, problem: Problem) -> SingleEnv:
+    def _environment(self, problem: Problem) -> Env:
         """It is checked against the model's spaces, if the model has any."""
         options = {name: value for name, value in self.env_kwargs.items() if name not in _SET_BY_THE_RUN}
         own: Any = getattr(self.model, "observation_space", None)
@@ -83,7 +83,7 @@ class Policy:
         except (gymnasium.error.Error, ModuleNotFoundError) as error:
             raise InputError(f"the policy's environment cannot be made: {error}") from None
         env = made.unwrapped
-        if not isinstance(env, SingleEnv) or (made.spec and made.spec.additional_wrappers):
+        if not isinstance(env, Env) or (made.spec and made.spec.additional_wrappers):
             raise InputError(f"{self.env_id} is no bare environment of wdn-gym. Put what wrappers do into `predict`")
         for name in ("observation_space", "action_space"):
             theirs = getattr(self.model, name, None)
@@ -94,42 +94,42 @@ class Policy:
                 )
         return env
 
-    def _select(self, template: SearchEpisodes, search: Search) -> Iterator[Choice]:
-        episodes: Any = copy.copy(template)
+    def _select(self, template: Episodes, search: Search) -> Iterator[Choice]:
+        episodes = copy.copy(template)
         episodes.search = search
-        player = _Player(self, search.lanes)
-        with _seeded(self.model, int(search.uniform(1)[0, 0] * 2**32)), _fresh_noise(self.model, search.lanes):
+        player = _Player(self, search.lanes, lambda lanes, count: search.uniform(count))
+        seed = 0 if player.takes_draws else int(search.uniform(1)[0, 0] * 2**32)
+        with _seeded(self.model, seed), _fresh_noise(self.model, search.lanes):
             while True:
                 yield episodes.choice(player.act(episodes))
 
-    def _evolve(self, pace: tuple[int, int | None], run: Evolution) -> Iterator[None]:
-        watched = Watched(run)
-        player = _Player(self, 1)
+    def _evolve(self, template: Generations, run: Evolution) -> Iterator[None]:
+        episodes = template.of(run)
+        player = _Player(self, 1, lambda *shape: run.rng.random(shape))
         seed = int(copy.deepcopy(run.rng).integers(2**32))  # The run's own draws stay as in the environment.
         with _seeded(self.model, seed):
             while True:
                 yield
-                (action,) = checked_indices(player.predict(watched.observe()[None], None), 1, len(run.heuristics))
-                watched.step(action, generations_for(run, *pace))
+                episodes.step(player.act(episodes))
 
 
 class _Player:
-    """A model's way through one episode in each lane."""
+    """A model's way through one episode in each lane. If it takes `draws`, its random numbers are the lanes' own."""
 
-    def __init__(self, policy: Policy, lanes: int) -> None:
+    def __init__(self, policy: Policy, lanes: int, draws: Callable[..., np.ndarray]) -> None:
         self._predict = policy.model.predict
+        taken = inspect.signature(self._predict).parameters
+        self.takes_draws = "draws" in taken
+        self._takes_masks = "action_masks" in taken
         self._options: dict[str, Any] = {} if policy.deterministic is None else {"deterministic": policy.deterministic}
-        self._takes_masks = "action_masks" in inspect.signature(self._predict).parameters
+        self._options |= {"draws": draws} if self.takes_draws else {}
         self._state = None
         self._starts = np.ones(lanes, bool)
 
-    def act(self, episodes: Episodes) -> np.ndarray:
-        masks = episodes.action_masks() if isinstance(episodes, OfferEpisodes) else None
-        return self.predict(episodes.observations(), masks)
-
-    def predict(self, observations: Any, masks: np.ndarray | None) -> np.ndarray:
-        options = self._options | {"action_masks": masks} if self._takes_masks else self._options
-        answer = self._predict(observations, self._state, self._starts, **options)
+    def act(self, episodes: Episodes | Generations) -> np.ndarray:
+        if self._takes_masks:
+            self._options["action_masks"] = episodes.action_masks() if episodes.offers else None
+        answer = self._predict(episodes.observations(), self._state, self._starts, **self._options)
         if not isinstance(answer, tuple) or len(answer) != 2 or np.shape(answer[0])[:1] != self._starts.shape:
             raise InputError(
                 f"predict is given a batch of {len(self._starts)} observations, and must return (actions, state) "

@@ -1,36 +1,34 @@
-"""Running a method: a lane a seed, and every result scored by EPANET."""
+"""Running a method, a lane a seed."""
 
-import itertools
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, runtime_checkable
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from wdn_gym.errors import whole_number
 from wdn_gym.hydraulics.engine import Engine
-from wdn_gym.problems.problem import Problem, evaluations
-from wdn_gym.search import tuned
-from wdn_gym.search.acceptance import Anneal
-from wdn_gym.search.choices import Choice, Hold, Mix, Scored
+from wdn_gym.problem.problem import Evaluation, Problem, evaluation
 from wdn_gym.search.core import Search
-from wdn_gym.search.offers.core import OfferSearch
+from wdn_gym.search.look_ahead import LookAhead, can_look_ahead
+from wdn_gym.solving.clock import Clock, Watcher
 from wdn_gym.solving.method import Method
-
-_PULSE = 0.1  # Seconds between looks at the clock, the progress bar and Ctrl-C.
-# How many times as hot as the first leg the later ones begin, in turn. Where few pipes are laid, or two routes
-# differ by whole mains, only a hot leg can cross from one to the other.
-_HEATS = (16.0, 4.0, 1.0)
-Row = dict[str, Any]  # A `Run` or a `Front`, as a study stores it.
-Watcher = Callable[[float], bool | None]  # Told the share done. It returns True to stop the run early.
+from wdn_gym.solving.restarts import Restarts
+from wdn_gym.solving.verify import candidates_of, first_feasible
+from wdn_gym.step.acceptance import Anneal
 
 
-@runtime_checkable
-class ShowsCost(Protocol):
-    """A watcher that is also told the best feasible cost."""
+@dataclass(frozen=True)
+class Trace:
+    """How a run went. Phases are equal parts of the budget."""
 
-    def show_cost(self, cost: float) -> None: ...
+    curve: list[float | None]  # The best feasible cost at each of `state.SHARES` of the budget.
+    heuristics: list[str]  # Each name once, however many offers it makes.
+    usage: list[list[int]]  # [phase, heuristic]
+    controls: list[list[float]]  # [phase, (temperature, penalty weight)]
+    objective: tuple[float, float]  # The first, and the lowest.
+    anneals: bool = False
+    solves: int = 0
 
 
 @dataclass(frozen=True)
@@ -48,47 +46,25 @@ class Run:
     seconds: float
     design: list[int] = field(repr=False)
     resilience: float
-    trace: dict[str, Any] = field(repr=False, compare=False)
+    trace: Trace = field(repr=False, compare=False)
 
 
-class _Pace:
-    """Cuts long choices into slices, which changes no result, and moves the budget to meet a deadline."""
-
-    def __init__(self, search: Search, seconds: float | None, watcher: Watcher | None) -> None:
-        self.search, self.seconds, self.watcher, self.most = search, seconds, watcher, search.budget
-        self.began = self.looked = time.perf_counter()
-        self.spent, self.slice, self.rate, self.stopped = 1, 4, 0.0, False
-        self.pulse = _PULSE if seconds is None else min(_PULSE, seconds / 50)
-        if seconds is not None:
-            search.set_budget(min(self.most, int(1000 * seconds) + 100))
-
-    def slices(self, choice: Choice) -> Iterator[Choice]:
-        must_stay_whole = self.search.looks_ahead and self.seconds is None  # Its course depends on where steps end.
-        if not isinstance(choice, Hold | Mix | Scored) or choice.repeat == 1 or must_stay_whole:
-            yield choice
-            return
-        left = choice.repeat
-        while left > 0:
-            began, size = time.perf_counter(), min(left, self.slice)
-            yield replace(choice, repeat=size)
-            self.slice = max(min(int(size * self.pulse / (time.perf_counter() - began)), 4 * self.slice), 1)
-            left -= size
-
-    def finished(self) -> bool:
-        now, search = time.perf_counter(), self.search
-        if now - self.looked >= self.pulse / 2 or (self.seconds is not None and search.done.all()):
-            spent = int(search.evaluations.max())
-            if self.seconds is not None:
-                rate = (spent - self.spent) / (now - self.looked)
-                self.rate += (rate - self.rate) * (0.2 if self.rate else 1)
-                left = max(self.began + self.seconds - now, 0)
-                search.set_budget(min(self.most, spent + int(self.rate * left)))
-            self.spent, self.looked = spent, now
-            if isinstance(self.watcher, ShowsCost):
-                cost, violation = search.scores()
-                self.watcher.show_cost(float(cost.min(where=violation == 0, initial=np.inf)))
-            self.stopped = bool(self.watcher and self.watcher(spent / search.budget))
-        return self.stopped or np.count_nonzero(search.done) == search.lanes
+def trace_of(search: Search, lane: int, first: float = np.nan) -> Trace:
+    """`first` is the objective that the lane began with."""
+    logs = search.state.logs
+    best = search.point("best", lane)
+    curve = logs.curve[lane].copy()
+    curve[search.live.statistics.marks[lane] :] = best.cost if best.feasible else np.inf
+    names = list(dict.fromkeys(search.heuristics))
+    return Trace(
+        curve=[round(cost, 2) if cost < np.inf else None for cost in curve.tolist()],
+        heuristics=names,
+        usage=(logs.usage[lane] @ (np.array(search.heuristics)[:, None] == names)).tolist(),
+        controls=[list(pair) for pair in logs.controls[lane].tolist()],
+        objective=(first, float(search.objective("leader")[lane])),
+        anneals=isinstance(search.rule, Anneal),
+        solves=int(search.solves[lane]),
+    )
 
 
 def costs_least(problem: Problem, cost: Any, violation: Any) -> Any:
@@ -96,82 +72,65 @@ def costs_least(problem: Problem, cost: Any, violation: Any) -> Any:
     return (violation == 0) & (cost <= problem.fixed_cost * (1 + 1e-9))
 
 
-def search_for(problem: Problem, method: Method, lanes: int, **options: Any) -> Search:
-    """Nothing is solved yet. `options` go to `Search`."""
-    kind = OfferSearch if method.offers else Search
-    parts: dict[str, Any] = {"heuristics": method.heuristics, "acceptance": method.acceptance, "start": method.start}
-    return kind(problem, lanes, ahead=bool(method.ahead), **parts, **options)
-
-
 class Runner:
-    """A method on some seeds, a lane each. Making one solves the first designs, and so compiles what is needed."""
+    """A method on some seeds. Making one solves the first designs, and so compiles what is needed."""
 
     def __init__(self, problem: Problem, method: Method, seeds: Sequence[int], **options: Any) -> None:
         """`options` go to `Search`."""
         self.method = method
-        sized = method.start not in ("largest", "random")
-        self.search = search_for(problem, method, len(seeds), **options)
-        self._restart_after = whole_number("restart_after", method.restart_after, 0) if sized else 0
+        self.seeds = seeds
+        self.search = Search(problem, len(seeds), **method.parts(), **options)
+        self.seconds = 0.0
+        self._ahead = LookAhead(self.search) if method.ahead and can_look_ahead(self.search) else None
+        self._restarts = Restarts(self.search, method.restart_after)
         self._start = self.search.begin(seeds)
+        self._first = self.search.objective().copy()
 
     def run(self, seconds: float | None = None, watcher: Watcher | None = None) -> Search:
+        began = time.perf_counter()
+        problem = self.search.problem
+        if not (problem.is_own and costs_least(problem, *self.search.scores()).all()):
+            is_sliced = seconds is not None or not self._ahead  # Looking ahead, a course depends on where steps end.
+            self._spend(Clock(self.search, seconds, watcher), is_sliced)
+        self.seconds = time.perf_counter() - began
+        return self.search
+
+    def _spend(self, clock: Clock, is_sliced: bool) -> None:
         """The one loop that every method runs in."""
-        search = self.search
-        pace = _Pace(search, seconds, watcher)
-        if search.problem.is_own and costs_least(search.problem, *search.scores()).all():
-            return search
+        step = (self._ahead or self.search).step
         start = self._start
-        began = 0
-        heats = itertools.cycle(_HEATS)
+        self._restarts.plan()
         while True:
-            self._plan_leg(began)
             for _ in start:
-                if pace.finished():
-                    return search
-                self._plan_leg(began)
-            pieces = (piece for choice in self.method.selector(search) for piece in pace.slices(choice))
-            for piece in pieces:
-                search.step(piece, observe=self.method.observes)
-                if pace.finished():
-                    return search
-                if self._plan_leg(began):
+                if clock.finished():
+                    return
+                self._restarts.plan()
+            choices = self.method.selector(self.search)
+            for choice in (piece for whole in choices for piece in clock.slices(whole)) if is_sliced else choices:
+                step(choice)
+                if clock.finished():
+                    return
+                if self._restarts.plan():
                     break
             else:
-                return search
-            began = int(search.evaluations.max())
-            self._plan_leg(began)
-            start = search.restart(next(heats))
+                return
+            start = self._restarts.restart()
 
-    def _plan_leg(self, began: int) -> bool:
-        """Share the rest of the budget, which a clock can move, among equal legs. Returns whether this one is over."""
-        if not self._restart_after:
-            return False
-        left = self.search.budget - began
-        spent = int(self.search.evaluations.max())
-        ends = max(began + left // max(left // self._restart_after, 1), spent)
-        self.search.end_leg_at(ends)
-        return spent == ends
-
-
-def certified(search: Search) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Each lane's design, with EPANET's scores.
-
-    The engines can disagree on a design within a tenth of a millimetre of a limit. The cheapest of the lane's earlier
-    bests that EPANET passes then stands in.
-    """
-    problem, designs = search.problem, search.designs().copy()
-    judge = Engine(problem, "epanet")  # Its own, so that searches in other threads need not wait for it.
-    scores = evaluations(judge, designs)
-    for lane in np.flatnonzero((search.scores()[1] == 0) & (scores["violation"] > 0)).tolist():
-        former = search.former_designs(lane)
-        for design in former[judge.costs(former).argsort(kind="stable")]:
-            found = evaluations(judge, design[None])
-            if found["violation"][0] == 0:
-                designs[lane] = design
-                for name, values in scores.items():
-                    values[lane] = found[name][0]
-                break
-    return designs, scores
+    def result(self, lane: int, label: str, verified: Evaluation) -> Run:
+        return Run(
+            problem=self.search.problem.name,
+            method=label,
+            seed=int(self.seeds[lane]),
+            evaluations=int(self.search.evaluations[lane]),
+            cost=round(verified.cost, 6),
+            violation=verified.violation,
+            feasible=verified.feasible,
+            evaluations_to_best=int(self.search.live.progress.best_at[lane]),
+            seconds=self.seconds / len(self.seeds),
+            design=verified.design.tolist(),
+            resilience=verified.resilience,
+            trace=trace_of(self.search, lane, float(self._first[lane])),
+        )
 
 
 def run_seeds(
@@ -184,41 +143,12 @@ def run_seeds(
     watcher: Watcher | None = None,
     **options: Any,
 ) -> list[Run]:
-    """`options` go to `Search`. The clock starts once the first designs are solved, and so after compiling."""
+    """A run for each seed, scored by EPANET. `options` go to `Search`."""
     runner = Runner(problem, method, seeds, **options)
-    began, first = time.perf_counter(), runner.search.objective().copy()
     search = runner.run(seconds, watcher)
-    each = (time.perf_counter() - began) / len(seeds)
-    designs, scores = certified(search)
-
-    def result(lane: int) -> Run:
-        trace = search.trace(lane)
-        return Run(
-            problem=problem.name,
-            method=label,
-            seed=int(seeds[lane]),
-            evaluations=int(search.evaluations[lane]),
-            cost=round(float(scores["cost"][lane]), 6),
-            violation=float(scores["violation"][lane]),
-            feasible=bool(scores["violation"][lane] == 0),
-            evaluations_to_best=trace.evaluations_to_best,
-            seconds=each,
-            design=designs[lane].tolist(),
-            resilience=float(scores["resilience"][lane]),
-            trace={
-                "curve": [round(cost, 2) if cost < np.inf else None for cost in trace.curve.tolist()],
-                "heuristics": trace.heuristics,
-                "usage": trace.usage.tolist(),
-                "anneals": method.acceptance in ("anneal", *tuned.RULES) or isinstance(method.acceptance, Anneal),
-                "solves": int(search.solves[lane]),
-                "controls": trace.controls.tolist(),
-                "objective": [float(first[lane]), float(search.objective("leader")[lane])],
-            }
-            | ({"overruled": own.tolist()} if ((own := search.designs()[lane]) != designs[lane]).any() else {}),
-        )
-
-    return [result(lane) for lane in range(len(seeds))]
-
-
-def best_of(runs: Sequence[Run]) -> Run:
-    return min(runs, key=lambda run: (run.violation, run.cost))
+    epanet = Engine(problem, "epanet")  # Its own, so that searches in other threads need not wait for it.
+    results = (
+        first_feasible(evaluation(epanet, design) for design in candidates_of(search, lane))
+        for lane in range(len(seeds))
+    )
+    return [runner.result(lane, label, result) for lane, result in enumerate(results)]

@@ -1,28 +1,35 @@
-"""The two calls that answer a problem: `solve` for the least cost, and `pareto` for a trade-off."""
+"""`solve`: choose a method, run it, and have EPANET verify the file of its best design."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
+
+import numpy as np
 
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.compiled.threads import cores, thread_pool
-from wdn_gym.errors import InputError, given_budget, whole_number
-from wdn_gym.fronts.objectives import DEFAULT as DEFAULT_OBJECTIVES
+from wdn_gym.errors import InputError, whole_number
 from wdn_gym.hydraulics.coverage import needs_a_run
 from wdn_gym.hydraulics.engine import resolve
-from wdn_gym.problems.loading import Source, load
-from wdn_gym.problems.problem import Problem
-from wdn_gym.solving.front_runs import Front, front_budget, joined, run_fronts
-from wdn_gym.solving.method import Method, front_method_for, method_for
-from wdn_gym.solving.runs import Run, Watcher, best_of, run_seeds, search_for
-from wdn_gym.solving.towns import solve_town
+from wdn_gym.problem.loading import Source, load
+from wdn_gym.problem.problem import Problem
+from wdn_gym.problem.verdict import Verdict, verdict_on
+from wdn_gym.search.core import Search
+from wdn_gym.search.look_ahead import can_look_ahead
+from wdn_gym.solving.clock import Watcher
+from wdn_gym.solving.lookup import method_for
+from wdn_gym.solving.method import Method
+from wdn_gym.solving.runs import Run, Runner, costs_least
+from wdn_gym.solving.unmendable import Unmendable, nothing_is_left, repaired, set_aside
+from wdn_gym.solving.verify import candidates_of, first_feasible
 
-DEFAULT_FRONT_METHOD = "sweep"
-_PILOT, _PILOT_RATE = 0.1, 10_000  # The most of the time, and of evaluations for each second, that a first run takes.
 _LARGE = 400  # Links. From about here `pretrained` wins at equal time on the fast engine too, in steady state.
+_REPAIR = 30  # Evaluations by EPANET, where it fails a design that the fast engine passes.
+_WITHOUT_RULES = 1 / 3  # Of the time, for pricing the rules of building.
 
 
 class Player(Protocol):
@@ -31,11 +38,23 @@ class Player(Protocol):
     env_id: str
 
 
-def _label(method: object) -> str:
+@dataclass(frozen=True)
+class Answer(Run):
+    """A run, with what `solve` found beside the design."""
+
+    verdict: Verdict = field(repr=False, compare=False)
+    unmendable: Unmendable = field(repr=False)
+    rest: Problem = field(repr=False, compare=False)  # Without what is unmendable.
+    meets_the_rest: bool = field(repr=False)
+    gives_up: bool = field(repr=False)  # There was nothing left to design for, so nothing is changed.
+    cost_without_rules: float | None = field(repr=False)
+
+
+def label_of(method: object) -> str:
     return str(method) if isinstance(method, str | Path) else "custom"
 
 
-def _check_time(seconds: float | None) -> None:
+def check_time(seconds: float | None) -> None:
     if seconds is not None and not 0 < seconds < math.inf:
         raise InputError(f"the time must be above 0, not {seconds}")
 
@@ -50,110 +69,114 @@ def solve(
     seed: int = 0,
     engine: str = "auto",
     watcher: Watcher | None = None,
-    evaluations: int | None = None,
-) -> Run:
+) -> Answer:
     """The best design that a method finds. The result's `evaluations` and `seconds` are those of all its runs.
 
     The default method is `pretrained` where it wins at equal time: on EPANET, or in steady state with 400 links or
-    more. Elsewhere it is `anneal`, and so it is for a town that is mended.
+    more. Elsewhere it is `anneal`, and so it is for rehabilitation.
     On a user's network, the result is never worse than the pipes as they stand.
 
     Each run has a `budget` of evaluations, by default the problem's, and there is one. With `seconds` the clock
-    bounds them instead, and there are enough runs to use every core. `evaluations` is another name for `budget`.
+    bounds them instead, and there are enough runs to use every core.
     """
     problem = load(problem)
-    budget = given_budget(budget, evaluations)
-    _check_time(seconds)
+    check_time(seconds)
+    method = _default_method(problem, engine) if method is None else method
     runs = None if runs is None else whole_number("runs", runs, 1)
-    search = partial(
-        _search, method=method, budget=budget, runs=runs, seed=whole_number("seed", seed, 0), engine=engine
-    )
-    return solve_town(problem, search, seconds, engine, watcher)
+    run = partial(_run, method=method, budget=budget, runs=runs, seed=whole_number("seed", seed, 0), engine=engine)
+
+    began = time.perf_counter()
+    rest, unmendable = set_aside(problem, engine)
+    seconds = seconds and max(seconds - (time.perf_counter() - began), seconds / 2)
+    has_building_rules = bool(problem.tapers) or any(decision.members for decision in problem.decisions)
+    runners = run(rest, seconds and seconds * (1 - _WITHOUT_RULES if has_building_rules else 1), watcher)
+    runner, lane = _best_lane(runners)
+    searches = [each.search for each in runners]
+    took = max(each.seconds for each in runners)
+
+    verdict = first_feasible(verdict_on(rest, design) for design in _candidates(runner.search, lane, searches))
+    meets_the_rest = verdict.result.feasible
+    gives_up = not meets_the_rest and nothing_is_left(problem, rest, engine)
+    if unmendable:
+        verdict = verdict_on(problem, np.array(problem.existing) if gives_up else verdict.result.design)
+
+    cost_without_rules = None
+    cost = verdict.result.cost
+    if has_building_rules and meets_the_rest and not costs_least(rest, cost, 0) and not (watcher and watcher(1.0)):
+        stopper = watcher and (lambda share: watcher(share))  # It is shown no cost, as another problem's would mislead.
+        free = run(rest.without_building_rules(), seconds and seconds * _WITHOUT_RULES, stopper)
+        best, place = _best_lane(free)
+        point = best.search.point("best", place)
+        cost_without_rules = round(min(point.cost, cost) if point.feasible else cost, 6)
+        searches += [each.search for each in free]
+        took += max(each.seconds for each in free)
+
+    found = runner.result(lane, label_of(method), verdict.result)
+    trace = replace(found.trace, solves=sum(int(search.solves.sum()) for search in searches))
+    found = replace(found, evaluations=sum(int(s.evaluations.sum()) for s in searches), seconds=took, trace=trace)
+    return Answer(*vars(found).values(), verdict, unmendable, rest, meets_the_rest, gives_up, cost_without_rules)  # type: ignore[call-arg]
 
 
-def _search(
+def _default_method(problem: Problem, engine: str) -> str:
+    is_fast = resolve(problem, engine) == "fast"
+    suits_anneal = is_fast and (len(problem.network.links) < _LARGE or needs_a_run(problem))
+    return "anneal" if problem.is_rehabilitation or suits_anneal else "pretrained"
+
+
+def _run(
     problem: Problem,
     seconds: float | None,
     watcher: Watcher | None,
     *,
-    method: str | Path | Method | Player | None,
-    budget: int | None,
+    method: Any,
     runs: int | None,
     seed: int,
-    engine: str,
-) -> Run:
-    fast = resolve(problem, engine) == "fast"
-    if method is None:
-        suits_anneal = fast and (len(problem.network.links) < _LARGE or needs_a_run(problem))
-        method = "anneal" if problem.mends or suits_anneal else "pretrained"
+    **options: Any,
+) -> list[Runner]:
+    """One search whose threads take blocks of lanes or, where blocks gain nothing, a search for each core."""
     chosen = method_for(method, problem)
-    # A search gives a thread whole blocks of lanes. EPANET, mending and looking ahead gain nothing from those.
-    budget = budget if seconds is None else budget or 2**60
-    timed_ahead = chosen.ahead and seconds is not None and runs is None
-    ahead = timed_ahead and search_for(problem, chosen, 1, engine=engine, budget=budget).looks_ahead
-    in_blocks = fast and not problem.mends and not ahead
-    count = runs or (1 if seconds is None else cores() * (WIDTH if in_blocks else 1))
-    seeds = range(seed, seed + count)
-    work = partial(
-        run_seeds, problem, chosen, _label(method), budget=budget, engine=engine, seconds=seconds, watcher=watcher
+    in_blocks = resolve(problem, options["engine"]) == "fast" and not problem.is_rehabilitation
+    if seconds is not None:
+        options["budget"] = options["budget"] or 2**60
+    if runs is None and seconds is None:
+        runs = 1
+    elif runs is None:
+        if in_blocks and chosen.ahead:
+            in_blocks = not can_look_ahead(Search(problem, **chosen.parts(), **options))
+        runs = cores() * WIDTH if in_blocks else cores()
+    count = 1 if in_blocks else min(cores(), runs)
+
+    def run_share(first: int) -> Runner:
+        seeds = range(seed + first, seed + runs, count)
+        runner = Runner(problem, chosen, seeds, threads=None if in_blocks else 1, **options)
+        runner.run(seconds, watcher)
+        return runner
+
+    return list((map if count == 1 else thread_pool().map)(run_share, range(count)))
+
+
+def _best_lane(runners: list[Runner]) -> tuple[Runner, int]:
+    lanes = ((runner, lane) for runner in runners for lane in range(runner.search.lanes))
+    return min(lanes, key=lambda pair: pair[0].search.best_value[pair[1]])
+
+
+def _candidates(search: Search, lane: int, searches: list[Search]) -> Iterator[np.ndarray]:
+    """The designs for EPANET to try in turn, from the best lane of all. A search by EPANET is added to `searches`."""
+    problem = search.problem
+    best = search.point("best", lane)
+    existing = problem.existing if problem.is_own else None
+    if existing is not None and (existing != best.design).any():
+        today = problem.evaluate(existing, search.engine)
+        if (today.violation, today.cost) < (best.violation, best.cost):
+            yield existing
+    own = candidates_of(search, lane)
+    yield next(own)
+    if not best.feasible:
+        return
+    others = list(own) + [d for s in searches for d in s.designs()[s.scores()[1] == 0] if (d != best.design).any()]
+    if search.engine == "fast" and (problem.is_rehabilitation or needs_a_run(problem)):
+        searches.append(repaired(problem, "epanet", _REPAIR, best.design))
+        others.append(searches[-1].designs()[0])
+    yield from sorted(
+        others + ([] if existing is None else [existing]), key=lambda d: float(search.hydraulics.costs(d))
     )
-    searches = 1 if in_blocks else min(cores(), count)
-    if searches == 1:
-        parts = [work(seeds, threads=None if in_blocks else 1)]
-    else:
-        parts = list(thread_pool().map(partial(work, threads=1), [seeds[k::searches] for k in range(searches)]))
-    results = [run for part in parts for run in part]
-    took = max(sum(run.seconds for run in part) for part in parts)
-    best = best_of(results)
-    trace = best.trace | {"solves": sum(run.trace["solves"] for run in results)}
-    return replace(best, evaluations=sum(run.evaluations for run in results), seconds=took, trace=trace)
-
-
-def pareto(
-    problem: Source,
-    method: str | Path | Player = DEFAULT_FRONT_METHOD,
-    *,
-    objectives: Sequence[str] = DEFAULT_OBJECTIVES,
-    budget: int | None = None,
-    seconds: float | None = None,
-    seed: int = 0,
-    engine: str = "auto",
-    watcher: Watcher | None = None,
-    evaluations: int | None = None,
-) -> Front:
-    """The trade-off between the objectives that one run of a method finds.
-
-    The `budget` of evaluations is by default 10 to 30 times the problem's. `evaluations` is another name for it.
-    With `seconds`, a short first run measures the pace, and the budget is what the rest of the time allows.
-    """
-    problem = load(problem)
-    budget = given_budget(budget, evaluations)
-    seeds = [whole_number("seed", seed, 0)]
-    run = partial(
-        run_fronts,
-        problem,
-        front_method_for(method, problem),
-        _label(method),
-        seeds,
-        objectives=objectives,
-        engine=engine,
-    )
-    if seconds is None:
-        return run(budget=front_budget(problem) if budget is None else budget, watcher=watcher)[0]
-    _check_time(seconds)
-    run(budget=20)  # So that no clock counts compiling.
-    is_stopped = False
-
-    def watch_pilot(share: float) -> bool:
-        nonlocal is_stopped
-        is_stopped = bool(watcher and watcher(_PILOT * share))
-        return is_stopped
-
-    (pilot,) = run(budget=max(int(_PILOT_RATE * seconds), 2), seconds=_PILOT * seconds, watcher=watch_pilot)
-    if is_stopped:
-        return pilot
-    left = max(seconds - pilot.seconds, _PILOT * seconds)
-    fitted = max(int(pilot.evaluations / pilot.seconds * left), 2)
-    watch = watcher and (lambda share: watcher(_PILOT + (1 - _PILOT) * share))
-    (front,) = run(budget=min(fitted, budget or fitted), seconds=left, watcher=watch)
-    return joined(front, pilot)

@@ -10,16 +10,18 @@ from wdn_gym.errors import InputError
 from wdn_gym.folders import Folder
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.hydraulics.engine import resolve
-from wdn_gym.problems.fingerprint import fingerprint, network_digest, rules_digest
-from wdn_gym.problems.problem import Problem
+from wdn_gym.problem.fingerprint import fingerprint, network_digest, rules_digest
+from wdn_gym.problem.problem import Problem
+from wdn_gym.solving.clock import Watcher
 from wdn_gym.solving.front_runs import front_budget, run_fronts
-from wdn_gym.solving.method import front_method_for, method_for
+from wdn_gym.solving.lookup import front_method_for, method_for
 from wdn_gym.solving.plugins import FRONT_METHODS, METHODS
-from wdn_gym.solving.runs import Row, Runner, Watcher, run_seeds
+from wdn_gym.solving.runs import Runner, run_seeds
 from wdn_gym.study import provenance, workers
+from wdn_gym.study.formats import Identity
 from wdn_gym.study.plan import Study
 from wdn_gym.study.store import Store
-from wdn_gym.study.workers import Batch
+from wdn_gym.study.workers import Batch, Failure
 
 CONVERGENCE = " (to convergence)"  # Ends the label of a run that sets the limit of the time trials.
 
@@ -30,16 +32,16 @@ class Results:
 
     study: Study
     problems: dict[str, Problem]
-    rows: list[Row]
-    failures: list[Row]
+    rows: list  # Of `Run`s or of `Front`s.
+    failures: list[Failure]
     versions: dict[str, str]
     releases: dict[str, str]  # By method.
 
-    def by_method(self, problem: str) -> dict[str, list[Row]]:
-        groups: dict[str, list[Row]] = {}
+    def by_method(self, problem: str) -> dict[str, list]:
+        groups: dict[str, list] = {}
         for row in self.rows:
-            if row["problem"] == problem:
-                groups.setdefault(row["method"], []).append(row)
+            if row.problem == problem:
+                groups.setdefault(row.method, []).append(row)
         return groups
 
 
@@ -47,7 +49,6 @@ class _Schedule:
     def __init__(self, study: Study, problems: Sequence[Problem], folder: Folder, specs: Mapping[str, Any]) -> None:
         self.study = study
         self.problems = {problem.name: problem for problem in problems}
-        self.store = Store(folder, self.problems)
         if len(self.problems) < len(problems):
             raise InputError("two of the problems have the same name")
         build = front_method_for if study.objectives else method_for
@@ -61,19 +62,20 @@ class _Schedule:
                 method.evolve(Evolution(self.problems[name], study.objectives, engine=study.engine, **method.parts()))
             else:
                 method.selector(Runner(self.problems[name], method, [0], engine=study.engine).search)
+        self.store = Store(folder, self.problems, self._identity())
 
-    def identity(self) -> dict[str, Any]:
-        """What must be as it was for a study to go on. The shipped methods go by `provenance` instead."""
+    def _identity(self) -> Identity:
+        """The shipped methods go by `provenance` instead."""
         others = {key: method.identity for key, method in self.methods.items() if key[1] not in self.shipped}
-        return {
-            "settings": self.study.settings(),
-            "problems": {name: fingerprint(problem) for name, problem in self.problems.items()},
-            "networks": {name: network_digest(problem) for name, problem in self.problems.items()},
-            "rules": {name: rules_digest(problem) for name, problem in self.problems.items()},
-            "methods": {label: identity for (_, label), identity in others.items()},
-            "identities": {f"{label} on {name}": identity for (name, label), identity in others.items()},
-            "seeds": {name: [self.study.seeds(p)[0], self.study.seeds(p)[-1]] for name, p in self.problems.items()},
-        }
+        return Identity(
+            settings=self.study.settings(),
+            problems={name: fingerprint(problem) for name, problem in self.problems.items()},
+            networks={name: network_digest(problem) for name, problem in self.problems.items()},
+            rules={name: rules_digest(problem) for name, problem in self.problems.items()},
+            methods={label: identity for (_, label), identity in others.items()},
+            identities={f"{label} on {name}": identity for (name, label), identity in others.items()},
+            seeds={name: [self.study.seeds(p)[0], self.study.seeds(p)[-1]] for name, p in self.problems.items()},
+        )
 
     def drop_outdated(self, keys: Sequence[tuple[str, str, int]]) -> None:
         """Set aside the rows of methods that may have changed, and note what makes the rows to come."""
@@ -102,11 +104,11 @@ class _Schedule:
         for (name, label), method in self.methods.items():
             problem = self.problems[name]
             usual = front_budget(problem) if study.objectives else problem.budget
-            options: dict[str, Any] = {"budget": study.budget(usual), "engine": study.engine}
+            options: dict[str, Any] = {"budget": study.budget_for(usual), "engine": study.engine}
             if study.objectives:
                 options |= {"objectives": study.objectives, "converge": bool(ending)}
             if study.time_trials and not ending:
-                took = [r["seconds"] for (p, m, _), r in saved.items() if p == name and m.endswith(CONVERGENCE)]
+                took = [r.seconds for (p, m, _), r in saved.items() if p == name and m.endswith(CONVERGENCE)]
                 options |= {"seconds": float(np.percentile(took or [1], 90)), "budget": 2**60}
             seeds = [seed for seed in study.seeds(problem) if (name, label + ending, seed) not in saved]
             in_step = len(problem.network.links) <= 1000 and resolve(problem, study.engine) == "fast"
@@ -133,10 +135,10 @@ def carry_out(
     """
     schedule = _Schedule(study, problems, folder, methods or study.specs)
     store, endings = schedule.store, [CONVERGENCE, ""] if study.time_trials else [""]
-    store.open(schedule.identity(), force)
+    store.open(force)
     keys = [key for ending in endings for key in schedule.keys(ending)]
     schedule.drop_outdated(keys)
-    done, failures = len(store.rows()), list[Row]()
+    done, failures = len(store.rows()), list[Failure]()
 
     def watch(batch: Batch) -> Watcher:
         def watcher(share: float) -> None:
@@ -151,13 +153,13 @@ def carry_out(
         else:
             finished = workers.in_processes(batches, jobs) if jobs > 1 else workers.here(batches, watch)
         for rows in finished:
-            failures += [row for row in rows if "error" in row]
-            if good := [row for row in rows if "error" not in row]:
-                store.save(good, good[0]["method"].removesuffix(CONVERGENCE), provenance.made_by())
+            failures += [row for row in rows if isinstance(row, Failure)]
+            if good := [row for row in rows if not isinstance(row, Failure)]:
+                store.save(good, good[0].method.removesuffix(CONVERGENCE), provenance.made_by())
             done += len(rows)
             progress(done / len(keys))
     saved = store.rows()
     record = store.record()
-    releases = {label: maker["release"] for label, maker in record.get("made_by", {}).items()}
+    releases = {label: maker.release for label, maker in record.made_by.items()}
     rows = [saved[key] for key in keys if key in saved]
-    return Results(study, schedule.problems, rows, failures, record["versions"], releases)
+    return Results(study, schedule.problems, rows, failures, record.versions, releases)

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wdn_gym.errors import InputError, given_budget, whole_number
+from wdn_gym.errors import InputError, whole_number
 from wdn_gym.fronts.objectives import checked
-from wdn_gym.problems.loading import Source, load
-from wdn_gym.problems.suites import expanded
+from wdn_gym.problem.loading import Source, load
+from wdn_gym.problem.suites import expanded
 from wdn_gym.reports.page import Text, number
 from wdn_gym.study import statistics
 from wdn_gym.study.compare import carry_out
@@ -68,7 +68,6 @@ def compare(
     out: str | Path | None = None,
     jobs: int = 1,
     force: bool = False,
-    evaluations: int | None = None,
 ) -> Comparison:
     """Run every method on every problem, with the same budget and seeds. EPANET scores each run's best design.
 
@@ -84,7 +83,7 @@ def compare(
         "problems": [problem.name for problem in loaded],
         "methods": {label: m if isinstance(m, str) else f"<{type(m).__name__}>" for label, m in given.items()},
         "runs": runs,
-        "budget": given_budget(budget, evaluations),
+        "budget": budget,
         "budget_share": budget_share,
         "seed": seed,
         "engine": engine,
@@ -101,7 +100,7 @@ def compare(
             write_study(folder.path, results, view)
     if results.failures:
         first = results.failures[0]
-        reason = f"The first is {first['method']} on {first['problem']} with seed {first['seed']}: {first['error']}"
+        reason = f"The first is {first.method} on {first.problem} with seed {first.seed}: {first.error}"
         if not results.rows:
             raise InputError(f"every run failed. {reason}")
         warnings.warn(f"{len(results.failures)} runs failed, and are in `failures`. {reason}", stacklevel=2)

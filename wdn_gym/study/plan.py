@@ -11,12 +11,13 @@ from typing import Any, Literal, Self
 import tomli_w
 from pydantic import Field, field_validator, model_validator
 
+from wdn_gym import migrations
 from wdn_gym.errors import InputError, shown
-from wdn_gym.problems.loading import is_file_in
-from wdn_gym.problems.problem import Problem
-from wdn_gym.problems.suites import expanded
+from wdn_gym.problem.loading import is_file_in
+from wdn_gym.problem.problem import Problem
+from wdn_gym.problem.suites import expanded
 from wdn_gym.solving.plugins import STUDIES
-from wdn_gym.toml_file import BUDGET_KEYS, Table, TomlFile
+from wdn_gym.toml_file import Table, TomlFile
 
 VERSION = 1
 Statistic = Literal[
@@ -36,7 +37,7 @@ class Study(Table):
     runs: int = Field(40, ge=1, le=10**6)
     runs_for: dict[str, int] = {}
     seed: int = Field(0, ge=0, le=2**61)
-    evaluations: int | None = Field(None, ge=2, le=2**61, validation_alias=BUDGET_KEYS)
+    budget: int | None = Field(None, ge=2, le=2**61)
     budget_share: float = Field(1.0, gt=0, le=10**6)
     engine: Literal["auto", "epanet", "fast"] = "auto"
     objectives: list[str] = []
@@ -76,8 +77,8 @@ class Study(Table):
     def seeds(self, problem: Problem) -> range:
         return range(self.seed, self.seed + min(self.runs_for.get(problem.name, self.runs), self.runs))
 
-    def budget(self, usual: int) -> int:
-        return max(round((self.evaluations or usual) * self.budget_share), 2)
+    def budget_for(self, usual: int) -> int:
+        return max(round((self.budget or usual) * self.budget_share), 2)
 
     def settings(self) -> dict[str, Any]:
         """All that bears on the results."""
@@ -104,15 +105,14 @@ def study_file(name: str) -> Path:
 def read_study(path: Path, quick: bool = False) -> Study:
     """`quick` applies the file's [quick] table or, if it has none, takes 3 runs at a twentieth of the budget."""
     file = TomlFile.read(path)
-    study = file.parse(Study, VERSION)
+    study = file.parse(Study, VERSION, migrations.study_file)
     if "version" not in study.model_fields_set:
         raise file.fault([], "the key 'version' is missing")
     if not quick:
         return study
     note = "This is the quick version, with fewer and shorter runs: its figures are not comparable with the paper's."
     smaller = study.quick or {"runs": min(study.runs, 3), "budget_share": study.budget_share / 20}
-    kept = study.model_dump(exclude={"evaluations"} if "budget" in smaller else None)
-    return file.validate(Study, kept | smaller | {"notes": [note, *study.notes]})
+    return file.validate(Study, study.model_dump() | smaller | {"notes": [note, *study.notes]})
 
 
 def copy_for(path: Path, folder: Path) -> bytes:

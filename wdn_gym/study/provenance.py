@@ -4,12 +4,12 @@ import functools
 import hashlib
 import importlib.util
 import logging
-from collections.abc import Mapping
 from importlib.metadata import entry_points, version
 from pathlib import Path
 from typing import Any
 
 from wdn_gym.solving.plugins import METHODS
+from wdn_gym.study.formats import Maker, Record
 
 DISTRIBUTION = "wdn-gym"
 _PRESENTATION = {"cli", "reports", "study", "studies", "__pycache__"}  # Folders whose code changes no run.
@@ -17,7 +17,7 @@ _log = logging.getLogger("wdn_gym")
 
 
 @functools.cache
-def made_by() -> dict[str, str]:
+def made_by() -> Maker:
     """This release, and a hash of its code and shipped weights, which an edit in a clone changes too."""
     ours = (entry for entry in entry_points(group=METHODS) if entry.dist and entry.dist.name == DISTRIBUTION)
     digest = hashlib.sha256()
@@ -28,7 +28,7 @@ def made_by() -> dict[str, str]:
                 path.relative_to(root).parts
             ):
                 digest.update(path.read_bytes())
-    return {"release": version(DISTRIBUTION), "code": digest.hexdigest()}
+    return Maker(release=version(DISTRIBUTION), code=digest.hexdigest())
 
 
 def is_shipped(spec: Any, group: str) -> bool:
@@ -38,20 +38,20 @@ def is_shipped(spec: Any, group: str) -> bool:
     return bool(entries) and all(entry.dist and entry.dist.name == DISTRIBUTION for entry in entries)
 
 
-def review(record: Mapping[str, Any], label: str, vouched: bool, complete: bool) -> bool:
+def review(record: Record, label: str, vouched: bool, complete: bool) -> bool:
     """Whether to keep the rows that a study has of one method. The log says why not.
 
     A method is `vouched` for if it is shipped, or has the identity that it had. Rows of an earlier release are a
     record of that release if they are complete, but are never mixed with new ones.
     """
-    maker = record.get("made_by", {}).get(label, {"release": record["versions"].get(DISTRIBUTION), "code": None})
+    maker = record.made_by.get(label) or Maker(release=record.versions.get(DISTRIBUTION, ""), code="")
     if not vouched:
         _log.warning("Running %s again: nothing shows that it is unchanged, as it has no identity.", label)
         return False
-    if maker["code"] == made_by()["code"]:
+    if maker.code == made_by().code:
         return True
-    if complete and (maker["code"] is None or maker["release"] != made_by()["release"]):
-        _log.warning("The runs of %s are those of wdn-gym %s. To run it afresh, use --force.", label, maker["release"])
+    if complete and (not maker.code or maker.release != made_by().release):
+        _log.warning("The runs of %s are those of wdn-gym %s. To run it afresh, use --force.", label, maker.release)
         return True
     _log.warning("Running %s again, as wdn-gym has changed since its runs.", label)
     return False

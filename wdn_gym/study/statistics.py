@@ -6,31 +6,31 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import stats
 
-from wdn_gym.solving.runs import Row
+from wdn_gym.solving.runs import Run
 
 WORST_GAP = 1.0  # What an infeasible run counts as, and the most that any does.
 RESAMPLES = 2000
 
 
-def standings(groups: Mapping[str, Sequence[Row]]) -> dict[str, np.ndarray]:
+def standings(groups: Mapping[str, Sequence[Run]]) -> dict[str, np.ndarray]:
     """Each run's place among all on one problem: by violation, then by cost to nine figures. Equal runs share one."""
-    keys = {m: [(r["violation"], float(f"{r['cost']:.9g}")) for r in rows] for m, rows in groups.items()}
+    keys = {m: [(r.violation, float(f"{r.cost:.9g}")) for r in rows] for m, rows in groups.items()}
     place = {key: number for number, key in enumerate(sorted(set().union(*keys.values())))}
     return {method: np.array([place[key] for key in own]) for method, own in keys.items()}
 
 
-def gaps(groups: Mapping[str, Sequence[Row]]) -> dict[str, np.ndarray]:
+def gaps(groups: Mapping[str, Sequence[Run]]) -> dict[str, np.ndarray]:
     """Each run's cost over the lowest feasible one on the problem, less 1."""
-    costs = {m: np.array([r["cost"] if r["feasible"] else np.inf for r in rows]) for m, rows in groups.items()}
+    costs = {m: np.array([r.cost if r.feasible else np.inf for r in rows]) for m, rows in groups.items()}
     lowest = min((own.min() for own in costs.values()), default=np.inf)
     if lowest == np.inf:
         return {method: np.full(len(own), WORST_GAP) for method, own in costs.items()}
     return {m: np.minimum((own - lowest) / max(lowest, 1e-9), WORST_GAP).round(9) for m, own in costs.items()}
 
 
-def scores(rows: Sequence[Row], reference: float) -> np.ndarray:
+def scores(rows: Sequence[Run], reference: float) -> np.ndarray:
     """Each run's normalised score: 100 at the reference cost, 50 at twice that, and 0 if it is not feasible."""
-    return np.array([100 * reference / row["cost"] if row["feasible"] else 0.0 for row in rows])
+    return np.array([100 * reference / row.cost if row.feasible else 0.0 for row in rows])
 
 
 def holm(p_values: Sequence[float]) -> np.ndarray:

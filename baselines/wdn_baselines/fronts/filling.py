@@ -6,9 +6,9 @@ import numpy as np
 
 from wdn_gym import Problem
 from wdn_gym.compiled.simd import WIDTH
+from wdn_gym.epanet.graph import neighbours
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.measures import crowding
-from wdn_gym.inputs.graph import neighbours
 
 BATCH, REACH = 256, 64
 
@@ -69,7 +69,7 @@ def fill(run: Evolution) -> Iterator[None]:
         seen = seen if len(seen) < 10**6 else set()
         seen.update(fresh)
         designs = designs[list(fresh.values())] if len(fresh) >= BATCH // 16 else designs
-        at_once = WIDTH if run.problem.emergencies else BATCH  # So that a clock is looked at often enough.
+        at_once = WIDTH if run.problem.scenarios else BATCH  # So that a clock is looked at often enough.
         for first in range(0, len(designs), at_once):
             run.evaluate(designs[first : first + at_once])
             yield

@@ -24,8 +24,8 @@ from wdn_gym import InputError, Problem
 from wdn_gym.fronts import penalties
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.population import Population
+from wdn_gym.heuristics.guide import guide_of
 from wdn_gym.hydraulics.engine import model_of
-from wdn_gym.search.moves.guide import build_guide
 
 ENLARGE, SHRINK = 1, -1
 _MOST_RISE = 100  # Times the resistance. A pipe that is taken out would lose any head at its old flow.
@@ -48,7 +48,7 @@ class Engineer:
     def __init__(self, problem: Problem) -> None:
         network = problem.network
         model = model_of(problem)
-        guide = build_guide(model)
+        guide = guide_of(problem)
         decided = network.links[[decision.link for decision in problem.decisions]]
         self._links = network.links
         self._junctions = network.junctions

@@ -5,8 +5,8 @@ which finds the cheapest design, to so much that cost hardly counts. Once cold, 
 its neighbours', so that it walks its stretch of the front. A weighted sum misses the front's hollows, and any
 objective other than these two, so the last part of the budget goes on `filling`.
 
-A town that is mended gets its cheap end from the heuristics of mending. With fires or outages it gets no lanes, as
-they would not solve every emergency for every design.
+In rehabilitation, the cheap end comes from the heuristics for that. With fires or outages there are no lanes, as
+they would not solve every scenario for every design.
 """
 
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ from wdn_gym import Anneal, InputError, Mix, Penalty, Problem, Search
 from wdn_gym.fronts.evolution import Evolution
 from wdn_gym.fronts.objectives import values_of
 from wdn_gym.hydraulics.engine import model_of
-from wdn_gym.search.tuned import mending_set, mix_for
+from wdn_gym.search.tuned import mix_for, rehabilitation_heuristics
 from wdn_gym.solving.method import FrontMethod
 
 POOLED = 16  # Steps whose designs go to the archive together.
@@ -47,7 +47,7 @@ def _anneal(run: Evolution, lanes: int, budget: int, hot: float, cold: float) ->
     guided, free = mix_for(search.heuristics), np.array([_FREE.get(name, 0) for name in search.heuristics])
     mix, found = Mix(tight * guided / guided.sum() + (1 - tight) * free / free.sum()), []
     for step in range(1, budget + 1):
-        scores = search.measures()
+        scores = search.hydraulics.scores()[:lanes]
         values = values_of(run.objectives, search.scores("trial")[0], scores)
         if (hopeful := (scores[:, 0] == 0) & run.archive.might_take(values)).any():
             found.append((search.designs("trial")[hopeful], values[hopeful]))
@@ -61,17 +61,17 @@ def _anneal(run: Evolution, lanes: int, budget: int, hot: float, cold: float) ->
             cheapest = max(search.scores()[0].min(), 1e-3 * dearest)
             swing = np.clip(4 * progress - 2, 0, 1) * np.sin(8 * np.pi * progress) / lanes
             bonus = 0.1 * cheapest * (300 * dearest / cheapest) ** (place + swing)
-            search.set_bonus(bonus * (place > 0))
+            search.live.penalty.bonus[:] = bonus * (place > 0)
             scale = (search.scores("current")[0] + 0.1 * bonus) / np.maximum(search.scores()[0], 1e-4 * dearest)
             search.steer(hot * (cold / hot) ** min(1.5 * progress, 1) * scale, 1, 1)
         search.step(mix)
 
 
-def _mend(run: Evolution, budget: int) -> Iterator[None]:
+def _rehabilitate(run: Evolution, budget: int) -> Iterator[None]:
     """The cheap end of a town's front, and a ladder from there to the largest sizes."""
     problem = run.problem
     options: dict = {"acceptance": "mending", "start": "sized", "engine": run.engine.name, "threads": 1}
-    search = Search(problem, heuristics=mending_set(problem), budget=budget, **options)
+    search = Search(problem, heuristics=rehabilitation_heuristics(problem), budget=budget, **options)
     mix = Mix(mix_for(search.heuristics), POOLED)
     search.reset([int(run.rng.integers(2**62))])
     counted = 0
@@ -94,10 +94,10 @@ def _mend(run: Evolution, budget: int) -> Iterator[None]:
 
 def evolve(run: Evolution, annealing: float, lanes: int, hot: float, cold: float) -> Iterator[None]:
     budget = int(annealing * min(run.budget, 10**9))
-    if run.problem.mends and budget >= 4:
-        mending = min(budget // 2, run.problem.budget)
-        yield from _mend(run, mending)
-        budget = 0 if run.problem.emergencies else budget - mending
+    if run.problem.is_rehabilitation and budget >= 4:
+        cheap_end = min(budget // 2, run.problem.budget)
+        yield from _rehabilitate(run, cheap_end)
+        budget = 0 if run.problem.scenarios else budget - cheap_end
     lanes = int(np.clip(budget // (30 * len(run.problem.decisions)), 1, lanes))
     if budget // lanes >= 2:
         yield from _anneal(run, lanes, budget // lanes, hot, cold)

@@ -4,27 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wdn_gym.problems.suites import reference_cost
+from wdn_gym.problem.suites import reference_cost
 from wdn_gym.reports import choices
 from wdn_gym.reports.network_map import network_map
 from wdn_gym.reports.page import Block, Chart, Table, band, colour, number, p_value
-from wdn_gym.search.state import SHARES
-from wdn_gym.solving.runs import Row
+from wdn_gym.solving.runs import Run
+from wdn_gym.step.state import SHARES
 from wdn_gym.study import statistics
 from wdn_gym.study.compare import Results
 from wdn_gym.study.reports import significance
 
-COLUMNS = (
-    "problem",
-    "method",
-    "seed",
-    "evaluations",
-    "cost",
-    "violation",
-    "feasible",
-    "evaluations_to_best",
-    "seconds",
-)
+COLUMNS = ("problem", "method", "seed", "evaluations", "cost", "violation", "feasible", "evaluations_to_best")
 HEADINGS = {
     "mean_cost": "Mean",
     "deviation": "Deviation",
@@ -38,17 +28,17 @@ HEADINGS = {
 _NOTE = "Costs are those of the feasible runs, by EPANET. Runs that share a core share its seconds."
 
 
-def figures(rows: Sequence[Row]) -> dict[str, float]:
-    costs = np.array([row["cost"] for row in rows if row["feasible"]] or [np.nan])
+def figures(rows: Sequence[Run]) -> dict[str, float]:
+    costs = np.array([row.cost for row in rows if row.feasible] or [np.nan])
     return {
         "mean_cost": costs.mean(),
         "deviation": round(costs.std(ddof=1), 3) if len(costs) > 1 else np.nan,
         "best_cost": costs.min(),
         "median_cost": float(np.median(costs)),
         "worst_cost": costs.max(),
-        "feasible": 100 * float(np.mean([row["feasible"] for row in rows])),
-        "mean_objective": float(np.mean([row["trace"]["objective"][1] for row in rows])),
-        **{name: float(np.mean([row[name] for row in rows])) for name in ("evaluations_to_best", "seconds")},
+        "feasible": 100 * float(np.mean([row.feasible for row in rows])),
+        "mean_objective": float(np.mean([row.trace.objective[1] for row in rows])),
+        **{name: float(np.mean([getattr(row, name) for row in rows])) for name in ("evaluations_to_best", "seconds")},
     }
 
 
@@ -78,8 +68,11 @@ class Costs:
         return {method: [own[method] for own in self.scores.values()] for method in methods}
 
     def table(self) -> tuple[Sequence[str], list[list]]:
-        rows = [row | {"seconds": round(row["seconds"], 6)} for row in self.results.rows]
-        return (*COLUMNS, "design"), [[*(r[c] for c in COLUMNS), " ".join(map(str, r["design"]))] for r in rows]
+        rows = [
+            [*(getattr(run, name) for name in COLUMNS), round(run.seconds, 6), " ".join(map(str, run.design))]
+            for run in self.results.rows
+        ]
+        return (*COLUMNS, "seconds", "design"), rows
 
     def of_problem(self, name: str) -> list[Block]:
         problem, groups = self.results.problems[name], self.groups[name]
@@ -87,9 +80,9 @@ class Costs:
         table = Table("", ["Method", "Runs", *HEADINGS.values()], rows, _NOTE)
         if len(groups) > significance.MOST_PAIRED:
             return [table]
-        best = min((row for own in groups.values() for row in own), key=lambda row: (row["violation"], row["cost"]))
-        note = f"{number(best['cost'])}{'' if best['feasible'] else ', not feasible'}, by {best['method']}."
-        speeds = {m: np.array([row["evaluations_to_best"] for row in own]) for m, own in groups.items()}
+        best = min((row for own in groups.values() for row in own), key=lambda row: (row.violation, row.cost))
+        note = f"{number(best.cost)}{'' if best.feasible else ', not feasible'}, by {best.method}."
+        speeds = {m: np.array([row.evaluations_to_best for row in own]) for m, own in groups.items()}
         standings = statistics.standings(groups)
         tied = {method: speeds[method] for method, own in standings.items() if not own.any()}
         return [
@@ -97,14 +90,14 @@ class Costs:
             *significance.pairwise(standings, "cost"),
             *significance.pairwise(tied, "evaluations to best, among methods that always reach the lowest cost"),
             self._convergence(name),
-            *choices.charts(groups),
-            network_map("The best design", problem, best["design"], problem.evaluate(best["design"]), note),
+            *choices.charts({method: [run.trace for run in own] for method, own in groups.items()}),
+            network_map("The best design", problem, best.design, problem.evaluate(best.design), note),
         ]
 
     def _convergence(self, name: str) -> Chart:
-        budget, traces, ends = self.results.study.budget(self.results.problems[name].budget), [], []
+        budget, traces, ends = self.results.study.budget_for(self.results.problems[name].budget), [], []
         for place, (method, rows) in enumerate(self.groups[name].items()):
-            curves = np.array([[np.inf if cost is None else cost for cost in row["trace"]["curve"]] for row in rows])
+            curves = np.array([[np.inf if cost is None else cost for cost in row.trace.curve] for row in rows])
             traces += band(method, SHARES * budget, curves, colour(place))
             ends += curves[np.isfinite(curves[:, -1]), -1].tolist()
         low, high = (min(ends), float(np.percentile(ends, 90))) if ends else (0, 1)
@@ -126,8 +119,8 @@ class Costs:
         for name, groups in self.groups.items():
             for method in methods:
                 for row, gap in zip(groups[method], self.gaps[name][method], strict=True):
-                    first, last = np.maximum(row["trace"]["objective"], 1)
-                    values[method][name, row["seed"]] = np.log10(
+                    first, last = np.maximum(row.trace.objective, 1)
+                    values[method][name, row.seed] = np.log10(
                         last / first if study.paired_by == "objective" else 1 + gap
                     )
         shared = sorted(set.intersection(*map(set, values.values())))
@@ -142,10 +135,10 @@ class Costs:
         runs = [
             (r, g) for p, own in self.groups.items() for m in own for r, g in zip(own[m], self.gaps[p][m], strict=True)
         ]
-        settings = [dict(part.split("=", 1) for part in r["method"].split(":")[-len(study.factors) :]) for r, _ in runs]
+        settings = [dict(part.split("=", 1) for part in r.method.split(":")[-len(study.factors) :]) for r, _ in runs]
         levels = {factor: [setting[factor] for setting in settings] for factor in study.factors}
-        responses = [np.array([gap for _, gap in runs]), np.array([float(row["evaluations"]) for row, _ in runs])]
-        effects = [statistics.main_effects(y, levels, [row["problem"] for row, _ in runs]) for y in responses]
+        responses = [np.array([gap for _, gap in runs]), np.array([float(row.evaluations) for row, _ in runs])]
+        effects = [statistics.main_effects(y, levels, [row.problem for row, _ in runs]) for y in responses]
         tests = [
             [
                 factor,

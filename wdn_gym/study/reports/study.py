@@ -9,9 +9,9 @@ from wdn_gym.reports.page import Block, Table, Text, facts, number, render
 from wdn_gym.study.compare import Results
 from wdn_gym.study.reports.costs import Costs
 from wdn_gym.study.reports.tradeoffs import Tradeoffs
+from wdn_gym.study.workers import Failure
 
 CLOSE = 0.01
-_FAILURE = ("problem", "method", "seed", "error")
 
 
 def _ours(view: Costs | Tradeoffs, statistic: str, method: str, problem: str) -> float:
@@ -61,10 +61,10 @@ def view_of(results: Results) -> Costs | Tradeoffs:
 def write_study(folder: Path, results: Results, view: Costs | Tradeoffs) -> Table:
     """Returns a short table for the terminal."""
     study = results.study
-    failed = [[row[column] for column in _FAILURE] for row in results.failures]
+    failed = results.failures
     settings = {name: value for name, value in study.settings().items() if value or name == "seed"}
     sections: dict[str, list[Block]] = {
-        "Failed runs": [Text(f"{len(failed)} runs failed.", alert=True), Table("", _FAILURE, failed, left=4)]
+        "Failed runs": [Text(f"{len(failed)} runs failed.", alert=True), Table("", Failure._fields, failed, left=4)]
         if failed
         else [],
         "Beside the paper" if study.published else "Notes": _beside_published(results, view),
@@ -76,7 +76,7 @@ def write_study(folder: Path, results: Results, view: Costs | Tradeoffs) -> Tabl
         "results.csv": csv_text(*view.table()),
         "report.html": render(study.title, sections),
     }
-    write_together(folder, {**files, "failures.csv": csv_text(_FAILURE, failed) if failed else None})
+    write_together(folder, {**files, "failures.csv": csv_text(Failure._fields, failed) if failed else None})
     keys = [key for key in view.headings if "deviation" not in key][:6]
     rows = [
         [p, m, *(number(own[key]) for key in keys)] for p, figures in view.figures.items() for m, own in figures.items()

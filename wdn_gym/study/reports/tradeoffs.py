@@ -1,6 +1,7 @@
 """The tables and charts of a study with several objectives."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from wdn_gym.reports import choices
 from wdn_gym.reports.front import against, best_known, scatter
 from wdn_gym.reports.page import Block, Chart, Table, band, colour, number
 from wdn_gym.solving.front_runs import MARKS
-from wdn_gym.solving.runs import Row
 from wdn_gym.study.compare import CONVERGENCE, Results
 from wdn_gym.study.reports import significance
 from wdn_gym.study.store import key_of
@@ -18,6 +18,7 @@ from wdn_gym.study.store import key_of
 MEASURES = ("points", "hypervolume", "dominance_rank", "archive_size")
 COLUMNS = ("problem", "method", "seed", "evaluations", *MEASURES, "undominated", "seconds")
 CELLS = 100  # Along each objective's range, where the study gives no ε.
+Row = dict[str, Any]  # The fields of a `Front`, with its measures.
 
 
 class Tradeoffs:
@@ -47,7 +48,7 @@ class Tradeoffs:
 
     def _measured(self, name: str) -> dict[str, list[Row]]:
         study, groups = self.results.study, self.results.by_method(name)
-        rows = [row for own in groups.values() for row in own]
+        rows = [vars(front) for own in groups.values() for front in own]
         fronts = [self._values(row["points"]) for row in rows]
         pooled, known = np.concatenate(fronts), self._known[name]
         best = pooled[measures.nondominated(pooled)] if known is None or name in study.references else known
@@ -73,7 +74,12 @@ class Tradeoffs:
         return found | {f"best_{name}": value for name, value in zip(self.objectives, best.tolist(), strict=True)}
 
     def table(self) -> tuple[Sequence[str], list[list]]:
-        rows = {key_of(row): row for groups in self.groups.values() for own in groups.values() for row in own}
+        rows = {
+            (row["problem"], row["method"], row["seed"]): row
+            for groups in self.groups.values()
+            for own in groups.values()
+            for row in own
+        }
         return COLUMNS, [[rows[key_of(row)][column] for column in COLUMNS] for row in self.results.rows]
 
     def _final(self, name: str) -> dict[str, list[Row]]:
@@ -89,7 +95,7 @@ class Tradeoffs:
             middle = sorted(own, key=lambda row: row["hypervolume"])[len(own) // 2]
             thinned = middle["values"][:: 1 + len(middle["values"]) // 500]
             fronts.append(scatter(method, thinned * signs(names), names, color=colour(place)))
-            sketches = [[self._ratio(name, np.array(sketch)) for sketch in row["trace"]["sketches"]] for row in own]
+            sketches = [[self._ratio(name, np.array(sketch)) for sketch in row["trace"].sketches] for row in own]
             curves += band(method, np.arange(1, MARKS + 1) * 100 / MARKS, np.array(sketches), colour(place))
         note = "The median run within the quartiles, from at most 100 points of each front."
         return [
@@ -101,7 +107,7 @@ class Tradeoffs:
             ),
             Chart("Each method's median front", fronts, names[0], names[1], height=500),
             Chart("Convergence", curves, "Share of the run (%)", "Hypervolume", note),
-            *choices.charts(groups),
+            *choices.charts({method: [row["trace"] for row in own] for method, own in groups.items()}),
         ]
 
     def overall(self) -> list[Block]:

@@ -1,0 +1,33 @@
+from .errors import InputError as InputError
+from .fronts.for_pymoo import PymooProblem as PymooProblem
+from .hydraulics.engine import Solution as Solution
+from .problem.generated import RandomProblems as RandomProblems
+from .problem.generated import generate as generate
+from .problem.loading import load as load
+from .problem.problem import Evaluation as Evaluation
+from .problem.problem import Problem as Problem
+from .search.choices import Chain as Chain
+from .search.choices import Designs as Designs
+from .search.choices import Greedy as Greedy
+from .search.choices import Hold as Hold
+from .search.choices import Mix as Mix
+from .search.core import Search as Search
+from .search.view import Lane as Lane
+from .search.view import Point as Point
+from .solving.front_runs import Front as Front
+from .solving.method import Method as Method
+from .solving.pareto import pareto as pareto
+from .solving.policy import Policy as Policy
+from .solving.runs import Run as Run
+from .solving.solve import solve as solve
+from .step.acceptance import AllMoves as AllMoves
+from .step.acceptance import Anneal as Anneal
+from .step.acceptance import Improving as Improving
+from .step.acceptance import Late as Late
+from .step.acceptance import Threshold as Threshold
+from .step.penalty import Penalty as Penalty
+from .step.state import Outcome as Outcome
+from .study.comparison import Comparison as Comparison
+from .study.comparison import compare as compare
+
+__version__: str

@@ -1,0 +1,1 @@
+"""The low-level heuristics, and the construction of the sized start."""

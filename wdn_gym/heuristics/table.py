@@ -1,0 +1,150 @@
+"""The table of built-in heuristics, and the sets that users choose by name."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+
+from wdn_gym.compiled.records import record
+from wdn_gym.compiled.switch import switch
+from wdn_gym.errors import InputError, suggestion
+from wdn_gym.heuristics import classic, guided, resizing
+from wdn_gym.heuristics.guide import Guide, Reading
+from wdn_gym.heuristics.supply_tree import Tree
+
+if TYPE_CHECKING:
+    from wdn_gym.search.view import Lane
+
+TREE_EFFORT = 10  # Resizing a tree counts as so many draws.
+
+
+class Heuristic(Protocol):
+    """A user's own move: it returns a design, or changes the copy that it is given."""
+
+    def __call__(self, design: np.ndarray, lane: "Lane", rng: np.random.Generator, /) -> np.ndarray | None: ...
+
+
+Heuristics = str | Sequence[str | Heuristic]
+
+
+class BlindParts(NamedTuple):
+    """What a heuristic's kernel can ask for, by naming a parameter so."""
+
+    design: np.ndarray  # To be changed in place.
+    options: np.ndarray  # Each decision's number of options.
+    random: np.void
+    size: int  # The number of pipes that a chain asks for, or 0.
+    pool: np.ndarray  # Earlier leading designs, if the row has `uses_pool`.
+
+
+class GuidedParts(NamedTuple):
+    """The same for one whose row has `reads_solution`."""
+
+    design: np.ndarray
+    random: np.void
+    guide: Guide
+    reading: Reading  # The current design's hydraulics.
+    tree: Tree
+    price: float  # Of a foot's violation.
+    temperature: float
+    draft: np.void  # Its DRAFT record.
+
+
+@dataclass(frozen=True)
+class HeuristicRow:
+    name: str
+    kernel: Callable[..., None]
+    reads_solution: bool = False
+    uses_pool: bool = False
+    effort: int = 1  # What one draw counts for, against the most that the screen allows.
+    upset: int = 0  # How far it upsets the flows: 0 for steps of one size, up to 3 for a whole new design.
+    followed_up: bool = False  # If rejected, it is resized at its own flows, as the rule's `follow_ups` allow.
+
+
+TABLE = (
+    HeuristicRow("change_one", classic.change_one, upset=1),
+    HeuristicRow("change_two", classic.change_two, upset=1),
+    HeuristicRow("change_some", classic.change_some, upset=1),
+    HeuristicRow("change_all", classic.change_all, upset=3),
+    HeuristicRow("step_one", classic.step_one),
+    HeuristicRow("step_two", classic.step_two),
+    HeuristicRow("step_four", classic.step_four),
+    HeuristicRow("step_some", classic.step_some),
+    HeuristicRow("step_all", classic.step_all, upset=2),
+    HeuristicRow("swap", classic.swap, upset=1),
+    HeuristicRow("shuffle", classic.shuffle, upset=1),
+    HeuristicRow("crossover", classic.crossover, uses_pool=True, upset=2),
+    HeuristicRow("extreme", classic.extreme, upset=1),
+    HeuristicRow("trim", guided.trim, reads_solution=True),
+    HeuristicRow("repair", guided.repair, reads_solution=True),
+    HeuristicRow("slow", guided.slow, reads_solution=True),
+    HeuristicRow("exchange", guided.exchange, reads_solution=True),
+    HeuristicRow("rebalance", guided.rebalance, reads_solution=True),
+    HeuristicRow("shift", guided.shift, reads_solution=True),
+    HeuristicRow("neighbours", guided.neighbours, reads_solution=True),
+    HeuristicRow("remove", guided.remove, reads_solution=True, upset=1),
+    HeuristicRow("resize", resizing.resize, reads_solution=True, effort=TREE_EFFORT),
+    HeuristicRow("reroute", resizing.reroute, reads_solution=True, effort=TREE_EFFORT, upset=2, followed_up=True),
+)
+# Those of `rehabilitation/moves.py`, by their kinds there. They are compiled only for a search that has one.
+REHABILITATION = ("mend", "forgo", "invest", "rebuild", "bypass", "throttle")
+NAMES = (*(row.name for row in TABLE), *REHABILITATION)
+apply_blind = switch([None if row.reads_solution else row.kernel for row in TABLE], BlindParts)
+apply_guided = switch([row.kernel if row.reads_solution else None for row in TABLE], GuidedParts)
+
+# A released set never changes, in its members or their order: they are an environment's actions.
+SETS = {
+    "classic": (
+        "change_one", "change_two", "swap", "step_all", "step_one", "change_some", "step_two", "step_four",
+        "change_all",
+    ),
+    "sshh": ("change_one", "swap", "step_one", "change_some", "shuffle", "crossover"),
+    "guided": (
+        "step_one", "step_some", "change_one", "extreme", "trim", "repair", "slow", "exchange", "rebalance", "shift",
+        "neighbours", "remove", "resize", "reroute",
+    ),
+    "mending": REHABILITATION,
+}  # fmt: skip
+
+# One of a search's heuristics, as kernels read it.
+HEURISTIC = record(row="i8", effort="i8", upset="i8", in_python="?", reads_solution="?", uses_pool="?", followed_up="?")
+
+
+def resolve(heuristics: Heuristics) -> list[str | Heuristic]:
+    """A set's name, or a list of heuristics' names, sets' names and functions, as names and functions.
+
+    "trim*3" lists `trim` three times, which in version 1 gives three of its offers.
+    """
+    chosen: list[str | Heuristic] = []
+    for item in [heuristics] if isinstance(heuristics, str) or callable(heuristics) else heuristics:
+        if isinstance(item, str) and (repeated := re.fullmatch(r"(\w+)\*([1-9]\d?)", item)):
+            chosen += resolve(repeated[1]) * int(repeated[2])
+        elif isinstance(item, str) and item in SETS:
+            chosen += SETS[item]
+        elif callable(item) or item in NAMES:
+            chosen.append(item)
+        else:
+            hint = suggestion(str(item), [*SETS, *NAMES]) or f" The sets are {', '.join(SETS)}."
+            raise InputError(f"{item!r} is no heuristic and no set of them.{hint}")
+    if not chosen:
+        raise InputError("the list of heuristics is empty")
+    return chosen
+
+
+def name_of(heuristic: str | Heuristic) -> str:
+    return heuristic if isinstance(heuristic, str) else getattr(heuristic, "__name__", type(heuristic).__name__)
+
+
+def as_records(heuristics: Sequence[str | Heuristic]) -> np.ndarray:
+    records = np.zeros(len(heuristics), HEURISTIC)
+    for entry, heuristic in zip(records, heuristics, strict=True):
+        if isinstance(heuristic, str) and heuristic not in REHABILITATION:
+            entry["row"] = NAMES.index(heuristic)
+            for name in ("effort", "upset", "reads_solution", "uses_pool", "followed_up"):
+                entry[name] = getattr(TABLE[entry["row"]], name)
+        else:
+            entry["in_python"] = True
+            entry["effort"] = TREE_EFFORT if heuristic in REHABILITATION else 1
+    return records

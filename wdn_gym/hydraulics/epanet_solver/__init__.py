@@ -1,0 +1,1 @@
+"""The engine `epanet`: the toolkit, called from compiled code."""

@@ -1,0 +1,227 @@
+"""The EPANET engine: the toolkit, called from compiled code, with hydraulics opened once and no files.
+
+Every solution starts cold, so it does not depend on the design before.
+"""
+
+import math
+
+import numpy as np
+
+from wdn_gym.compiled.bundles import Bundle
+from wdn_gym.compiled.jit import entry, inline
+from wdn_gym.compiled.simd import has
+from wdn_gym.epanet import toolkit as en
+from wdn_gym.hydraulics.block import FAILED_IN, PERIODS, SCORES, THOROUGH, TRIAL, VIOLATION, Blocks
+from wdn_gym.hydraulics.epanet_solver.initial import start_from_file, start_next_period
+from wdn_gym.hydraulics.epanet_solver.moment import (
+    forget_course,
+    note_low_tanks,
+    note_pumps,
+    solve_moment,
+    unshown_violation,
+)
+from wdn_gym.hydraulics.epanet_solver.session import Call, Session, ask, link_value, node_value, set_link
+from wdn_gym.hydraulics.model import Model
+from wdn_gym.hydraulics.scores import ROUNDING, Measures, begin_measures, end_measures, has_failed, measure
+
+
+class EpanetSolver(Bundle):
+    model: Model
+    session: Session
+    stronger: Session
+    blocks: Blocks
+    measures: Measures
+
+
+@inline
+def set_design(model: Model, session: Session, design: np.ndarray) -> None:
+    for decision in range(len(session.design)):
+        option = design[decision]
+        if option == session.design[decision]:
+            continue
+        session.design[decision] = option
+        for row in range(model.first_sized[decision], model.first_sized[decision + 1]):
+            sized = model.sized[row]
+            diameter = model.size[row, option, 0]
+            link = sized["link"]
+            if sized["closable"]:
+                set_link(session, link, en.INITIAL_STATUS, 1.0 if diameter > 0 else 0.0)
+            # A closed link's size has no effect on the answer, but it does on the answer's last bits.
+            set_link(session, link, en.DIAMETER, diameter if diameter > 0 else 1.0)
+            set_link(session, link, en.ROUGHNESS, max(model.size[row, option, 1], 1e-12))
+            if sized["minor_loss"] > 0:  # A change of diameter rescales it, with drift.
+                set_link(session, link, en.MINOR_LOSS, sized["minor_loss"])
+
+
+@inline
+def set_extra_demands(session: Session, case: int, drawn: bool) -> None:
+    for k in range(len(session.extra_at)):
+        demand = session.extra_demand[case, k] if drawn else 0.0
+        ask(session, Call.setbasedemand, (session.extra_at[k, 0], session.extra_at[k, 1], demand))
+
+
+@inline
+def _read(model: Model, session: Session, solution: np.ndarray, case: int, slot: int, time: int, first: bool) -> None:
+    """Read this moment, and keep each node's lowest and highest head and each link's greatest flow."""
+    shape = model.shape[0]
+    top_row = shape["top_row"]
+    flow_row = shape["flow_row"]
+    for node in range(shape["nodes"]):
+        head = node_value(session, node, en.HEAD) / shape["per_foot"]
+        session.now[node, slot] = head
+        if first or head < solution[node, slot] - ROUNDING:
+            session.lowest_at[case, node] = time
+        if first or head > solution[top_row + node, slot] + ROUNDING:
+            session.highest_at[case, node] = time
+        solution[node, slot] = head if first else min(head, solution[node, slot])
+        solution[top_row + node, slot] = head if first else max(head, solution[top_row + node, slot])
+    for link in range(len(model.links)):
+        flow = link_value(session, link, en.FLOW) / shape["per_cfs"]
+        session.now[flow_row + link, slot] = flow
+        if first or abs(flow) > abs(solution[flow_row + link, slot]) + ROUNDING:
+            session.fastest_at[case, link] = time
+        if first or abs(flow) > abs(solution[flow_row + link, slot]):
+            solution[flow_row + link, slot] = flow
+
+
+@inline
+def _log_levels(session: Session, time: int) -> None:
+    step = session.course[0]["steps"]
+    session.course[0]["steps"] += 1
+    if step + 1 < len(session.levels):
+        session.levels[step, 0] = time
+        session.levels[step + 1, 0] = math.nan
+        for place, tank in enumerate(session.tanks):
+            session.levels[step, 1 + place] = node_value(session, tank["node"], en.HEAD)
+
+
+@inline
+def step_on(shape: np.void, session: Session, time: int, onset: int, moment: int) -> bool:
+    """Go on to the next solution, and leave the step in `session.time`.
+
+    EPANET can step over a change of the patterns, and over the end of the duration. Until `onset`, the step is cut
+    short where it would pass the `moment`.
+    """
+    step = shape["hydraulic_step"]
+    if time < onset:
+        step = min(step, moment - time)
+    ask(session, Call.settimeparam, (en.HYDRAULIC_STEP, step))
+    return ask(session, Call.nextH, (session.time,)) < en.FIRST_ERROR
+
+
+@inline
+def _session_of(solver: EpanetSolver, case: int) -> Session:
+    return solver.stronger if solver.model.spans[case]["stronger"] else solver.session
+
+
+@inline
+def _run_period(
+    solver: EpanetSolver, block: int, slot: int, case: int, before: int, trials: float, measured: bool
+) -> bool:
+    """Run one load case through a period that begins so many seconds in. Returns whether every solution converged."""
+    model = solver.model
+    session = _session_of(solver, case)
+    laws = solver.blocks.laws[block]
+    solution = solver.blocks.solutions[block, TRIAL, case]
+    shape = model.shape[0]
+    span = model.spans[case]
+    whole = span["whole"]
+    end = span["end"]
+    time = 0
+    while True:
+        set_extra_demands(session, case, time >= span["onset"])
+        if not solve_moment(model, session, before + time, trials):
+            return False
+        _read(model, session, solution, case, slot, before + time, before + time == 0 or not whole)
+        if whole or time >= span["onset"]:
+            note_pumps(model, session, before + time, case == 0)
+        if span["ordinary"]:
+            note_low_tanks(session, before + time)
+        if case == 0:
+            _log_levels(session, before + time)
+        if measured:
+            for j in range(shape["junctions"]):
+                session.demands[j] = node_value(session, j, en.DEMAND) / shape["per_cfs"]
+        if time < end and not step_on(shape, session, time, end if whole else span["onset"], end):
+            return False
+        last = time >= end or session.time[0] <= 0 or time + session.time[0] > end
+        if measured and (whole or last):
+            hourly = not whole or (time % 3600 == 0 and time < end)
+            measure(model, laws, session.now, case, session.demands, 1 << slot, hourly << slot, solver.measures)
+        if last:
+            return True
+        time += session.time[0]
+        if case == 0 and whole:
+            session.course[0]["seconds"] += session.time[0]
+            for pump in session.pumps:
+                pump["energy"] += pump["power"] * session.time[0]
+
+
+@inline
+def _run(solver: EpanetSolver, block: int, slot: int, case: int, trials: float, measured: bool) -> bool:
+    """Run one load case for as many periods as the slot's terms ask. Only the first is measured."""
+    model = solver.model
+    session = _session_of(solver, case)
+    shape = model.shape[0]
+    terms = solver.blocks.terms[block]
+    periods = min(shape["periods"], terms[PERIODS, slot]) if model.spans[case]["ordinary"] else 1
+    measured &= not model.spans[case]["stronger"]
+    start_from_file(session)
+    done = 0
+    while _run_period(solver, block, slot, case, done * shape["duration"], trials, measured and done == 0):
+        done += 1
+        if periods > 1 and not terms[THOROUGH, slot]:
+            shown = has_failed(model, solver.blocks.laws[block], solver.blocks.solutions[block, TRIAL, case], case)
+            if has(shown, slot) or unshown_violation(model, session) > 0:
+                terms[FAILED_IN, slot] = done
+                return True
+        if done >= periods or (start_next_period(session) and not len(session.levels)):
+            return True
+    return False
+
+
+@inline
+def take_rung(session: Session, rung: np.ndarray) -> float:
+    """Set the options of convergence, and return the number of trials among them."""
+    for place, option in enumerate(en.CONVERGENCE):
+        ask(session, Call.setoption, (option, rung[place]))
+    return rung[1]
+
+
+@inline
+def _discard(solutions: np.ndarray, scores: np.ndarray, slot: int) -> None:
+    for case in range(len(solutions)):
+        for row in range(solutions.shape[1]):
+            solutions[case, row, slot] = 0.0
+    for row in range(SCORES):
+        scores[row, slot] = 0.0
+
+
+@entry
+def solve_epanet(solver: EpanetSolver, block: int, slot: int, design: np.ndarray, measured: bool) -> int:
+    """Solve a design's load cases into one slot, at the tightest accuracy that converges. Returns 0 if none does."""
+    model = solver.model
+    session = solver.session
+    scores = solver.blocks.scores[block]
+    cases = model.shape[0]["cases"]
+    _discard(solver.blocks.solutions[block, TRIAL], scores, slot)
+    has_stronger = model.spans[cases - 1]["stronger"]
+    set_design(model, session, design)
+    if has_stronger:
+        set_design(model, solver.stronger, design)
+    for rung in session.ladder:
+        trials = take_rung(session, rung)
+        if has_stronger:
+            take_rung(solver.stronger, rung)
+        forget_course(session)
+        if measured:
+            begin_measures(solver.measures)
+        case = 0
+        while case < cases and _run(solver, block, slot, case, trials, measured):
+            case += 1
+        if case == cases:
+            if measured:
+                end_measures(model, solver.blocks.laws[block], solver.measures, scores, 1 << slot)
+            scores[VIOLATION, slot] = unshown_violation(model, session)
+            return 1
+    return 0

@@ -1,0 +1,1 @@
+"""The engine `fast`: EPANET's gradient method, on sixteen designs at once."""

@@ -1,0 +1,221 @@
+"""The tables and working arrays of a run. Units are feet, cubic feet and seconds."""
+
+import math
+
+import numpy as np
+
+from wdn_gym.compiled.bundles import Bundle
+from wdn_gym.compiled.records import record
+from wdn_gym.compiled.simd import WIDTH, aligned
+from wdn_gym.epanet.network import Kind, Network, Storage, When
+from wdn_gym.epanet.units import PER_CFS
+from wdn_gym.formulation.specification import NONE, Specification
+from wdn_gym.hydraulics.block import new_terms
+from wdn_gym.hydraulics.fast_solver.laplacian import Scratch
+from wdn_gym.hydraulics.fast_solver.system import Hydraulics, by_lane, setting_of
+from wdn_gym.hydraulics.model import INSET, NEARLY_EMPTY, Model, tank_limits
+
+TIMES = record(
+    duration="i8", hydraulic_step="i8", report_step="i8", pattern_step="i8", pattern_start="i8", start_clock="i8"
+)
+CLOCK = record(
+    time="i8",
+    period="i8",  # Of the patterns, for which the lane's demands are set.
+    report="i8",  # When one is next due, which ends a step.
+    steps="i8",
+    tries="i8",  # Solutions of this moment, which controls on pressure can ask for again.
+    done="i8",  # How many times it has run through the file's duration.
+    end="i8",  # These four are as in `model.SPAN`. Until the onset, no step passes the end.
+    onset="i8",
+    whole="?",
+    ordinary="?",
+    fire_node="i8",  # Or NONE.
+    fire_flow="f8",
+    overrun="f8",  # The pumps' greatest violation, in all load cases.
+)
+DEMAND = record(node="i8", pattern="i8", base="f8")
+PATTERNED = record(place="i8", pattern="i8", base="f8")  # A reservoir's head, or a pump's speed by its switch.
+TANK = record(
+    source="i8",
+    first="i8",  # Its span of points.
+    stop="i8",
+    start="f8",  # These five are volumes.
+    empty="f8",
+    full="f8",
+    nearly_empty="f8",  # A later period begins between these two.
+    nearly_full="f8",
+    overflows="?",
+    stops_filling="?",
+    stops_draining="?",
+    least="f8",  # As `model.tank_limits` gives these three.
+    final="f8",
+    depth="f8",
+    low="f8",  # The head at which it counts as emptied, in the file's unit too.
+)
+POINT = record(volume="f8", head="f8")
+# `began` is the head with which this period did. The last three are as in `session.TANK`.
+LEVEL = record(volume="f8", inflow="f8", is_full="?", is_empty="?", began="f8", lowest="f8", ending="f8", low_at="i8")
+ENDS = record(upper="i8", lower="i8")  # The tanks at a switch's start and end, or NONE.
+CONTROL = record(
+    when="i8",
+    switch="i8",
+    tank="i8",  # That it watches, or NONE,
+    junction="i8",  # and likewise.
+    level="f8",  # A time, a tank's volume or a junction's head.
+    closes="?",
+    throttles="?",  # It gives a valve a setting.
+    setting="f8",
+)
+
+
+class Period(Bundle):
+    """One thread's. Its lanes run together, each from moment to moment at its own times."""
+
+    model: Model
+    net: Hydraulics  # As the lanes now stand,
+    first_switches: np.ndarray  # and as they begin.
+    first_settings: np.ndarray
+    first_heads: np.ndarray
+    scratch: Scratch
+    terms: np.ndarray
+    times: np.ndarray  # TIMES, one record
+    first_factor: np.ndarray  # [pattern + 1]
+    all_factors: np.ndarray
+    demands: np.ndarray  # DEMAND
+    extra_demands: np.ndarray  # DEMAND [case, extra]
+    heads: np.ndarray  # PATTERNED
+    speeds: np.ndarray  # PATTERNED
+    tanks: np.ndarray  # TANK
+    points: np.ndarray  # POINT
+    ends: np.ndarray  # ENDS [switch]
+    controls: np.ndarray  # CONTROL
+    lasting: np.ndarray  # The switches that a period leaves to the next,
+    began_open: np.ndarray  # and for each, the lanes in which it was open when this period began.
+    clocks: np.ndarray  # CLOCK [slot]
+    levels: np.ndarray  # LEVEL [slot, tank]
+    factors: np.ndarray  # [pattern, slot]
+    drawn: np.ndarray  # [junction, slot]
+    carried: np.ndarray  # [node, slot]: what it draws, with all that hangs from it
+    now: np.ndarray  # [row, slot]: each lane's latest solution
+    log: np.ndarray  # [slot, step, (time, *tanks' heads)] in the last load case, for as many steps as it has room
+
+
+def new_period(
+    problem: Specification, model: Model, net: Hydraulics, scratch: Scratch, with_cases: bool, logged_steps: int = 0
+) -> Period:
+    """Unless `with_cases`, it is the ordinary run, with no extra demands."""
+    network = problem.network
+    per_cfs = PER_CFS[network.units.flow]
+    own = by_lane(net)
+    links = network.links[net.switches["link"]]
+    stopped = ~links["open"] | ((links["kind"] == Kind.PUMP) & (links["setting"] == 0))
+    first_switches = net.switches.copy()
+    first_switches["shut"] = np.where(stopped & ~np.isin(net.switches["link"], _closable(model)), -1, 0)
+    first_settings = net.settings.copy()
+    first_settings[stopped & (links["kind"] == Kind.PUMP)] = 0
+    demands = network.demands[network.demands["base"] != 0]
+    bases = demands["base"] * network.demand_multiplier / per_cfs
+    extra = np.array([case.extra_demand for case in problem.cases]) * with_cases / per_cfs
+    changed = np.flatnonzero(extra.any(axis=0))
+    extra_demands = np.zeros((len(extra), len(changed)), DEMAND)
+    extra_demands["node"] = changed
+    extra_demands["base"] = extra[:, changed]
+    sources = network.nodes[network.junctions :]
+    source_heads = (sources["elevation"] + sources["level"]) / network.units.per_foot
+    tank_of = {node: tank for tank, node in enumerate(network.storage)}
+    tanks, points = _tanks(problem)
+    return Period(
+        model=model,
+        net=own,
+        first_switches=first_switches,
+        first_settings=first_settings,
+        first_heads=source_heads,
+        scratch=scratch,
+        terms=new_terms(),
+        times=_times(problem),
+        first_factor=np.cumsum([0, *map(len, network.patterns)]),
+        all_factors=np.concatenate(network.patterns),
+        demands=np.array(list(zip(demands["node"], demands["pattern"], bases, strict=True)), DEMAND),
+        extra_demands=extra_demands,
+        heads=_patterned(sources["pattern"], source_heads),
+        speeds=_patterned(links["pattern"], np.ones(len(links))),
+        tanks=tanks,
+        points=points,
+        ends=np.array([tuple(tank_of.get(link[end], NONE) for end in ("start", "end")) for link in links], ENDS),
+        controls=_controls(network, net.switches["link"].tolist(), tank_of),
+        lasting=np.flatnonzero(np.isin(net.switches["link"], network.switched_by_levels)),
+        began_open=np.zeros(len(network.switched_by_levels), np.int64),
+        clocks=np.zeros(WIDTH, CLOCK),
+        levels=np.zeros((WIDTH, len(tanks)), LEVEL),
+        factors=aligned(len(network.patterns)),
+        drawn=aligned(network.junctions),
+        carried=aligned(len(network.nodes)),
+        now=aligned(model.shape[0]["summary_row"]),
+        log=np.full((WIDTH, logged_steps, 1 + len(tanks)), np.nan),
+    )
+
+
+def _closable(model: Model) -> np.ndarray:
+    """The links that a design opens and closes, whatever the file says."""
+    return model.sized["link"][model.sized["closable"]]
+
+
+def _times(problem: Specification) -> np.ndarray:
+    return np.array([tuple(getattr(problem.network, name) for name in TIMES.names or ())], TIMES)
+
+
+def _patterned(patterns: np.ndarray, bases: np.ndarray) -> np.ndarray:
+    return np.array([(place, patterns[place], bases[place]) for place in np.flatnonzero(patterns)], PATTERNED)
+
+
+def _volume(storage: Storage, level: float, per_foot: float) -> float:
+    return storage.volume(level) / per_foot**3
+
+
+def _tanks(problem: Specification) -> tuple[np.ndarray, np.ndarray]:
+    network = problem.network
+    per_foot = network.units.per_foot
+    tanks = []
+    points: list[tuple] = []
+    for node, storage in network.storage.items():
+        tank = network.nodes[node]
+        first = len(points)
+        points += [(volume / per_foot**3, (tank["elevation"] + level) / per_foot) for level, volume in storage.curve]
+        inset = min(INSET * per_foot, (tank["max_level"] - tank["min_level"]) / 2)
+        levels = (
+            tank["level"],
+            tank["min_level"],
+            tank["max_level"],
+            tank["min_level"] + inset,
+            tank["max_level"] - inset,
+        )
+        volumes = (_volume(storage, level, per_foot) for level in levels)
+        flags = tank["overflows"], storage.stops_filling, storage.stops_draining
+        low = tank["elevation"] + tank["min_level"] + NEARLY_EMPTY * per_foot
+        tanks.append((node - network.junctions, first, len(points), *volumes, *flags, *tank_limits(problem, node), low))
+    return np.array(tanks, TANK), np.array(points, POINT)
+
+
+def _controls(network: Network, switching: list[int], tank_of: dict[int, int]) -> np.ndarray:
+    per_foot = network.units.per_foot
+    controls = np.zeros(len(network.controls), CONTROL)
+    for control, given in zip(controls, network.controls, strict=True):
+        link = network.links[given["link"]]
+        node = int(given["node"]) if given["when"] <= When.ABOVE else NONE
+        is_valve = link["kind"] > Kind.PUMP
+        is_worded = math.isnan(given["setting"])
+        setting = float(given["opens"]) if is_worded and not is_valve else given["setting"]
+        control["when"] = given["when"]
+        control["switch"] = switching.index(given["link"])
+        control["tank"] = tank_of.get(node, NONE)
+        control["junction"] = node if node < network.junctions else NONE
+        control["level"] = given["level"]
+        if control["tank"] != NONE:
+            control["level"] = _volume(network.storage[node], given["level"], per_foot)
+        elif control["junction"] != NONE:
+            ground = network.nodes["elevation"][node] / per_foot
+            control["level"] = ground + given["level"] / network.toolkit_pressure_per_foot
+        control["throttles"] = is_valve and not is_worded
+        control["closes"] = not given["opens"] if is_worded else setting == 0 and not is_valve
+        control["setting"] = setting_of(network, link, setting)
+    return controls

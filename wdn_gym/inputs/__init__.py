@@ -1,1 +1,0 @@
-"""What a user supplies: networks, catalogues and problem files, read into a `Specification`."""

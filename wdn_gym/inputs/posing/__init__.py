@@ -1,1 +1,0 @@
-"""Posing a problem: joining the tables of a problem file to its network."""

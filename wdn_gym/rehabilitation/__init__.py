@@ -1,0 +1,1 @@
+"""Rehabilitating a network, against an active set of the limits that bind in its load cases, fires and outages."""

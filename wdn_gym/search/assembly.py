@@ -1,0 +1,62 @@
+"""The parts that a search is given for its problem: a start, and an extension of its step if it needs one."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from wdn_gym.heuristics.table import REHABILITATION
+from wdn_gym.problem.problem import Problem
+from wdn_gym.rehabilitation.extension import Rehabilitation
+from wdn_gym.search.sized_start import SizedStart
+
+if TYPE_CHECKING:
+    from wdn_gym.search.core import Search
+
+# The first design of each start, from the problem and a random design.
+STARTS: dict[str, Callable[..., np.ndarray]] = {
+    "largest": lambda problem, drawn: problem.n_options - 1,
+    "random": lambda problem, drawn: drawn,
+    "sized": lambda problem, drawn: problem.existing if _works_outward(problem) else problem.n_options - 1,
+}
+
+
+class Extension(Protocol):
+    """What the loop calls besides its own kernels. `step.setup.Callbacks` says when."""
+
+    solves: np.ndarray  # [lane]: the scenarios that it has solved
+
+    def draft(self, lane: int, heuristic: int) -> None: ...
+
+    def forecast(self, lane: int, _: int) -> None: ...
+
+    def evaluate(self, lane: int, _: int) -> None: ...
+
+    def clear(self, lane: int) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def _works_outward(problem: Problem) -> bool:
+    return problem.is_rehabilitation and problem.existing is not None
+
+
+def extension_for(search: "Search") -> Extension | None:
+    problem = search.problem
+    has_its_start = problem.is_rehabilitation and search.start == "sized"
+    if problem.scenarios or has_its_start or any(move in REHABILITATION for move in search.moves):
+        return Rehabilitation(search.hydraulics, search.state, search.offer_state, search.moves, search.lanes)
+    return None
+
+
+def rounds_of_the_start(search: "Search", lanes: Sequence[int]) -> Iterator[None]:
+    """It yields whenever it has imposed a design on these lanes."""
+    if search.start != "sized":
+        return iter(())
+
+    def budget() -> int:
+        return min(search.budget, int(search.live.progress.cooling_ends.max()))  # A clock can move it.
+
+    if isinstance(search.extension, Rehabilitation) and search.problem.is_rehabilitation:
+        return search.extension.rounds(lanes, budget)
+    return SizedStart(search, lanes).rounds(budget)

@@ -1,1 +1,0 @@
-"""Mending a town: searching against the limits that bind, in however many cases, fires and outages."""

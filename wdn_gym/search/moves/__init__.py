@@ -1,1 +1,0 @@
-"""The compiled low-level heuristics. Each changes a design in place."""

@@ -1,0 +1,162 @@
+"""The sized start: rounds of solving a design and resizing every pipe, down from the largest sizes.
+
+Its settings are part of the dynamics of the environments. docs/methods.md says how they were chosen.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wdn_gym.compiled.jit import bound
+from wdn_gym.compiled.simd import WIDTH
+from wdn_gym.heuristics.construction import MOST_REACH, ROUND, new_prices, new_workspace, resize_all
+from wdn_gym.heuristics.guide import guide_of
+from wdn_gym.heuristics.response import pattern_of
+from wdn_gym.hydraulics.block import CURRENT
+from wdn_gym.hydraulics.engine import model_of
+from wdn_gym.step.penalty import LEAST_WEIGHT, MOST_WEIGHT
+from wdn_gym.step.trial import impose_trials
+
+if TYPE_CHECKING:
+    from wdn_gym.search.core import Search
+
+_SHARE = 0.25  # Of the budget, within which passes are repeated.
+_MOST_PASSES = 16
+_KICK = 2  # Every other pass begins at the best design with all pipes so many sizes up, not at the largest.
+_NOISE = 0.3  # The deviation of the logarithm of each pipe's costs. It fades as a pass goes on.
+_WEIGHT = 2.0  # The penalty's first price, over the highest shadow price.
+_ASCENTS = 15  # `construction.ROUND` explains this, and the other settings of a round.
+_SOFTNESS = 0.06
+
+
+def _rounds_of_a_pass(options: int, budget: int) -> np.ndarray:
+    """ROUNDs that are coarse, fine, final and repairing. A small budget gets fewer, within half of it."""
+    coarse = math.ceil((options - 1) / MOST_REACH) + 2
+    phases = [
+        (coarse, {"reach": MOST_REACH, "softness": _SOFTNESS, "ascents": _ASCENTS}),
+        (8, {"reach": 1, "softness": 0.6 * _SOFTNESS, "ascents": _ASCENTS}),
+        (3, {"reach": 1, "softness": 0.2 * _SOFTNESS, "ascents": _ASCENTS, "repairs": 2 * _ASCENTS}),
+        (2, {"reach": 1, "reluctance": 0.3, "repairs": 5 * _ASCENTS}),
+    ]
+    kinds = np.zeros(len(phases), ROUND)
+    kinds["rate"] = 4.0
+    kinds["haste"] = 10.0
+    for kind, (_, settings) in zip(kinds, phases, strict=True):
+        for name, value in settings.items():
+            kind[name] = value
+    rounds = np.repeat(kinds, [count for count, _ in phases])
+    kept = min(max(budget // 2 - 2, 0), len(rounds))
+    return rounds[np.linspace(len(rounds) - 1, 0, kept).round().astype(int)[::-1]]
+
+
+class SizedStart:
+    """For some lanes of a search. Making one compiles its kernels, so that no clock counts that."""
+
+    def __init__(self, search: "Search", lanes: Sequence[int]) -> None:
+        problem = search.problem
+        self._search = search
+        self._lanes = np.array(lanes)
+        self._largest = problem.n_options - 1
+        self._model = model_of(problem)
+        self._pattern = pattern_of(problem)
+        self._prices = {0: new_prices(self._pattern, len(problem.cases))}
+        self._head_ranges: dict[int, float] = {}
+        fixed = self._model, guide_of(problem), self._pattern, new_workspace(self._pattern, len(problem.cases))
+        self._resize = bound(resize_all, fixed, *self._arguments(0, np.zeros(1), np.zeros(1, ROUND)))
+        solutions = search.hydraulics.blocks.solutions[0]
+        self._impose = bound(impose_trials, (self._model.cost, solutions, search.state, self._lanes))
+
+    def rounds(self, budget: Callable[[], int]) -> Iterator[None]:
+        """Yields whenever the lanes have a design to be evaluated. The last is each lane's best so far."""
+        problem = self._search.problem
+        best = self._search.designs()
+        rounds = _rounds_of_a_pass(problem.n_options.max(), budget())
+        if problem.is_own and problem.existing is not None:
+            self._try(problem.existing)
+            yield
+            self._try(self._largest)
+            yield
+        if not len(rounds):
+            return
+        yield from self._pass(rounds)
+        for passes in range(1, _MOST_PASSES):
+            if (passes + 1) * (len(rounds) + 1) > _SHARE * budget():
+                break
+            self._try(self._largest if passes % 2 else np.minimum(best[self._lanes] + _KICK, self._largest))
+            yield
+            yield from self._pass(rounds)
+        weights = self._weights()
+        self._try(best[self._lanes])
+        yield
+        self._hand_over(weights)
+
+    def one_pass(self, budget: int) -> Iterator[None]:
+        """As `rounds`, for a restart. It stays where its pass ends, so that restarts differ."""
+        self._try(self._largest)
+        yield
+        yield from self._pass(_rounds_of_a_pass(self._search.problem.n_options.max(), budget))
+        self._hand_over(self._weights())
+
+    def _try(self, designs: np.ndarray) -> None:
+        self._search.designs("trial")[self._lanes] = designs
+        self._impose()
+
+    def _pass(self, rounds: np.ndarray) -> Iterator[None]:
+        noise = {lane: self._search.rng(lane).normal(0, _NOISE, len(self._largest)) for lane in self._lanes.tolist()}
+        for lane in noise:
+            self._begin_pass(lane)
+        for number in range(len(rounds)):
+            fading = max(1 - 1.6 * number / len(rounds), 0)
+            for lane in noise:
+                self._resize_lane(lane, fading * noise[lane], rounds[number : number + 1])
+            self._impose()
+            yield
+
+    def _hand_over(self, weights: np.ndarray) -> None:
+        """Have the rule begin from the sized design, and an adaptive penalty from the shadow prices."""
+        search = self._search
+        lanes = self._lanes
+        search.live.penalty.strayed[lanes] = 0
+        if search.rule.penalty.rise > 0:
+            search.live.penalty.weight[lanes] = weights
+        points = search.state.lanes["points"]
+        points["leader"][lanes] = points["current"][lanes]
+        search.live.acceptance.record[lanes] = search.objective()[lanes]
+        search.state.history[lanes] = search.objective()[lanes, None]
+
+    def _solutions(self, lane: int) -> np.ndarray:
+        return self._search.hydraulics.blocks.solutions[lane // WIDTH, CURRENT]
+
+    def _cost(self, lane: int) -> float:
+        return max(self._search.live.points.current.cost[lane], 1e-3 * self._model.shape[0]["max_cost"])
+
+    def _arguments(self, lane: int, noise: np.ndarray, settings: np.ndarray) -> tuple:
+        trial = self._search.state.designs.trial[lane]
+        return self._solutions(lane), lane % WIDTH, self._prices[lane], noise, settings, trial
+
+    def _begin_pass(self, lane: int) -> None:
+        """Give every junction the same price."""
+        junctions = self._model.junctions
+        highest = self._solutions(lane)[:, : self._model.shape[0]["nodes"], lane % WIDTH].max()
+        needed = np.median(junctions["min_head"][np.isfinite(junctions["min_head"])])
+        self._head_ranges[lane] = max(highest - needed, 10.0)
+        self._prices[lane] = new_prices(self._pattern, len(junctions))
+        self._prices[lane].head["low"] = 0.3 * self._cost(lane) / self._head_ranges[lane] / junctions.size
+
+    def _resize_lane(self, lane: int, noise: np.ndarray, settings: np.ndarray) -> None:
+        designs = self._search.state.designs
+        settings["cost"] = self._cost(lane)
+        settings["head_range"] = self._head_ranges[lane]
+        designs.trial[lane] = designs.current[lane]
+        self._resize(*self._arguments(lane, noise, settings))
+
+    def _weights(self) -> np.ndarray:
+        """Each lane's first weight of the penalty: in costs of the design, for the file's unit of violation."""
+        weights = []
+        for lane in self._lanes.tolist():
+            head, velocity = self._prices[lane]
+            highest = max(head["low"].max(), head["high"].max(), velocity.max())
+            weights.append(_WEIGHT * (highest / self._model.shape[0]["per_foot"] / self._cost(lane)))
+        return np.clip(weights, LEAST_WEIGHT, MOST_WEIGHT)

@@ -1,0 +1,263 @@
+"""The features that observations are made of, and which each version of the environments has.
+
+Every feature is free of the problem's scale, and is clipped to [0, 1]. docs/environments.md says what each means.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_gym.compiled.jit import inline
+from wdn_gym.problem.problem import Problem
+from wdn_gym.step.draft import MOST_EFFORT
+from wdn_gym.step.penalty import objective
+from wdn_gym.step.state import Outcome, cooling_length, cooling_spent
+
+
+class Scope(Enum):
+    SEARCH = auto()  # A kernel, for each observation.
+    HEURISTIC = auto()  # The same, once for each heuristic.
+    PROBLEM = auto()  # A plain function of the problem, called once.
+
+
+class FeatureParts(NamedTuple):
+    """What a feature's kernel can ask for, by naming a parameter so. The records are the lane's."""
+
+    progress: np.void
+    points: np.void
+    acceptance: np.void
+    penalty: np.void
+    statistics: np.void
+    track_record: np.void  # Of the heuristic that the feature is about.
+    design: np.ndarray  # The current one.
+    options: np.ndarray  # Each decision's number of options.
+    scale: float  # The best cost.
+    metres: float  # The current violation.
+
+
+@inline
+def decades(value: float, least: float, most: float) -> float:
+    """Where a value lies between two others, on a logarithmic scale."""
+    return math.log(max(value, least) / least) / math.log(most / least)
+
+
+@inline
+def squash(value: float) -> float:
+    """From any number to between -1 and 1: 1 gives 0.29, 3 gives 0.5 and 100 gives 0.9. Not a number gives 1."""
+    if math.isnan(value):
+        return 1.0
+    return math.copysign(1 - 1 / math.sqrt(1 + abs(value)), value)
+
+
+@inline
+def _progress(progress: np.void) -> float:
+    return cooling_spent(progress) / cooling_length(progress)
+
+
+@inline
+def _gap(points: np.void, scale: float) -> float:
+    gap = 20 * (points["current"]["cost"] / scale - 1)
+    return 0.5 + 0.5 * gap / (1 + abs(gap))
+
+
+@inline
+def _feasible(metres: float) -> float:
+    return 1.0 if metres == 0 else 0.0
+
+
+@inline
+def _violation(metres: float) -> float:
+    return decades(metres, 1e-3, 1e4)
+
+
+@inline
+def _best_feasible(points: np.void) -> float:
+    return 1.0 if points["best"]["violation"] == 0 else 0.0
+
+
+@inline
+def _stagnation(progress: np.void) -> float:
+    return math.sqrt(
+        min(progress["evaluations"] - progress["best_at"], cooling_spent(progress)) / cooling_length(progress)
+    )
+
+
+@inline
+def _accepting(statistics: np.void) -> float:
+    return math.sqrt(statistics["accepting"])
+
+
+@inline
+def _improving(statistics: np.void) -> float:
+    return math.sqrt(statistics["improving"])
+
+
+@inline
+def _recently_feasible(statistics: np.void) -> float:
+    return statistics["feasible"]
+
+
+@inline
+def _redrawing(statistics: np.void) -> float:
+    return statistics["effort"] / MOST_EFFORT
+
+
+@inline
+def _gaining(statistics: np.void) -> float:
+    return decades(statistics["gaining"], 1e-5, 1.0)
+
+
+@inline
+def _weight(penalty: np.void) -> float:
+    return decades(penalty["weight"], 1e-6, 1.0)
+
+
+@inline
+def _temperature(acceptance: np.void, options: np.ndarray, scale: float) -> float:
+    return decades(acceptance["temperature"] * len(options) / scale, 1e-3, 10.0)
+
+
+@inline
+def _mean_size(design: np.ndarray, options: np.ndarray) -> float:
+    total = 0.0
+    for decision in range(len(options)):
+        total += design[decision] / max(options[decision] - 1, 1)
+    return total / len(options)
+
+
+@inline
+def _at_smallest(design: np.ndarray, options: np.ndarray) -> float:
+    count = 0
+    for decision in range(len(options)):
+        if design[decision] == 0:
+            count += 1
+    return count / len(options)
+
+
+@inline
+def _effort(progress: np.void, options: np.ndarray) -> float:
+    return decades(cooling_length(progress) / len(options), 1.0, 1e4)
+
+
+@inline
+def _slack(acceptance: np.void, penalty: np.void, points: np.void) -> float:
+    return squash((acceptance["limit"] - objective(penalty, points["current"])) / acceptance["temperature"])
+
+
+@inline
+def _penalty(acceptance: np.void, penalty: np.void, points: np.void) -> float:
+    return squash(penalty["price"] * points["current"]["violation"] / acceptance["temperature"])
+
+
+@inline
+def _stalls(acceptance: np.void) -> float:
+    return decades(1.0 + acceptance["stalls"], 1.0, 1e3)
+
+
+@inline
+def _budget(progress: np.void) -> float:
+    return math.log10(progress["budget"]) / 9
+
+
+def _last_was(outcome: Outcome) -> Callable[[np.void], float]:
+    return inline(lambda acceptance: 1.0 if acceptance["outcome"] == outcome else 0.0)
+
+
+@inline
+def _accepted(track_record: np.void) -> float:
+    return math.sqrt(track_record["accepted"])
+
+
+@inline
+def _improved(track_record: np.void) -> float:
+    return math.sqrt(track_record["improved"])
+
+
+@inline
+def _idle(track_record: np.void, progress: np.void) -> float:
+    return math.sqrt((progress["evaluations"] - track_record["used_at"]) / progress["budget"])
+
+
+def _size(problem: Problem) -> float:
+    return math.log10(len(problem.decisions)) / 4
+
+
+def _options(problem: Problem) -> float:
+    return math.log2(problem.n_options.mean()) / 5
+
+
+def _loops(problem: Problem) -> float:
+    links = problem.network.links
+    pairs = len(np.unique(np.sort([links["start"], links["end"]], axis=0), axis=1).T)
+    return 2 * (pairs - problem.network.junctions) / pairs
+
+
+def _sources(problem: Problem) -> float:
+    return (len(problem.network.nodes) - problem.network.junctions - 1) / 4
+
+
+def _expansion(problem: Problem) -> float:
+    return float(np.mean([decision.options[0].action != "lay" for decision in problem.decisions]))
+
+
+def _velocity_limit(problem: Problem) -> float:
+    return 1.0 if np.isfinite(problem.velocity_limits()).any() else 0.0
+
+
+@dataclass(frozen=True)
+class FeatureRow:
+    name: str
+    function: Callable[..., float]
+    scope: Scope = Scope.SEARCH
+
+
+TABLE = (
+    FeatureRow("progress", _progress),
+    FeatureRow("gap", _gap),
+    FeatureRow("feasible", _feasible),
+    FeatureRow("violation", _violation),
+    FeatureRow("best_feasible", _best_feasible),
+    FeatureRow("stagnation", _stagnation),
+    FeatureRow("accepting", _accepting),
+    FeatureRow("improving", _improving),
+    FeatureRow("recently_feasible", _recently_feasible),
+    FeatureRow("redrawing", _redrawing),
+    FeatureRow("gaining", _gaining),
+    FeatureRow("weight", _weight),
+    FeatureRow("temperature", _temperature),
+    FeatureRow("mean_size", _mean_size),
+    FeatureRow("at_smallest", _at_smallest),
+    FeatureRow("effort", _effort),
+    FeatureRow("slack", _slack),
+    FeatureRow("penalty", _penalty),
+    FeatureRow("stalls", _stalls),
+    FeatureRow("budget", _budget),
+    *(FeatureRow(f"last_{outcome.name.lower()}", _last_was(outcome)) for outcome in Outcome),
+    FeatureRow("accepted", _accepted, Scope.HEURISTIC),
+    FeatureRow("improved", _improved, Scope.HEURISTIC),
+    FeatureRow("idle", _idle, Scope.HEURISTIC),
+    FeatureRow("size", _size, Scope.PROBLEM),
+    FeatureRow("options", _options, Scope.PROBLEM),
+    FeatureRow("loops", _loops, Scope.PROBLEM),
+    FeatureRow("sources", _sources, Scope.PROBLEM),
+    FeatureRow("expansion", _expansion, Scope.PROBLEM),
+    FeatureRow("velocity_limit", _velocity_limit, Scope.PROBLEM),
+)
+
+# A released version never changes.
+VERSION_0 = (
+    "progress", "gap", "feasible", "violation", "best_feasible", "stagnation", "accepting", "improving",
+    "recently_feasible", "redrawing", "gaining", "weight", "temperature", "mean_size", "at_smallest", "effort",
+    "size", "options", "loops", "sources", "expansion", "velocity_limit",
+    "accepted", "improved", "idle",
+)  # fmt: skip
+SEQUENCES = (*VERSION_0, "budget", "last_best", "last_better", "last_accepted", "last_rejected")
+# The features of the offers follow these.
+VERSION_1 = (
+    "progress", "gap", "feasible", "best_feasible", "stagnation", "stalls", "accepting", "recently_feasible", "weight",
+    "temperature", "slack", "penalty", "effort", "size", "options", "loops", "sources", "expansion", "velocity_limit",
+)  # fmt: skip

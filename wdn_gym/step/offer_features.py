@@ -1,0 +1,192 @@
+"""The features that describe an offer. Each lies in [-1, 1], and docs/environments.md says what it means."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_gym.compiled.jit import inline, kernel
+from wdn_gym.compiled.switch import switch
+from wdn_gym.step.features import FeatureRow, squash
+
+
+class OfferParts(NamedTuple):
+    """What a feature's kernel can ask for, by naming a parameter so."""
+
+    offer: np.void
+    points: np.void
+    track_record: np.void  # Of the offer's heuristic.
+    unit: float  # Of money.
+    price: float  # Of a unit of violation, in those units.
+    room: float  # The limit of acceptance less the offer's cost, in those units.
+    per_foot: float  # The file's units of violation.
+
+
+@inline
+def _allowed(offer: np.void) -> float:
+    return 1.0 if offer["allowed"] else 0.0
+
+
+@inline
+def _cost(offer: np.void, points: np.void, unit: float) -> float:
+    return squash((offer["point"]["cost"] - points["current"]["cost"]) / unit)
+
+
+@inline
+def _penalty(offer: np.void, points: np.void, price: float) -> float:
+    return squash(price * (offer["point"]["violation"] - points["current"]["violation"]))
+
+
+@inline
+def _change(offer: np.void, points: np.void, unit: float, price: float) -> float:
+    current = points["current"]
+    cost = (offer["point"]["cost"] - current["cost"]) / unit
+    return squash(cost + price * (offer["point"]["violation"] - current["violation"]))
+
+
+@inline
+def _room(room: float) -> float:
+    return squash(room)
+
+
+@inline
+def _forecast_room(offer: np.void, room: float, price: float) -> float:
+    return squash(room - price * offer["point"]["violation"])
+
+
+@inline
+def _passes(offer: np.void, room: float, price: float) -> float:
+    return 1.0 if offer["allowed"] and room >= price * offer["point"]["violation"] else 0.0
+
+
+@inline
+def _planned_room(offer: np.void, room: float, price: float, per_foot: float) -> float:
+    return squash(room - price * offer["draft"]["planned"] * per_foot)
+
+
+@inline
+def _saving(offer: np.void, points: np.void, unit: float) -> float:
+    return squash((points["best"]["cost"] - offer["point"]["cost"]) / unit)
+
+
+@inline
+def _spare(offer: np.void) -> float:
+    return squash(offer["spare"])
+
+
+@inline
+def _speeding(offer: np.void, price: float) -> float:
+    return squash(price * offer["speeding"])
+
+
+@inline
+def _doubt(offer: np.void) -> float:
+    return squash(3 * offer["doubt"])
+
+
+@inline
+def _share(offer: np.void) -> float:
+    return offer["share"]
+
+
+@inline
+def _pipes(offer: np.void) -> float:
+    return squash(0.5 * offer["pipes"])
+
+
+@inline
+def _mean_step(offer: np.void) -> float:
+    return squash(offer["net_steps"] / max(offer["pipes"], 1))
+
+
+@inline
+def _longest_step(offer: np.void) -> float:
+    return squash(0.5 * offer["longest_step"])
+
+
+@inline
+def _known(offer: np.void) -> float:
+    return 1.0 if offer["known"] else 0.0
+
+
+@inline
+def _follows_up(offer: np.void) -> float:
+    return 1.0 if offer["follows_up"] else 0.0
+
+
+@inline
+def _surprise(offer: np.void) -> float:
+    return offer["surprise"]
+
+
+@inline
+def _accepted(track_record: np.void) -> float:
+    return math.sqrt(track_record["accepted"])
+
+
+TABLE = (
+    FeatureRow("allowed", _allowed),
+    FeatureRow("cost", _cost),
+    FeatureRow("penalty", _penalty),
+    FeatureRow("change", _change),
+    FeatureRow("room", _room),
+    FeatureRow("forecast_room", _forecast_room),
+    FeatureRow("passes", _passes),
+    FeatureRow("planned_room", _planned_room),
+    FeatureRow("saving", _saving),
+    FeatureRow("spare", _spare),
+    FeatureRow("speeding", _speeding),
+    FeatureRow("doubt", _doubt),
+    FeatureRow("share", _share),
+    FeatureRow("pipes", _pipes),
+    FeatureRow("mean_step", _mean_step),
+    FeatureRow("longest_step", _longest_step),
+    FeatureRow("known", _known),
+    FeatureRow("follows_up", _follows_up),
+    FeatureRow("surprise", _surprise),
+    FeatureRow("accepted", _accepted),
+)
+NAMES = tuple(row.name for row in TABLE)
+_compute = switch([row.function for row in TABLE], OfferParts)
+
+# A released version never changes.
+VERSION_1 = (
+    "allowed", "cost", "penalty", "change", "room", "forecast_room", "passes", "planned_room", "saving", "spare",
+    "speeding", "doubt", "share", "pipes", "mean_step", "longest_step", "known", "follows_up", "surprise", "accepted",
+)  # fmt: skip
+
+
+def names_of(heuristics: Sequence[str]) -> list[str]:
+    """The entries of an observation. A heuristic that makes several offers has them as `trim`, `trim_2` and so on."""
+    counts = [heuristics[: k + 1].count(name) for k, name in enumerate(heuristics)]
+    offers = [name if count == 1 else f"{name}_{count}" for name, count in zip(heuristics, counts, strict=True)]
+    return [f"{offer}.{feature}" for offer in offers for feature in VERSION_1]
+
+
+def by_feature(observations: np.ndarray, offers: int) -> dict[str, np.ndarray]:
+    """The offers' part of some observations, each feature a view shaped [lane, offer]."""
+    first = observations.shape[1] - offers * len(VERSION_1)
+    return {name: observations[:, first + k :: len(VERSION_1)] for k, name in enumerate(VERSION_1)}
+
+
+@kernel
+def describe(
+    rows: np.ndarray,
+    lane: np.void,
+    unit: float,
+    per_foot: float,
+    offers: np.ndarray,
+    track_records: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write the features in these `rows` of the table, offer by offer."""
+    points = lane["points"]
+    limit = lane["acceptance"]["limit"] + lane["penalty"]["bonus"] * points["current"]["resilience"]
+    price = lane["penalty"]["price"] / unit
+    for number in range(len(offers)):
+        offer = offers[number]
+        room = (limit - offer["point"]["cost"]) / unit
+        parts = OfferParts(offer, points, track_records[number], unit, price, room, per_foot)
+        for k in range(len(rows)):
+            out[number * len(rows) + k] = _compute(rows[k], parts)

@@ -1,0 +1,98 @@
+"""The offers of a search's lanes, as the arrays that its kernels share."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from wdn_gym.compiled.bundles import Bundle
+from wdn_gym.compiled.records import apart, record
+from wdn_gym.compiled.simd import WIDTH, aligned
+from wdn_gym.heuristics.response import Pattern, Response, new_responses
+from wdn_gym.step import offer_features
+from wdn_gym.step.scorer import HIDDEN, Scorer, new_scorer
+from wdn_gym.step.state import DRAFT, POINT, State
+
+
+class Call(IntEnum):
+    """Who is asked for an offer in a round. All but the first are for `ventures`."""
+
+    ALL = 0
+    REROUTES = 1
+    FOLLOW_UP = 2
+
+
+OFFER = record(
+    point=POINT,  # Its violation is the forecast.
+    draft=DRAFT,
+    allowed="?",
+    known="?",  # The lane remembers having solved this design.
+    follows_up="?",  # It is the last trial, resized, and is forecast from that trial's solution.
+    pipes="i8",  # That it changes,
+    net_steps="i8",  # by so many sizes up less down,
+    longest_step="i8",  # and at most so many.
+    share="f8",  # The least of its arcs'. Near 1, no flow shifts and the forecast is exact.
+    spare="f8",  # The least head above a minimum that is forecast, in feet.
+    speeding="f8",  # The part of the change in violation that is in velocity.
+    doubt="f8",  # About how far, in feet, the arcs' laws bend away from the forecast's straight lines.
+    surprise="f8",  # A recent mean of how much worse than forecast this heuristic's trials were, from -1 to 1.
+)
+ROUND = record(  # A lane's, of offers.
+    ventures="f8",  # Their share of the steps that are not follow-ups.
+    failures="f8",  # Of ventures. Each rejection adds one, and each acceptance halves them.
+    call="i8",
+    taken="i8",  # The offer last evaluated.
+    responds="?",  # Whether the lane's response is that of its current design.
+    unit="f8",  # The money in which offers are described and rewards paid.
+)
+
+
+class Workspace(Bundle):
+    """One thread's working arrays, for forecasts and scores."""
+
+    pattern: Pattern
+    rises: np.ndarray  # [row, slot]
+    pushes: np.ndarray  # [decision, slot]
+    members: np.ndarray  # [slot]: the offer that each is forecasting
+    of_trial: Response
+    hidden: np.ndarray  # The scorer's units.
+
+
+class Offers(Bundle):
+    """The threads share all but the workspace."""
+
+    rounds: np.ndarray  # ROUND [lane]
+    records: np.ndarray  # OFFER [lane, heuristic]
+    designs: np.ndarray  # [lane, heuristic, decision]
+    responses: Response
+    feature_rows: np.ndarray  # Of each offer's features, in their table.
+    scorer: Scorer
+    work: Workspace
+
+
+def new_workspace(pattern: Pattern) -> Workspace:
+    rises = aligned(len(pattern.rows) + 1)
+    pushes = aligned(len(pattern.most_conductance))
+    return Workspace(pattern, rises, pushes, np.zeros(WIDTH, np.int64), new_responses(pattern, 1), apart(HIDDEN))
+
+
+def new_offers(pattern: Pattern, shape: tuple[int, ...], heuristics: int) -> Offers:
+    """`shape` is that of the lanes' designs, padding included."""
+    lanes, width = shape
+    return Offers(
+        rounds=np.zeros(lanes, ROUND),
+        records=np.zeros((lanes, heuristics), OFFER),
+        designs=np.zeros((lanes, heuristics, width), np.int16),
+        responses=new_responses(pattern, lanes),
+        feature_rows=np.array([offer_features.NAMES.index(name) for name in offer_features.VERSION_1]),
+        scorer=new_scorer(),
+        work=new_workspace(pattern),
+    )
+
+
+def draft_of(state: State, offers: Offers | None, lane: int, heuristic: int) -> tuple[np.ndarray, ...]:
+    """Where a heuristic drafts its move: a padded design, and arrays of one point and one record."""
+    if offers is None:
+        own = state.lanes[lane : lane + 1]
+        return state.designs.trial[lane], own["points"]["trial"], own["draft"]
+    offer = offers.records[lane, heuristic : heuristic + 1]
+    return offers.designs[lane, heuristic], offer["point"], offer["draft"]

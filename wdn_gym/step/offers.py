@@ -1,0 +1,254 @@
+"""A lane's round of offers: drafting one from each heuristic, describing them, and choosing one as its trial."""
+
+import math
+
+import numpy as np
+
+from wdn_gym.compiled.callbacks import call_python
+from wdn_gym.compiled.jit import expanded, inline
+from wdn_gym.compiled.simd import WIDTH
+from wdn_gym.heuristics.guide import Guide, reading_of, tightest_case
+from wdn_gym.heuristics.response import Response, find_response, response_of
+from wdn_gym.heuristics.supply_tree import uproot
+from wdn_gym.hydraulics.block import CURRENT, TRIAL
+from wdn_gym.hydraulics.model import Model
+from wdn_gym.step.draft import Basis, Draft, Selection, draft_move, reprice
+from wdn_gym.step.features import squash
+from wdn_gym.step.forecast import forecast
+from wdn_gym.step.memory import is_known, known_violation
+from wdn_gym.step.observe import observe
+from wdn_gym.step.offer_features import describe
+from wdn_gym.step.offer_state import Call, Offers, Workspace
+from wdn_gym.step.penalty import objective, price_of
+from wdn_gym.step.scorer import pick
+from wdn_gym.step.setup import Setup
+from wdn_gym.step.state import Mode, Outcome, Stage, State, copy_design, copy_point
+from wdn_gym.step.trial import basis_of, follow_up, must_retreat, set_limit
+from wdn_gym.step.ventures import NONE, best_venture, count_failures, first_call, fresh_call
+
+DRAWS = 6  # For an offer that passes the screen.
+_PENALTY_IN_UNIT = 0.02  # Far from feasible, changes are large beside the temperature.
+_RECENT_SURPRISE = 0.1
+
+
+@inline
+def _open(shape: np.void, rule: np.void, lane: np.void, history: np.ndarray, round_: np.void) -> None:
+    """Set the price, the limit and the unit that a round's offers share."""
+    penalty = lane["penalty"]
+    current = lane["points"]["current"]
+    penalty["price"] = price_of(rule, penalty, lane["points"]["best"], shape["max_cost"])
+    set_limit(shape, rule, lane, history)
+    round_["unit"] = lane["acceptance"]["temperature"] + _PENALTY_IN_UNIT * penalty["price"] * current["violation"]
+    count_failures(round_, lane)
+    round_["call"] = first_call(round_, lane)
+    if lane["acceptance"]["outcome"] != Outcome.REJECTED:
+        round_["responds"] = False
+
+
+@inline
+def _screen(costs: np.ndarray, basis: Basis, draft: Draft, offer: np.void) -> None:
+    """Mask an offer that changes nothing or that its cost alone rules out, and clear its forecast."""
+    changed = reprice(costs, basis, draft)
+    offer["allowed"] = changed and draft.point["cost"] - abs(basis.penalty["bonus"]) <= basis.acceptance["limit"]
+    offer["known"] = not changed or is_known(basis.memory, draft.point["key"])
+    offer["point"]["violation"] = basis.point["violation"]
+    offer["pipes"] = 0
+    offer["net_steps"] = 0
+    offer["longest_step"] = 0
+    offer["share"] = 1.0
+    offer["spare"] = 0.0
+    offer["speeding"] = 0.0
+    offer["doubt"] = 0.0
+
+
+@inline
+def _is_called(round_: np.void, heuristic: np.void, follows_up: bool) -> bool:
+    if round_["call"] == Call.FOLLOW_UP:
+        return follows_up
+    return round_["call"] == Call.ALL or heuristic["followed_up"]
+
+
+@expanded
+def _draft_each(model: Model, setup: Setup, solutions: np.ndarray, state: State, offers: Offers, index: int) -> None:
+    lane = state.lanes[index]
+    round_ = offers.rounds[index]
+    basis = basis_of(True, solutions, state, index)
+    retreats = must_retreat(setup.rule[0], lane["penalty"], Mode.HOLD)
+    for number, offer in enumerate(offers.records[index]):
+        draft = Draft(offers.designs[index, number], offer["point"], offer["draft"])
+        draft.record["heuristic"] = number
+        draft.record["effort"] = 0
+        offer["follows_up"] = not retreats and number == round_["taken"] and lane["proposal"]["follow_ups"] > 0
+        if offer["follows_up"]:
+            copy_design(draft.design, state.designs.trial[index])
+            solved = solutions[TRIAL]
+            offer["follows_up"] = follow_up(model, setup.moves, basis, solved, basis.slot, lane["random"], draft)
+        if not _is_called(round_, setup.moves.heuristics[number], offer["follows_up"]):
+            offer["allowed"] = False
+            continue
+        if retreats:
+            copy_design(draft.design, state.designs.best[index])
+        elif not offer["follows_up"]:
+            selection = Selection(Mode.HOLD.value, number, state.weights[index], state.chains[index], DRAWS)
+            draft_move(model, setup.moves, basis, selection, lane["random"], draft)
+        _screen(model.cost, basis, draft, offer)
+
+
+@inline
+def draft_offers(model: Model, setup: Setup, solutions: np.ndarray, state: State, offers: Offers, index: int) -> None:
+    """`solutions` are those of the lane's block. If a venture gets no offer, more heuristics are asked."""
+    shape = model.shape[0]
+    lane = state.lanes[index]
+    round_ = offers.rounds[index]
+    _open(shape, setup.rule[0], lane, state.history[index], round_)
+    uproot(setup.moves.tree)
+    if must_retreat(setup.rule[0], lane["penalty"], Mode.HOLD):
+        lane["acceptance"]["limit"] = math.inf
+        round_["call"] = Call.ALL
+    while True:
+        _draft_each(model, setup, solutions, state, offers, index)
+        if round_["call"] == Call.ALL or best_venture(offers.records[index], shape["per_foot"], lane) != NONE:
+            return
+        round_["call"] = fresh_call(round_, lane) if round_["call"] == Call.FOLLOW_UP else Call.ALL.value
+        lane["proposal"]["follow_ups"] = 0
+
+
+@inline
+def _forecast_from(
+    model: Model,
+    guide: Guide,
+    work: Workspace,
+    response: Response,
+    responds: bool,
+    solutions: np.ndarray,
+    slot: int,
+    base: np.ndarray,
+    point: np.void,
+    records: np.ndarray,
+    designs: np.ndarray,
+    follows_up: bool,
+) -> bool:
+    """Forecast the allowed offers that change one design. Returns whether `response` is now that design's."""
+    shape = model.shape[0]
+    reading = reading_of(model, solutions, tightest_case(shape, solutions, slot), slot)
+    count = 0
+    for number in range(len(records)):
+        if records[number]["allowed"] and records[number]["follows_up"] == follows_up:
+            work.members[count] = number
+            count += 1
+        if count == WIDTH or (count > 0 and number == len(records) - 1):
+            if not responds:
+                find_response(guide, work.pattern, base, reading, shape["top_row"], response)
+                responds = True
+            limit = reading.max_velocity
+            forecast(guide, work, response, base, point["violation"], limit, shape["per_foot"], records, designs, count)
+            count = 0
+    return responds
+
+
+@expanded
+def _forecast_all(model: Model, guide: Guide, solutions: np.ndarray, state: State, offers: Offers, index: int) -> None:
+    """Forecast a lane's drafted offers, and see that at least one is allowed."""
+    round_ = offers.rounds[index]
+    points = state.lanes[index]["points"]
+    records = offers.records[index]
+    for follows_up in (False, True):
+        responds = _forecast_from(
+            model,
+            guide,
+            offers.work,
+            response_of(offers.work.of_trial, 0) if follows_up else response_of(offers.responses, index),
+            round_["responds"] and not follows_up,
+            solutions[TRIAL if follows_up else CURRENT],
+            index % WIDTH,
+            state.designs.trial[index] if follows_up else state.designs.current[index],
+            points["trial"] if follows_up else points["current"],
+            records,
+            offers.designs[index],
+            follows_up,
+        )
+        if not follows_up:
+            round_["responds"] = responds
+    _finish(records, state.memory[index])
+
+
+@inline
+def _finish(records: np.ndarray, memory: np.ndarray) -> None:
+    """What is remembered needs no forecast. If no offer is allowed, the cheapest is."""
+    any_allowed = False
+    cheapest = 0
+    for number in range(len(records)):
+        point = records[number]["point"]
+        if is_known(memory, point["key"]):
+            point["violation"] = known_violation(memory, point["key"])
+        any_allowed = any_allowed or records[number]["allowed"]
+        if point["cost"] < records[cheapest]["point"]["cost"]:
+            cheapest = number
+    if not any_allowed:
+        records[cheapest]["allowed"] = True
+
+
+@inline
+def describe_offers(
+    model: Model, setup: Setup, solutions: np.ndarray, state: State, offers: Offers, index: int
+) -> None:
+    """Forecast a lane's offers, and write its observation. A venture needs neither."""
+    lane = state.lanes[index]
+    lane["progress"]["stage"] = Stage.OFFERED
+    if offers.rounds[index]["call"] != Call.ALL:
+        return
+    _forecast_all(model, setup.moves.guide, solutions, state, offers, index)
+    if setup.callbacks.forecast:
+        call_python(setup.callbacks.forecast, index, 0)
+    observe(model, setup.columns, state, index)
+    records = offers.records[index]
+    out = state.observations[index, state.observations.shape[1] - len(records) * len(offers.feature_rows) :]
+    unit = offers.rounds[index]["unit"]
+    describe(offers.feature_rows, lane, unit, model.shape[0]["per_foot"], records, state.logs.track_records[index], out)
+
+
+@inline
+def choose_offer(model: Model, setup: Setup, state: State, offers: Offers, index: int) -> None:
+    """Make a lane's trial the offer that its action names, or that the compiled scorer picks."""
+    lane = state.lanes[index]
+    records = offers.records[index]
+    chosen = lane["proposal"]["chosen"]
+    if offers.rounds[index]["call"] != Call.ALL:
+        chosen = best_venture(records, model.shape[0]["per_foot"], lane)
+    elif lane["proposal"]["mode"] == Mode.SCORED:
+        each = len(offers.feature_rows)
+        chosen = pick(offers.scorer, state.observations[index], each, records, offers.work.hidden, lane["random"])
+    offer = records[chosen]
+    offers.rounds[index]["taken"] = chosen
+    copy_design(state.designs.trial[index], offers.designs[index, chosen])
+    copy_point(lane["points"]["trial"], offer["point"])
+    lane["draft"]["heuristic"] = offer["draft"]["heuristic"]
+    lane["draft"]["effort"] = offer["draft"]["effort"]
+    if not offer["follows_up"]:
+        followed_up = setup.moves.heuristics[chosen]["followed_up"]
+        lane["proposal"]["follow_ups"] = setup.rule[0]["follow_ups"] + 1 if followed_up else 0
+    lane["progress"]["stage"] = Stage.READY
+
+
+@inline
+def _review(lane: np.void, offer: np.void, unit: float) -> None:
+    penalty = lane["penalty"]
+    trial = lane["points"]["trial"]
+    surprise = squash(penalty["price"] * (trial["violation"] - offer["point"]["violation"]) / unit)
+    offer["surprise"] += _RECENT_SURPRISE * (surprise - offer["surprise"])
+    fall = objective(penalty, lane["points"]["current"]) - objective(penalty, trial)
+    if fall > 0 and not offer["known"]:
+        lane["reward"]["fall"] = fall / unit
+    best = lane["points"]["best"]
+    if trial["violation"] == 0 and best["violation"] == 0 and trial["cost"] < best["cost"]:
+        lane["reward"]["saving"] = (best["cost"] - trial["cost"]) / unit
+
+
+@inline
+def review_offers(state: State, offers: Offers, block: int) -> None:
+    """Set a block's solved trials beside their forecasts, and note what they gain."""
+    for index in range(block * WIDTH, (block + 1) * WIDTH):
+        lane = state.lanes[index]
+        round_ = offers.rounds[index]
+        if lane["progress"]["stage"] == Stage.SOLVED and lane["draft"]["effort"] > 0 and round_["call"] == Call.ALL:
+            _review(lane, offers.records[index, round_["taken"]], round_["unit"])

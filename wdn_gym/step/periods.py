@@ -1,0 +1,34 @@
+"""How many of the repeated periods a trial is run for.
+
+A design counts as a lane's best only after all of them. Any other trial is run for as many as it once took a design of
+that lane to fail, so that the search sees what the long run has found.
+"""
+
+import math
+
+import numpy as np
+
+from wdn_gym.compiled.jit import inline
+from wdn_gym.epanet.units import DAY
+from wdn_gym.hydraulics.block import FAILED_IN, PERIODS
+
+_MOST_FOR_ANY = 7 * DAY
+
+
+@inline
+def ask_for_periods(lane: np.void, terms: np.ndarray, slot: int, may_be_best: bool) -> None:
+    terms[PERIODS, slot] = math.inf if may_be_best else max(lane["progress"]["periods"], 1)
+    terms[FAILED_IN, slot] = 0
+
+
+@inline
+def may_be_best(lane: np.void, cost: float) -> bool:
+    """With a bonus for resilience, any feasible design may be wanted."""
+    best = lane["points"]["best"]
+    return best["violation"] > 0 or cost < best["cost"] or lane["penalty"]["bonus"] != 0
+
+
+@inline
+def learn_periods(shape: np.void, lane: np.void, terms: np.ndarray, slot: int) -> None:
+    failed_in = min(int(terms[FAILED_IN, slot]), max(_MOST_FOR_ANY // shape["duration"], 1))
+    lane["progress"]["periods"] = max(lane["progress"]["periods"], failed_in)
