@@ -4,11 +4,12 @@ DEMO := runs/demo
 
 .PHONY: demo test lint setup
 
-demo: setup  # Train PPO and DQN on NYT and Hanoi, and compare them with the classic selectors at 2,000 evaluations.
-	$(BIN)/wdn-gym train NYT HAN --algo ppo --budget 2000 --steps 600000 --out $(DEMO)/ppo
-	$(BIN)/wdn-gym train NYT HAN --algo dqn --budget 2000 --steps 600000 --out $(DEMO)/dqn
-	$(BIN)/wdn-gym compare --problems NYT,HAN --budget 2000 --runs 96 --out $(DEMO)/comparison --force \
-		--methods $(DEMO)/ppo,$(DEMO)/dqn,masked,random,rp-la,rpd-la,rd-la,gr-sa,score-rl,markov,sshh
+# Train PPO and DQN on NYT and Hanoi, and compare them with the classic selectors: all with one start, heuristics and rule.
+demo: .venv/can-train
+	$(BIN)/wdn-gym train NYT HAN --algo ppo --budget 500 --steps 600000 --out $(DEMO)/ppo
+	$(BIN)/wdn-gym train NYT HAN --algo dqn --budget 500 --steps 600000 --out $(DEMO)/dqn
+	$(BIN)/wdn-gym compare --problems NYT,HAN --budget 500 --runs 96 --like $(DEMO)/ppo --out $(DEMO)/comparison --force \
+		--methods $(DEMO)/ppo,$(DEMO)/dqn,start-only,masked,random,rp-la,rpd-la,rd-la,gr-sa,score-rl,markov,sshh
 	@echo "Open $(DEMO)/comparison/report.html, and run: $(BIN)/tensorboard --logdir $(DEMO)"
 
 test: lint
@@ -22,6 +23,11 @@ lint: setup
 	$(BIN)/lint-imports
 
 setup: .venv/installed
+
+.venv/can-train: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt torch -e '.[train]'
+	touch $@
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

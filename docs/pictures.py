@@ -17,42 +17,37 @@ from wdn_gym.step.state import SHARES
 from wdn_gym.study.formats import read_batch
 
 DOCS = Path(__file__).parent
-BUDGET, RUNS, LOWEST = 10_000, 32, 1_920_500
+BUDGET, RUNS, LOWEST = 10_000, 16, 1_920_500
 # Each method's legend, colour and line.
 LINES = {
     "sshh": ("sshh", "#b2182b", "-"),
     "gr-sa": ("gr-sa", "#e08214", "-"),
     "markov": ("markov", "#8c510a", "-"),
-    "ils": ("ils", "#c51b7d", "-"),
     "masked": ("masked: a uniform choice", "#777777", "--"),
-    "anneal": ("anneal: tuned, guided heuristics", "#222222", "--"),
+    "forecast": ("forecast: a tuned rule", "#222222", "--"),
     "classic-ppo": ("classic-ppo: learned", "#4393c3", "-"),
-    "pretrained": ("pretrained: learned, guided heuristics", "#053061", "-"),
+    "classic-dqn": ("classic-dqn: learned", "#053061", "-"),
 }
-CLASSICS = 4  # The first so many.
 
 
 def convergence() -> None:
     folder = DOCS.parent / "runs" / "pictures"
-    wdn_gym.compare("BIN", list(LINES), runs=RUNS, budget=BUDGET, seed=40_000, out=folder)
-    rows = [row for path in folder.glob("runs/batch-*.json") for row in read_batch(path, {})["rows"]]
+    wdn_gym.compare("BIN", list(LINES), like="masked", runs=RUNS, budget=BUDGET, seed=40_000, out=folder)
+    rows = [row for path in folder.glob("runs/batch-*.json") for row in read_batch(path, {}).rows]
     figure, axes = plt.subplots(figsize=(9, 3.8), layout="constrained")
     for method, (label, colour, line) in LINES.items():
-        curves = np.array([[cost or 1e12 for cost in row["trace"]["curve"]] for row in rows if row["method"] == method])
+        curves = np.array([[cost or 1e12 for cost in row.trace.curve] for row in rows if row.method == method])
         low, middle, high = np.percentile(100 * (curves / LOWEST - 1), [25, 50, 75], axis=0)
         found = high < 1e4  # Three runs in four have a feasible design.
         axes.plot(SHARES[found] * BUDGET, middle[found], line, color=colour, label=label)
         axes.fill_between(SHARES[found] * BUDGET, low[found], high[found], color=colour, alpha=0.15, linewidth=0)
     axes.set(xscale="log", xlim=(10, BUDGET), xlabel="Evaluations")
-    axes.set(yscale="log", ylim=(0.02, 1000), ylabel="Cost above the lowest published (%)")
+    axes.set(yscale="log", ylim=(5, 1500), ylabel="Cost above the lowest published (%)")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:,g}")
     axes.set_title(f"Balerma: the median of {RUNS} runs, within the quartiles")
     legend = {"frameon": False, "alignment": "left", "title_fontproperties": {"weight": "bold"}}
-    figure.legend(
-        handles=axes.lines[:CLASSICS], title="Classics, from their own starts", loc="outside right upper", **legend
-    )
-    figure.legend(handles=axes.lines[CLASSICS:], title="From our sized start", loc="outside right lower", **legend)
+    figure.legend(title="One start, heuristics and rule", loc="outside right upper", **legend)
     figure.savefig(DOCS / "convergence.png", dpi=110)
 
 
@@ -64,7 +59,7 @@ def best_design() -> None:
     plt.imsave(DOCS / "map.png", env.render()[58:])  # Without the caption.
 
 
-def mended_town() -> None:
+def rehabilitated_town() -> None:
     """The map of a report, as a browser shows it."""
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         command = ["solve", "generated:260:4:aged", "--budget", "3000", "--out", folder]
@@ -77,4 +72,4 @@ def mended_town() -> None:
 if __name__ == "__main__":
     convergence()
     best_design()
-    mended_town()
+    rehabilitated_town()

@@ -6,15 +6,15 @@ import re
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 import paper_tables
 from published import LOWEST, PUBLISHED, ROOT, Groups, costs, mean, money, read, table
 
-from wdn_gym.problem.suites import REFERENCES
 from wdn_gym.study import statistics
+from wdn_gym.study.headline import by_training
+from wdn_gym.study.reports.headline import MEASURES, PARTS
 
 PAGES = (ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in ("results", "protocol", "papers")))
-PROTOCOL_RUNS = 16
-RIVALS = ("random", "rp-la", "gr-sa", "score-rl", "markov", "sshh")
 
 
 def standard() -> Groups:
@@ -111,28 +111,20 @@ def mean_gaps(study: str) -> str:
     return table(["Method", *gaps, "Mean"], rows)
 
 
-def classic_leads() -> str:
-    rows = []
-    others = standard()
-    full = {name: others[name] | own for name, own in read("classic-full").items()}
-    for label, groups in {"A tenth": read("classic-tenth"), "Standard": full}.items():
-        gaps = list(gaps_to_cheapest(groups).values())
-        rivals = [[min((own[m] for m in RIVALS), key=np.mean) for own in gaps]]
-        rivals += [[own[m] for own in gaps] for m in ("masked", "forecast")]
-        for agent in ("classic-ppo", "classic-dqn"):
-            rows.append([f"{label}, `{agent}`", *(interval([own[agent] for own in gaps], other) for other in rivals)])
-    return table(["", "Less the best classic's", "Less `masked`'s", "Less `forecast`'s"], rows)
-
-
 def sb3_defaults() -> str:
     groups = read("sb3-defaults")
     standings = statistics.standings(groups["HAN"])
+    gaps = gaps_to_cheapest(groups)["HAN"]
     rows = []
-    for method, gaps in gaps_to_cheapest(groups)["HAN"].items():
-        test = statistics.mann_whitney({m: standings[m] for m in {method, "masked"}}).get((method, "masked"))
-        verdict = f"{'lower' if test[0] else 'higher'}, p = {test[1]:.2g}" if test else ""
-        rows.append([f"`{method}`", f"{100 * gaps.mean():.2f}", verdict])
-    return table(["", "Mean gap (%)", "Against `masked`"], rows)
+    for name, seeds in by_training(gaps).items():
+        tests = [
+            statistics.mann_whitney({m: standings[m] for m in (seed, "masked")})[seed, "masked"]
+            for seed in seeds
+            if seed != "masked"
+        ]
+        verdicts = "; ".join(f"{'lower' if is_lower else 'higher'}, p = {p:.1g}" for is_lower, p in tests)
+        rows.append([f"`{name}`", ", ".join(f"{100 * gaps[seed].mean():.2f}" for seed in seeds), verdicts])
+    return table(["Selector and steps", "Mean gap of each seed (%)", "Against `masked`"], rows)
 
 
 def selectors() -> str:
@@ -184,17 +176,19 @@ def front_methods() -> str:
     return table(["Method", *groups], rows)
 
 
-def protocol() -> str:
-    references = json.loads(REFERENCES.read_text())
-    studies = [read("protocol-hundredth"), read("protocol-tenth"), standard()]
-
-    def cell(groups: Groups, method: str) -> str:
-        samples = {name: groups[name][method][:PROTOCOL_RUNS] for name in LOWEST}
-        scores = [statistics.scores(runs, references[name]["cost"]) for name, runs in samples.items()]
-        return "**{:.2f}** ({:.2f} to {:.2f}), {:.1f}".format(*statistics.interquartile_mean(scores), np.mean(scores))
-
-    rows = ([f"`{method}`", *(cell(groups, method) for groups in studies)] for method in studies[0]["HAN"])
-    return table(["Method", "A hundredth", "A tenth", "The full budget"], rows)
+def track(name: str, parts: tuple[str, ...]) -> str:
+    summary = pd.read_csv(PUBLISHED / f"{name}.csv", index_col=0).sort_values("gap_percent")
+    rows = (
+        [
+            f"`{method}`",
+            *(row[part] for part in parts),
+            *(f"{row[key]:.2f} ({row[key + '_low']:.2f} to {row[key + '_high']:.2f})" for key in MEASURES),
+            money(row.forecasts),
+            f"{row.seconds:.2f}",
+        ]
+        for method, row in summary.iterrows()
+    )
+    return table(["Method", *map(PARTS.get, parts), *MEASURES.values(), "Forecasts", "Seconds"], rows)
 
 
 def _towns() -> dict[tuple[str, ...], dict]:
@@ -202,7 +196,7 @@ def _towns() -> dict[tuple[str, ...], dict]:
     return {(row["town"], row["method"], row["seconds"]): row for row in rows}
 
 
-def _mended_for(row: dict | None) -> str:
+def _cost_and_faults(row: dict | None) -> str:
     if row is None:
         return ""
     failing = int(row["failing_in_plain_loop"])
@@ -217,9 +211,19 @@ def towns() -> str:
         hand, ours = runs.get((name, "hand", "0")), runs[name, "anneal", "30"]
         size = (money(int(ours[column])) for column in ("pipes", "hydrants", "failing_before"))
         saving = f"{1 - float(ours['cost']) / float(hand['cost']):.1%}" if hand else ""
-        learned = _mended_for(runs.get((name, "pretrained", "30")))
-        rows.append([name, *size, _mended_for(hand), _mended_for(ours), saving, learned])
+        learned = _cost_and_faults(runs.get((name, "pretrained", "30")))
+        rows.append([name, *size, _cost_and_faults(hand), _cost_and_faults(ours), saving, learned])
     return table(["Town", "Pipes", "Hydrants", "Failing", "By hand", "`anneal`", "Less by", "`pretrained`"], rows)
+
+
+def sound() -> str:
+    runs = list(csv.DictReader((PUBLISHED / "sound.csv").read_text().splitlines()))
+    rows = []
+    for outcome, code in (("Called feasible", "0"), ("Called infeasible", "1")):
+        own = [run for run in runs if run["exit_code"] == code]
+        failing = [f"`{run['network'].partition('/')[2]}`" for run in own if run["audit"] != "sound"]
+        rows.append([outcome, str(len(own)), str(len(own) - len(failing)), ", ".join(failing) or "none"])
+    return table(["Designs", "Networks", "Pass the audit", "Fail it"], rows)
 
 
 def bench(part: str) -> str:
@@ -245,8 +249,9 @@ def speedups() -> str:
 TABLES = {
     **paper_tables.TABLES,
     **{f.__name__: f for f in (headline, exeter, speedups, selectors, ablation, best_designs, fronts, front_methods)},
-    **{f.__name__: f for f in (learning, short_runs, classic_leads, sb3_defaults, protocol, towns)},
-    **{"classic_gaps": lambda: mean_gaps("classic-tenth"), "guided_gaps": lambda: mean_gaps("guided-parts")},
+    **{f.__name__: f for f in (learning, short_runs, sb3_defaults, sound, towns)},
+    **{"guided_gaps": lambda: mean_gaps("guided-parts")},
+    **{"selector_track": lambda: track("selector-track", ()), "open_track": lambda: track("open-track", (*PARTS,))},
     **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},
     **{"speed": lambda: bench("speed"), "scaling": lambda: bench("scaling"), "days": lambda: bench("days")},
 }

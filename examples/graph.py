@@ -13,7 +13,7 @@ from torch import nn
 import wdn_gym
 
 ENV = "wdn_gym:WDN/Design-v1"
-OPTIONS = {"graph": True, "start": "largest", "budget": 100, "engine": "fast"}
+OPTIONS = {"graph": True, "budget": 100, "engine": "fast"}
 LANES, WIDTH, ROUNDS, SHARPNESS = 64, 32, 2, 10
 
 
@@ -78,5 +78,5 @@ if __name__ == "__main__":
     torch.manual_seed(0)
     torch.set_num_threads(1)
     learned = train(int(sys.argv[1]) if len(sys.argv) > 1 else 2000)
-    methods = {"graph": wdn_gym.Policy(learned, ENV, **OPTIONS), "masked": "masked:start=largest"}
+    methods = {"graph": wdn_gym.Policy(learned, ENV, **OPTIONS), "masked": "masked"}
     print(wdn_gym.compare(["NYT", "HAN", "FOS"], methods, runs=64, budget=OPTIONS["budget"]))

@@ -7,7 +7,7 @@ import torch
 from torch import nn
 from torch.distributions import Categorical
 
-LANES, STEPS, DISCOUNT, LAMBDA, CLIP = 64, 64, 0.9, 0.7, 0.2
+LANES, STEPS, DISCOUNT, LAMBDA, CLIP = 64, 64, 0.98, 0.7, 0.2
 
 
 def network(inputs: int) -> nn.Module:
@@ -17,7 +17,7 @@ def network(inputs: int) -> nn.Module:
 def main(updates: int) -> None:
     torch.manual_seed(0)
     torch.set_num_threads(1)
-    envs = gymnasium.make_vec("wdn_gym:WDN/HAN-v1", LANES, engine="fast", budget=20_000, autoreset_mode="SameStep")
+    envs = gymnasium.make_vec("wdn_gym:WDN/HAN-v1", LANES, engine="fast", budget=250, autoreset_mode="SameStep")
     shared = sum("." not in name for name in envs.features)  # The search's features come first, then each offer's.
     offers = envs.single_action_space.n
     scorer, critic = network((len(envs.features) - shared) // offers), network(len(envs.features))
@@ -36,7 +36,9 @@ def main(updates: int) -> None:
                 mask = torch.as_tensor(envs.action_masks())
                 chances = policy(observation, mask)
                 action = chances.sample()
-                following, reward, ended, _, _ = envs.step(action.numpy())
+                following, reward, ended, _, info = envs.step(action.numpy())
+                if ended.all():
+                    print(f"update {update}: mean best cost {info['final_info']['best_cost'].mean():.0f}")
                 outcome = torch.as_tensor(reward).float(), torch.as_tensor(DISCOUNT * ~ended).float()
                 rollout.append((observation, mask, action, chances.log_prob(action), *outcome))
                 observation = torch.as_tensor(following)
@@ -56,8 +58,7 @@ def main(updates: int) -> None:
             optimizer.zero_grad()
             ((critic(observations)[..., 0] - returns).square().mean() - gain).backward()
             optimizer.step()
-        print(f"update {update}: mean reward {rewards.mean():.4f}")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 30)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 40)

@@ -11,6 +11,7 @@ from .search.choices import Designs as Designs
 from .search.choices import Greedy as Greedy
 from .search.choices import Hold as Hold
 from .search.choices import Mix as Mix
+from .search.choices import Target as Target
 from .search.core import Search as Search
 from .search.view import Lane as Lane
 from .search.view import Point as Point

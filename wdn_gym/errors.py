@@ -45,7 +45,6 @@ def one_of(name: str, value: Any, known: Iterable[str], *others: str) -> Any:
     names = list(known)
     if not isinstance(value, str) or value not in names:
         *most, last = *names, *others
-        raise InputError(
-            f"{name} must be one of {', '.join(most)} or {last}, not {value!r}.{suggestion(str(value), names)}"
-        )
+        choices = f"one of {', '.join(most)} or {last}" if most else last
+        raise InputError(f"{name} must be {choices}, not {value!r}.{suggestion(str(value), names)}")
     return value

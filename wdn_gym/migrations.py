@@ -16,7 +16,8 @@ _UNSEEN = {"action": "heuristic", "observation": "search", "reward": "best"}
 # The classes that 1.0 and 1.1 named in an `EnvSpec`, as Minari stores one, with the settings that they stood for.
 _CLASSES: dict[str, dict[str, Any]] = {
     "Design": _UNSEEN,
-    "Offers": _UNSEEN | {"observation": "offers", "reward": "improvement", "acceptance": "paced", "start": "sized"},
+    "Offers": _UNSEEN
+    | {"offers": True, "observation": "offers", "reward": "improvement", "acceptance": "paced", "start": "sized"},
     "Sequence": _UNSEEN | {"action": "sequence", "observation": "outcome"},
     "Control": _UNSEEN | {"action": "control", "heuristics": "guided", "acceptance": "tuned"},
     "Pareto": {"action": "generation"},
@@ -39,7 +40,11 @@ def study_file(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def study_record(content: dict[str, Any]) -> dict[str, Any]:
-    return content | {"version": 2, "settings": _with_budget(content.get("settings"))}
+    settings = _with_budget(content.get("settings"))
+    return content | {
+        "version": 2,
+        "settings": {"like": ""} | settings if isinstance(settings, dict) and settings else settings,
+    }
 
 
 def study_batch(content: dict[str, Any]) -> dict[str, Any]:
@@ -47,7 +52,14 @@ def study_batch(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def checkpoint(notes: dict[str, Any]) -> dict[str, Any]:
-    return notes | {"settings": _with_budget(notes["settings"])}
+    settings = _with_budget(notes["settings"])
+    return notes | {"settings": {"start": "sized" if settings.get("env") == "offers" else "largest"} | settings}
+
+
+def agent(card: dict[str, Any]) -> dict[str, Any]:
+    """Before version 3, an agent that scores offers always had the sized start."""
+    is_old_scorer = card["version"] < 3 and card.get("output") == "scores" and isinstance(card.get("options", {}), dict)
+    return card | {"options": card.get("options", {}) | {"start": "sized"}} if is_old_scorer else card
 
 
 def stored_entry_point(name: str, ending: str, environment: Callable) -> Callable:

@@ -13,9 +13,10 @@ import numpy as np
 import safetensors.numpy
 from pydantic import Field
 
+from wdn_gym import migrations
 from wdn_gym.envs import registry
-from wdn_gym.envs.actions import ACTIONS
-from wdn_gym.envs.episodes import OBSERVATIONS
+from wdn_gym.envs.actions import ACTIONS, Sizes
+from wdn_gym.envs.observations import FEATURES
 from wdn_gym.errors import InputError, fault, shown
 from wdn_gym.files import read_bytes, read_json, write_together
 from wdn_gym.fronts import watch
@@ -23,7 +24,7 @@ from wdn_gym.step import scorer
 from wdn_gym.step.observe import entries_of
 from wdn_gym.toml_file import Table, TomlFile
 
-VERSION = 2
+VERSION = 3
 SETTINGS, WEIGHTS = "agent.json", "weights.safetensors"
 SHIPPED = Path(__file__).with_name("shipped")
 ENVIRONMENTS = {
@@ -38,14 +39,15 @@ ENVIRONMENTS = {
 class Card(Table):
     """`output` says what the last layer gives: logits to sample, values to take the best of, or the action itself.
 
-    Version 2 adds "scores": the network is run on each offer, and gives that offer's logit.
+    Version 2 adds "scores": the network is run on each offer, and gives that offer's logit. Version 3 adds the start
+    to the `options`.
     """
 
-    version: Literal[1, 2] = 1
+    version: Literal[1, 2, 3] = 3
     environment: str
     heuristics: list[str]
     features: list[str]
-    options: dict[Literal["acceptance", "population", "survival", "penalty"], str | int] = {}
+    options: dict[Literal["acceptance", "start", "population", "survival", "penalty"], str | int] = {}
     repeat: int = Field(default=1, ge=1)
     steps: int | None = Field(default=None, ge=1)
     activation: Literal["tanh", "relu"]
@@ -83,7 +85,11 @@ class Agent:
 
     @property
     def identity(self) -> str:
-        playing = self.card.model_dump_json(include={"environment", "heuristics", "options", "repeat", "steps"})
+        """Studies keep it, so it leaves out a start that the agent's file does not state."""
+        parts = {"environment", "heuristics", "options", "repeat", "steps"}
+        playing = self.card.model_dump_json(
+            include=parts, exclude={"options": {"start"}} if self.card.version < 3 else None
+        )
         return hashlib.sha256(
             playing.encode() + b"".join(a.tobytes() for pair in self.layers for a in pair)
         ).hexdigest()
@@ -104,7 +110,7 @@ def read_tensors(path: Path) -> dict[str, np.ndarray]:
 def load_agent(folder: Path) -> Agent:
     if not (folder / SETTINGS).exists():
         raise fault(folder, None, f"this is no agent's folder: it has no {SETTINGS}")
-    card = TomlFile(str(folder / SETTINGS)).validate(Card, read_json(folder / SETTINGS, VERSION))
+    card = TomlFile(str(folder / SETTINGS)).validate(Card, migrations.agent(read_json(folder / SETTINGS, VERSION)))
     if card.environment not in ENVIRONMENTS.values():
         raise fault(folder, None, f"the agent was made for {card.environment!r}, which this wdn-gym does not have")
     tensors, layers, width = read_tensors(folder / WEIGHTS), [], len(card.features)
@@ -130,10 +136,8 @@ def _require_its_environment(agent: Agent) -> None:
     elif settings["observation"] == "offers":
         features, kinds, outputs = scorer.INPUTS, ("scores",) * (card.activation == "relu"), 1
     else:
-        features = tuple(
-            name for name, *_ in entries_of(OBSERVATIONS[settings["observation"]].features, card.heuristics)
-        )
-        space: Any = ACTIONS[settings["action"]].space(count, 1)
+        features = tuple(name for name, *_ in entries_of(FEATURES[settings["observation"]], card.heuristics))
+        space: Any = ACTIONS[settings["action"]].space(Sizes(count, 1, 1))
         kinds, outputs = (("action",), space.shape[0]) if space.shape else (("logits", "values"), space.n)
     agent.require("observation", features)
     if len(agent.layers[-1][1]) != outputs:

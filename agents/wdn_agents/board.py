@@ -18,14 +18,15 @@ from wdn_gym.problem.problem import Problem
 from wdn_gym.problem.suites import reference_cost
 from wdn_gym.solving.lookup import front_method_for, method_for
 from wdn_gym.solving.method import FrontMethod
+from wdn_gym.solving.parts import like
 
 FOLDER = "tensorboard"
-# By kind of environment: the methods that get the agent's heuristics and rule, and those that keep their own.
+# By kind of environment. Each baseline gets the agent's start, heuristics and rule.
 _BASELINES = {
-    "offers": (("masked", "forecast"), ("sshh", "anneal")),
-    "design": (("random",), ("sshh", "anneal")),
-    "control": ((), ("sshh", "anneal")),
-    "pareto": ((), ("nsga2",)),
+    "offers": ("masked", "forecast", "sshh"),
+    "design": ("random", "sshh"),
+    "control": ("anneal", "sshh"),
+    "pareto": ("nsga2",),
 }
 _OF_THE_MODEL = (
     "gamma", "batch_size", "n_steps", "n_epochs", "gae_lambda", "ent_coef", "vf_coef",
@@ -44,13 +45,12 @@ class Board:
         self._settings = settings
         self._problems = problems
         self._runs = WIDTH if settings.env == "offers" else max(settings.num_envs // len(problems), WIDTH)
-        self._options: dict[str, Any] = {"budget": settings.budget, "engine": settings.engine}
+        self._options: dict[str, Any] = {"budget": settings.episode_budget, "engine": settings.engine}
         self._options |= {name: value for name, value in settings.options.items() if name == "objectives"}
-        alike, others = _BASELINES[settings.env]
         own = as_method(agent, problems[0])
         self._baselines = {
-            name: [self._play(self._baseline(name, problem, own, name in alike), problem) for problem in problems]
-            for name in (*alike, *others)
+            name: [self._play(self._baseline(name, problem, own), problem) for problem in problems]
+            for name in _BASELINES[settings.env]
         }
         self._references = [
             reference_cost(problem) or min(trials[place].lowest_cost for trials in self._baselines.values())
@@ -58,11 +58,10 @@ class Board:
         ]
 
     @staticmethod
-    def _baseline(name: str, problem: Problem, own: Any, alike: bool) -> Any:
+    def _baseline(name: str, problem: Problem, own: Any) -> Any:
         if isinstance(own, FrontMethod):
             return replace(front_method_for(name, problem), population=own.population)
-        method = method_for(name, problem)
-        return replace(method, heuristics=own.heuristics, acceptance=own.acceptance) if alike else method
+        return like(method_for(name, problem), own)
 
     def _play(self, method: Any, problem: Problem) -> Trial:
         return play(method, problem, self._runs, **self._options)

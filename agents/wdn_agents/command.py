@@ -22,6 +22,7 @@ def train(
     env: Annotated[str | None, typer.Option(help="offers (version 1, the default), design, control or pareto.")] = None,
     heuristics: Annotated[str | None, typer.Option(help="A set of heuristics, or names with commas.")] = None,
     acceptance: Annotated[str | None, typer.Option(help="An acceptance rule.")] = None,
+    start: Annotated[str | None, typer.Option(help="largest, the default, sized or random.")] = None,
     objectives: o.Objectives = None,
     budget: o.Budget = None,
     repeat: Annotated[int | None, typer.Option(min=1, help="Evaluations, or generations, for an action.")] = None,
@@ -36,8 +37,8 @@ def train(
 
     if objectives and not env:
         env = "pareto"
-    if (objectives and env != "pareto") or (acceptance and env == "pareto"):
-        raise InputError("--objectives goes with --env pareto, and --acceptance with the others")
+    if (objectives and env != "pareto") or ((acceptance or start) and env == "pareto"):
+        raise InputError("--objectives goes with --env pareto, and --acceptance and --start with the others")
     given = {"heuristics": heuristics and o.items(heuristics), "acceptance": acceptance, "objectives": objectives}
     options = {name: value for name, value in given.items() if value}
     names = [name for text in problems for name in o.items(text)]
@@ -50,8 +51,10 @@ def train(
     tell_price_lists(load(name, **stated) for name in names if name.lower().endswith((".inp", ".toml")))
 
     stated |= {"catalog": str(stated["catalog"])} if "catalog" in stated else {}
-    env = env or training.default_env(out, force)
-    settings = Settings(names, algo, env, steps, seed, lanes, budget, repeat, engine, options, stated)
+    earlier = training.earlier_settings(out, force)
+    env = env or earlier.get("env", "offers")
+    start = start or earlier.get("start", "largest")
+    settings = Settings(names, algo, env, steps, seed, lanes, budget, repeat, engine, options, stated, start)
     with progress_bar(f"Training {algo.upper()}") as progress:
         training.train(settings, out, force=force, progress=progress)
     say(f"The agent is in {out}. To see how it learned: tensorboard --logdir {out}")

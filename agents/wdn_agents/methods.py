@@ -34,7 +34,7 @@ def _with_own_heuristics(agent: Agent, play: Callable, search: Any) -> Iterator:
 def as_method(agent: Agent, problem: Problem) -> Any:
     card = agent.card
     if card.output == "scores":
-        parts: dict[Any, Any] = {"start": "sized", **card.options}
+        parts: dict[Any, Any] = card.options
         return Method(partial(_score_offers, agent), card.heuristics, identity=agent.identity, offers=True, **parts)
     method = replace(method_of(AgentPolicy(agent), problem), identity=agent.identity)
     if isinstance(method, FrontMethod):

@@ -5,10 +5,10 @@ from typing import Any
 import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnv, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from wdn_agents.agent import ENVIRONMENTS, Agent, Card
-from wdn_agents.networks import DQN_TEMPERATURE, Centred, OfferPolicy, OfferValuePolicy, SamplingDQN
+from wdn_agents.networks import DQN_TEMPERATURE, Centred, LanePPO, OfferPolicy, OfferValuePolicy, SamplingDQN
 from wdn_agents.settings import Settings
 from wdn_gym.step import scorer
 
@@ -22,7 +22,7 @@ def _ppo(settings: Settings) -> dict[str, Any]:
     if settings.env == "offers":
         length = max(8192 // lanes, 16)
         sizes = {"n_steps": length, "batch_size": lanes * length // 8, "n_epochs": 2}
-        return sizes | {"learning_rate": _falling(3.1e-3, 1e-4), "gae_lambda": 0.7, "ent_coef": 0.02}
+        return sizes | {"learning_rate": _falling(3.1e-3, 1e-4), "gae_lambda": 0.95, "ent_coef": 0.01}
     length = settings.episode_steps or 128
     sizes = {"n_steps": length, "batch_size": lanes * length // 4, "n_epochs": 3}
     if settings.env == "control":  # Noise that lasts an episode shows what a lasting change of mix or temperature does.
@@ -35,7 +35,7 @@ def _dqn(settings: Settings) -> dict[str, Any]:
     has_offers = settings.env == "offers"
     return {
         "learning_rate": _falling(2.1e-3, 1e-4) if has_offers else _falling(1.03e-3, 3e-5),
-        "n_steps": 3 if has_offers else 10,
+        "n_steps": 10,
         "buffer_size": 200_000 if has_offers else 400_000,
         "learning_starts": min(20 * lanes, settings.total_steps // 10),
         "batch_size": 1024 if has_offers else 512,
@@ -51,10 +51,9 @@ def build(settings: Settings, envs: VecEnv) -> Any:
     """It learns from the environment's own reward. Offers are scored by one shared network, and the rest by an MLP."""
     is_ppo = settings.algo == "ppo"
     options: dict[str, Any] = (_ppo if is_ppo else _dqn)(settings) | {"seed": settings.seed % 2**32, "device": "cpu"}
-    envs = VecMonitor(envs)
     if settings.env == "offers":
-        algorithm, policy = (PPO, OfferPolicy) if is_ppo else (SamplingDQN, OfferValuePolicy)
-        return algorithm(policy, envs, gamma=0.9, **options)  # type: ignore[arg-type]
+        algorithm, policy = (LanePPO, OfferPolicy) if is_ppo else (SamplingDQN, OfferValuePolicy)
+        return algorithm(policy, envs, gamma=0.995, **options)  # type: ignore[arg-type]
     network: dict[str, Any] = {"net_arch": [64, 64], "features_extractor_class": Centred}
     network |= {"log_std_init": -2.7} if options.get("use_sde") else {}
     gamma = 0.99 if settings.repeat else 1.0
@@ -65,7 +64,7 @@ def build(settings: Settings, envs: VecEnv) -> Any:
 def export(model: Any, **card: Any) -> Agent:
     is_dqn = hasattr(model, "q_net")
     if card["environment"] == ENVIRONMENTS["offers"]:
-        card |= {"version": 2, "features": scorer.INPUTS, "activation": "relu", "output": "scores"}
+        card |= {"features": scorer.INPUTS, "activation": "relu", "output": "scores"}
         layers = model.q_net.q_net.layers(1 / DQN_TEMPERATURE) if is_dqn else model.policy.mlp_extractor.layers(1.0)
         return Agent(Card(**card), layers)
     if is_dqn:

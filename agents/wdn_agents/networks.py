@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
-from stable_baselines3 import DQN
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
@@ -19,7 +19,7 @@ _EACH = len(offer_features.VERSION_1)
 _ALLOWED = offer_features.VERSION_1.index("allowed")
 _MASKED = -1e4
 _GAIN = 3.0  # On the features, most of which stay within a third of their range.
-DQN_TEMPERATURE = 0.02  # DQN draws an offer in proportion to e^(its value / this).
+DQN_TEMPERATURE = 0.004  # DQN draws an offer in proportion to e^(its value / this).
 
 
 class Centred(FlattenExtractor):
@@ -81,6 +81,16 @@ class OfferPolicy(ActorCriticPolicy):
         self.action_net: Any = nn.Identity()
         self.value_net: Any = nn.Identity()
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5)
+
+
+class LanePPO(PPO):
+    """It normalises advantages within each lane, as a step pays far less on a large network or late in an episode."""
+
+    def train(self) -> None:
+        advantages = self.rollout_buffer.advantages  # [step, lane]
+        advantages -= advantages.mean(axis=0)
+        advantages /= advantages.std(axis=0) + 1e-8
+        super().train()
 
 
 class _OfferValues(QNetwork):

@@ -1,11 +1,13 @@
 """Our vector environments as Stable-Baselines3 wants them."""
 
+import time
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv
 
 _OF_EACH_LANE = ("problem", "action_space", "observation_space", "np_random", "np_random_seed")
@@ -14,13 +16,17 @@ _OF_EACH_LANE = ("problem", "action_space", "observation_space", "np_random", "n
 class NativeVecEnv(VecEnv):
     """`gymnasium.make_vec(env_id, num_envs, **options)` under SB3's rules: a lane resets in the step that ends it.
 
-    Every key of the info is given at an episode's end, with "terminal_observation". Other steps' infos are empty
-    unless `every_info` is set, as building them takes longer than the step.
+    Every key of the info is given at an episode's end, with "terminal_observation", and with "episode" as SB3's
+    `Monitor` has it. Other steps' infos are empty unless `every_info` is set, as building them is slow.
     """
 
     def __init__(self, env_id: str | EnvSpec, num_envs: int, *, every_info: bool = False, **options: Any) -> None:
         self.envs = gymnasium.make_vec(env_id, num_envs, "vector_entry_point", autoreset_mode="SameStep", **options)
         self._every_info, self._actions = every_info, np.empty(0)
+        self.returns = np.zeros(num_envs)  # Of the episodes under way.
+        self.best_costs = np.full(num_envs, np.nan)
+        self._lengths = np.zeros(num_envs, np.int64)
+        self._began = time.time()
         super().__init__(num_envs, self.envs.single_observation_space, self.envs.single_action_space)
 
     def reset(self) -> np.ndarray:
@@ -28,6 +34,7 @@ class NativeVecEnv(VecEnv):
             raise ValueError("the lanes are reset together, so they must all have the same options")
         observations, info = self.envs.reset(seed=self._seeds, options=self._options[0] or None)  # type: ignore[arg-type]
         self.reset_infos = [_of_lane(info, lane) for lane in range(self.num_envs)]
+        self.returns[:] = self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -38,10 +45,16 @@ class NativeVecEnv(VecEnv):
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict]]:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         ended = terminated | truncated
+        self.returns += rewards
+        self._lengths += 1
+        self.best_costs = info["best_cost"]
         infos = [_of_lane(info, lane) if self._every_info else {} for lane in range(self.num_envs)]
         for lane in np.flatnonzero(ended).tolist():
             last = {"terminal_observation": info["final_obs"][lane], "TimeLimit.truncated": not terminated[lane]}
             infos[lane], self.reset_infos[lane] = _of_lane(info["final_info"], lane) | last, _of_lane(info, lane)
+            episode = {"r": self.returns[lane].item(), "l": self._lengths[lane].item(), "t": time.time() - self._began}
+            infos[lane]["episode"] = episode | {"best_cost": infos[lane]["best_cost"]}
+            self.returns[lane] = self._lengths[lane] = 0
         return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
@@ -75,6 +88,20 @@ class NativeVecEnv(VecEnv):
     def _all_lanes(self, indices: Any) -> None:
         if len(set(self._get_indices(indices))) < self.num_envs:
             raise ValueError("the lanes are one object, so they can only be changed all together")
+
+
+class LogProgress(BaseCallback):
+    """Logs the best cost of a `NativeVecEnv`'s recent episodes, and how those under way stand."""
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_end(self) -> None:
+        envs: Any = self.training_env.unwrapped
+        self.logger.record("rollout/return_so_far", envs.returns.mean())
+        self.logger.record("rollout/best_cost_so_far", envs.best_costs.mean())
+        if costs := [episode["best_cost"] for episode in self.model.ep_info_buffer or () if "best_cost" in episode]:
+            self.logger.record("rollout/ep_best_cost_mean", np.mean(costs))
 
 
 def _of_lane(info: dict, lane: int) -> dict:

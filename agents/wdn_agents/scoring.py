@@ -1,6 +1,5 @@
 """How a method does on seeds that training never plays. docs/training.md explains each figure."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ from wdn_gym.problem.problem import Problem
 from wdn_gym.search.view import Lane, Point
 from wdn_gym.solving.method import FrontMethod, Method
 from wdn_gym.solving.runs import Runner, trace_of
-from wdn_gym.study.statistics import WORST_GAP
+from wdn_gym.study.headline import gap_percent, primal_integral
 
 FIRST_SEED = 2**40
 
@@ -28,16 +27,18 @@ class Trial:
     best_design: np.ndarray
     figures: dict[str, float]
     usage: np.ndarray
+    curves: np.ndarray | None = None
 
     @property
     def lowest_cost(self) -> float:
         return float(self.costs.min())
 
-    def gap(self, reference: float) -> float:
-        """The mean, in percent. An infeasible run's is 100."""
-        if not 0 < reference < math.inf:
-            return 100 * WORST_GAP * float(np.isinf(self.costs).mean())
-        return 100 * float(np.minimum(self.costs / reference - 1, WORST_GAP).mean())
+    def gaps(self, reference: float) -> dict[str, float]:
+        """The protocol's measures, under the names that a study gives them."""
+        over_the_run = (
+            {} if self.curves is None else {"primal_integral": primal_integral(self.curves, reference).mean()}
+        )
+        return {"gap_percent": gap_percent(self.costs, reference).mean(), **over_the_run}
 
     def picture(self) -> np.ndarray:
         result = self.problem.evaluate(self.best_design)
@@ -51,9 +52,11 @@ def _search(method: Method, problem: Problem, runs: int, **options: Any) -> Tria
     figures = {"best_cost": costs.mean(), "feasible": (violations == 0).mean()}
     figures["evaluations_to_best"] = search.live.progress.best_at.mean()
     figures["score"] = -np.log(search.best_value).mean() - 1e-3 * figures["evaluations_to_best"] / search.budget
-    usage = np.sum([trace_of(search, lane).usage for lane in range(runs)], axis=(0, 1))
+    traces = [trace_of(search, lane) for lane in range(runs)]
+    usage = np.sum([trace.usage for trace in traces], axis=(0, 1))
+    curves = np.array([trace.curve for trace in traces], float)
     best = search.designs()[search.best_value.argmin()]
-    return Trial(problem, search.budget, np.where(violations == 0, costs, np.inf), best, figures, usage)
+    return Trial(problem, search.budget, np.where(violations == 0, costs, np.inf), best, figures, usage, curves)
 
 
 def _fronts(method: FrontMethod, problem: Problem, runs: int, **options: Any) -> Trial:
@@ -84,7 +87,7 @@ def play(method: Method | FrontMethod, problem: Problem, runs: int, **options: A
 
 def figures_of(trials: Sequence[Trial], references: Sequence[float]) -> dict[str, float]:
     """By their TensorBoard names. There is a trial, and a cost that its gap is over, for each problem."""
-    each = [t.figures | {"gap_percent": t.gap(cost)} for t, cost in zip(trials, references, strict=True)]
+    each = [t.figures | t.gaps(cost) for t, cost in zip(trials, references, strict=True)]
     figures: dict[str, Any] = {f"eval/{name}": np.mean([own[name] for own in each]) for name in each[0]}
     if len(trials) > 1:
         for name in ("best_cost", "gap_percent"):

@@ -23,7 +23,7 @@ class Settings:
     seed: int = 0
     lanes: int | None = None
     budget: int | None = None
-    """Of an episode. By default it is the problem's."""
+    """Of an episode. By default it is the problem's, or with offers one short enough that many episodes end."""
     repeat: int | None = None
     """Evaluations or generations for an action. By default an episode has a fixed number of actions."""
     engine: str = "auto"
@@ -31,6 +31,7 @@ class Settings:
     """More keywords for the environment: heuristics and acceptance, or objectives, population and survival."""
     problem_options: dict[str, Any] = field(default_factory=dict)
     """Keywords for `wdn_gym.load`."""
+    start: str = "largest"
 
     def __post_init__(self) -> None:
         for name, known in (("algo", ("ppo", "dqn")), ("env", ("offers", "design", "control", "pareto"))):
@@ -46,6 +47,12 @@ class Settings:
     @property
     def environment(self) -> str:
         return ENVIRONMENTS["control-discrete" if (self.env, self.algo) == ("control", "dqn") else self.env]
+
+    @property
+    def episode_budget(self) -> int | None:
+        """Generated problems come with short budgets of their own."""
+        is_long = self.env == "offers" and self.problems not in ([GENERATED], [AGED])
+        return self.budget or (500 if is_long else None)
 
     @property
     def total_steps(self) -> int:

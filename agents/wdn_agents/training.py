@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium
-import numpy as np
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
 from wdn_agents import board, checkpoint, models
 from wdn_agents.agent import SETTINGS, WEIGHTS, Agent, load_agent
-from wdn_agents.sb3 import NativeVecEnv
+from wdn_agents.sb3 import LogProgress, NativeVecEnv
 from wdn_agents.settings import AGED, GENERATED, Settings
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.errors import fault
@@ -29,22 +28,18 @@ _log = logging.getLogger("wdn_gym")
 CHECKS = 10  # Evaluations and checkpoints in a run.
 TRAINING = RandomProblems(20, 300, range(1_000_000), budget_shares=(0.02, 0.5))
 VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.1, 0.1))
-SMALL_TOWNS = RandomProblems(20, 300, range(1_000_000), budget_shares=(0.005, 0.05), equipped=0.3)
-LARGE_TOWNS = RandomProblems(300, 2500, range(1_000_000), budget_shares=(0.003, 0.01), equipped=0.5)
-OFFERS_VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.005, 0.005), equipped=0.3)
+OFFERS_TRAINING = RandomProblems(20, 200, range(1_000_000), budget_shares=(0.01, 0.08), equipped=0.3)
+OFFERS_VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.02, 0.02), equipped=0.3)
 AGED_TOWNS = RandomProblems(60, 300, range(1_000_000), budget_shares=(0.01, 0.04), equipped=0.3, aged=True)
 AGED_VALIDATION = RandomProblems(100, 200, range(1_000_000, 1_000_004), (0.01, 0.01), equipped=0.3, aged=True)
-
-
-def _any_town(rng: np.random.Generator) -> Problem:
-    """A step on a large town takes as long as ten on small ones, so few are drawn."""
-    return (LARGE_TOWNS if rng.random() < 0.08 else SMALL_TOWNS)(rng)
 
 
 def _problems(settings: Settings) -> tuple[Any, list[Problem]]:
     """What episodes are drawn from, and the problems that the agent is evaluated on."""
     if settings.problems == [GENERATED]:
-        training, validation = (_any_town, OFFERS_VALIDATION) if settings.env == "offers" else (TRAINING, VALIDATION)
+        training, validation = (
+            (OFFERS_TRAINING, OFFERS_VALIDATION) if settings.env == "offers" else (TRAINING, VALIDATION)
+        )
         return training, [validation.numbered(seed) for seed in validation.seeds]
     if settings.problems == [AGED]:
         return AGED_TOWNS, [AGED_VALIDATION.numbered(seed) for seed in AGED_VALIDATION.seeds]
@@ -82,7 +77,8 @@ class _Supervisor(BaseCallback):
             environment=settings.environment,
             heuristics=self.envs.heuristics,
             features=self.envs.features,
-            options={name: value for name, value in self.envs.spec.kwargs.items() if name == "acceptance"} | options,
+            options={name: value for name, value in self.envs.spec.kwargs.items() if name in ("acceptance", "start")}
+            | options,
             repeat=settings.repeat or 1,
             steps=settings.playing_steps,
             training={name: value for name, value in record.items() if name != "problem_options"},
@@ -147,10 +143,9 @@ def _earlier(settings: Settings, problems: list[Problem], owned: Folder, force: 
     return notes, tensors
 
 
-def default_env(folder: Path, force: bool) -> str:
-    """That of the checkpoint to go on from, if there is one."""
-    goes_on = not force and (folder / checkpoint.NAME).exists()
-    return checkpoint.read(folder)[0]["settings"]["env"] if goes_on else "offers"
+def earlier_settings(folder: Path, force: bool) -> dict[str, Any]:
+    """Those of the checkpoint to go on from, if there is one. Its environment and start are the defaults."""
+    return checkpoint.read(folder)[0]["settings"] if not force and (folder / checkpoint.NAME).exists() else {}
 
 
 def train(
@@ -172,7 +167,8 @@ def _train(
     folder = owned.path
     group = settings.num_envs if isinstance(source, Problem) else min(WIDTH, settings.num_envs)
     pace = {name: value for name, value in (("repeat", settings.repeat), ("steps", settings.episode_steps)) if value}
-    options: dict[str, Any] = settings.options | pace | {"budget": settings.budget, "engine": settings.engine}
+    options: dict[str, Any] = settings.options | pace | {"budget": settings.episode_budget, "engine": settings.engine}
+    options |= {} if settings.env == "pareto" else {"start": settings.start}
     envs = NativeVecEnv(
         gymnasium.spec(settings.environment), settings.num_envs, problem=source, lanes_per_problem=group, **options
     )
@@ -188,7 +184,12 @@ def _train(
             supervisor.begin()
         if model.num_timesteps < settings.total_steps:
             every = 1 if settings.algo == "ppo" else settings.num_envs
-            model.learn(settings.total_steps - model.num_timesteps, supervisor, every, reset_num_timesteps=False)
+            model.learn(
+                settings.total_steps - model.num_timesteps,
+                [supervisor, LogProgress()],
+                every,
+                reset_num_timesteps=False,
+            )
         if supervisor.checked_at < model.num_timesteps or not (folder / SETTINGS).exists():
             supervisor.check()
     except KeyboardInterrupt:

@@ -56,4 +56,4 @@ def select(search: Search, population: int | None, eta: float) -> Iterator[Desig
 def method(problem: Problem, population: int | None = None, eta: float = 3.0) -> Method:
     if population is not None and (isinstance(population, str) or population < 1):
         raise InputError(f"population must be 1 or more, not {population}")
-    return Method(partial(select, population=population, eta=float(eta)), acceptance="all")
+    return Method(partial(select, population=population, eta=float(eta)), acceptance="all", makes_designs=True)

@@ -158,4 +158,4 @@ def method(
     settings = replace(PRESETS[given.pop("preset")], **given)
     if not (0 < settings.perturbation <= 1 and settings.no_improvement >= 1 and settings.least >= 1):
         raise InputError("perturbation is a share above 0, and no_improvement and least are 1 or more")
-    return Method(partial(follow, plan=partial(plan, settings=settings)), acceptance="all")
+    return Method(partial(follow, plan=partial(plan, settings=settings)), acceptance="all", makes_designs=True)

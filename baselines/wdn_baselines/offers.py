@@ -14,13 +14,13 @@ import numpy as np
 from wdn_gym import Method, Problem
 
 WEIGHTS = {
-    "passes": 5.0,
-    "forecast_room": 9.9,
-    "known": -3.4,
-    "pipes": -3.7,
-    "change": -7.7,
-    "doubt": -1.8,
-    "saving": 3.0,
+    "passes": 6.9,
+    "forecast_room": 4.8,
+    "known": -1.5,
+    "pipes": -0.9,
+    "change": -7.1,
+    "doubt": 8.2,
+    "saving": 4.2,
 }
 
 
@@ -35,8 +35,8 @@ def select(search: Any, weights: Mapping[str, Any]) -> Iterator[np.ndarray]:
 
 
 def masked(problem: Problem) -> Method:
-    return Method(partial(select, weights={}), acceptance="paced", start="sized", offers=True)
+    return Method(partial(select, weights={}), acceptance="paced", offers=True)
 
 
 def forecast(problem: Problem) -> Method:
-    return Method(partial(select, weights=WEIGHTS), acceptance="paced", start="sized", offers=True)
+    return Method(partial(select, weights=WEIGHTS), acceptance="paced", offers=True)

@@ -5,17 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from wdn_baselines.markov import roulette
 from wdn_baselines.observed import Observed
 from wdn_gym import Chain, Greedy, Hold, InputError, Method, Mix, load
 from wdn_gym.envs.playing import Draws, batch_of
-from wdn_gym.errors import shown, suggestion
+from wdn_gym.errors import one_of, shown, suggestion
+from wdn_gym.heuristics.table import name_of, resolve
 from wdn_gym.solving.lookup import method_for
+from wdn_gym.step import features, offer_features
 from wdn_gym.step.state import MAX_CHAIN
 
-# The places that each selector's actions need.
-_LENGTHS = {
-    **dict.fromkeys(("random", "rp-la", "rpd-la", "rd-la", "gr-sa", "score-rl", "markov", "masked", "forecast"), 1),
-    **dict.fromkeys(("sshh", "t-sshh", "t-sshh-l"), MAX_CHAIN),
+OFFERS, SEQUENCES = "WDN/Design-v1", "WDN/Sequence-v0"
+_ONE_AT_A_TIME = ("random", "rp-la", "rpd-la", "rd-la", "score-rl", "markov")
+# The environments that each selector plays, its usual one first.
+_PLAYS = {
+    **dict.fromkeys(_ONE_AT_A_TIME, (SEQUENCES, OFFERS)),
+    **dict.fromkeys(("gr-sa", "sshh", "t-sshh", "t-sshh-l"), (SEQUENCES,)),
+    **dict.fromkeys(("masked", "forecast"), (OFFERS,)),
 }
 
 
@@ -46,17 +52,22 @@ class _State:
 class SelectorPolicy:
     """Make its environment with `gymnasium.make(policy.env_id, **policy.env_kwargs)`, and a problem and a budget."""
 
-    def __init__(self, name: str, seed: int | None, budget: int | None) -> None:
+    def __init__(self, name: str, seed: int | None, budget: int | None, env_id: str | None) -> None:
         bare = name.partition(":")[0]
-        if bare not in _LENGTHS:
-            hint = suggestion(bare, _LENGTHS) or f" They are {', '.join(_LENGTHS)}. For an agent, use wdn_agents.load."
+        if bare not in _PLAYS:
+            hint = suggestion(bare, _PLAYS) or f" They are {', '.join(_PLAYS)}. For an agent, use wdn_agents.load."
             raise InputError(f"{shown(bare)} is not a selector that plays an environment.{hint}")
         method = method_for(name, load("TLN"))  # None of them reads the problem.
-        length = _LENGTHS[bare]
-        self.env_id = "wdn_gym:WDN/Design-v1" if method.offers else "wdn_gym:WDN/Sequence-v0"
-        self.env_kwargs = {part: getattr(method, part) for part in ("heuristics", "acceptance", "start")}
-        if not method.offers:
+        self._plays: tuple[str, ...] = _PLAYS[bare]
+        plays = one_of(f"the environment of {bare}", (env_id or self._plays[0]).removeprefix("wdn_gym:"), self._plays)
+        length = MAX_CHAIN if "sshh" in bare else 1
+        self.env_id = f"wdn_gym:{plays}"
+        self.env_kwargs: dict[str, Any] = {}
+        if plays == self._plays[0]:  # In another, it takes the start, heuristics and rule that agents have there.
+            self.env_kwargs = {part: getattr(method, part) for part in ("heuristics", "acceptance", "start")}
+        if plays == SEQUENCES:
             self.env_kwargs["length"] = length
+        self._heuristics = tuple(map(name_of, resolve(method.heuristics)))
         if budget is not None:
             self.env_kwargs["budget"] = budget
         self._method = method
@@ -91,7 +102,7 @@ class SelectorPolicy:
             self._start(state, starts, observations)
         state.progress = progress.copy()
         self._last = state
-        shape = () if self._method.offers else (2 * self._length,)
+        shape = () if self._has_offers(observations) else (2 * self._length,)
         actions = np.zeros((len(progress), *shape), np.int64)
         for cohort in state.cohorts:
             actions[cohort.lanes[cohort.playing]] = self._act(cohort, observations)[cohort.playing]
@@ -107,16 +118,22 @@ class SelectorPolicy:
             alike = lanes[kinds == kind]
             state.cohorts.append(_Cohort(self._method, alike, self._observed(observations[alike])))
 
+    def _has_offers(self, observations: np.ndarray) -> bool:
+        """Only where there are offers does an observation have so many features."""
+        with_offers = len(features.VERSION_1) + len(offer_features.VERSION_1) * len(self._heuristics)
+        return self.env_id.endswith(OFFERS) or (OFFERS in self._plays and observations.shape[1] == with_offers)
+
     def _observed(self, observations: np.ndarray) -> Observed:
-        return Observed(self._method.offers, observations, self._draws, self._budget)
+        return Observed(self._has_offers(observations), self._heuristics, observations, self._draws, self._budget)
 
     def _act(self, cohort: _Cohort, observations: np.ndarray) -> np.ndarray:
         """A lane that has left its cohort is shown what one that is still playing sees, and is not listened to."""
         observed = cohort.observed
         observed.show(observations[np.where(cohort.playing, cohort.lanes, cohort.lanes[cohort.playing.argmax()])])
         choice = next(cohort.choices)
-        if self._method.offers:
-            return choice
+        if self._has_offers(observations):
+            observed.taken = roulette(choice.weights, observed.uniform(1)) if isinstance(choice, Mix) else choice.copy()
+            return observed.taken
         return _as_sequences(choice, observed.lanes, len(observed.heuristics), self._length)
 
 

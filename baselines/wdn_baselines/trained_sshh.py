@@ -15,6 +15,7 @@ import numpy as np
 
 from wdn_baselines import sshh
 from wdn_gym import Chain, InputError, Method, Problem, Search
+from wdn_gym.heuristics.table import SETS
 
 MATRICES = Path(__file__).with_name("sshh_matrices.json")
 
@@ -42,8 +43,11 @@ def transitions(search: Any, subset: str, only: str | None = None) -> np.ndarray
 
 def _select(search: Search, subset: str, only: str | None, switch: float) -> Iterator[Chain]:
     trained = transitions(search, subset, only)
-    if len(search.heuristics) != len(trained):
-        raise InputError("the trained matrices are for the six heuristics of 'sshh'")
+    if search.heuristics != SETS["sshh"]:  # Any other heuristic is one that training never saw.
+        own = np.array(search.heuristics)[:, None] == SETS["sshh"]
+        trained = own @ trained @ own.T
+        trained[~trained.any(axis=1)] = 1
+        trained /= trained.sum(axis=1, keepdims=True)
     return sshh.select(search, trained, switch)
 
 

@@ -38,6 +38,7 @@ def test_the_sb3_vector_equals_sb3s_own():
     for step in range(7):
         (*arrays, infos), (*expected, wanted) = (envs.step(np.array([step, 4, 7])) for envs in (ours, theirs))
         np.testing.assert_equal(arrays, expected)
+        assert [info.pop("episode", {}).get("l") for info in infos] == [3 if step % 3 == 2 else None] * 3
         np.testing.assert_equal([{"TimeLimit.truncated": False} | info for info in infos], wanted)
 
 
@@ -104,6 +105,13 @@ def test_an_agent_learns_to_shun_useless_heuristics(cli, algo):
     assert np.median(costs[0]) < np.percentile(costs[1], 25)
 
 
+def test_training_with_the_default_budget_logs_return_and_best_cost(cli):
+    cli("train", "TLN", "--lanes", 16, "--steps", 16_384, "--out", "a")
+    events = EventAccumulator("a/tensorboard").Reload()
+    earned, cost = (events.Scalars(f"rollout/{name}")[-1].value for name in ("ep_rew_mean", "ep_best_cost_mean"))
+    assert earned == pytest.approx(100 * np.log(4_400_000 / cost), rel=0.01)
+
+
 def test_tensorboard_sets_the_agent_beside_the_baselines_from_step_0(cli):
     cli("train", "HAN", "--budget", 200, "--lanes", 16, "--steps", 8192, "--out", "a")
     events = EventAccumulator("a/tensorboard", {"images": 0}).Reload()
@@ -112,9 +120,9 @@ def test_tensorboard_sets_the_agent_beside_the_baselines_from_step_0(cli):
     assert [gap.value for gap in gaps] == pytest.approx([100 * (c.value / 6_081_127.53 - 1) for c in costs], abs=1e-4)
     assert [image.step for image in events.Images("best_design/HAN")] == [gap.step for gap in gaps]
     assert b"learning_rate" in events.PluginTagToContent("hparams")["_hparams_/session_start_info"]
-    for name in ("masked", "forecast", "anneal"):
+    for name in ("masked", "forecast", "sshh"):
         line = EventAccumulator(f"a/tensorboard/{name}").Reload().Scalars("eval/best_cost")
-        mean = wdn_gym.compare("HAN", name, runs=16, budget=200, seed=FIRST_SEED).runs["cost"].mean()
+        mean = wdn_gym.compare("HAN", name, like="a", runs=16, budget=200, seed=FIRST_SEED).runs["cost"].mean()
         assert [(point.step, point.value) for point in line] == [(step, pytest.approx(mean)) for step in (0, 8192)]
 
 
@@ -212,7 +220,7 @@ def test_an_agent_of_version_1_learns_which_offers_pay(cli, algo):
 def test_repeat_goes_only_with_an_environment_that_holds_actions(cli):
     assert "--env design" in cli("train", "TLN", *SHORT, "--repeat", 5, "--out", "a", code=2).err
     cli("train", "TLN", *SHORT, "--env", "design", "--repeat", 5, "--steps", 1, "--out", "a")
-    assert (load_agent(Path("a")).card.environment, load_agent(Path("a")).card.version) == ("WDN/Design-v0", 1)
+    assert (load_agent(Path("a")).card.environment, load_agent(Path("a")).card.repeat) == ("WDN/Design-v0", 5)
 
 
 def test_the_agent_that_release_1_0_shipped_still_plays():
@@ -231,7 +239,7 @@ def test_an_agent_made_for_something_else_is_refused_by_name(copy):
     for change, message in [
         ({"features": ["moon", *card["features"][1:]]}, "observation 'moon'"),
         ({"features": card["features"][1:]}, "layer 0"),
-        ({"version": 3}, "format version 3"),
+        ({"version": 4}, "format version 4"),
         ({"environment": "WDN/Control-v9"}, "Control-v9"),
         ({"options": {"selector": "x"}}, "selector"),
     ]:

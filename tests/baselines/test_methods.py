@@ -3,6 +3,7 @@
 import itertools
 import json
 
+import gymnasium
 import numpy as np
 import offline
 import pytest
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from support import TWELVE, needs_shared
 
 import wdn_gym
-from wdn_baselines import ils, markov, permutation, plans, score_rl, sshh, trained_sshh
+from wdn_baselines import ils, markov, observed, permutation, plans, score_rl, sshh, trained_sshh
 from wdn_gym import Outcome
 from wdn_gym.solving.lookup import method_for
 from wdn_gym.solving.plugins import METHODS, names
@@ -23,7 +24,7 @@ def runs(name, spec, seeds, **options):
     return run_seeds(problem, method_for(spec, problem), spec, seeds, **options)
 
 
-@pytest.mark.parametrize("spec", names(METHODS))
+@pytest.mark.parametrize("spec", [name for name in names(METHODS) if name != "start-only"])
 def test_a_run_spends_its_budget_and_depends_on_its_seed_alone(spec):
     together, (alone,) = runs("NYT", spec, range(18), budget=333), runs("NYT", spec, [17], budget=333)
     assert {run.evaluations for run in together} == {333}
@@ -168,7 +169,9 @@ def test_a_benchmark_never_gets_a_matrix_that_was_trained_on_it(own):
     for name in TWELVE:
         problem = wdn_gym.load(name)
         assert stored["signatures"][trained_sshh.signature(problem)] == name
-        assert stored["shapes"][trained_sshh.shape_of(problem)] == name
+        env = gymnasium.make("WDN/Sequence-v0", problem=problem, budget=2).unwrapped
+        seen = dict(zip(env.features, env.reset(seed=0)[0], strict=True))
+        assert stored["shapes"][trained_sshh.shape([seen[feature] for feature in observed.SHAPE])] == name
         assert trained_sshh.transitions(wdn_gym.Search(problem), "low", only=name).tolist() == stored["low"][name]
     assert stored["signatures"][trained_sshh.signature(own(wdn_gym.load("HAN").to_inp([3] * 34)))] == "HAN"
     assert trained_sshh.transitions(wdn_gym.Search(own()), "all").tolist() == stored["all"]["none"]

@@ -11,7 +11,6 @@ from support import ROOT
 import wdn_agents
 import wdn_baselines
 import wdn_gym
-from wdn_baselines import policies
 from wdn_gym.solving.lookup import method_for
 from wdn_gym.solving.runs import Runner
 
@@ -129,4 +128,5 @@ def test_misuse_is_named():
     for policy in (wdn_baselines.policy("sshh"), wdn_baselines.policy("masked"), wdn_agents.load("pretrained")):
         with pytest.raises(wdn_gym.InputError, match="env_id and env_kwargs"):
             policy.predict(observation)
-    assert set(policies._LENGTHS) == set(CLASSICS)
+    with pytest.raises(wdn_gym.InputError, match="must be WDN/Sequence-v0"):
+        wdn_baselines.policy("sshh", env_id="WDN/Design-v1")

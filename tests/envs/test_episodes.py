@@ -20,8 +20,8 @@ def test_a_return_is_the_whole_fall_in_log_cost(repeat, steps):
     env = gymnasium.wrappers.RecordEpisodeStatistics(gymnasium.make("WDN/HAN-v0", budget=500, repeat=repeat))
     first = env.reset(seed=0)[1]["best_cost"]
     total, info = finish(env, lambda: 4)
-    assert total == pytest.approx(math.log(first / info["best_cost"]))
-    assert (total > 0.1, info["episode"]["l"], info["best_feasible"]) == (True, steps, True)
+    assert total == pytest.approx(100 * math.log(first / info["best_cost"]))
+    assert (total > 10, info["episode"]["l"], info["best_feasible"]) == (True, steps, True)
 
 
 def test_users_own_heuristic_acceptance_and_reward():

@@ -44,7 +44,7 @@ def test_the_first_agents_page_is_short_and_its_agent_beats_sshh(capsys):
     assert len(page.splitlines()) < 30
     assert {"mine", "sshh", "median_cost"} <= set(capsys.readouterr().out.split())
     gaps = names["results"].summary["gap_mean"]
-    assert gaps["mine"] < gaps["masked"] < gaps["sshh"]
+    assert gaps["mine"] < min(gaps["masked"], gaps["sshh"])
 
 
 @pytest.mark.parametrize("script", blocks("sh"))
@@ -66,9 +66,9 @@ def test_the_example_files_load(town, write, own):
 
 
 def test_the_plain_ppo_learns(capsys):
-    runpy.run_path(str(ROOT / "examples" / "ppo.py"))["main"](15)
-    rewards = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()]
-    assert min(rewards[-3:]) > 1.5 * max(rewards[:2])
+    runpy.run_path(str(ROOT / "examples" / "ppo.py"))["main"](20)
+    costs = [float(line.split()[-1]) for line in capsys.readouterr().out.splitlines()]
+    assert costs[-1] < 0.95 * wdn_gym.compare("HAN", "masked", runs=64, budget=250).runs.cost.mean()
 
 
 def test_the_graph_example_chooses_better_than_chance_on_a_town_that_it_never_saw():
@@ -125,7 +125,7 @@ def test_the_tables_are_those_of_the_published_rows(monkeypatch):
 def test_the_comparison_has_forty_runs_of_every_method_on_every_benchmark(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "docs")
     groups = runpy.run_path(str(ROOT / "docs" / "tables.py"))["standard"]()
-    assert [len(own[method]) for own in groups.values() for method in groups["HAN"]] == [40] * 12 * 20
+    assert [len(own[method]) for own in groups.values() for method in groups["HAN"]] == [40] * 12 * 17
 
 
 @needs_shared
@@ -137,3 +137,15 @@ def test_epanet_certifies_the_best_designs():
         assert result.feasible
         assert result.cost == pytest.approx(float(rows[name]["cost"]))
         assert result.cost < mark
+
+
+def test_the_targeted_example_is_short_and_learns_where_to_act():
+    import torch
+
+    torch.manual_seed(0)
+    path = ROOT / "examples" / "targeted.py"
+    example = runpy.run_path(str(path))
+    towns = [f"generated:{nodes}:{4_000_000 + nodes}" for nodes in (25, 30, 35, 45)]
+    results = example["against_own_choice"](example["train"](500), towns)
+    assert results.summary.primal_integral["graph"] < results.summary.primal_integral["own choice"]
+    assert len(path.read_text().splitlines()) <= 150

@@ -1,7 +1,5 @@
 """Offers: their forecasts against EPANET, and their masks and rewards against arithmetic."""
 
-import math
-
 import gymnasium
 import numpy as np
 import pytest
@@ -51,11 +49,11 @@ def test_in_looped_networks_the_forecast_of_a_step_is_close(options):
 
 
 @pytest.mark.parametrize("engine", ["epanet", "fast"])
-def test_masks_features_and_rewards_follow_from_the_offers(engine):
+def test_masks_and_features_follow_from_the_offers(engine):
     problem = wdn_gym.load("HAN")
-    search = Search(problem, acceptance=STRICT, engine=engine, reward="improvement", offers=True)
+    search = Search(problem, acceptance=STRICT, engine=engine, offers=True)
     search.reset([0])
-    rng, seen, paid = np.random.default_rng(0), {tuple(search.designs()[0])}, 0
+    rng = np.random.default_rng(0)
     for step in range(150):
         lane, offers = search.lane(0), search.offers()[0].copy()
         scores = problem.evaluate_many(offers)
@@ -68,13 +66,6 @@ def test_masks_features_and_rewards_follow_from_the_offers(engine):
         search.step(np.array([action]))
         assert search.designs("trial")[0].tolist() == offers[action].tolist()
         assert search.evaluations[0] == step + 2
-        fall = lane.current.objective - scores["cost"][action] - PRICE * scores["violation"][action]
-        reward = 0 if tuple(offers[action]) in seen else math.log1p(max(fall, 0) / unit)
-        reward += math.log1p((lane.best.cost - search.scores()[0][0]) / unit)
-        assert search.rewards[0] == pytest.approx(min(reward, 5), abs=2e-3)
-        seen.add(tuple(offers[action]))
-        paid += reward > 0
-    assert paid > 10
 
 
 def test_one_offer_is_allowed_even_when_none_changes_anything():

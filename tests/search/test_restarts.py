@@ -14,7 +14,7 @@ def run(spec, budget, seeds=range(8)):
     return Runner(FOS, method_for(spec, FOS), seeds, budget=budget).run()
 
 
-@pytest.mark.parametrize("method", ["anneal", "pretrained", "forecast"])
+@pytest.mark.parametrize("method", ["anneal", "pretrained", "forecast:start=sized"])
 def test_the_first_part_is_a_whole_short_run_and_later_ones_only_gain(method):
     short = run(f"{method}:restart_after=0", 300)
     long = run(f"{method}:restart_after=280", 1200)  # Four restarts of 300.

@@ -79,12 +79,11 @@ def test_every_heuristic_keeps_true_scores_and_counts_each_solve(name):
 
 
 def test_the_counter_equals_the_solves():
-    search = started(1, heuristics="guided", acceptance="tuned", budget=700)
+    spoilt = wdn_gym.generate(30, 1).problem
+    search = Search(spoilt, heuristics="guided", acceptance="tuned", budget=700, engine="fast")
+    search.reset([0])
     search.hydraulics.worker().net.layout.row_demand[:] = np.nan  # Every solve now falls back, and so is tallied.
-    try:
-        search.step(Mix(np.ones(14), 5000))
-    finally:
-        wdn_gym.hydraulics.engine._built[HAN].pop(True)
+    search.step(Mix(np.ones(14), 5000))
     assert search.fallbacks + 1 == search.evaluations[0] == 700
 
 

@@ -235,5 +235,5 @@ def test_a_selector_that_reads_only_rewards_reads_fresh_ones():
             yield wdn_gym.Mix(np.ones(9), 1)
             rewards.append(float(search.rewards[0]))
 
-    wdn_gym.solve("TLN", wdn_gym.Method(select), budget=200)
+    wdn_gym.solve("TLN", wdn_gym.Method(select, reward="best"), budget=200)
     assert max(rewards) > 0 == min(rewards)

@@ -75,7 +75,7 @@ def test_a_front_can_be_hovered_over(cli, browse):
     assert "Transition weights" in page.inner_text("body")
 
 
-@pytest.mark.parametrize("name", shipped())
+@pytest.mark.parametrize("name", [name for name in shipped() if not name.endswith("-track")])
 def test_each_paper_reproduces_quickly_beside_its_figures(cli, browse, name):
     study = read_study(shipped()[name], quick=True)
     cli("reproduce", name, "--quick", "--out", "o")

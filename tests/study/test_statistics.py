@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from wdn_gym.study import statistics
+from wdn_gym.study import headline, statistics
 from wdn_gym.study.reports import significance
 
 
@@ -73,8 +73,8 @@ def test_the_analysis_of_variance_of_pairs_is_the_paired_t_test():
     ],
 )
 def test_the_verdict_names_the_methods_that_chance_cannot_part(centres, expected):
-    gaps = {name: [(centre + np.linspace(-0.5, 0.5, 20)) / 100] for name, centre in zip("abc", centres, strict=True)}
-    assert expected in str(significance.verdict(gaps)[0])
+    gaps = {name: [centre + np.linspace(-0.5, 0.5, 20)] for name, centre in zip("abc", centres, strict=True)}
+    assert expected in str(significance.verdict(headline.means_of(gaps), {})[0])
 
 
 def test_a_profiles_band_is_that_of_resampling_the_runs():

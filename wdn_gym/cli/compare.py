@@ -20,21 +20,29 @@ def carry_out(
     scheduler: str | None,
     force: bool,
     file: Path | None = None,
+    adds: bool = False,
 ) -> None:
-    """The folder gets a copy of the study's `file`, if it has one."""
+    """The folder gets a copy of the study's `file`, if it has one, with any methods that it `adds`."""
     from wdn_gym.files import write_atomically
     from wdn_gym.study.compare import carry_out as run_study
     from wdn_gym.study.plan import copy_for
+    from wdn_gym.study.reports.costs import Costs
     from wdn_gym.study.reports.study import view_of, write_study
     from wdn_gym.study.store import study_folder
 
     with study_folder(out, problems, file) as folder:
         with progress_bar("Running") as progress:
             results = run_study(study, problems, folder, jobs=jobs, scheduler=scheduler, force=force, progress=progress)
-        summary = write_study(out, results, view_of(results))
+        view = view_of(results)
+        summary = write_study(out, results, view)
         if file and (force or not (out / file.name).exists()) and not folder.is_input(out / file.name):
-            write_atomically(out / file.name, copy_for(file, out))
+            write_atomically(out / file.name, copy_for(file, out, study.methods if adds else None))
     show_table(summary.header, summary.rows, left=2)
+    if isinstance(view, Costs):
+        headline = view.headline.table()
+        say("")
+        show_table(headline.header, headline.rows, left=headline.left)
+        say("".join(f"\n{block.note}" for block in view.headline.verdict()))
     say(f"Wrote results.csv and report.html in {out}")
     if results.failures:
         first = results.failures[0]
@@ -48,6 +56,7 @@ def compare(
     problems: Annotated[str, typer.Option(help="Benchmarks, files or suite:NAME, with commas between them.")],
     methods: Annotated[str, typer.Option(help="Methods or agents' folders, with commas between them.")],
     out: o.Out,
+    like: Annotated[str, typer.Option(help="Give every selector this method's start, heuristics and rule.")] = "",
     runs: Annotated[int, typer.Option(min=1, max=10**6, help="Of each method on each problem.")] = 40,
     budget: o.Budget = None,
     seed: o.Seed = 0,
@@ -70,7 +79,7 @@ def compare(
     loaded = [open_problem(name, stated) for name in names]
     tell_price_lists(loaded)
     settings = {"problems": [problem.name for problem in loaded], "methods": o.items(methods), "runs": runs}
-    settings |= {"budget": budget, "seed": seed, "engine": engine}
+    settings |= {"budget": budget, "seed": seed, "engine": engine, "like": like}
     study = TomlFile("the options").validate(
         Study, settings | {"objectives": checked(objectives) if objectives else []}
     )

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from wdn_gym.errors import InputError
-from wdn_gym.search.choices import Chain, Choice, Hold, Mix, PerLane
+from wdn_gym.search.choices import Chain, Choice, Hold, Mix, PerLane, Target
 from wdn_gym.search.core import Search
 from wdn_gym.search.tuned import mix_for
 
@@ -59,23 +59,75 @@ def _discrete_control(search: Search, actions: np.ndarray, repeat: int) -> Mix:
     return _control(search, np.c_[weights, _LEVELS[temperature], _LEVELS[penalty], -_LEVELS[penalty]], repeat)
 
 
+def _target(search: Search, actions: np.ndarray, repeat: int) -> Target:
+    """MultiDiscrete: a heuristic, and the decision that it starts from. The last index is the heuristic's own choice.
+
+    The observation's "decisions" gives each one's link. `action_masks()` has the heuristics' masks and then the
+    decisions', as MaskablePPO takes them. A step includes the follow-ups of a `reroute`, for an evaluation each.
+    """
+    decisions = actions[:, 1].astype(np.int64)
+    return Target(actions[:, 0], np.where(decisions < len(search.problem.decisions), decisions, -1))
+
+
+def _discrete_target(search: Search, actions: np.ndarray, repeat: int) -> Target:
+    """Discrete: with H heuristics, action H·d + h applies heuristic h from decision d. The last d is its own choice.
+
+    `action_masks()` is false where a heuristic takes no target, or would shrink a pipe that is at its least.
+    """
+    decisions, heuristics = np.divmod(actions, len(search.heuristics))
+    return _target(search, np.c_[heuristics, decisions], repeat)
+
+
+class Sizes(NamedTuple):
+    heuristics: int
+    length: int  # Of a sequence.
+    targets: int  # The decisions that there is room for, and one more.
+
+
+def _pair_masks(search: Search, sizes: Sizes) -> np.ndarray:
+    designs = search.designs("current")
+    moves = search.move_records
+    masks = np.zeros((search.lanes, sizes.targets, sizes.heuristics), bool)
+    masks[:, : designs.shape[1]] = moves["takes_target"] & (~moves["shrinks"] | (designs > 0)[..., None])
+    masks[:, -1] = True
+    return masks.reshape(search.lanes, -1)
+
+
+def _separate_masks(search: Search, sizes: Sizes) -> np.ndarray:
+    pairs = _pair_masks(search, sizes).reshape(search.lanes, sizes.targets, -1)
+    return np.concatenate([pairs.any(axis=1), pairs.any(axis=2)], axis=1)
+
+
 @dataclass(frozen=True)
 class Action:
     read: Callable[[Search, np.ndarray, int], Choice]
-    space: Callable[[int, int], spaces.Space]  # From the number of heuristics, and the keyword `length`.
+    space: Callable[[Sizes], spaces.Space]
     repeats: bool = True  # Whether it can be held for several evaluations.
     steps: int | None = None  # Actions in an episode, by default.
+    target_masks: Callable[[Search, Sizes], np.ndarray] | None = None  # If it names a decision.
+
+
+def _sequence_space(sizes: Sizes) -> spaces.Space:
+    return spaces.MultiDiscrete([sizes.heuristics + 2, SIZES, *[sizes.heuristics + 1, SIZES] * (sizes.length - 1)])
 
 
 ACTIONS = {
-    "heuristic": Action(_heuristic, lambda count, _: spaces.Discrete(count)),
-    "sequence": Action(
-        _sequence,
-        lambda count, length: spaces.MultiDiscrete([count + 2, SIZES, *[count + 1, SIZES] * (length - 1)]),
+    "heuristic": Action(_heuristic, lambda sizes: spaces.Discrete(sizes.heuristics)),
+    "sequence": Action(_sequence, _sequence_space, repeats=False),
+    "control": Action(_control, lambda sizes: spaces.Box(-1, 1, (sizes.heuristics + 3,), np.float32), steps=20),
+    "discrete-control": Action(_discrete_control, lambda sizes: spaces.Discrete(9 * (sizes.heuristics + 1)), steps=20),
+    "target": Action(
+        _target,
+        lambda sizes: spaces.MultiDiscrete([sizes.heuristics, sizes.targets]),
         repeats=False,
+        target_masks=_separate_masks,
     ),
-    "control": Action(_control, lambda count, _: spaces.Box(-1, 1, (count + 3,), np.float32), steps=20),
-    "discrete-control": Action(_discrete_control, lambda count, _: spaces.Discrete(9 * (count + 1)), steps=20),
+    "discrete-target": Action(
+        _discrete_target,
+        lambda sizes: spaces.Discrete(sizes.heuristics * sizes.targets),
+        repeats=False,
+        target_masks=_pair_masks,
+    ),
 }
 
 

@@ -1,57 +1,31 @@
 """Episodes of a least-cost search, in some lanes of one problem. The environment and its vector both play these."""
 
+import copy
 import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
-from gymnasium import spaces
 
 from wdn_gym.envs import drawing
-from wdn_gym.envs.actions import ACTIONS, checked_actions
+from wdn_gym.envs.actions import ACTIONS, Sizes, checked_actions
 from wdn_gym.envs.graph import Graph, capacity
 from wdn_gym.envs.keywords import refuse_unknown
+from wdn_gym.envs.observations import Function, Observations, Observer, features_of
 from wdn_gym.envs.sources import Distribution, sample_of
-from wdn_gym.errors import InputError, one_of, whole_number
+from wdn_gym.errors import InputError, listed, one_of, whole_number
+from wdn_gym.problem.meter import metered
 from wdn_gym.problem.problem import Problem
 from wdn_gym.search.choices import Choice
 from wdn_gym.search.core import Search
 from wdn_gym.search.view import Lane
-from wdn_gym.step import features, rewards
+from wdn_gym.step import rewards
 from wdn_gym.step.state import MAX_CHAIN
 
-Observations = np.ndarray | dict[str, np.ndarray]  # With a first axis of lanes.
 Reward = Callable[[Lane, Lane], float]  # A user's own, from the lane before a step and after it.
-
-
-@dataclass(frozen=True)
-class Observation:
-    features: Sequence[str]
-    help: str
-    offers: bool = False  # Whether every heuristic first drafts its move, and the features of those follow.
-
-
-OBSERVATIONS = {
-    "search": Observation(features.VERSION_0, "A Box in [0, 1]: the search, and then each heuristic's record."),
-    "outcome": Observation(
-        features.SEQUENCES, "A Box in [0, 1]: the search, each heuristic's record, the budget and the last outcome."
-    ),
-    "offers": Observation(
-        features.VERSION_1,
-        "A Box in [-1, 1]: the search, and then each heuristic's drafted move, its offer. `action_masks()` is false\n"
-        "for an offer that changes nothing or that its cost alone rules out. That action is legal, and wasted.",
-        offers=True,
-    ),
-}
-
-
-def _observation_of(given: str | Sequence[str]) -> Observation:
-    if not isinstance(given, list | tuple) or not given:
-        return OBSERVATIONS[one_of("observation", given, OBSERVATIONS, "a list of features")]
-    known = [row.name for row in features.TABLE]
-    return Observation([one_of("a feature", name, known) for name in given], "A Box in [0, 1]: the features asked for.")
 
 
 @dataclass(frozen=True)
@@ -85,8 +59,9 @@ class Episodes:
         lanes: int,
         *,
         action: str,
-        observation: str | Sequence[str],
+        observation: str | Sequence[str] | Function,
         reward: str | Reward,
+        offers: bool = False,
         repeat: int | None = None,
         steps: int | None = None,
         length: int = 4,
@@ -98,40 +73,51 @@ class Episodes:
         self._source = source
         self._action = one_of("action", action, ACTIONS)
         kind = ACTIONS[action]
-        self._observation = _observation_of(observation)
         self._reward = reward
-        self.offers = self._observation.offers
-        if (repeat, steps) != (None, None) and (self.offers or not kind.repeats):
+        self.has_masks = offers or kind.target_masks is not None
+        self.is_borrowed = False  # Whether the search is a run's, which has made its start and is never reset.
+        if (repeat, steps) != (None, None) and (offers or not kind.repeats):
             raise InputError("an action is one trial here, so there is no 'repeat' or 'steps'. WDN/Design-v0 has them")
-        if reward == "improvement" and not self.offers:
-            raise InputError("reward must be 'best', 'current' or a function, where there are no offers")
         if whole_number("length", length, 1) > MAX_CHAIN:
             raise InputError(f"length can be at most {MAX_CHAIN}, not {length}")
         self._pace = Pace(repeat, kind.steps if (repeat, steps) == (None, None) else steps)
-        self.options: dict[str, Any] = options | {"offers": self.offers, "features": self._observation.features}
+        self.options: dict[str, Any] = options | {"offers": offers, "features": features_of(observation)}
         self.options |= {"engine": engine, "reward": "best" if callable(reward) else reward}
         self.search = Search(sample_of(source), lanes, **self.options)
         self.heuristics = self.search.heuristics
         self.features = self.search.features
-        self.action_space = kind.space(len(self.heuristics), length)
-        self.observation_space: spaces.Space = spaces.Box(
-            -1 if self.offers else 0, 1, (len(self.features),), np.float32
-        )
-        self._graph = None if graph is False else Graph(*capacity(source, graph))
-        if self._graph:
-            self.observation_space = spaces.Dict({"features": self.observation_space} | self._graph.spaces(self.search))
+        names_targets = kind.target_masks is not None
+        nodes, links = capacity(source, graph or True) if graph or names_targets else (0, 0)
+        self._sizes = Sizes(len(self.heuristics), length, links + 1)
+        self.action_space = kind.space(self._sizes)
+        network = Graph(nodes, links, names_targets) if graph else None
+        self._observer = Observer(self.search, observation if callable(observation) else None, network)
+        self.observation_space = self._observer.space
 
     @property
     def problem(self) -> Problem:
         return self.search.problem
 
+    def of(self, search: Search) -> Self:
+        """The same episodes, in a search of the caller's."""
+        if search.heuristics != self.heuristics:
+            raise InputError(
+                f"the policy was made for the heuristics {listed(self.heuristics)}, and cannot take others"
+            )
+        other = copy.copy(self)
+        other.search = search
+        other.is_borrowed = True
+        return other
+
     def help(self) -> dict[str, str | None]:
         reward = "Your own." if callable(self._reward) else inspect.getdoc(rewards.TABLE[self._reward])
-        observations = f'{self._observation.help}\nWith `graph=True` it is a Dict of those "features", and the network.'
+        observations = self._observer.help(self.search)
         return {"Actions": inspect.getdoc(ACTIONS[self._action].read), "Observations": observations, "Reward": reward}
 
     def reset(self, generators: Sequence[np.random.Generator | None], design: Any = None) -> None:
         """A lane whose generator is None goes on as it was."""
+        if self.is_borrowed:
+            return
         if not isinstance(self._source, Problem) and all(generators):
             problem = self._source(generators[0])  # type: ignore[arg-type]
             if problem is not self.problem:
@@ -156,17 +142,18 @@ class Episodes:
         search.step(choice)
         paid = np.zeros(search.lanes)
         for index, lane in before.items():
-            paid[index] = self._reward(lane, search.lane(index))
+            with metered(partial(search.charge, lane=index)):
+                paid[index] = self._reward(lane, search.lane(index))
         if not np.isfinite(paid).all():
             raise InputError(f"the reward function must return a finite number, not {paid[~np.isfinite(paid)][0]}")
         return paid
 
     def observations(self) -> Observations:
-        flat = self.search.observations.copy()
-        return {"features": flat} | self._graph.observe(self.search) if self._graph else flat
+        return self._observer(self.search)
 
     def action_masks(self) -> np.ndarray:
-        return self.search.action_masks.copy()
+        target_masks = ACTIONS[self._action].target_masks
+        return target_masks(self.search, self._sizes) if target_masks else self.search.action_masks.copy()
 
     def done(self) -> np.ndarray:
         return self.search.done
@@ -185,7 +172,7 @@ class Episodes:
         }
         if isinstance(self._source, Problem):
             info["best_design"] = self.search.designs().astype(np.int64)
-        if self.offers:
+        if self.has_masks:
             info["action_mask"] = self.action_masks()
         return info
 

@@ -22,7 +22,7 @@ from wdn_gym.problem.problem import Problem
 class Generations:
     """As `Episodes`. `options` go to `Evolution`."""
 
-    offers = False
+    has_masks = False
 
     def __init__(
         self,

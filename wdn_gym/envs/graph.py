@@ -81,7 +81,8 @@ _fixed = per_problem(_Fixed)
 class Graph:
     """Observes the current designs of a search, from the solutions that it already has."""
 
-    def __init__(self, nodes: int, links: int) -> None:
+    def __init__(self, nodes: int, links: int, shows_decisions: bool = False) -> None:
+        self._shows_decisions = shows_decisions
         self.nodes = nodes
         self.links = links
 
@@ -92,6 +93,8 @@ class Graph:
             "links": spaces.Box(-1, 1, (self.links, len(LINK_FEATURES)), np.float32),
             "edges": spaces.Box(0, self.nodes - 1, (2, self.links), np.int64),
         }
+        if self._shows_decisions:
+            parts["decisions"] = spaces.Box(0, max(self.links - 1, 1), (self.links,), np.int64)
         if search.offer_state:
             parts["offers"] = spaces.Box(-1, 1, (len(search.heuristics), self.links), np.float32)
         return parts
@@ -145,6 +148,9 @@ class Graph:
         edges = np.zeros((search.lanes, 2, self.links), np.int64)
         edges[..., : len(fixed.links)] = fixed.edges
         parts: dict[str, np.ndarray] = {"nodes": nodes, "links": links, "edges": edges}
+        if self._shows_decisions:
+            parts["decisions"] = np.zeros((search.lanes, self.links), np.int64)
+            parts["decisions"][:, : len(fixed.decided)] = fixed.decided
         if search.offer_state:
             steps = search.offers() - design[:, None]
             lane, offer, decision = np.nonzero(steps)

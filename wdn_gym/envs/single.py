@@ -7,9 +7,10 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from wdn_gym.envs.episodes import Episodes, Observations
+from wdn_gym.envs.episodes import Episodes
 from wdn_gym.envs.generations import Generations
 from wdn_gym.envs.keywords import RENDER_MODES, WritableSpec, checked_render_mode, reset_options, restored
+from wdn_gym.envs.observations import Observations
 from wdn_gym.envs.sources import Distribution, source_of
 from wdn_gym.migrations import stored_entry_point
 from wdn_gym.problem.problem import Problem
@@ -85,7 +86,7 @@ class Env(WritableSpec, gymnasium.Env):
         return self.episodes.result(0)
 
     def action_masks(self) -> np.ndarray:
-        """False for an offer that changes nothing, or that its cost alone rules out. Such an action is still legal."""
+        """False for an action that is of no use, as the help says. It is still legal."""
         self._require_reset("action_masks")
         return self.episodes.action_masks()[0]
 

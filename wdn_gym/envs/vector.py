@@ -11,8 +11,8 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from wdn_gym.compiled.threads import cores, thread_pool
-from wdn_gym.envs.episodes import Observations
 from wdn_gym.envs.keywords import RENDER_MODES, WritableSpec, checked_render_mode, reset_options, restored
+from wdn_gym.envs.observations import Observations
 from wdn_gym.envs.single import help_of, new_episodes, of_lane
 from wdn_gym.envs.sources import source_of
 from wdn_gym.errors import InputError, one_of, whole_number
@@ -149,7 +149,7 @@ class VectorEnv(WritableSpec, gymnasium.vector.VectorEnv):
         return tuple(group.result(lane) for group, lane in self._lanes)
 
     def action_masks(self) -> np.ndarray:
-        """[lane, action]: false for an offer that changes nothing, or that its cost alone rules out."""
+        """Those of a single environment, with a first axis of lanes."""
         self._require_reset("action_masks")
         return np.concatenate([group.action_masks() for group in self.groups])
 

@@ -1,6 +1,7 @@
 """Heuristics that know nothing of hydraulics: those of the NYT and SSHH papers, and two of ours.
 
-`options` holds each decision's number of options. A move that would leave that range stops at its end.
+`options` holds each decision's number of options. A move that would leave that range stops at its end. A `target`
+is the first decision that a move changes, or -1 to draw that too.
 """
 
 import numpy as np
@@ -12,6 +13,11 @@ from wdn_gym.compiled.random import below, either_way, fill_below
 @inline
 def step(design: np.ndarray, options: np.ndarray, decision: int, by: int) -> None:
     design[decision] = min(max(design[decision] + by, 0), options[decision] - 1)
+
+
+@inline
+def _first(random: np.void, options: np.ndarray, target: int) -> int:
+    return target if target >= 0 else below(random, len(options))
 
 
 @inline
@@ -28,26 +34,26 @@ def _size_or_drawn(random: np.void, size: int) -> int:
 
 
 @kernel
-def _change(design: np.ndarray, options: np.ndarray, random: np.void, pipes: int) -> None:
-    decision = below(random, len(options))
+def _change(design: np.ndarray, options: np.ndarray, random: np.void, pipes: int, target: int) -> None:
+    decision = _first(random, options, target)
     for _ in range(pipes):
         design[decision] = _other(random, options[decision], design[decision])
         decision = _other(random, len(options), decision)
 
 
 @inline
-def change_one(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
-    _change(design, options, random, 1)
+def change_one(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    _change(design, options, random, 1, target)
 
 
 @inline
-def change_two(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
-    _change(design, options, random, 2)
+def change_two(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    _change(design, options, random, 2, target)
 
 
 @inline
-def change_some(design: np.ndarray, options: np.ndarray, random: np.void, size: int) -> None:
-    _change(design, options, random, _size_or_drawn(random, size))
+def change_some(design: np.ndarray, options: np.ndarray, random: np.void, size: int, target: int) -> None:
+    _change(design, options, random, _size_or_drawn(random, size), target)
 
 
 @kernel
@@ -56,12 +62,12 @@ def change_all(design: np.ndarray, options: np.ndarray, random: np.void) -> None
 
 
 @kernel
-def _step_pipes(design: np.ndarray, options: np.ndarray, random: np.void, pipes: int) -> None:
+def _step_pipes(design: np.ndarray, options: np.ndarray, random: np.void, pipes: int, target: int) -> None:
     """Move pipes by one size, alternately up and down. Up to four are all different."""
     by = either_way(random)
     last_three = (-1, -1, -1)
-    for _ in range(min(pipes, len(options))):
-        decision = below(random, len(options))
+    for count in range(min(pipes, len(options))):
+        decision = _first(random, options, -1 if count else target)
         while decision == last_three[0] or decision == last_three[1] or decision == last_three[2]:
             decision = below(random, len(options))
         step(design, options, decision, by)
@@ -70,23 +76,23 @@ def _step_pipes(design: np.ndarray, options: np.ndarray, random: np.void, pipes:
 
 
 @inline
-def step_one(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
-    _step_pipes(design, options, random, 1)
+def step_one(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    _step_pipes(design, options, random, 1, target)
 
 
 @inline
-def step_two(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
-    _step_pipes(design, options, random, 2)
+def step_two(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    _step_pipes(design, options, random, 2, target)
 
 
 @inline
-def step_four(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
-    _step_pipes(design, options, random, 4)
+def step_four(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    _step_pipes(design, options, random, 4, target)
 
 
 @inline
-def step_some(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
-    _step_pipes(design, options, random, 1 + below(random, 4))
+def step_some(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    _step_pipes(design, options, random, 1 + below(random, 4), target)
 
 
 @kernel
@@ -97,9 +103,9 @@ def step_all(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
 
 
 @kernel
-def shuffle(design: np.ndarray, options: np.ndarray, random: np.void, size: int) -> None:
-    for _ in range(_size_or_drawn(random, size)):
-        first = below(random, len(options))
+def shuffle(design: np.ndarray, options: np.ndarray, random: np.void, size: int, target: int) -> None:
+    for count in range(_size_or_drawn(random, size)):
+        first = _first(random, options, -1 if count else target)
         second = _other(random, len(options), first)
         was_first = design[first]
         design[first] = min(design[second], options[first] - 1)
@@ -107,20 +113,20 @@ def shuffle(design: np.ndarray, options: np.ndarray, random: np.void, size: int)
 
 
 @inline
-def swap(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
-    shuffle(design, options, random, 1)
+def swap(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    shuffle(design, options, random, 1, target)
 
 
 @kernel
-def crossover(design: np.ndarray, options: np.ndarray, random: np.void, pool: np.ndarray) -> None:
+def crossover(design: np.ndarray, options: np.ndarray, random: np.void, pool: np.ndarray, target: int) -> None:
     partner = pool[below(random, len(pool))]
-    first = below(random, len(options))
+    first = _first(random, options, target)
     second = below(random, len(options))
     for decision in range(min(first, second), max(first, second) + 1):
         design[decision] = partner[decision]
 
 
 @kernel
-def extreme(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
-    decision = below(random, len(options))
+def extreme(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    decision = _first(random, options, target)
     design[decision] = options[decision] - 1 if below(random, 2) else 0

@@ -1,6 +1,7 @@
 """Guided heuristics that change a few pipes, chosen by walking with or against the current flows.
 
-They predict a change of head loss as if flows stayed as they are, and solve nothing.
+They predict a change of head loss as if flows stayed as they are, and solve nothing. A `target` is the decision
+that a move starts from, or -1 for the heuristic's own choice.
 """
 
 import math
@@ -87,8 +88,10 @@ def _step_if_any(design: np.ndarray, guide: Guide, decision: int, by: int) -> No
 
 
 @kernel
-def _shrinkable(design: np.ndarray, guide: Guide, reading: Reading, random: np.void, entrants: int) -> int:
+def _shrinkable(design: np.ndarray, guide: Guide, reading: Reading, random: np.void, entrants: int, target: int) -> int:
     """The winner of a tournament among pipes that can shrink, by saving for the head lost; or -1."""
+    if target >= 0:
+        return target if design[target] > 0 else -1
     chosen = -1
     best = 0.0
     for _ in range(40):
@@ -105,7 +108,7 @@ def _shrinkable(design: np.ndarray, guide: Guide, reading: Reading, random: np.v
 
 
 @inline
-def _outlet(guide: Guide, reading: Reading, decision: int) -> int:
+def outlet_of(guide: Guide, reading: Reading, decision: int) -> int:
     arc = guide.arcs[guide.arc_of_decision[decision]]
     return arc["end"] if reading.head[arc["start"]] > reading.head[arc["end"]] else arc["start"]
 
@@ -129,27 +132,30 @@ def _neediest_below(guide: Guide, reading: Reading, random: np.void, node: int) 
 
 
 @kernel
-def trim(design: np.ndarray, guide: Guide, reading: Reading, random: np.void) -> None:
+def trim(design: np.ndarray, guide: Guide, reading: Reading, random: np.void, target: int) -> None:
     """Shrink a pipe that saves much for the head that it loses."""
-    _step_if_any(design, guide, _shrinkable(design, guide, reading, random, 3), -1)
+    _step_if_any(design, guide, _shrinkable(design, guide, reading, random, 3, target), -1)
 
 
 @kernel
-def repair(design: np.ndarray, guide: Guide, reading: Reading, random: np.void) -> None:
+def repair(design: np.ndarray, guide: Guide, reading: Reading, random: np.void, target: int) -> None:
     """Step a pipe that feeds the worst junction: up for too little pressure, down for too much."""
     summary = reading.summary
     too_high = summary[HIGH_MARGIN] < min(summary[LOW_MARGIN], 0.0)
     node = int(summary[HIGH_NODE] if too_high else summary[LOW_NODE])
     by = -1 if too_high else 1
-    _step_if_any(design, guide, _best_on_path(design, guide, reading, random, node, True, by, -1), by)
+    decision = target if target >= 0 else _best_on_path(design, guide, reading, random, node, True, by, -1)
+    _step_if_any(design, guide, decision, by)
 
 
 @kernel
-def slow(design: np.ndarray, guide: Guide, reading: Reading, random: np.void) -> None:
+def slow(design: np.ndarray, guide: Guide, reading: Reading, random: np.void, target: int) -> None:
     """Enlarge the fastest pipe, or another that feeds its outlet, or shrink one that it feeds."""
-    if reading.summary[FAST_MARGIN] == math.inf:
+    if target < 0 and reading.summary[FAST_MARGIN] == math.inf:
         return
-    arc = guide.arc_of_link[int(reading.summary[FAST_LINK])]
+    arc = (
+        wide(guide.arc_of_decision[target]) if target >= 0 else wide(guide.arc_of_link[int(reading.summary[FAST_LINK])])
+    )
     decision = guide.arcs[arc]["decision"]
     way = below(random, 4)
     outlet = guide.arcs[arc]["end"] if flow_along(guide, reading, arc) > 0 else guide.arcs[arc]["start"]
@@ -161,25 +167,28 @@ def slow(design: np.ndarray, guide: Guide, reading: Reading, random: np.void) ->
 
 
 @kernel
-def exchange(design: np.ndarray, guide: Guide, reading: Reading, random: np.void) -> None:
+def exchange(design: np.ndarray, guide: Guide, reading: Reading, random: np.void, target: int) -> None:
     """Shrink a pipe, and enlarge another on the way to the junction that will miss it most."""
-    shrunk = _shrinkable(design, guide, reading, random, 1 + below(random, 2))
+    shrunk = _shrinkable(design, guide, reading, random, 1 + below(random, 2), target)
     if shrunk >= 0:
-        node = _neediest_below(guide, reading, random, _outlet(guide, reading, shrunk))
+        node = _neediest_below(guide, reading, random, outlet_of(guide, reading, shrunk))
         _step_if_any(design, guide, _best_on_path(design, guide, reading, random, node, True, 1, shrunk), 1)
         step(design, guide.options, shrunk, -1)
 
 
 @kernel
-def rebalance(design: np.ndarray, guide: Guide, reading: Reading, random: np.void) -> None:
+def rebalance(design: np.ndarray, guide: Guide, reading: Reading, random: np.void, target: int) -> None:
     """On the supply path of a needy junction, step one or two pipes up and one or two down."""
     node = int(reading.summary[LOW_NODE])
-    if below(random, 2):
+    if target >= 0:
+        node = _neediest_below(guide, reading, random, outlet_of(guide, reading, target))
+    elif below(random, 2):
         node = _neediest_below(guide, reading, random, below(random, len(reading.junctions)))
     last = -1
     by = either_way(random)
-    for _ in range(2 + below(random, 3)):
-        last = _best_on_path(design, guide, reading, random, node, True, by, last)
+    for count in range(2 + below(random, 3)):
+        is_given = count == 0 and target >= 0
+        last = target if is_given else _best_on_path(design, guide, reading, random, node, True, by, last)
         _step_if_any(design, guide, last, by)
         by = -by
 
@@ -198,11 +207,11 @@ def _step_path(
 
 
 @kernel
-def shift(design: np.ndarray, guide: Guide, reading: Reading, random: np.void) -> None:
+def shift(design: np.ndarray, guide: Guide, reading: Reading, random: np.void, target: int) -> None:
     """Where two flows meet, shrink a run of pipes on one side and enlarge a run on the other."""
     for _ in range(20):
-        node = below(random, len(reading.junctions))
-        one = _any_arc_at(guide, random, node)
+        node = wide(outlet_of(guide, reading, target)) if target >= 0 else below(random, len(reading.junctions))
+        one = wide(guide.arc_of_decision[target]) if target >= 0 else _any_arc_at(guide, random, node)
         other = _follow(guide, reading, random, node, True)
         if other >= 0 and other != one and reading.head[across(guide, one, node)] > reading.head[node]:
             by = either_way(random)
@@ -212,9 +221,9 @@ def shift(design: np.ndarray, guide: Guide, reading: Reading, random: np.void) -
 
 
 @kernel
-def neighbours(design: np.ndarray, guide: Guide, reading: Reading, random: np.void) -> None:
+def neighbours(design: np.ndarray, guide: Guide, reading: Reading, random: np.void, target: int) -> None:
     """Step a pipe down, and one or two within a few links of it either way."""
-    decision = _shrinkable(design, guide, reading, random, 1)
+    decision = _shrinkable(design, guide, reading, random, 1, target)
     if decision < 0:
         return
     step(design, guide.options, decision, -1)
@@ -234,13 +243,13 @@ def neighbours(design: np.ndarray, guide: Guide, reading: Reading, random: np.vo
 
 
 @kernel
-def remove(design: np.ndarray, guide: Guide, reading: Reading, random: np.void) -> None:
+def remove(design: np.ndarray, guide: Guide, reading: Reading, random: np.void, target: int) -> None:
     """Give a pipe its least option, which removes a duplicate. Half the time, make up for it elsewhere."""
-    decision = _shrinkable(design, guide, reading, random, 2)
+    decision = _shrinkable(design, guide, reading, random, 2, target)
     if decision < 0:
         return
     if below(random, 2):
-        node = _neediest_below(guide, reading, random, _outlet(guide, reading, decision))
+        node = _neediest_below(guide, reading, random, outlet_of(guide, reading, decision))
         other = _best_on_path(design, guide, reading, random, node, True, 1, decision)
         _step_if_any(design, guide, other, 1 + below(random, design[decision]))
     design[decision] = 0

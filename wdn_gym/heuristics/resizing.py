@@ -8,6 +8,7 @@ import numpy as np
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.random import below, uniform
 from wdn_gym.heuristics.guide import SHUT, Guide, Reading, across, wide
+from wdn_gym.heuristics.guided import outlet_of
 from wdn_gym.heuristics.sizing import size_free_arcs
 from wdn_gym.heuristics.supply_tree import Freedom, Mark, Tree, area_of, grow, put_in_order, resistance_of
 from wdn_gym.hydraulics.model import LOW_MARGIN, LOW_NODE
@@ -68,14 +69,17 @@ def resize_district(
     price: float,
     temperature: float,
     repairs: bool,
+    target: int,
 ) -> float:
-    """Resize a district: at random, or round the worst junction. If it `repairs`, take in all that break a limit.
+    """Resize a district: round the target's outlet, or else at random or round the worst junction.
 
-    Returns the violation that it expects.
+    If it `repairs`, it takes in all that break a limit. Returns the violation that it expects.
     """
     grow(guide, reading, tree)
     count = put_in_order(tree)
-    if reading.summary[LOW_MARGIN] < 0 and (repairs or below(random, 2) == 0):
+    if target >= 0:
+        junction = wide(outlet_of(guide, reading, target))
+    elif reading.summary[LOW_MARGIN] < 0 and (repairs or below(random, 2) == 0):
         junction = int(reading.summary[LOW_NODE])
     else:
         junction = below(random, len(reading.junctions))
@@ -96,18 +100,40 @@ def resize(
     price: float,
     temperature: float,
     draft: np.void,
+    target: int,
 ) -> None:
-    draft["planned"] = resize_district(design, guide, reading, tree, random, price, temperature, False)
+    draft["planned"] = resize_district(design, guide, reading, tree, random, price, temperature, False, target)
 
 
 @inline
-def _draw_chord(guide: Guide, nodes: np.ndarray, random: np.void) -> tuple[int, int]:
-    """An arc outside the tree, and the end of it that is to take water. The arc is -1 if none is found."""
+def _is_below(nodes: np.ndarray, index: int, ancestor: int) -> bool:
+    for _ in range(len(nodes)):  # A ring of flow has no end.
+        if index < 0 or index == ancestor:
+            break
+        index = nodes[index]["parent"]
+    return index == ancestor
+
+
+@inline
+def _fed_by(guide: Guide, nodes: np.ndarray, arc: int) -> int:
+    """The node that an arc of the tree feeds, or -1 for any other arc."""
+    start = wide(guide.arcs[arc]["start"])
+    end = wide(guide.arcs[arc]["end"])
+    return start if nodes[start]["arc"] == arc else end if nodes[end]["arc"] == arc else -1
+
+
+@inline
+def _draw_chord(guide: Guide, nodes: np.ndarray, random: np.void, given: int, cut: int) -> tuple[int, int]:
+    """An arc outside the tree, and the end of it that is to take water. The arc is -1 if none is found.
+
+    It is the `given` one, or one that leads into the district below the node `cut`, where either is not -1.
+    """
     for _ in range(4 * len(nodes)):
-        arc = below(random, len(guide.arcs))
+        arc = given if given >= 0 else below(random, len(guide.arcs))
         taker = wide(guide.arcs[arc]["start"] if below(random, 2) else guide.arcs[arc]["end"])
-        giver = across(guide, arc, taker)
-        if nodes[taker]["parent"] >= 0 and arc != nodes[taker]["arc"] and arc != nodes[giver]["arc"]:
+        giver = wide(across(guide, arc, taker))
+        is_chord = nodes[taker]["parent"] >= 0 and arc != nodes[taker]["arc"] and arc != nodes[giver]["arc"]
+        if is_chord and (cut < 0 or (_is_below(nodes, taker, cut) and not _is_below(nodes, giver, cut))):
             return arc, taker
     return -1, -1
 
@@ -185,23 +211,28 @@ def reroute(
     price: float,
     temperature: float,
     draft: np.void,
+    target: int,
 ) -> None:
     """Feed a district through an arc outside the tree, round a loop or from another source, and resize.
 
-    The arc that fed it gets its smallest size, and both sides of the loop are sized for their new flows.
+    The arc that fed it gets its smallest size, and both sides of the loop are sized for their new flows. A target
+    in the tree is the arc that gives up its water, and one outside it the arc that takes it on.
     """
     grow(guide, reading, tree)
     nodes = tree.nodes
-    arc, taker = _draw_chord(guide, nodes, random)
+    aimed = wide(guide.arc_of_decision[target]) if target >= 0 else -1
+    cut = _fed_by(guide, nodes, aimed) if target >= 0 else -1
+    arc, taker = _draw_chord(guide, nodes, random, aimed if cut < 0 else -1, cut)
     if arc < 0:
         return
     giver = wide(across(guide, arc, taker))
     fork, length, velocity = _climb_to_fork(design, guide, nodes, giver, taker)
     if length == 0 or resistance_of(design, guide, arc) == 0:
         return
-    cut = taker
-    for _ in range(int(length * uniform(random) ** 3)):
-        cut = nodes[cut]["parent"]
+    if cut < 0:
+        cut = taker
+        for _ in range(int(length * uniform(random) ** 3)):
+            cut = nodes[cut]["parent"]
     decision = guide.arcs[nodes[cut]["arc"]]["decision"]
     if decision < 0:
         return

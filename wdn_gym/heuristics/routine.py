@@ -46,7 +46,10 @@ def guided_move(
     if row == FOLLOW_UP:
         tree = mover.trial_tree
         uproot(tree)
-        draft["planned"] = resize_district(design, mover.guide, reading, tree, random, price, temperature, True)
+        draft["planned"] = resize_district(design, mover.guide, reading, tree, random, price, temperature, True, -1)
     else:
-        apply_guided(row, GuidedParts(design, random, mover.guide, reading, mover.tree, price, temperature, draft))
+        apply_guided(
+            row,
+            GuidedParts(design, random, mover.guide, reading, mover.tree, price, temperature, draft, draft["target"]),
+        )
     return 0

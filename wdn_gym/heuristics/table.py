@@ -1,5 +1,6 @@
 """The table of built-in heuristics, and the sets that users choose by name."""
 
+import inspect
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -37,6 +38,7 @@ class BlindParts(NamedTuple):
     random: np.void
     size: int  # The number of pipes that a chain asks for, or 0.
     pool: np.ndarray  # Earlier leading designs, if the row has `uses_pool`.
+    target: int  # The decision to start from, or -1 for one of its own choice.
 
 
 class GuidedParts(NamedTuple):
@@ -50,6 +52,7 @@ class GuidedParts(NamedTuple):
     price: float  # Of a foot's violation.
     temperature: float
     draft: np.void  # Its DRAFT record.
+    target: int
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class HeuristicRow:
     uses_pool: bool = False
     effort: int = 1  # What one draw counts for, against the most that the screen allows.
     upset: int = 0  # How far it upsets the flows: 0 for steps of one size, up to 3 for a whole new design.
+    shrinks: bool = False  # Whether it begins by shrinking its target.
     followed_up: bool = False  # If rejected, it is resized at its own flows, as the rule's `follow_ups` allow.
 
 
@@ -77,14 +81,14 @@ TABLE = (
     HeuristicRow("shuffle", classic.shuffle, upset=1),
     HeuristicRow("crossover", classic.crossover, uses_pool=True, upset=2),
     HeuristicRow("extreme", classic.extreme, upset=1),
-    HeuristicRow("trim", guided.trim, reads_solution=True),
+    HeuristicRow("trim", guided.trim, reads_solution=True, shrinks=True),
     HeuristicRow("repair", guided.repair, reads_solution=True),
     HeuristicRow("slow", guided.slow, reads_solution=True),
-    HeuristicRow("exchange", guided.exchange, reads_solution=True),
+    HeuristicRow("exchange", guided.exchange, reads_solution=True, shrinks=True),
     HeuristicRow("rebalance", guided.rebalance, reads_solution=True),
     HeuristicRow("shift", guided.shift, reads_solution=True),
-    HeuristicRow("neighbours", guided.neighbours, reads_solution=True),
-    HeuristicRow("remove", guided.remove, reads_solution=True, upset=1),
+    HeuristicRow("neighbours", guided.neighbours, reads_solution=True, shrinks=True),
+    HeuristicRow("remove", guided.remove, reads_solution=True, upset=1, shrinks=True),
     HeuristicRow("resize", resizing.resize, reads_solution=True, effort=TREE_EFFORT),
     HeuristicRow("reroute", resizing.reroute, reads_solution=True, effort=TREE_EFFORT, upset=2, followed_up=True),
 )
@@ -109,7 +113,17 @@ SETS = {
 }  # fmt: skip
 
 # One of a search's heuristics, as kernels read it.
-HEURISTIC = record(row="i8", effort="i8", upset="i8", in_python="?", reads_solution="?", uses_pool="?", followed_up="?")
+HEURISTIC = record(
+    row="i8",
+    effort="i8",
+    upset="i8",
+    in_python="?",
+    reads_solution="?",
+    uses_pool="?",
+    followed_up="?",
+    shrinks="?",
+    takes_target="?",
+)
 
 
 def resolve(heuristics: Heuristics) -> list[str | Heuristic]:
@@ -142,9 +156,12 @@ def as_records(heuristics: Sequence[str | Heuristic]) -> np.ndarray:
     for entry, heuristic in zip(records, heuristics, strict=True):
         if isinstance(heuristic, str) and heuristic not in REHABILITATION:
             entry["row"] = NAMES.index(heuristic)
-            for name in ("effort", "upset", "reads_solution", "uses_pool", "followed_up"):
+            for name in ("effort", "upset", "reads_solution", "uses_pool", "followed_up", "shrinks"):
                 entry[name] = getattr(TABLE[entry["row"]], name)
+            entry["takes_target"] = "target" in inspect.signature(TABLE[entry["row"]].kernel).parameters
         else:
             entry["in_python"] = True
+            entry["takes_target"] = heuristic != "mend"
+            entry["shrinks"] = heuristic in REHABILITATION  # Each starts from a pipe that is bought.
             entry["effort"] = TREE_EFFORT if heuristic in REHABILITATION else 1
     return records

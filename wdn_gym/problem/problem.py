@@ -18,6 +18,7 @@ from wdn_gym.hydraulics import block as at
 from wdn_gym.hydraulics.engine import Engine, Solution, resolve
 from wdn_gym.hydraulics.epanet_solver.course import Course
 from wdn_gym.hydraulics.findings import FINDING
+from wdn_gym.problem.meter import count_evaluations
 
 if TYPE_CHECKING:
     import wntr
@@ -83,12 +84,14 @@ class Problem(Specification):
     def evaluate(self, design: Design, engine: str = "epanet") -> Evaluation:
         """Score a design: one option index for each decision."""
         design = self.checked(design)
+        count_evaluations(1)
         with _turn():
             return evaluation(self._engine(engine), design)
 
     def evaluate_many(self, designs: Any, engine: str = "epanet") -> dict[str, np.ndarray]:
         """Score a design a row. Returns an array for each of the scores that `evaluate` gives."""
         designs = self.checked(designs, dimensions=2)
+        count_evaluations(len(designs))
         parts = []
         for first in range(0, max(len(designs), 1), _AT_A_TURN):
             with _turn():

@@ -66,6 +66,7 @@ def draft_rehabilitation(
     status = active_set.status[0]
     intent = intents[0]
     draft = Draft(design, points[0], records[0])
+    work.target[0] = draft.record["target"]
     basis = basis_of(True, work.worker.blocks.solutions[index // WIDTH], state, index)
     limit = lane["acceptance"]["limit"]
     catch_up(active_set, basis.design)

@@ -21,6 +21,9 @@ _NOISE = 0.6
 def _any_bought(work: Workspace, design: np.ndarray, random: np.void) -> int:
     """A decision that could be cheaper, or NONE."""
     costs = work.worker.model.cost
+    target = work.target[0]
+    if target != NONE:
+        return target if costs[target, design[target]] > costs[target, 0] else NONE
     chosen = NONE
     seen = 0
     for decision in range(len(costs)):

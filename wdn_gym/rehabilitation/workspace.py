@@ -34,6 +34,7 @@ class Workspace(Bundle):
     margin: np.ndarray  # [active set's row], of a draft
     spare_margin: np.ndarray
     failing: np.ndarray  # [active set's row]
+    target: np.ndarray  # [1]: the decision that the draft starts from, or NONE
     barred: np.ndarray  # [decision]
     distance: np.ndarray  # [node]
     reached_by: np.ndarray  # [node]
@@ -68,6 +69,7 @@ def new_workspace(
         margin=np.zeros_like(like.anchor.margin),
         spare_margin=np.zeros_like(like.anchor.margin),
         failing=np.zeros(len(like.rows), np.int64),
+        target=np.full(1, NONE),
         barred=np.zeros_like(like.barred),
         distance=np.zeros(nodes),
         reached_by=np.zeros(nodes, np.int64),

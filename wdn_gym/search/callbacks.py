@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wdn_gym.errors import InputError
+from wdn_gym.problem.meter import metered
 from wdn_gym.step.offer_state import draft_of
 
 if TYPE_CHECKING:
@@ -32,7 +33,8 @@ def _draft(search: "Search", lane: int, number: int) -> None:
         return search.extension.draft(lane, number)
     draft = draft_of(search.state, search.offer_state, lane, number)[0][: len(search.problem.decisions)]
     design = draft.astype(np.int64)
-    result = heuristic(design, search.lane(lane), search.rng(lane))
+    with metered(partial(search.charge, lane=lane)):
+        result = heuristic(design, search.lane(lane), search.rng(lane))
     try:
         draft[:] = search.problem.checked(design if result is None else result)
     except InputError as error:
@@ -40,5 +42,7 @@ def _draft(search: "Search", lane: int, number: int) -> None:
 
 
 def _accept(search: "Search", rule: Any, lane: int, _: int) -> None:
-    if rule(search.point("trial", lane), search.lane(lane), search.rng(lane)):
+    with metered(partial(search.charge, lane=lane)):
+        is_accepted = rule(search.point("trial", lane), search.lane(lane), search.rng(lane))
+    if is_accepted:
         search.live.acceptance.limit[lane] = np.inf

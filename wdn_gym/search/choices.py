@@ -29,6 +29,28 @@ class Hold:
 
 
 @dataclass(frozen=True)
+class Target:
+    """Apply each lane's heuristic from one decision, or from -1 for its own choice. The step includes follow-ups."""
+
+    heuristics: np.ndarray
+    decisions: np.ndarray
+
+    def _place(self, search: "Search") -> Order:
+        decisions = np.asarray(self.decisions)
+        count = len(search.problem.decisions)
+        if (
+            decisions.shape != (search.lanes,)
+            or decisions.dtype.kind not in "iu"
+            or not -1 <= decisions.min() <= decisions.max() < count
+        ):
+            raise InputError(f"expected a decision from -1 to {count - 1} for each lane, not {self.decisions!r}")
+        Hold(self.heuristics)._place(search)
+        search.live.proposal.target[:] = decisions
+        search.live.proposal.follow_ups[:] = 0
+        return Mode.TARGETED.value, 1
+
+
+@dataclass(frozen=True)
 class Mix:
     """For `repeat` evaluations, draw each move by weight. `weights` is [heuristic] or [lane, heuristic]."""
 
@@ -129,7 +151,7 @@ class PerLane:
         return mode, np.where(self.greedy, count, 1)
 
 
-Choice = np.ndarray | Hold | Mix | Chain | Greedy | Designs | Scored | PerLane
+Choice = np.ndarray | Hold | Target | Mix | Chain | Greedy | Designs | Scored | PerLane
 
 
 def placed(choice: Any, search: "Search") -> Order:

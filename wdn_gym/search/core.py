@@ -34,7 +34,7 @@ from wdn_gym.step.observe import columns_of, constants_of, entries_of
 from wdn_gym.step.offer_state import Offers, new_offers, new_workspace
 from wdn_gym.step.penalty import LEAST_WEIGHT, MOST_WEIGHT
 from wdn_gym.step.setup import Callbacks, Setup, new_moves
-from wdn_gym.step.state import POOL, RANDOM, Stage, clear_lane, new_state
+from wdn_gym.step.state import POOL, RANDOM, Mode, Stage, clear_lane, new_state
 
 _WORTH_A_THREAD = 4_000  # Links times evaluations times blocks, on the fast engine.
 _WORTH_A_PIECE = 20_000  # The same. With more pieces than threads, a slow block holds up no other.
@@ -64,7 +64,7 @@ class Search:
         start: str = "largest",
         offers: bool = False,
         features: Sequence[str] = (),
-        reward: str = "best",
+        reward: str = "improvement",
         threads: int | None = None,
     ) -> None:
         self.problem = problem
@@ -97,6 +97,7 @@ class Search:
         self._loops: dict[int, Callable[[int, int, bool], None]] = {}
         self._streams = np.zeros(lanes, RANDOM)
         self._generators: list[Any] = [None] * lanes
+        self._owed = 0  # Evaluations that are yet to be shared among the lanes.
         self._started = False
         self._watched = offers  # Observations and rewards take time, so they are kept only once one has been read.
 
@@ -262,20 +263,21 @@ class Search:
         """The best design's cost plus a fixed penalty, which is above any feasible cost."""
         return self.live.progress.best_value
 
-    def _watch(self) -> None:
+    def watch(self) -> None:
+        """From now on, keep the observations and rewards up to date."""
         if not self._watched:
             self._watched = True
             self.advance(observed=True)
 
     @property
     def observations(self) -> np.ndarray:
-        self._watch()
+        self.watch()
         return self.state.observations[: self.lanes]
 
     @property
     def rewards(self) -> np.ndarray:
         """What each lane was paid for all that it did between the last two observations."""
-        self._watch()
+        self.watch()
         return self.live.reward.last
 
     @property
@@ -319,7 +321,12 @@ class Search:
         current = self.point("current", index)
         solution = functools.partial(self.hydraulics.solution, index, CURRENT, current.design)
         budget = int(self.live.progress.budget[index])
-        return Lane(self.problem, current, self.point("best", index), int(self.evaluations[index]), budget, solution)
+        spent = int(self.evaluations[index])
+        proposal = self.live.proposal
+        is_targeted = proposal.mode[index] == Mode.TARGETED.value and proposal.target[index] >= 0
+        target = int(proposal.target[index]) if is_targeted else None
+        features = self.state.observations[index].copy()
+        return Lane(self.problem, current, self.point("best", index), spent, budget, solution, features, target)
 
     def solutions(self) -> Solution:
         """The hydraulics of the current designs, with a first axis of lanes. Nothing is solved."""
@@ -334,6 +341,16 @@ class Search:
     def rng(self, lane: int) -> np.random.Generator:
         """A lane's own numpy generator."""
         return self._generators[lane]
+
+    def charge(self, count: int, lane: int | None = None) -> None:
+        """Count designs that were solved on the side against a lane, or share them among all, unless it has ended."""
+        progress = self.live.progress
+        if lane is None:
+            count, self._owed = divmod(self._owed + count, self.lanes)
+        lanes = [index for index in (range(self.lanes) if lane is None else [lane]) if not self.done[index]]
+        progress.evaluations[lanes] += count
+        left = np.maximum(progress.budget - progress.evaluations, 1)  # A trial that is under way is still solved.
+        np.minimum(progress.to_do, left, out=progress.to_do)
 
     def set_budget(self, budget: int) -> None:
         """Move the end of the search, for a run that is bounded by the clock."""

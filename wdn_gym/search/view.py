@@ -26,7 +26,10 @@ class Point:
 
 @dataclass(frozen=True)
 class Lane:
-    """One search at one moment. Read `solution`, the current design's hydraulics, before you return."""
+    """One search at one moment. Read `solution`, the current design's hydraulics, before you return.
+
+    `features` is the built-in observation. In a heuristic, `target` is the decision to start from, if one is named.
+    """
 
     problem: Problem
     current: Point
@@ -34,6 +37,8 @@ class Lane:
     evaluations: int
     budget: int
     _solve: Callable[[], Solution] = field(repr=False)
+    features: np.ndarray = field(default_factory=lambda: np.zeros(0), repr=False)
+    target: int | None = None
 
     @cached_property
     def solution(self) -> Solution:

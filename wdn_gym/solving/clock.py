@@ -37,7 +37,7 @@ class Clock:
         if seconds is not None:
             search.set_budget(min(self._most, int(1000 * seconds) + 100))
 
-    def slices(self, choice: Choice) -> Iterator[Choice]:
+    def slices(self, choice: Choice | None) -> Iterator[Choice | None]:
         """A long choice, cut so that each part takes about a pulse."""
         if not isinstance(choice, Hold | Mix | Scored) or choice.repeat == 1:
             yield choice

@@ -10,7 +10,7 @@ from wdn_gym.search.choices import Choice
 from wdn_gym.search.core import Search
 from wdn_gym.step.acceptance import Acceptance, Rule
 
-SEARCH_PARTS = ("heuristics", "acceptance", "start", "offers", "features")
+SEARCH_PARTS = ("heuristics", "acceptance", "start", "offers", "features", "reward")
 FRONT_PARTS = ("population", "heuristics", "survival", "penalty")
 
 
@@ -19,6 +19,7 @@ class Method:
     """A selector, with the heuristics that it chooses among, the rule that accepts their results, and a start.
 
     The selector is a generator of choices for all lanes. When it is resumed, the search shows what its last choice did.
+    One that has stepped the search itself yields None.
     With `offers`, it chooses among the heuristics' drafted moves. `features` replace the usual observations.
 
     `identity` tells apart methods of one name, such as an agent before and after more training. A study keeps a
@@ -31,7 +32,7 @@ class Method:
     a budget of 2,000 or more.
     """
 
-    selector: Callable[[Search], Iterator[Choice]]
+    selector: Callable[[Search], Iterator[Choice | None]]
     heuristics: Heuristics = "classic"
     acceptance: str | Rule | Acceptance = "anneal"
     start: str = "largest"
@@ -40,6 +41,9 @@ class Method:
     restart_after: int = 0
     ahead: bool = False
     features: Sequence[str] = ()
+    reward: str = "improvement"
+    makes_designs: bool = False  # It yields `Designs`, and has no use for heuristics, a rule or a start.
+    one_lane: bool = False  # It needs a search to itself for each run.
 
     def parts(self) -> dict[str, Any]:
         """As keywords of `Search`."""

@@ -22,6 +22,7 @@ from wdn_gym.problem.problem import Problem
 from wdn_gym.search.choices import Choice
 from wdn_gym.search.core import Search
 from wdn_gym.solving.method import FRONT_PARTS, SEARCH_PARTS, FrontMethod, Method
+from wdn_gym.solving.wrapped import Wrapped
 
 _SET_BY_THE_RUN = ("problem", "budget", "engine", "threads", "max_episode_steps")
 
@@ -32,15 +33,27 @@ class Policy:
     The model is anything with SB3's `predict(observations, state, episode_start)`, and is given a batch. If `predict`
     takes `action_masks`, as MaskablePPO's does, it gets those. `deterministic` is passed on if it is set.
     `env_kwargs` are the keywords that the model was trained with. A run sets the problem, budget and engine itself.
+
+    `wrap` is given the environment of each run, and returns it within the wrappers that the model was trained with:
+    Gymnasium's, or SB3's such as `VecNormalize`. The runs are then made one at a time.
     """
 
-    def __init__(self, model: Any, env_id: str, *, deterministic: bool | None = None, **env_kwargs: Any) -> None:
+    def __init__(
+        self,
+        model: Any,
+        env_id: str,
+        *,
+        deterministic: bool | None = None,
+        wrap: Callable[[Any], Any] | None = None,
+        **env_kwargs: Any,
+    ) -> None:
         if not callable(getattr(model, "predict", None)):
             raise InputError(f"a model needs a method `predict`, which {type(model).__name__} does not have")
         self.model = model
         self.env_id = env_id
         self.env_kwargs = env_kwargs
         self.deterministic = deterministic
+        self.wrap = wrap
 
     def __getstate__(self) -> dict:
         """SB3's models hold environments and open logs, so they go to another process as SB3 would save them."""
@@ -60,9 +73,16 @@ class Policy:
         env = self._environment(problem)
         episodes = env.episodes
         is_front = isinstance(episodes, Generations)
-        env.reset(seed=0, options=None if is_front else {"design": problem.n_options - 1})
+        if self.wrap and is_front:
+            raise InputError("`wrap` is for least cost. For fronts, put what the wrappers do into `predict`")
+        played: Any = Wrapped(env, self.wrap) if self.wrap else episodes
+        self._check_spaces(played.outer if self.wrap else env)
         with _seeded(self.model, 0):
-            episodes.step(_Player(self, 1, lambda *shape: np.full(shape, 0.5)).act(episodes))
+            if self.wrap:
+                played.reset()
+            else:
+                env.reset(seed=0, options=None if is_front else {"design": problem.n_options - 1})
+            played.step(_Player(self, 1, lambda *shape: np.full(shape, 0.5)).act(played))
         parts = {
             name: value
             for name, value in episodes.options.items()
@@ -70,13 +90,12 @@ class Policy:
         }
         if isinstance(episodes, Generations):
             return FrontMethod(partial(self._evolve, episodes), **parts)
-        return Method(partial(self._select, episodes), **parts)
+        return Method(partial(self._select, episodes, env if self.wrap else None), one_lane=bool(self.wrap), **parts)
 
     def _environment(self, problem: Problem) -> Env:
-        """It is checked against the model's spaces, if the model has any."""
         options = {name: value for name, value in self.env_kwargs.items() if name not in _SET_BY_THE_RUN}
         own: Any = getattr(self.model, "observation_space", None)
-        if options.get("graph") is True and isinstance(own, gymnasium.spaces.Dict):
+        if isinstance(own, gymnasium.spaces.Dict) and {"nodes", "links"} <= own.keys():
             options["graph"] = (own["nodes"].shape[0], own["links"].shape[0])  # type: ignore[index]
         try:
             made = gymnasium.make(self.env_id, problem=problem, engine="auto", **options)
@@ -84,7 +103,10 @@ class Policy:
             raise InputError(f"the policy's environment cannot be made: {error}") from None
         env = made.unwrapped
         if not isinstance(env, Env) or (made.spec and made.spec.additional_wrappers):
-            raise InputError(f"{self.env_id} is no bare environment of wdn-gym. Put what wrappers do into `predict`")
+            raise InputError(f"{self.env_id} is no bare environment of wdn-gym. Give its wrappers as `wrap`")
+        return env
+
+    def _check_spaces(self, env: Any) -> None:
         for name in ("observation_space", "action_space"):
             theirs = getattr(self.model, name, None)
             if isinstance(theirs, gymnasium.Space) and theirs != getattr(env, name):
@@ -92,16 +114,26 @@ class Policy:
                     f"the model's {name} is {theirs}, but that of {self.env_id} is {getattr(env, name)}. "
                     "Give Policy the ID and the keywords that the model was trained with"
                 )
-        return env
 
-    def _select(self, template: Episodes, search: Search) -> Iterator[Choice]:
-        episodes = copy.copy(template)
-        episodes.search = search
+    def _select(self, template: Episodes, bare: Env | None, search: Search) -> Iterator[Choice | None]:
+        episodes = template.of(search)  # Before the first choice is asked for, so that a misfit is found at once.
+        return self._play(episodes, bare)
+
+    def _play(self, episodes: Episodes, bare: Env | None) -> Iterator[Choice | None]:
+        search = episodes.search
         player = _Player(self, search.lanes, lambda lanes, count: search.uniform(count))
         seed = 0 if player.takes_draws else int(search.uniform(1)[0, 0] * 2**32)
         with _seeded(self.model, seed), _fresh_noise(self.model, search.lanes):
-            while True:
-                yield episodes.choice(player.act(episodes))
+            if bare is None or self.wrap is None:
+                while True:
+                    yield episodes.choice(player.act(episodes))
+            env = copy.copy(bare)
+            env.episodes = episodes
+            wrapped = Wrapped(env, self.wrap)
+            wrapped.reset()
+            while not wrapped.has_ended:
+                wrapped.step(player.act(wrapped))
+                yield None
 
     def _evolve(self, template: Generations, run: Evolution) -> Iterator[None]:
         episodes = template.of(run)
@@ -126,9 +158,9 @@ class _Player:
         self._state = None
         self._starts = np.ones(lanes, bool)
 
-    def act(self, episodes: Episodes | Generations) -> np.ndarray:
+    def act(self, episodes: Episodes | Generations | Wrapped) -> np.ndarray:
         if self._takes_masks:
-            self._options["action_masks"] = episodes.action_masks() if episodes.offers else None
+            self._options["action_masks"] = episodes.action_masks() if episodes.has_masks else None
         answer = self._predict(episodes.observations(), self._state, self._starts, **self._options)
         if not isinstance(answer, tuple) or len(answer) != 2 or np.shape(answer[0])[:1] != self._starts.shape:
             raise InputError(

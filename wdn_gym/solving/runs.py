@@ -2,17 +2,19 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from wdn_gym.hydraulics.engine import Engine
+from wdn_gym.problem.meter import count_evaluations, metered
 from wdn_gym.problem.problem import Evaluation, Problem, evaluation
 from wdn_gym.search.core import Search
 from wdn_gym.search.look_ahead import LookAhead, can_look_ahead
 from wdn_gym.solving.clock import Clock, Watcher
 from wdn_gym.solving.method import Method
+from wdn_gym.solving.parts import Parts, parts_of
 from wdn_gym.solving.restarts import Restarts
 from wdn_gym.solving.verify import candidates_of, first_feasible
 from wdn_gym.step.acceptance import Anneal
@@ -29,6 +31,8 @@ class Trace:
     objective: tuple[float, float]  # The first, and the lowest.
     anneals: bool = False
     solves: int = 0
+    forecasts: int = 0  # Of offers.
+    parts: Parts | None = None  # Before 2.0 they were not recorded.
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ def trace_of(search: Search, lane: int, first: float = np.nan) -> Trace:
         objective=(first, float(search.objective("leader")[lane])),
         anneals=isinstance(search.rule, Anneal),
         solves=int(search.solves[lane]),
+        forecasts=int(search.live.statistics.forecasts[lane]),
     )
 
 
@@ -91,7 +96,9 @@ class Runner:
         problem = self.search.problem
         if not (problem.is_own and costs_least(problem, *self.search.scores()).all()):
             is_sliced = seconds is not None or not self._ahead  # Looking ahead, a course depends on where steps end.
-            self._spend(Clock(self.search, seconds, watcher), is_sliced)
+            with metered(self.search.charge):
+                self._spend(Clock(self.search, seconds, watcher), is_sliced)
+        count_evaluations(int(self.search.evaluations.sum()))  # This run may itself be part of another's heuristic.
         self.seconds = time.perf_counter() - began
         return self.search
 
@@ -107,7 +114,8 @@ class Runner:
                 self._restarts.plan()
             choices = self.method.selector(self.search)
             for choice in (piece for whole in choices for piece in clock.slices(whole)) if is_sliced else choices:
-                step(choice)
+                if choice is not None:
+                    step(choice)
                 if clock.finished():
                     return
                 if self._restarts.plan():
@@ -117,6 +125,7 @@ class Runner:
             start = self._restarts.restart()
 
     def result(self, lane: int, label: str, verified: Evaluation) -> Run:
+        trace = trace_of(self.search, lane, float(self._first[lane]))
         return Run(
             problem=self.search.problem.name,
             method=label,
@@ -129,7 +138,7 @@ class Runner:
             seconds=self.seconds / len(self.seeds),
             design=verified.design.tolist(),
             resilience=verified.resilience,
-            trace=trace_of(self.search, lane, float(self._first[lane])),
+            trace=replace(trace, parts=parts_of(self.method, self.search)),
         )
 
 
@@ -144,6 +153,9 @@ def run_seeds(
     **options: Any,
 ) -> list[Run]:
     """A run for each seed, scored by EPANET. `options` go to `Search`."""
+    if method.one_lane and len(seeds) > 1:
+        options |= {"seconds": seconds and seconds / len(seeds), "watcher": watcher}
+        return [run for seed in seeds for run in run_seeds(problem, method, label, [seed], **options)]
     runner = Runner(problem, method, seeds, **options)
     search = runner.run(seconds, watcher)
     epanet = Engine(problem, "epanet")  # Its own, so that searches in other threads need not wait for it.

@@ -136,6 +136,9 @@ def _run(
     """One search whose threads take blocks of lanes or, where blocks gain nothing, a search for each core."""
     chosen = method_for(method, problem)
     in_blocks = resolve(problem, options["engine"]) == "fast" and not problem.is_rehabilitation
+    if chosen.one_lane:
+        in_blocks, runs = False, runs or 1
+        seconds = seconds and seconds / runs
     if seconds is not None:
         options["budget"] = options["budget"] or 2**60
     if runs is None and seconds is None:
@@ -145,6 +148,8 @@ def _run(
             in_blocks = not can_look_ahead(Search(problem, **chosen.parts(), **options))
         runs = cores() * WIDTH if in_blocks else cores()
     count = 1 if in_blocks else min(cores(), runs)
+    each: Any = map if count == 1 or chosen.one_lane else thread_pool().map
+    count = runs if chosen.one_lane else count
 
     def run_share(first: int) -> Runner:
         seeds = range(seed + first, seed + runs, count)
@@ -152,7 +157,7 @@ def _run(
         runner.run(seconds, watcher)
         return runner
 
-    return list((map if count == 1 else thread_pool().map)(run_share, range(count)))
+    return list(each(run_share, range(count)))
 
 
 def _best_lane(runners: list[Runner]) -> tuple[Runner, int]:

@@ -199,6 +199,8 @@ def _judge(rule: np.void, state: State, index: int, max_cost: float, pools: bool
     conclude(rule, lane, designs, state.history[index], greedy, accepted, pools)
     if not greedy:
         tally_verdict(state.logs, index, lane, state.chains[index], accepted, accepted and better)
+    if lane["proposal"]["mode"] == Mode.TARGETED and lane["proposal"]["follow_ups"] > 0:
+        lane["progress"]["to_do"] = min(lane["progress"]["budget"] - lane["progress"]["evaluations"], 1)
     if accepted:
         flags |= TAKE_HELD if greedy else TAKE_TRIAL
     return flags

@@ -47,6 +47,7 @@ class Selection(NamedTuple):
     weights: np.ndarray
     chain: np.ndarray
     most_effort: int
+    target: int  # The decision that its move starts from, or -1.
 
 
 class Draft(NamedTuple):
@@ -133,6 +134,7 @@ def draft_move(model: Model, moves: Moves, basis: Basis, selection: Selection, r
     """Draw moves until one passes the screen. False if the draft's effort is spent first: it is then the last."""
     record = draft.record
     record["place"] = 0
+    record["target"] = selection.target
     while True:
         if record["place"] == 0:
             copy_design(draft.design, basis.design)
@@ -145,7 +147,9 @@ def draft_move(model: Model, moves: Moves, basis: Basis, selection: Selection, r
         elif heuristic["reads_solution"]:
             guide_draft(model, moves, basis, heuristic["row"], basis.solutions, basis.slot, random, draft)
         else:
-            apply_blind(heuristic["row"], BlindParts(draft.design, model.n_options, random, size, basis.pool))
+            apply_blind(
+                heuristic["row"], BlindParts(draft.design, model.n_options, random, size, basis.pool, selection.target)
+            )
         if selection.mode == Mode.CHAIN:
             record["place"] += 1
             if selection.chain[record["place"]]["heuristic"] >= 0:

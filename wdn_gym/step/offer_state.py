@@ -42,7 +42,7 @@ ROUND = record(  # A lane's, of offers.
     call="i8",
     taken="i8",  # The offer last evaluated.
     responds="?",  # Whether the lane's response is that of its current design.
-    unit="f8",  # The money in which offers are described and rewards paid.
+    unit="f8",  # The money in which offers are described.
 )
 
 

@@ -19,7 +19,7 @@ from wdn_gym.step.memory import is_known, known_violation
 from wdn_gym.step.observe import observe
 from wdn_gym.step.offer_features import describe
 from wdn_gym.step.offer_state import Call, Offers, Workspace
-from wdn_gym.step.penalty import objective, price_of
+from wdn_gym.step.penalty import price_of
 from wdn_gym.step.scorer import pick
 from wdn_gym.step.setup import Setup
 from wdn_gym.step.state import Mode, Outcome, Stage, State, copy_design, copy_point
@@ -28,7 +28,7 @@ from wdn_gym.step.ventures import NONE, best_venture, count_failures, first_call
 
 DRAWS = 6  # For an offer that passes the screen.
 _PENALTY_IN_UNIT = 0.02  # Far from feasible, changes are large beside the temperature.
-_RECENT_SURPRISE = 0.1
+RECENT_SURPRISE = 0.1
 
 
 @inline
@@ -89,7 +89,7 @@ def _draft_each(model: Model, setup: Setup, solutions: np.ndarray, state: State,
         if retreats:
             copy_design(draft.design, state.designs.best[index])
         elif not offer["follows_up"]:
-            selection = Selection(Mode.HOLD.value, number, state.weights[index], state.chains[index], DRAWS)
+            selection = Selection(Mode.HOLD.value, number, state.weights[index], state.chains[index], DRAWS, -1)
             draft_move(model, setup.moves, basis, selection, lane["random"], draft)
         _screen(model.cost, basis, draft, offer)
 
@@ -202,6 +202,8 @@ def describe_offers(
         call_python(setup.callbacks.forecast, index, 0)
     observe(model, setup.columns, state, index)
     records = offers.records[index]
+    for offer in records:
+        lane["statistics"]["forecasts"] += offer["allowed"]
     out = state.observations[index, state.observations.shape[1] - len(records) * len(offers.feature_rows) :]
     unit = offers.rounds[index]["unit"]
     describe(offers.feature_rows, lane, unit, model.shape[0]["per_foot"], records, state.logs.track_records[index], out)
@@ -231,24 +233,12 @@ def choose_offer(model: Model, setup: Setup, state: State, offers: Offers, index
 
 
 @inline
-def _review(lane: np.void, offer: np.void, unit: float) -> None:
-    penalty = lane["penalty"]
-    trial = lane["points"]["trial"]
-    surprise = squash(penalty["price"] * (trial["violation"] - offer["point"]["violation"]) / unit)
-    offer["surprise"] += _RECENT_SURPRISE * (surprise - offer["surprise"])
-    fall = objective(penalty, lane["points"]["current"]) - objective(penalty, trial)
-    if fall > 0 and not offer["known"]:
-        lane["reward"]["fall"] = fall / unit
-    best = lane["points"]["best"]
-    if trial["violation"] == 0 and best["violation"] == 0 and trial["cost"] < best["cost"]:
-        lane["reward"]["saving"] = (best["cost"] - trial["cost"]) / unit
-
-
-@inline
 def review_offers(state: State, offers: Offers, block: int) -> None:
-    """Set a block's solved trials beside their forecasts, and note what they gain."""
+    """Set a block's solved trials beside their forecasts."""
     for index in range(block * WIDTH, (block + 1) * WIDTH):
         lane = state.lanes[index]
         round_ = offers.rounds[index]
         if lane["progress"]["stage"] == Stage.SOLVED and lane["draft"]["effort"] > 0 and round_["call"] == Call.ALL:
-            _review(lane, offers.records[index, round_["taken"]], round_["unit"])
+            offer = offers.records[index, round_["taken"]]
+            unforeseen = lane["penalty"]["price"] * (lane["points"]["trial"]["violation"] - offer["point"]["violation"])
+            offer["surprise"] += RECENT_SURPRISE * (squash(unforeseen / round_["unit"]) - offer["surprise"])

@@ -7,9 +7,11 @@ import numpy as np
 
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.switch import switch
+from wdn_gym.step.accept import value_of
 from wdn_gym.step.observe import metres_of
 
-_MOST_IMPROVEMENT = 5.0
+_SCALE = 100.0
+_SHAPING = 0.7  # How much the current design counts in the potential, at first.
 
 
 class RewardParts(NamedTuple):
@@ -18,6 +20,7 @@ class RewardParts(NamedTuple):
     reward: np.void
     progress: np.void
     points: np.void
+    penalty: np.void
     shape: np.void  # The problem's.
 
 
@@ -30,17 +33,22 @@ def _fall_to(reward: np.void, value: float) -> float:
 
 
 @inline
-def _improvement(reward: np.void) -> float:
-    """log(1 + fall / unit) for the fall in cost plus penalty of a design that is new to the search.
-
-    The same is paid again for the fall in the best feasible cost. The unit follows the temperature.
+def _improvement(reward: np.void, progress: np.void, points: np.void, penalty: np.void, shape: np.void) -> float:
+    """The rewards of an episode add up to 100 · ln(its first best cost / its last), so a small return is the percentage
+    saved. Most of a fall in the current objective is paid at once, and is taken back by the end unless it has led to a
+    better design.
     """
-    return min(math.log1p(reward["fall"]) + math.log1p(reward["saving"]), _MOST_IMPROVEMENT)
+    best = progress["best_value"]
+    current = points["current"]["cost"] + penalty["price"] * points["current"]["violation"]
+    if points["best"]["violation"] > 0:
+        current = value_of(points["current"], shape["max_cost"])
+    weight = _SHAPING * (1 - min(progress["evaluations"] / progress["budget"], 1.0) ** 4) if reward["paid_at"] else 0.0
+    return _SCALE * _fall_to(reward, best * min(max(current / best, 0.5), 2.0) ** weight)
 
 
 @inline
 def _best(reward: np.void, progress: np.void) -> float:
-    """The fall in the logarithm of the best design's cost plus a fixed penalty. A return is the whole improvement."""
+    """The fall in the logarithm of the best design's cost, to which a fixed penalty is added if it is infeasible."""
     return _fall_to(reward, progress["best_value"])
 
 
@@ -52,7 +60,7 @@ def _current(reward: np.void, points: np.void, shape: np.void) -> float:
 
 
 TABLE = {
-    "improvement": _improvement,  # Only where there are offers.
+    "improvement": _improvement,  # The default.
     "best": _best,
     "current": _current,
 }
@@ -63,7 +71,5 @@ _compute = switch(list(TABLE.values()), RewardParts)
 def pay(row: int, shape: np.void, lane: np.void) -> None:
     """For all that a lane has done since it was last paid."""
     reward = lane["reward"]
-    reward["last"] = _compute(row, RewardParts(reward, lane["progress"], lane["points"], shape))
-    reward["fall"] = 0.0
-    reward["saving"] = 0.0
+    reward["last"] = _compute(row, RewardParts(reward, lane["progress"], lane["points"], lane["penalty"], shape))
     reward["paid_at"] = lane["progress"]["evaluations"]

@@ -36,6 +36,7 @@ class Mode(IntEnum):
     GREEDY = 3
     GIVEN = 4
     SCORED = 5
+    TARGETED = 6
 
 
 class Stage(IntEnum):
@@ -73,11 +74,13 @@ PROGRESS = record(
 PROPOSAL = record(
     mode="i8",
     chosen="i8",  # The heuristic that is held, or that Greedy has come to.
+    target="i8",  # In its mode, the decision that the move starts from, or -1.
     follow_ups="i8",  # Evaluations that the move under way may still have.
 )
 DRAFT = record(
     heuristic="i8",  # The one applied last.
     effort="i8",  # That of all its draws. It is 0 for a design that no heuristic made.
+    target="i8",  # The decision that it starts from, or -1 for the heuristic's own choice.
     place="i8",  # How far along its chain it is.
     planned="f8",  # The violation, in feet, that resizing a tree expects at the flows that it assumed.
 )
@@ -105,14 +108,13 @@ STATISTICS = record(
     feasible="f8",
     effort="f8",
     gaining="f8",
+    forecasts="i8",  # Of offers.
     marks="i8",  # Points of the convergence curve that are filled in.
 )
 REWARD = record(
     last="f8",
     paid_to="f8",  # The value that rewards have been paid down to.
     paid_at="i8",  # Evaluations.
-    fall="f8",  # What the last offer took off the current objective, in the offers' unit of money,
-    saving="f8",  # and off the best cost.
 )
 LANE = record(
     random=RANDOM,

@@ -108,8 +108,17 @@ def draft_trial(model: Model, setup: Setup, solutions: np.ndarray, state: State,
     solved = solutions[TRIAL]
     if proposal["follow_ups"] > 0 and follow_up(model, setup.moves, basis, solved, basis.slot, lane["random"], trial):
         return
+    is_targeted = proposal["mode"] == Mode.TARGETED
+    step_is_over = is_targeted and proposal["follow_ups"] > 0  # It went on only for that follow-up.
     proposal["follow_ups"] = 0
-    selection = Selection(proposal["mode"], proposal["chosen"], state.weights[index], state.chains[index], MOST_EFFORT)
+    if step_is_over:
+        lane["progress"]["stage"] = Stage.IDLE
+        lane["progress"]["to_do"] = 0
+        return
+    target = proposal["target"] if is_targeted else -1
+    selection = Selection(
+        proposal["mode"], proposal["chosen"], state.weights[index], state.chains[index], MOST_EFFORT, target
+    )
     passed = draft_move(model, setup.moves, basis, selection, lane["random"], trial)
     if passed and setup.moves.heuristics[trial.record["heuristic"]]["followed_up"] and proposal["mode"] != Mode.GREEDY:
         proposal["follow_ups"] = rule["follow_ups"] + 1

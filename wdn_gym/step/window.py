@@ -133,7 +133,7 @@ def _draft(window: Window, setup: Setup, state: State, index: int, slot: int) ->
     set_limit(model.shape[0], rule, lane, state.history[index])
     trial["leeway"] = lane["acceptance"]["limit"] - objective(lane["penalty"], lane["points"]["current"])
     lane["acceptance"]["limit"] = _limit_of(window, rule, lane, slot)
-    selection = Selection(Mode.MIX.value, 0, state.weights[index], state.chains[index], MOST_EFFORT)
+    selection = Selection(Mode.MIX.value, 0, state.weights[index], state.chains[index], MOST_EFFORT, -1)
     passed = draft_move(model, setup.moves, basis, selection, lane["random"], draft)
     followed_up = passed and setup.moves.heuristics[draft.record["heuristic"]]["followed_up"]
     trial["follow_ups"] = rule["follow_ups"] if followed_up else 0

@@ -15,6 +15,7 @@ from wdn_gym.problem.problem import Problem
 from wdn_gym.solving.clock import Watcher
 from wdn_gym.solving.front_runs import front_budget, run_fronts
 from wdn_gym.solving.lookup import front_method_for, method_for
+from wdn_gym.solving.parts import like
 from wdn_gym.solving.plugins import FRONT_METHODS, METHODS
 from wdn_gym.solving.runs import Runner, run_seeds
 from wdn_gym.study import provenance, workers
@@ -46,7 +47,9 @@ class Results:
 
 
 class _Schedule:
-    def __init__(self, study: Study, problems: Sequence[Problem], folder: Folder, specs: Mapping[str, Any]) -> None:
+    def __init__(
+        self, study: Study, problems: Sequence[Problem], folder: Folder, specs: Mapping[str, Any], model: Any
+    ) -> None:
         self.study = study
         self.problems = {problem.name: problem for problem in problems}
         if len(self.problems) < len(problems):
@@ -55,6 +58,11 @@ class _Schedule:
         self.methods: dict[tuple[str, str], Any] = {
             (p.name, label): build(spec, p) for p in problems for label, spec in specs.items()
         }
+        if model:
+            models = {problem.name: method_for(model, problem) for problem in problems}
+            if any(each.makes_designs for each in models.values()):
+                raise InputError(f"{study.like} makes its own designs, and has no heuristics or rule to give others")
+            self.methods = {key: like(method, models[key[0]]) for key, method in self.methods.items()}
         group = FRONT_METHODS if study.objectives else METHODS
         self.shipped = {label for label, spec in specs.items() if provenance.is_shipped(spec, group)}
         for (name, _), method in self.methods.items():  # Bad settings are refused before anything is written.
@@ -124,6 +132,7 @@ def carry_out(
     folder: Folder,
     *,
     methods: Mapping[str, Any] | None = None,
+    model: Any = None,
     jobs: int = 1,
     scheduler: str | None = None,
     force: bool = False,
@@ -131,9 +140,11 @@ def carry_out(
 ) -> Results:
     """Carry out the runs that the folder lacks. One that fails is not saved, so the next call tries it again.
 
-    `methods` stand for the study's own, label by label, where some are objects that it can only describe.
+    `methods` stand for the study's own, label by label, where some are objects that it can only describe. So does the
+    `model` for its `like`.
     """
-    schedule = _Schedule(study, problems, folder, methods or study.specs)
+    specs = methods or study.specs
+    schedule = _Schedule(study, problems, folder, specs, model or specs.get(study.like, study.like))
     store, endings = schedule.store, [CONVERGENCE, ""] if study.time_trials else [""]
     store.open(force)
     keys = [key for ending in endings for key in schedule.keys(ending)]

@@ -16,16 +16,28 @@ from wdn_gym.fronts.objectives import checked
 from wdn_gym.problem.loading import Source, load
 from wdn_gym.problem.suites import expanded
 from wdn_gym.reports.page import Text, number
+from wdn_gym.step.state import SHARES
 from wdn_gym.study import statistics
 from wdn_gym.study.compare import carry_out
-from wdn_gym.study.plan import Study
-from wdn_gym.study.reports import significance
+from wdn_gym.study.headline import by_training, curves_of
+from wdn_gym.study.plan import Study, by_label
 from wdn_gym.study.reports.costs import Costs
+from wdn_gym.study.reports.headline import PARTS, words_of
 from wdn_gym.study.reports.study import view_of, write_study
 from wdn_gym.study.store import study_folder
 from wdn_gym.toml_file import TomlFile
 
-_SHOWN = ("median_cost", "mean_cost", "best_cost", "feasible", "score", "hypervolume", "dominance_rank", "points")
+_SHOWN = (
+    "median_cost",
+    "mean_cost",
+    "best_cost",
+    "feasible",
+    "gap_percent",
+    *PARTS,
+    "hypervolume",
+    "dominance_rank",
+    "points",
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,8 +45,8 @@ class Comparison:
     """What a study found. Print it, or show it in a notebook.
 
     `runs` has the rows of results.csv, and `table` the figures of each method on each problem. `summary` has those of
-    each method over all problems, `tests` the Mann–Whitney tests, and `verdict` who won: these three are empty for
-    fronts. `report` is the HTML file, if the study was given a folder.
+    each method over all problems, `tests` the Mann–Whitney tests, `verdict` who won, and `curves` how the gap falls:
+    these four are empty for fronts. `report` is the HTML file, if the study was given a folder.
     """
 
     runs: pd.DataFrame
@@ -42,6 +54,7 @@ class Comparison:
     summary: pd.DataFrame
     tests: pd.DataFrame
     verdict: str
+    curves: pd.DataFrame
     failures: pd.DataFrame
     report: Path | None
 
@@ -59,6 +72,7 @@ def compare(
     problems: "Source | Sequence[Source]",
     methods: Mapping[str, Any] | Sequence[str] | str,
     *,
+    like: Any = None,
     runs: int = 40,
     budget: int | None = None,
     budget_share: float = 1.0,
@@ -73,6 +87,8 @@ def compare(
 
     A problem is what `load` takes, or "suite:NAME". A method, under its label, is a name, an agent's folder, a
     `Method` or a `Policy`. The `budget` of evaluations is by default each problem's, and `budget_share` multiplies it.
+    A list under one label is of agents that differ in their training seeds. With `like`, a label or a method, every
+    selector takes the start, heuristics and acceptance rule of that one.
 
     The folder `out` gets the report and the runs. A second call there keeps the runs of methods that cannot have
     changed, so a `Policy` is always run again. `force` throws away whatever study is there.
@@ -81,7 +97,8 @@ def compare(
     given = _labelled(methods)
     settings = {
         "problems": [problem.name for problem in loaded],
-        "methods": {label: m if isinstance(m, str) else f"<{type(m).__name__}>" for label, m in given.items()},
+        "methods": {label: _described(method) for label, method in given.items()},
+        "like": _described(like) if like else "",
         "runs": runs,
         "budget": budget,
         "budget_share": budget_share,
@@ -94,7 +111,15 @@ def compare(
         tempfile.TemporaryDirectory() as scratch,
         study_folder(Path(scratch if out is None else out), loaded) as folder,
     ):
-        results = carry_out(study, loaded, folder, methods=given, jobs=whole_number("jobs", jobs, 1), force=force)
+        results = carry_out(
+            study,
+            loaded,
+            folder,
+            methods=given,
+            model=None if isinstance(like, str) else like,
+            jobs=whole_number("jobs", jobs, 1),
+            force=force,
+        )
         view = view_of(results)
         if out is not None:
             write_study(folder.path, results, view)
@@ -105,15 +130,23 @@ def compare(
             raise InputError(f"every run failed. {reason}")
         warnings.warn(f"{len(results.failures)} runs failed, and are in `failures`. {reason}", stacklevel=2)
     header, rows = view.table()
-    figures = {(problem, method): own for problem, each in view.figures.items() for method, own in each.items()}
+    figures: dict[tuple, dict] = {
+        (problem, method): dict(own) for problem, each in view.figures.items() for method, own in each.items()
+    }
     costs = view if isinstance(view, Costs) else None
-    verdict = significance.verdict(costs.overall_gaps()) if costs else []
+    verdict = costs.headline.verdict() if costs else []
+    if costs:
+        for problem, method in figures:
+            figures[problem, method] |= dict(
+                zip(PARTS, words_of(costs.groups[problem][method][0].trace.parts), strict=True)
+            )
     return Comparison(
         runs=pd.DataFrame(rows, columns=list(header)),
         table=pd.DataFrame.from_dict(figures, orient="index").rename_axis(["problem", "method"]),
         summary=_summary(costs) if costs else pd.DataFrame(),
         tests=_tests(costs) if costs else pd.DataFrame(),
         verdict="".join(block.note for block in verdict if isinstance(block, Text)),
+        curves=_curves(costs) if costs else pd.DataFrame(),
         failures=pd.DataFrame(results.failures, columns=["problem", "method", "seed", "error"]),
         report=None if out is None else folder.path / "report.html",
     )
@@ -125,18 +158,41 @@ def _labelled(methods: Any) -> dict[str, Any]:
         if not all(isinstance(method, str | Path) for method in methods):
             raise InputError('a method that is no name needs a label: give the methods as {"mine": policy, ...}')
         methods = {str(method): method for method in methods}
-    return {label: str(method) if isinstance(method, Path) else method for label, method in methods.items()}
+    return {label: str(method) if isinstance(method, Path) else method for label, method in by_label(methods).items()}
+
+
+def _described(method: Any) -> str:
+    return str(method) if isinstance(method, str | Path) else f"<{type(method).__name__}>"
+
+
+def _curves(costs: Costs) -> pd.DataFrame:
+    frames = {
+        (name, method): pd.DataFrame(
+            {"gap_percent": costs.headline.anytime(name, method), "median_cost": np.median(curves_of(runs), axis=0)},
+            index=SHARES * costs.results.study.budget_for(costs.results.problems[name].budget),
+        )
+        for name, groups in costs.groups.items()
+        for method, runs in groups.items()
+    }
+    return pd.concat(frames, names=["problem", "method", "evaluations"])
 
 
 def _summary(costs: Costs) -> pd.DataFrame:
-    """Interquartile means, with their 95% intervals, and means. Gaps are in percent."""
+    """The headline with its 95% intervals and the method's parts, and then interquartile means and means."""
+    headline = costs.headline
     gaps = {method: [100 * sample for sample in strata] for method, strata in costs.overall_gaps().items()}
-    rows: dict[str, dict[str, float]] = {method: {} for method in gaps}
-    for name, samples in (("score", costs.overall_scores()), ("gap", gaps)):
-        for method, strata in samples.items():
-            middle, low, high = statistics.interquartile_mean(strata)
-            mean = float(np.mean([sample.mean() for sample in strata]))
-            rows[method] |= {f"{name}_iqm": middle, f"{name}_low": low, f"{name}_high": high, f"{name}_mean": mean}
+    rows: dict[str, dict[str, Any]] = {}
+    for method, labels in by_training(gaps).items():
+        row = rows[method] = dict[str, Any]({"training_seeds": len(labels)})
+        for name, means in headline.means.items():
+            row |= dict(zip((name, f"{name}_low", f"{name}_high"), means[method].interval(), strict=True))
+        row |= dict(zip(PARTS, words_of(headline.parts.get(method)), strict=True)) | headline.effort(method)
+        for name, samples in (("score", costs.overall_scores()), ("gap", gaps)):
+            if samples:
+                strata = [np.concatenate(own) for own in zip(*(samples[label] for label in labels), strict=True)]
+                middle, low, high = statistics.interquartile_mean(strata)
+                mean = float(np.mean([sample.mean() for sample in strata]))
+                row |= {f"{name}_iqm": middle, f"{name}_low": low, f"{name}_high": high, f"{name}_mean": mean}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
 
 

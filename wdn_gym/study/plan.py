@@ -1,12 +1,13 @@
-"""What a study is: its file, format version 1. docs/studies.md explains each key."""
+"""What a study is: its file, format versions 1 and 2. docs/studies.md explains each key."""
 
 import importlib.resources
 import itertools
 import json
 import os
+from collections.abc import Mapping
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import tomli_w
 from pydantic import Field, field_validator, model_validator
@@ -17,9 +18,10 @@ from wdn_gym.problem.loading import is_file_in
 from wdn_gym.problem.problem import Problem
 from wdn_gym.problem.suites import expanded
 from wdn_gym.solving.plugins import STUDIES
+from wdn_gym.study.headline import seed_label
 from wdn_gym.toml_file import Table, TomlFile
 
-VERSION = 1
+VERSION = 2
 Statistic = Literal[
     "best_cost", "mean_cost", "worst_cost", "deviation", "evaluations_to_best", "mean_objective",
     "best_discolouration", "best_head_excess", "dominance_rank", "hypervolume", "archive_size",
@@ -28,11 +30,12 @@ _PRESENTATION = {"title", "notes", "published", "published_p", "quick", "paired_
 
 
 class Study(Table):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     title: str = "Comparison"
     notes: list[str] = []
     problems: list[str] = Field(min_length=1)
-    methods: list[str] | dict[str, str] = Field(min_length=1)
+    methods: list[str] | dict[str, str | Annotated[list[str], Field(min_length=1)]] = Field(min_length=1)
+    like: str = ""
     factors: dict[str, list[bool | int | float | str]] = {}
     runs: int = Field(40, ge=1, le=10**6)
     runs_for: dict[str, int] = {}
@@ -62,6 +65,8 @@ class Study(Table):
             raise ValueError("epsilons and references need a value for each objective")
         if any(value <= 0 for values in (*self.epsilons.values(), self.runs_for.values()) for value in values):
             raise ValueError("epsilons and runs_for must be above 0")
+        if self.like and self.objectives:
+            raise ValueError("like is for least cost, and goes without objectives")
         if not all(self.factors.values()):
             raise ValueError("each of the factors needs a level")
         return self
@@ -69,7 +74,8 @@ class Study(Table):
     @property
     def specs(self) -> dict[str, str]:
         """Each method's label and specification. Factors cross every method with all their levels."""
-        given = self.methods if isinstance(self.methods, dict) else {spec: spec for spec in self.methods}
+        given: Any = self.methods if isinstance(self.methods, dict) else {spec: spec for spec in self.methods}
+        given = by_label(given)
         levels = ([f":{key}={_text(value)}" for value in values] for key, values in self.factors.items())
         endings = list(map("".join, itertools.product(*levels)))
         return {label + ending: spec + ending for label, spec in given.items() for ending in endings}
@@ -83,6 +89,17 @@ class Study(Table):
     def settings(self) -> dict[str, Any]:
         """All that bears on the results."""
         return self.model_dump(exclude=_PRESENTATION | {"version"})
+
+
+def by_label(methods: Mapping[str, Any]) -> dict[str, Any]:
+    """A list stands for agents that differ only in their training seeds. Each gets a label of its own."""
+    labelled: dict[str, Any] = {}
+    for label, given in methods.items():
+        if isinstance(given, list | tuple):
+            labelled |= {seed_label(label, number): each for number, each in enumerate(given, 1)}
+        else:
+            labelled[label] = given
+    return labelled
 
 
 def _text(value: object) -> str:
@@ -115,7 +132,7 @@ def read_study(path: Path, quick: bool = False) -> Study:
     return file.validate(Study, study.model_dump() | smaller | {"notes": [note, *study.notes]})
 
 
-def copy_for(path: Path, folder: Path) -> bytes:
+def copy_for(path: Path, folder: Path, methods: Any = None) -> bytes:
     """A study's file as it must read in another folder, to name the same problem files."""
 
     def from_there(name: str) -> str:
@@ -126,7 +143,7 @@ def copy_for(path: Path, folder: Path) -> bytes:
         return Path(os.path.relpath(file, there) if file.drive == there.drive else file).as_posix()
 
     file = TomlFile.read(path)
-    content = file.content()
+    content: dict[str, Any] = file.content() | ({"version": VERSION, "methods": methods} if methods else {})
     for table in (content, content.get("quick", {})):
         if isinstance(names := table.get("problems"), list):
             table["problems"] = [from_there(str(name)) for name in names]

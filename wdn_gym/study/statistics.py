@@ -64,7 +64,7 @@ def hodges_lehmann(differences: np.ndarray) -> float:
     return float(np.median((differences[first] + differences[second]) / 2))
 
 
-def _resampled(strata: Sequence[np.ndarray], rng: np.random.Generator) -> list[np.ndarray]:
+def resampled(strata: Sequence[np.ndarray], rng: np.random.Generator) -> list[np.ndarray]:
     return [rng.choice(sample, (RESAMPLES, len(sample))) for sample in strata]
 
 
@@ -79,14 +79,14 @@ def _interquartile_means(strata: Sequence[np.ndarray]) -> np.ndarray:
 
 def interquartile_mean(strata: Sequence[np.ndarray]) -> tuple[float, float, float]:
     """The mean of the middle half of all runs, and its 95% interval from resampling each problem's runs."""
-    low, high = np.percentile(_interquartile_means(_resampled(strata, np.random.default_rng(0))), [2.5, 97.5])
+    low, high = np.percentile(_interquartile_means(resampled(strata, np.random.default_rng(0))), [2.5, 97.5])
     return float(_interquartile_means(strata)), float(low), float(high)
 
 
 def mean_difference(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> tuple[float, float, float]:
     """The mean over problems of the first's mean less the second's, and its 95% interval as above."""
     rng = np.random.default_rng(0)
-    one, other = (np.mean([s.mean(axis=1) for s in _resampled(strata, rng)], axis=0) for strata in (first, second))
+    one, other = (np.mean([s.mean(axis=1) for s in resampled(strata, rng)], axis=0) for strata in (first, second))
     low, high = np.percentile(one - other, [2.5, 97.5])
     return float(np.mean([a.mean() - b.mean() for a, b in zip(first, second, strict=True)])), float(low), float(high)
 

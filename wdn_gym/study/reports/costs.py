@@ -13,6 +13,7 @@ from wdn_gym.step.state import SHARES
 from wdn_gym.study import statistics
 from wdn_gym.study.compare import Results
 from wdn_gym.study.reports import significance
+from wdn_gym.study.reports.headline import PARTS, Headline, words_of
 
 COLUMNS = ("problem", "method", "seed", "evaluations", "cost", "violation", "feasible", "evaluations_to_best")
 HEADINGS = {
@@ -23,6 +24,8 @@ HEADINGS = {
     "worst_cost": "Worst",
     "feasible": "Feasible (%)",
     "evaluations_to_best": "Evaluations to best",
+    "evaluations": "Evaluations",
+    "forecasts": "Forecasts",
     "seconds": "Seconds a run",
 }
 _NOTE = "Costs are those of the feasible runs, by EPANET. Runs that share a core share its seconds."
@@ -38,7 +41,11 @@ def figures(rows: Sequence[Run]) -> dict[str, float]:
         "worst_cost": costs.max(),
         "feasible": 100 * float(np.mean([row.feasible for row in rows])),
         "mean_objective": float(np.mean([row.trace.objective[1] for row in rows])),
-        **{name: float(np.mean([getattr(row, name) for row in rows])) for name in ("evaluations_to_best", "seconds")},
+        "forecasts": float(np.mean([row.trace.forecasts for row in rows])),
+        **{
+            name: float(np.mean([getattr(row, name) for row in rows]))
+            for name in ("evaluations_to_best", "evaluations", "seconds")
+        },
     }
 
 
@@ -56,6 +63,10 @@ class Costs:
                 self.scores[name] = {m: statistics.scores(rows, reference) for m, rows in groups.items()}
                 for method, own in self.scores[name].items():
                     self.figures[name][method]["score"] = own.mean()
+        self.headline = Headline(results.problems, self.groups, list(self.overall_gaps()))
+        for name, groups in self.groups.items():
+            for method in groups:
+                self.figures[name][method] |= {key: own.mean() for key, own in self.headline.of(name, method).items()}
 
     def overall_gaps(self) -> dict[str, list[np.ndarray]]:
         """For each method that has runs on every problem: its gaps on each."""
@@ -68,16 +79,21 @@ class Costs:
         return {method: [own[method] for own in self.scores.values()] for method in methods}
 
     def table(self) -> tuple[Sequence[str], list[list]]:
-        rows = [
-            [*(getattr(run, name) for name in COLUMNS), round(run.seconds, 6), " ".join(map(str, run.design))]
-            for run in self.results.rows
-        ]
-        return (*COLUMNS, "seconds", "design"), rows
+        """The runs of releases before 2.0 lack the last columns."""
+        is_recorded = any(run.trace.parts for run in self.results.rows)
+        rows = []
+        for run in self.results.rows:
+            row = [*(getattr(run, name) for name in COLUMNS), round(run.seconds, 6), " ".join(map(str, run.design))]
+            rows.append(row + ([run.trace.forecasts, *words_of(run.trace.parts)] if is_recorded else []))
+        return (*COLUMNS, "seconds", "design", *(("forecasts", *PARTS) if is_recorded else ())), rows
 
     def of_problem(self, name: str) -> list[Block]:
         problem, groups = self.results.problems[name], self.groups[name]
-        rows = [[m, len(groups[m]), *(number(own[key]) for key in HEADINGS)] for m, own in self.figures[name].items()]
-        table = Table("", ["Method", "Runs", *HEADINGS.values()], rows, _NOTE)
+        rows = [
+            [m, len(groups[m]), *(number(own[key]) for key in HEADINGS), *words_of(groups[m][0].trace.parts)]
+            for m, own in self.figures[name].items()
+        ]
+        table = Table("", ["Method", "Runs", *HEADINGS.values(), *PARTS.values()], rows, _NOTE)
         if len(groups) > significance.MOST_PAIRED:
             return [table]
         best = min((row for own in groups.values() for row in own), key=lambda row: (row.violation, row.cost))
@@ -113,7 +129,12 @@ class Costs:
         if not methods:
             return []
         meaning = "A gap is over the lowest feasible cost on the problem in this study. An infeasible run's is 100%."
-        blocks = [*significance.verdict(gaps), *significance.across(gaps, meaning)]
+        blocks = [
+            *self.headline.verdict(),
+            self.headline.table(),
+            self.headline.chart(),
+            *significance.across(gaps, meaning),
+        ]
         blocks += significance.scored(self.overall_scores())
         values: dict[str, dict] = {method: {} for method in methods}
         for name, groups in self.groups.items():

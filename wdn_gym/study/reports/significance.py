@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from wdn_gym.reports.page import Block, Chart, Table, Text, banded, colour, lines, p_value
+from wdn_gym.solving.parts import Parts
 from wdn_gym.study import statistics
+from wdn_gym.study.headline import Mean
 
 LEVEL = 0.05
 MOST_PAIRED = 30  # Methods, beyond which tables of pairs are too large to read.
@@ -42,28 +44,45 @@ def _percent(value: float, low: float, high: float) -> str:
     return f"{100 * value:.3f} ({100 * low:.3f} to {100 * high:.3f})"
 
 
-def verdict(gaps: Mapping[str, list[np.ndarray]]) -> list[Block]:
-    """Who won, and by how much. `gaps` has a sample for each problem.
+def verdict(means: Mapping[str, Mean], parts: Mapping[str, Parts], basis: str = "the lowest cost found") -> list[Block]:
+    """Who won, by how much, and whether by the selector alone. `means` are of the gaps in percent to the `basis`.
 
     The winners are the method with the lowest mean, and those next to it that cannot be told from it.
     """
-    means = {method: 100 * float(np.mean([sample.mean() for sample in strata])) for method, strata in gaps.items()}
     if len(means) < 2:
         return []
-    order = sorted(means, key=means.__getitem__)
+    order = sorted(means, key=lambda method: means[method].value)
     for place in range(1, len(order)):
-        lead, low, high = (100 * value for value in statistics.mean_difference(gaps[order[place]], gaps[order[0]]))
+        lead, low, high = means[order[place]].interval(means[order[0]])
         if low > 0:
             break
     else:
         return [Text(f"No clear winner: every method's mean gap is within chance of that of {order[0]}, the lowest.")]
     winners = order[:place]
-    figures = " and ".join(f"{means[method]:.2f}%" for method in winners)
-    words = f"{' and '.join(winners)} won, at a mean of {figures} above the lowest cost found. "
+    figures = " and ".join(f"{means[method].value:.2f}%" for method in winners)
+    words = f"{' and '.join(winners)} won, at a mean of {figures} above {basis}. "
     words += f"Next is {order[place]}, {lead:.2f} points behind {order[0]} (95% interval {low:.2f} to {high:.2f})."
     if place < len(order) - 1:
-        words += f" Last is {order[-1]}, at {means[order[-1]]:.2f}%."
-    return [Text(words)]
+        words += f" Last is {order[-1]}, at {means[order[-1]].value:.2f}%."
+    return [Text(words + _fairness(order[0], order[place:], parts))]
+
+
+def _fairness(winner: str, losers: list[str], parts: Mapping[str, Parts]) -> str:
+    if not {winner, *losers} <= parts.keys():
+        return ""
+    unlike = [method for method in losers if parts[method] != parts[winner]]
+    if not unlike:
+        return " They had the same start, heuristics and acceptance rule, so the lead is the selector's."
+    words = {"start": "start", "heuristics": "heuristics", "acceptance": "acceptance rule"}
+    differing = [
+        word
+        for key, word in words.items()
+        if any(getattr(parts[m], key) != getattr(parts[winner], key) for m in unlike)
+    ]
+    return (
+        f" The lead over {', '.join(unlike)} may come from a different {' or '.join(differing)}, "
+        "and not from the selector. To give every selector the same, use --like (like= in Python)."
+    )
 
 
 def across(gaps: Mapping[str, list[np.ndarray]], meaning: str) -> list[Block]:
