@@ -31,8 +31,8 @@ class Trace:
     objective: tuple[float, float]  # The first, and the lowest.
     anneals: bool = False
     solves: int = 0
-    forecasts: int = 0  # Of offers.
-    parts: Parts | None = None  # Before 2.0 they were not recorded.
+    forecasts: int | None = None  # Of offers. Before 2.0, neither they nor the parts were recorded.
+    parts: Parts | None = None
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.random import below
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.hydraulics.block import CURRENT, HELD, TRIAL, copy_solution
@@ -206,7 +206,7 @@ def _judge(rule: np.void, state: State, index: int, max_cost: float, pools: bool
     return flags
 
 
-@inline
+@kernel
 def accept_trials(shape: np.void, setup: Setup, state: State, solutions: np.ndarray, block: int) -> bool:
     """Judge a block's solved trials, and have its `solutions` follow their designs. Returns whether there were any."""
     any_solved = False

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.callbacks import call_python
-from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.simd import WIDTH, has
 from wdn_gym.hydraulics.block import HELD, RESILIENCE, TRIAL, VIOLATION, copy_solution
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
@@ -53,7 +53,7 @@ def _take_scores(setup: Setup, scores: np.ndarray, lane: np.void, index: int) ->
     lane["progress"]["stage"] = Stage.SOLVED
 
 
-@inline
+@kernel
 def evaluate_trials(worker: Worker, setup: Setup, state: State, block: int) -> bool:
     """Solve the trials that wait, and have a user's rule judge them. Returns whether any waited."""
     first = block * WIDTH

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wdn_gym.compiled.jit import entry, expanded, inline
+from wdn_gym.compiled.jit import entry, expanded, inline, kernel
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.heuristics.routine import FOLLOW_UP
 from wdn_gym.heuristics.supply_tree import uproot
@@ -79,7 +79,7 @@ def must_retreat(rule: np.void, penalty: np.void, mode: int) -> bool:
     return 0 < rule["retreat"] <= penalty["strayed"] and mode != Mode.GREEDY and mode != Mode.GIVEN
 
 
-@inline
+@kernel
 def draft_trial(model: Model, setup: Setup, solutions: np.ndarray, state: State, index: int) -> None:
     """It is the best design on a retreat, or one that was given, or a follow-up of the last trial, or a new move."""
     shape = model.shape[0]

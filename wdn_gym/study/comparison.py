@@ -174,7 +174,7 @@ def _curves(costs: Costs) -> pd.DataFrame:
         for name, groups in costs.groups.items()
         for method, runs in groups.items()
     }
-    return pd.concat(frames, names=["problem", "method", "evaluations"])
+    return pd.concat(frames, names=["problem", "method", "evaluations"]).sort_index()
 
 
 def _summary(costs: Costs) -> pd.DataFrame:

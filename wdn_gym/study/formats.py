@@ -88,6 +88,8 @@ def read_batch(path: Path, problems: Mapping[str, Problem]) -> StoredBatch:
             else:
                 np.reshape(row.trace.controls, (PHASES, 2))
                 np.reshape(np.array(row.trace.curve, float), MARKS)
+                if (row.trace.forecasts is None) != (row.trace.parts is None):
+                    raise ValueError("a run records both or neither")
             if designs and row.problem in problems:
                 problems[row.problem].checked(designs, dimensions=2)
         except ValueError:

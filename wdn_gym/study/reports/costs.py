@@ -41,7 +41,7 @@ def figures(rows: Sequence[Run]) -> dict[str, float]:
         "worst_cost": costs.max(),
         "feasible": 100 * float(np.mean([row.feasible for row in rows])),
         "mean_objective": float(np.mean([row.trace.objective[1] for row in rows])),
-        "forecasts": float(np.mean([row.trace.forecasts for row in rows])),
+        "forecasts": float(np.array([row.trace.forecasts for row in rows], float).mean()),
         **{
             name: float(np.mean([getattr(row, name) for row in rows]))
             for name in ("evaluations_to_best", "evaluations", "seconds")

@@ -60,9 +60,11 @@ class Headline:
         return gap_percent(curves_of(self._groups[problem][label]), self.references[problem]).mean(axis=0)
 
     def effort(self, method: str) -> dict[str, float]:
-        """The means of a run."""
+        """The means of a run. What was not recorded is NaN."""
         figures = [(run.evaluations, run.trace.forecasts, run.seconds) for run in self._runs[method]]
-        return dict(zip(("evaluations", "forecasts", "seconds"), np.mean(figures, axis=0).tolist(), strict=True))
+        return dict(
+            zip(("evaluations", "forecasts", "seconds"), np.array(figures, float).mean(axis=0).tolist(), strict=True)
+        )
 
     def verdict(self) -> list[Block]:
         return significance.verdict(self.means["gap_percent"], self.parts, self._basis)
