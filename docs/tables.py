@@ -219,7 +219,7 @@ def towns() -> str:
 def sound() -> str:
     runs = list(csv.DictReader((PUBLISHED / "sound.csv").read_text().splitlines()))
     rows = []
-    for outcome, code in (("Called feasible", "0"), ("Called infeasible", "1")):
+    for outcome, code in (("Called feasible", "0"), ("Called infeasible", "1"), ("Not ended in ten minutes", "")):
         own = [run for run in runs if run["exit_code"] == code]
         failing = [f"`{run['network'].partition('/')[2]}`" for run in own if run["audit"] != "sound"]
         rows.append([outcome, str(len(own)), str(len(own) - len(failing)), ", ".join(failing) or "none"])

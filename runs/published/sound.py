@@ -25,6 +25,7 @@ COLUMNS = ["network", "pipes", "hours", "min_pressure_m", "exit_code", "audit", 
 PRICES = {4: 45, 6: 60, 8: 78, 10: 98, 12: 120, 16: 170, 20: 225, 24: 285, 30: 380}  # Inches, and dollars a foot.
 TRUNK_MAINS = (36, 48, 60, 72, 96, 120, 144, 180, 216)
 SEARCH = "10s"
+PATIENCE = 600  # Seconds, after which a command is given up.
 
 
 def networks() -> dict[str, Path]:
@@ -60,15 +61,18 @@ def measure(audit: str, network: Path, folder: Path) -> list | None:
     least = round(min(25, 0.8 * lowest * METRES[units.length]), 2)
     command = [sys.executable, "-m", "wdn_gym", "solve", network, "--catalog", catalog, "--only-where-demand"]
     command += ["--min-pressure", f"{least}m", "--time", SEARCH, "--out", folder / "out", "--json"]
+    size = [len(problem.decisions), round(problem.network.duration / 3600)]
     began = time.perf_counter()
-    done = subprocess.run(command, capture_output=True, text=True)
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    except subprocess.TimeoutExpired:
+        return [*size, least, "", "no design", "", round(today.cost), PATIENCE]
     took = round(time.perf_counter() - began)
     verdict, cost = done.stderr.strip().splitlines()[-1], ""
     if done.stdout:
         arguments = [folder / "out" / "design.inp", network, "--min-pressure", str(least)]
         audited = subprocess.run([sys.executable, audit, *arguments], capture_output=True, text=True)
         verdict, cost = audited.stdout.strip() or "the audit fails to run", round(json.loads(done.stdout)["cost"])
-    size = [len(problem.decisions), round(problem.network.duration / 3600)]
     return [*size, least, done.returncode, verdict, cost, round(today.cost), took]
 
 

@@ -89,3 +89,14 @@ def test_an_episode_starts_from_the_largest_sizes(name):
     info = gymnasium.make(f"WDN/{name}").reset(seed=0)[1]
     assert info["best_design"].tolist() == (wdn_gym.load("HAN").n_options - 1).tolist()
     assert info["evaluations"] == 1
+
+
+@pytest.mark.parametrize("budget", range(30, 34))
+@pytest.mark.parametrize("name", ["HAN-v0", "HAN-v1"])
+def test_the_return_is_the_improvement_when_an_observation_solves_designs(name, budget):
+    def peek(lane, offers):
+        return lane.problem.evaluate_many([lane.current.design] * 3)["violation"]
+
+    rewards, first, last = play(gymnasium.make(f"WDN/{name}", observation=peek, budget=budget, acceptance="all"), 0)
+    assert len(rewards) == math.ceil((budget - 1) / 4)
+    assert rewards.sum() == pytest.approx(100 * math.log(first["best_cost"] / last["best_cost"]), abs=1e-6)

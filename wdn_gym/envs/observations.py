@@ -71,7 +71,7 @@ class Observer:
     def _call(self, search: Search, lane: int) -> dict[str, np.ndarray]:
         assert self._function is not None
         search.watch()
-        with metered(partial(search.charge, lane=lane)):
+        with metered(partial(search.charge_next_step, lane=lane)):
             given = self._function(
                 search.lane(lane), search.offers()[lane].astype(np.int64) if search.offer_state else None
             )

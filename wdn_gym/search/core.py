@@ -2,6 +2,7 @@
 
 import functools
 import weakref
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -98,6 +99,7 @@ class Search:
         self._streams = np.zeros(lanes, RANDOM)
         self._generators: list[Any] = [None] * lanes
         self._owed = 0  # Evaluations that are yet to be shared among the lanes.
+        self._due: Counter[int] = Counter()  # By lane, those that its next step is charged.
         self._started = False
         self._watched = offers  # Observations and rewards take time, so they are kept only once one has been read.
 
@@ -133,6 +135,7 @@ class Search:
         options = self.problem.n_options
         rng = self._generators[lane] = np.random.default_rng(seed)
         clear_lane(self.state, lane, self.budget, self.rule_record[0])
+        del self._due[lane]
         if self.offer_state:
             for array in (self.offer_state.rounds, self.offer_state.records):
                 array[lane : lane + 1].view(np.uint8)[:] = 0
@@ -160,6 +163,9 @@ class Search:
         """Put a choice where the loop reads it. Returns about how many evaluations it asks of a lane."""
         if not self._started:
             raise RuntimeError("call reset before step")
+        while self._due:
+            lane, count = self._due.popitem()
+            self.charge(count, lane)
         progress = self.live.progress
         self.live.proposal.mode[:], evaluations = placed(choice, self)
         left = np.minimum(progress.budget, progress.cooling_ends) - progress.evaluations
@@ -351,6 +357,10 @@ class Search:
         progress.evaluations[lanes] += count
         left = np.maximum(progress.budget - progress.evaluations, 1)  # A trial that is under way is still solved.
         np.minimum(progress.to_do, left, out=progress.to_do)
+
+    def charge_next_step(self, count: int, lane: int) -> None:
+        """As `charge`, between steps. Only a step can end an episode, as it must pay the last reward."""
+        self._due[lane] += count
 
     def set_budget(self, budget: int) -> None:
         """Move the end of the search, for a run that is bounded by the clock."""
