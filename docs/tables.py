@@ -191,6 +191,11 @@ def track(name: str, parts: tuple[str, ...]) -> str:
     return table(["Method", *map(PARTS.get, parts), *MEASURES.values(), "Forecasts", "Seconds"], rows)
 
 
+def hard_gaps() -> str:
+    gaps = pd.read_csv(PUBLISHED / "hard-track-gaps.csv").pivot_table("gap_percent", "method", "problem", sort=False)
+    return table(["Method", *gaps], ([f"`{method}`", *map("{:.1f}".format, row)] for method, row in gaps.iterrows()))
+
+
 def _towns() -> dict[tuple[str, ...], dict]:
     rows = csv.DictReader((PUBLISHED / "towns.csv").read_text().splitlines())
     return {(row["town"], row["method"], row["seconds"]): row for row in rows}
@@ -219,7 +224,7 @@ def towns() -> str:
 def sound() -> str:
     runs = list(csv.DictReader((PUBLISHED / "sound.csv").read_text().splitlines()))
     rows = []
-    for outcome, code in (("Called feasible", "0"), ("Called infeasible", "1"), ("Not ended in ten minutes", "")):
+    for outcome, code in (("Called feasible", "0"), ("Called infeasible", "1")):
         own = [run for run in runs if run["exit_code"] == code]
         failing = [f"`{run['network'].partition('/')[2]}`" for run in own if run["audit"] != "sound"]
         rows.append([outcome, str(len(own)), str(len(own) - len(failing)), ", ".join(failing) or "none"])
@@ -252,6 +257,7 @@ TABLES = {
     **{f.__name__: f for f in (learning, short_runs, sb3_defaults, sound, towns)},
     **{"guided_gaps": lambda: mean_gaps("guided-parts")},
     **{"selector_track": lambda: track("selector-track", ()), "open_track": lambda: track("open-track", (*PARTS,))},
+    **{"hard_track": lambda: track("hard-track", ()), "hard_gaps": hard_gaps},
     **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},
     **{"speed": lambda: bench("speed"), "scaling": lambda: bench("scaling"), "days": lambda: bench("days")},
 }

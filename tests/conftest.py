@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
+from pumped import VILLAGE, problem_file
 from support import HAMLET, ROOT, SHARED, SIZES, needs_shared
 
 import wdn_gym
@@ -97,3 +98,14 @@ def browse():
         yield browse
         context.browser.close()
     assert faults == []
+
+
+@pytest.fixture
+def pumped(write):
+    """Load the village with these tables of a problem file."""
+
+    def pumped(*tables, inp=VILLAGE, top="limits_only = true", **options):
+        write("net.inp", inp)
+        return wdn_gym.load(write("p.toml", problem_file(*tables, top=top)), **options)
+
+    return pumped

@@ -1,5 +1,6 @@
 """Versioned TOML files, checked against a model, with errors that name the line and the key."""
 
+import re
 import tomllib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,9 @@ from wdn_gym.errors import InputError, fault, shown, suggestion
 from wdn_gym.files import read_text, split_lines
 
 MAX_TOML_BYTES = 20_000_000
+_A_TYPE = (
+    r"float|int|str|constrained-float|list\[.*|<\w+>"  # In an error's place, pydantic names the member of a union.
+)
 Model = TypeVar("Model", bound=pydantic.BaseModel)
 
 
@@ -53,7 +57,7 @@ class TomlFile:
         except pydantic.ValidationError as error:
             first = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
             known = _keys(model)
-            where = [key for key in first["loc"] if key not in ("float", "int", "str", "constrained-float")]
+            where = [key for key in first["loc"] if not re.fullmatch(_A_TYPE, str(key))]
             key = next((str(key) for key in reversed(where) if isinstance(key, str)), "")
             if first["type"] == "extra_forbidden":
                 message = f"unknown key {shown(key)}.{suggestion(key, known)}"

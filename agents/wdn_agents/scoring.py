@@ -68,15 +68,15 @@ def _fronts(method: FrontMethod, problem: Problem, runs: int, **options: Any) ->
     for seed in range(FIRST_SEED, FIRST_SEED + max(runs // 16, 1)):
         run.reset(seed)
         next(None for _ in method.evolve(run) if run.done)
-        cheapest.append(min((*run.archive.designs,) or run.parents.designs, key=lambda d: float(run.engine.costs(d))))
+        cheapest.append(run.cheapest())
         feasible.append(len(run.archive.values) > 0)
         volumes.append(run.hypervolume())
         usage.append(run.usage.sum(axis=0))
-    costs = run.engine.costs(np.array(cheapest))
+    costs = np.array([cost for _, cost in cheapest])
     columns = {"best_cost": costs, "feasible": feasible, "hypervolume": volumes, "score": volumes}
     figures = {name: float(np.mean(np.array(values))) for name, values in columns.items()}
     costs = np.where(feasible, costs, np.inf)
-    return Trial(problem, run.budget, costs, cheapest[costs.argmin()], figures, np.sum(usage, axis=0))
+    return Trial(problem, run.budget, costs, cheapest[costs.argmin()][0], figures, np.sum(usage, axis=0))
 
 
 def play(method: Method | FrontMethod, problem: Problem, runs: int, **options: Any) -> Trial:

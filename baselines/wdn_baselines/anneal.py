@@ -7,6 +7,7 @@ while none is.
 Rehabilitation has heuristics of its own instead, and no restarts.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from functools import partial
@@ -14,10 +15,12 @@ from functools import partial
 import numpy as np
 
 from wdn_gym import InputError, Method, Mix, Problem, Search
-from wdn_gym.search.tuned import mix_for, rehabilitation_heuristics
+from wdn_gym.search.tuned import equipment_heuristics, mix_for, rehabilitation_heuristics
 
 _OFTEN = 0.1  # A share of trials accepted.
 _REVIEW_EVERY = 250  # Evaluations.
+_REPLAN_AT_FIRST = 200.0  # Times its later weight.
+_REPLAN_FADES, _REVIEW_REPLAN = 120.0, 20  # Evaluations.
 
 
 def select(search: Search, reroutes: float) -> Iterator[Mix]:
@@ -31,16 +34,27 @@ def select(search: Search, reroutes: float) -> Iterator[Mix]:
             factor = 1 + (reroutes - 1) * np.minimum(accepted / _OFTEN, 1)
 
 
-def select_for_rehabilitation(search: Search) -> Iterator[Mix]:
+def select_fixed_mix(search: Search) -> Iterator[Mix]:
     tuned = mix_for(search.heuristics)
     while True:
         yield Mix(tuned, search.budget)
+
+
+def select_with_equipment(search: Search) -> Iterator[Mix]:
+    tuned = mix_for(search.heuristics)
+    is_replan = np.array(search.heuristics) == "replan"
+    for spent in itertools.count(0, _REVIEW_REPLAN):
+        at_first = _REPLAN_AT_FIRST * math.exp(-spent / _REPLAN_FADES)
+        yield Mix(tuned * np.where(is_replan, 1 + at_first, 1), _REVIEW_REPLAN)
 
 
 def method(problem: Problem, reroutes: float = 3.0) -> Method:
     if not 0 < reroutes < math.inf:
         raise InputError(f"reroutes must be a number above 0, not {reroutes!r}")
     if problem.is_rehabilitation:
-        return Method(select_for_rehabilitation, rehabilitation_heuristics(problem), "mending", "sized")
+        return Method(select_fixed_mix, rehabilitation_heuristics(problem), "mending", "sized")
+    if problem.equipment:
+        length = min(max(500 * len(problem.pipe_decisions), 5000), 100_000)
+        return Method(select_with_equipment, equipment_heuristics(problem), "pumping", "sized", restart_after=length)
     length = min(max(150 * len(problem.decisions), 5000), 30_000)
     return Method(partial(select, reroutes=reroutes), "guided", "paced", "sized", restart_after=length, ahead=True)

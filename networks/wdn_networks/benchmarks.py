@@ -14,6 +14,7 @@ class Benchmark:
     aliases: tuple[str, ...]
     decisions: int
     lowest_published: float | None
+    download: str = ""  # The name of its network's file, where that is not its own.
 
     @property
     def problem_file(self) -> Path:
@@ -25,7 +26,7 @@ class Benchmark:
 
     def network_file(self) -> Path:
         """The network, downloaded first if need be."""
-        return _HERE / "data" / f"{self.name}.inp" if self.bundled else fetch(f"{self.name}.inp")
+        return _HERE / "data" / f"{self.name}.inp" if self.bundled else fetch(self.download or f"{self.name}.inp")
 
     def best_known_front(self) -> list[tuple[float, float]]:
         """Costs and resiliences, from Wang et al. (2015). Downloaded first if need be."""
@@ -49,6 +50,12 @@ BENCHMARKS = {
         Benchmark("BIN", ("balerma",), 454, 1_920_500),
         Benchmark("EXN", ("exeter", "exnet"), 567, 15_563_200),
         Benchmark("ANY", ("anytown",), 38, None),
+        Benchmark("ATM", ("anytownmodified",), 72, None, "anytown-modified.inp"),
+        Benchmark("VZL", ("vanzyl",), 72, None, "van_zyl.inp"),
+        Benchmark("RCH", ("richmond",), 168, None, "Richmond_standard.inp"),
+        Benchmark("ANF", ("anytownfull",), 114, None),
+        Benchmark("SIT", ("sitzenfrei",), 4021, None, "sitzenfrei-large.inp"),
+        Benchmark("CTN", ("ctown",), 429, None, "CTOWN.INP"),
     )
 }
 

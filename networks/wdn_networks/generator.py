@@ -15,7 +15,11 @@ from scipy.spatial import Delaunay
 
 MIN_NODES, MAX_NODES = 5, 50_000
 FIRE_PRESSURE = 14  # Metres, which is about 20 psi.
-_SIZES = np.r_[25, 32, 40, 50, 63, 80, 100, 125, 150:500:50, 500:1000:100, 1000:1601:200, 2000]
+SIZES = np.r_[25, 32, 40, 50, 63, 80, 100, 125, 150:500:50, 500:1000:100, 1000:1601:200, 2000]
+
+
+def inp_text(sections: dict[str, list[str]]) -> str:
+    return "".join(f"[{name}]\n" + "\n".join(rows) + "\n\n" for name, rows in sections.items()) + "[END]\n"
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,9 @@ class Town:
 
     def network(self, lift: float = 0.0) -> str:
         """The text of the .inp file, with the sources and the valves' settings raised by `lift`."""
+        return inp_text(self.sections(lift))
+
+    def sections(self, lift: float = 0.0) -> dict[str, list[str]]:
         count = len(self.demand)
         ids = [f"J{k + 1}" for k in range(count)] + [f"R{k + 1}" for k in range(len(self.source_head))]
         junctions = [f"{ids[k]} {self.ground[k]:.2f} {self.demand[k]:.4f}" for k in range(count)]
@@ -88,7 +95,7 @@ class Town:
             row = f"V{k} JV{k} {ids[valve.outlet]} {self.diameter[valve.pipe]:g} PRV {setting:.2f} 0"
             equipment.setdefault("VALVES", []).append(row)
         pipes = zip(ends, self.length, self.diameter, self.roughness, strict=True)
-        sections = {
+        return {
             "TITLE": [f"Generated network {self.name}"],
             "JUNCTIONS": junctions,
             "RESERVOIRS": [f"{ids[count + k]} {head:.2f}" for k, head in enumerate(heads)],
@@ -97,7 +104,6 @@ class Town:
             "OPTIONS": ["Units LPS", f"Headloss {'D-W' if self.darcy else 'H-W'}"],
             "COORDINATES": [f"{name} {x:.1f} {y:.1f}" for name, (x, y) in places.items()],
         }
-        return "".join(f"[{name}]\n" + "\n".join(rows) + "\n\n" for name, rows in sections.items()) + "[END]\n"
 
     def problem(self, max_velocity: float | None = None) -> str:
         """The text of the problem file, which expects the network as network.inp."""
@@ -136,7 +142,7 @@ def _streets(rng: np.random.Generator, count: int, loops: float) -> tuple[np.nda
     return position, np.concatenate([pairs[spanning], pairs[extra]])
 
 
-def _tree_flows(ends: np.ndarray, length: np.ndarray, demand: np.ndarray, nodes: int) -> np.ndarray:
+def tree_flows(ends: np.ndarray, length: np.ndarray, demand: np.ndarray, nodes: int) -> np.ndarray:
     """Each pipe's flow if every junction is fed along its shortest path from a source."""
     graph = sparse.coo_array((length, tuple(ends.T)), shape=(nodes, nodes))
     sources = np.arange(len(demand), nodes)
@@ -182,13 +188,13 @@ def lay_out(
     demand[rng.integers(count)] += 1
     demand *= total / demand.sum()
 
-    flow = _tree_flows(ends, length, demand, nodes)
+    flow = tree_flows(ends, length, demand, nodes)
     needed = 1000 * np.sqrt(4 * flow / 1000 / np.pi / rng.uniform(0.6, 1.6))
-    top = min(int(np.searchsorted(_SIZES, needed.max())) + int(rng.integers(0, 4)), len(_SIZES) - 1)
+    top = min(int(np.searchsorted(SIZES, needed.max())) + int(rng.integers(0, 4)), len(SIZES) - 1)
     bottom = int(
-        np.clip(np.searchsorted(_SIZES, np.median(needed[needed > 0])) - rng.integers(-1, 5), 0, max(top - 4, 0))
+        np.clip(np.searchsorted(SIZES, np.median(needed[needed > 0])) - rng.integers(-1, 5), 0, max(top - 4, 0))
     )
-    sizes = _SIZES[bottom : max(top, bottom + 4) + 1]
+    sizes = SIZES[bottom : max(top, bottom + 4) + 1]
     if len(sizes) > 10 and rng.uniform() < 0.3:
         sizes = sizes[::-2][::-1]
     fixed, power = rng.choice([0, 1]) * rng.uniform(0, 60), rng.uniform(1.1, 2.0)

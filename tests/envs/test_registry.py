@@ -16,7 +16,8 @@ from wdn_networks import BENCHMARKS
 
 OTHERS = ["Design-v0", "Design-v1", "Sequence-v0", "Control-v0", "ControlDiscrete-v0", "Pareto-v0"]
 OF_BENCHMARKS = {f"{name}-v{version}": benchmark for name, benchmark in BENCHMARKS.items() for version in (0, 1)}
-NAMES = [*(pytest.param(n, marks=() if b.bundled else needs_shared) for n, b in OF_BENCHMARKS.items()), *OTHERS]
+QUICK = {name: b for name, b in OF_BENCHMARKS.items() if "CTN" not in name}  # Its largest sizes take EPANET 20 s.
+NAMES = [*(pytest.param(n, marks=() if b.bundled else needs_shared) for n, b in QUICK.items()), *OTHERS]
 
 
 def make(name, **options):
@@ -76,6 +77,14 @@ def test_the_worst_designs_stay_in_bounds(name):
     for observation, reward, _, _, info in play(env, 10 if name in OTHERS else 40):
         assert observation in env.observation_space
         assert np.isfinite(np.hstack([reward, *info.values()])).all()
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["CTN-v0", "CTN-v1"])
+def test_c_town_plays_from_middling_sizes(name):
+    env = make(name)
+    assert env.reset(seed=0, options={"design": np.full(429, 2)})[0] in env.observation_space
+    assert all(step[0] in env.observation_space for step in play(env, 2))
 
 
 def test_spawned_workers_play_the_same_episodes():

@@ -44,7 +44,7 @@ REFUSED = {
 def test_epanet_2_3_opens_the_design_and_agrees_with_the_verdict(own, form, action):
     assert complaints(REFUSED[form].encode()) or "space" in form  # What EPANET reads past a row is a matter of chance.
     problem = own(REFUSED[form], action=action)
-    certificate = certify(problem, verdict_on(problem, problem.n_options - 2))
+    certificate = certify(verdict_on(problem, problem.n_options - 2))
     heads = epanet_2_3(certificate.inp).head
     assert [heads[name][0] for name in problem.network.node_ids] == pytest.approx(
         certificate.result.solution.head[0], abs=1e-4

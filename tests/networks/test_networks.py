@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import TWELVE, needs_shared
+from support import needs_shared
 
 import wdn_gym
 from wdn_networks import BENCHMARKS, DownloadError, download
 
 
 @needs_shared
-@pytest.mark.parametrize("name", [*TWELVE, "ANY"])
+@pytest.mark.parametrize("name", BENCHMARKS)
 def test_the_listed_size_is_the_problems(name):
     assert len(wdn_gym.load(name.lower()).decisions) == BENCHMARKS[name].decisions
 
@@ -30,7 +30,7 @@ def served(write, tmp_path, monkeypatch):
         monkeypatch.setattr("pooch.os_cache", lambda name: tmp_path / "cache")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("WDN_GYM_DATA")
-        yield functools.partial(write, "native/WDS/bin/MOD.inp")
+        yield functools.partial(write, download._MOEA + "native/WDS/bin/MOD.inp")
         server.shutdown()
 
 

@@ -62,7 +62,7 @@ def test_epanet_has_the_last_word_where_it_stalls_a_pump_that_the_fast_engine_ru
     run = wdn_gym.solve(
         problem, wdn_gym.Method(lambda _: [wdn_gym.Mix(np.ones(6), 60)], "mending", "mending", "sized"), budget=60
     )
-    certificate = certify(problem, run.verdict)
+    certificate = certify(run.verdict)
     assert (run.feasible, certificate.result.feasible, run.evaluations > 60) == (True, True, True)
     assert run.cost < 1.1 * result.cost
     is_warned = any("more than one solution" in caution for caution in certificate.cautions)

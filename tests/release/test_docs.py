@@ -8,6 +8,7 @@ import tomllib
 
 import gymnasium
 import numpy as np
+import pumped
 import pytest
 import typer
 from support import HAMLET, ROOT, SIZES, needs_shared, read_rows
@@ -63,6 +64,13 @@ def test_the_example_files_load(town, write, own):
     assert (option.name, option.diameter, option.unit_cost, option.roughness) == ("PE 110", 90, 18, 140)
     entry = tomllib.loads(re.search(r"(?s)```toml\n(.*?)```", PAGES["extending.md"])[1])
     assert list(entry["project"]["entry-points"]) == [METHODS]
+
+
+def test_the_example_of_pumps_and_tanks_loads(write):
+    write("net.inp", pumped.village(("U WELL", "U1 WELL"), ("LINK U ", "LINK U1 "), ("Pump U ", "Pump U1 ")))
+    tables = re.search(r"(?s)```toml\n(.*?)```", PAGES["pumps-and-tanks.md"])[1]
+    problem = wdn_gym.load(write("p.toml", pumped.problem_file(tables)))
+    assert [decision.kind for decision in problem.decisions] == [*["hour"] * 24, "pump", "tank", "top", "enlarge"]
 
 
 def test_the_plain_ppo_learns(capsys):

@@ -55,6 +55,15 @@ def test_a_problem_file_of_version_2_opens():
     assert problem.evaluate([0, 0, 0, 0, 2]).violation == pytest.approx(141.17, abs=1e-2)
 
 
+def test_a_problem_file_of_version_3_opens():
+    samples_of("2.0")
+    problem = wdn_gym.load("problem.toml")
+    assert problem.n_options.tolist() == [5, 5, 5, *[2] * 24, 4, 9, 3, 3]
+    result = problem.evaluate([3, 2, 3, *[1] * 6, *[0] * 12, *[1] * 6, 1, 7, 2, 1])
+    pipes, pump, tank, enlargement = (900 + 300) * 56 + 600 * 42, 4000, 55_000, 20_000
+    assert result.cost - result.energy_cost == pytest.approx(pipes + pump + tank + enlargement)
+
+
 def test_an_agent_of_version_1_plays_and_its_checkpoint_trains_on(cli):
     samples_of("1.0")
     assert load_agent(Path("agent")).forward(np.full((1, 28), -0.5))[0] == pytest.approx(

@@ -66,7 +66,7 @@ def test_a_duplicate_follows_its_pipe(write):
 
 
 def test_the_verdict_is_that_of_the_file_and_not_of_the_search(cli, files, monkeypatch):
-    monkeypatch.setattr(Editor, "resize", lambda self, pipe, *_: self._put(self._pipes[pipe], 4, "80"))
+    monkeypatch.setattr(Editor, "resize", lambda self, pipe, *_: self.put(self._pipes[pipe], 4, "80"))
     found = json.loads(cli("solve", *files, "--limits-only", "--budget", 300, "--out", "o", "--json", code=1).out)
     heads = epanet_2_3(Path("o/design.inp").read_bytes()).head
     assert found["violation"] == pytest.approx(sum(30 + z - heads[f"J{k}"][0] for k, z in enumerate([12, 18, 21], 1)))

@@ -12,7 +12,6 @@ from support import epanet_2_3, read_rows
 import wdn_gym
 from wdn_gym.problem.verdict import verdict_on
 from wdn_gym.reports.breaches import breaches
-from wdn_gym.reports.checks import daily_energy
 
 ENGINES = pytest.mark.parametrize("engine", ["epanet", "fast"])
 SIZES = [50, 80, 100, 150, 200, 300]
@@ -45,6 +44,7 @@ PUMPED = network(
 LIFTING = network(
     "A 0 0\nJ 0 1", "[RESERVOIRS]\nR 20\nHIGH 30", "MAIN A J 900 100 130\nP J HIGH 10 300 130", "[PUMPS]\nU R A {}"
 )
+ANY_ENERGY = "[rules]\nenergy_factor = 10\n"
 STORED = network("J 0 20", "[RESERVOIRS]\nR 60\n[TANKS]\nT 50 3 0 5 20 0", "MAIN R J 1000 200 130\nP J T 100 200 130")
 DAILY = STORED + "[TIMES]\nDuration {}\n"
 
@@ -126,7 +126,7 @@ def test_a_pump_of_constant_power_does_not_burst_the_main(pose, engine):
 @ENGINES
 @pytest.mark.parametrize("times", ["", "[TIMES]\nDuration 2:00\n"])
 def test_a_pump_stays_on_its_curve(pose, engine, times):
-    problem = pose(LIFTING.format("HEAD c\n[CURVES]\nc 0 40\nc 10 35\nc 20 28\nc 30 20") + times)
+    problem = pose(LIFTING.format("HEAD c\n[CURVES]\nc 0 40\nc 10 35\nc 20 28\nc 30 20") + times, more=ANY_ENERGY)
     expected = [size for size, run in plain(problem).items() if run.flow["U"].max() <= 30]
     assert passing(problem, engine) == expected == SIZES[:4]
     assert "U runs past the end of its curve" in said(problem, 5)
@@ -135,7 +135,7 @@ def test_a_pump_stays_on_its_curve(pose, engine, times):
 @ENGINES
 def test_a_fire_takes_no_pump_past_its_curve(pose, engine):
     text = LIFTING.format("HEAD c\n[CURVES]\nc 0 40\nc 10 35\nc 20 28\nc 27.5 22").replace("10 300", "300 150")
-    quiet, burning = pose(text), pose(text, more="[fire]\nflow = 70\nmin_pressure = 0")
+    quiet, burning = pose(text, more=ANY_ENERGY), pose(text, more=ANY_ENERGY + "[fire]\nflow = 70\nmin_pressure = 0")
     in_fire = {size: epanet_2_3(quiet.to_inp([k]).replace(b"J 0 1", b"J 0 71")) for k, size in enumerate(SIZES)}
     expected = [size for size, run in in_fire.items() if run.flow["U"][0] <= 27.5 and run.head["J"][0] >= 0]
     assert passing(burning, engine) == expected != passing(quiet, engine)
@@ -225,9 +225,7 @@ def test_a_class_of_unknown_pressure_is_still_the_users_choice(own):
 def test_energy_is_that_of_the_lift_and_the_flow(pose):
     for times in ("", "[TIMES]\nDuration 6:00\n"):
         problem = pose(PUMPED + times)
-        assert daily_energy(problem, problem.evaluate([4]))["U"] == pytest.approx(
-            9.802 * 0.010 * 50 / 0.75 * 24, rel=1e-3
-        )
+        assert problem.evaluate([4]).course.energy["U"] == pytest.approx(9.802 * 0.010 * 50 / 0.75 * 24, rel=1e-3)
 
 
 PEAKED = network("J 0 10 day", "[RESERVOIRS]\nR 60 level", "MAIN R J 1000 200 130") + (

@@ -95,7 +95,7 @@ def test_training_seeds_are_one_row_of_the_summary():
     assert results.summary.training_seeds.to_dict() == {"ours": 2, "masked": 1}
 
 
-@pytest.mark.parametrize("track", ["selector-track", "open-track"])
+@pytest.mark.parametrize("track", ["selector-track", "open-track", "hard-track"])
 def test_one_command_runs_a_track_with_an_agent_added(cli, track):
     out = cli("reproduce", track, "--quick", "--add", "markov:heuristics=sshh", "--out", "track").out
     assert {"start only", "uniform", "markov:heuristics=sshh"} <= {

@@ -18,6 +18,7 @@ def generate(
     pumps: Annotated[int, typer.Option(min=0, help="Sources that are pumped.")] = 0,
     valves: Annotated[int, typer.Option(min=0, help="Mains that get a pressure-reducing valve.")] = 0,
     aged: Annotated[bool, typer.Option("--aged", help="Old pipes to keep or replace, and fires.")] = False,
+    decides: Annotated[str, typer.Option(help="pipes; or, with pumps and tanks, hours or all.")] = "pipes",
     force: o.Force = False,
 ) -> None:
     """Generate a town-like problem that has a feasible design. What is not given is drawn from the seed."""
@@ -26,7 +27,15 @@ def generate(
 
     with own_folder(out, FILES, may_replace=force) as folder:
         made = generated.generate(
-            nodes, seed, loops=loops, sources=sources, expansion=expansion, pumps=pumps, valves=valves, aged=aged
+            nodes,
+            seed,
+            loops=loops,
+            sources=sources,
+            expansion=expansion,
+            pumps=pumps,
+            valves=valves,
+            aged=aged,
+            decides=decides,
         )
         design = " ".join(map(str, made.feasible_design)) + "\n"
         folder.replace(dict(zip(FILES, (made.problem_text, made.network_text, design), strict=True)))

@@ -52,7 +52,10 @@ PROBLEM = CATALOG | {
     "only_where_demand": _flag("--only-where-demand", "Hold only junctions with demand to the minimum."),
     "fire_flow": _text("A fire at each hydrant, such as 1000gpm.", "--fire-flow", "--fire"),
     "fire_pressure": _text("What a fire must leave. By default, 20psi."),
-    "action": _text("size, replace or duplicate. An .inp gets size, or replace with --fire."),
+    "action": _text("size, replace, duplicate, or schedule for the pumps. An .inp gets size, or replace with --fire."),
+    "energy_price": Annotated[float | None, Option(help="For a kWh of pumping. By default, the file's tariffs.")],
+    "years": Annotated[float | None, Option(help="Over which energy is paid for. By default, 20.")],
+    "discount_rate": _text("For the present value of energy. By default, 5%."),
     "limits_only": _flag("--limits-only", "Judge only the stated limits, and not the rules of a sound design."),
     "at": _text("The moment to show, such as 18:00 or 6PM. With --limits-only, no other is judged."),
     "peak": _flag("--peak", "As --at, for the time of the greatest demand."),
@@ -65,7 +68,9 @@ def with_options(options: dict[str, Any]) -> Callable[[Callable[..., None]], Cal
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def with_stated(**arguments: Any) -> None:
-            stated = {name: value for name in options if (value := arguments.pop(name)) not in (None, False)}
+            stated = {
+                name: value for name in options if (value := arguments.pop(name)) is not None and value is not False
+            }
             if stated.pop("peak", False) and stated.setdefault("at", "peak") != "peak":
                 raise InputError("give --at or --peak, not both")
             command(**arguments, stated=stated)

@@ -30,23 +30,23 @@ def pareto(
     from wdn_gym.fronts.objectives import DEFAULT, checked
     from wdn_gym.problem.verdict import verdict_on
     from wdn_gym.reports.certificate import certify
-    from wdn_gym.reports.design import DESIGN, HYDRANTS, REPORT, SCHEDULE, design_files, files_of, left_by_fires
+    from wdn_gym.reports.design import DESIGN, HYDRANTS, PUMPING, REPORT, SCHEDULE, design_files, files_of, left_over
     from wdn_gym.reports.front import FILES, read_point, write_front
     from wdn_gym.solving import pareto as solving
 
     problem = open_problem(name, stated)
     if export:
         inp, names = f"point-{export}.inp", {name: f"point-{export}/{name}" for name in files_of(problem)}
-        left = [f"point-{export}/{name}" for name in left_by_fires(out / f"point-{export}")]
+        left = [f"point-{export}/{name}" for name in left_over(out / f"point-{export}")]
         writes = [inp, *names.values()]
         with own_folder(out, writes, problem.files, may_replace=force, removes=left, waits=o.SHORT_WAIT) as folder:
-            certificate = certify(problem, verdict_on(problem, read_point(out / FILES[0], export, problem)))
+            certificate = certify(verdict_on(problem, read_point(out / FILES[0], export, problem)))
             files = {names[name]: content for name, content in design_files(problem, certificate).items()}
             folder.replace({inp: certificate.inp, **files})
-        say(f"{verdict(problem, certificate.result)}\nWrote {', '.join(writes)} in {out}")
+        say(f"{verdict(certificate.problem, certificate.result)}\nWrote {', '.join(writes)} in {out}")
         tell_cautions(certificate.cautions)
         raise typer.Exit(int(not certificate.result.feasible))
-    exported = ["point-[1-9]*.inp", *(f"point-[1-9]*/{name}" for name in (DESIGN, SCHEDULE, HYDRANTS, REPORT))]
+    exported = ["point-[1-9]*.inp", *(f"point-[1-9]*/{name}" for name in (DESIGN, SCHEDULE, HYDRANTS, PUMPING, REPORT))]
     with own_folder(out, FILES, problem.files, may_replace=force, removes=exported) as folder, stoppable() as stopped:
         say(introduction(problem) + "\n")
         with progress_bar("Searching", stopped) as progress:

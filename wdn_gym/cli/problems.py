@@ -9,7 +9,7 @@ from wdn_gym.problem.loading import problem_named
 from wdn_gym.problem.problem import Evaluation, Problem
 from wdn_gym.reports.breaches import HYDRANTS, OUTAGES, breaches
 from wdn_gym.reports.checks import checks
-from wdn_gym.reports.findings import failures, money, understood
+from wdn_gym.reports.findings import failures, money, parts_of_cost, understood
 
 
 def open_problem(name: str, stated: dict[str, Any]) -> Problem:
@@ -39,12 +39,22 @@ def scores(problem: Problem, result: Evaluation, cautions: Sequence[str]) -> dic
         figures["failing_outages"] = [
             problem.network.link_ids[k] for k in given.events["link"][failing & ~given.is_fire]
         ]
+    if result.course and result.course.energy:
+        figures["kwh_per_day"] = round(sum(result.course.energy.values()), 6)
+    if pricing := problem.pricing:
+        figures["capital_cost"] = round(result.cost - result.energy_cost, 6)
+        figures |= {
+            "energy_cost": round(result.energy_cost, 6),
+            "energy_cost_per_day": round(result.energy_cost / pricing.worth, 6),
+        }
     figures |= {"limits_only": True} if problem.is_own and not problem.rules else {}
     return {"cost": round(result.cost, 6), **figures} | ({"warnings": cautions} if cautions else {})
 
 
 def verdict(problem: Problem, result: Evaluation, judge: str = "") -> str:
-    lines = [f"Cost: {money(problem, result.cost)}", f"Resilience: {result.resilience:.4f}"]
+    lines = [f"Cost: {money(problem, result.cost)}"]
+    lines += [f"  {part}: {amount}" for part, amount in parts_of_cost(problem, result).items()]
+    lines.append(f"Resilience: {result.resilience:.4f}")
     lines += [f"{label}: {failing:,} of {count:,}" for label, (failing, count) in failures(problem, result).items()]
     scope = ", for the stated limits only (--limits-only)" if problem.is_own and not problem.rules else ""
     if result.feasible:

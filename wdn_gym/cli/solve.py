@@ -31,7 +31,7 @@ def solve(
     from wdn_gym.epanet.units import seconds
     from wdn_gym.folders import fresh_folder, own_folder
     from wdn_gym.reports.certificate import certify
-    from wdn_gym.reports.design import design_files, files_of, left_by_fires
+    from wdn_gym.reports.design import design_files, files_of, left_over
     from wdn_gym.reports.findings import effort, money, remarks
     from wdn_gym.solving import solve as solving
 
@@ -39,7 +39,7 @@ def solve(
     tell = warn if as_json else say
     with (
         nullcontext(out) if out else fresh_folder(problem.name) as out,
-        own_folder(out, files_of(problem), problem.files, may_replace=force, removes=left_by_fires(out)) as folder,
+        own_folder(out, files_of(problem), problem.files, may_replace=force, removes=left_over(out)) as folder,
         stoppable() as stopped,
     ):
         tell(introduction(problem) + "\n")
@@ -54,14 +54,14 @@ def solve(
                 engine=engine,
                 watcher=progress,
             )
-        certificate = certify(problem, run.verdict)
+        certificate = certify(run.verdict)
         folder.replace(design_files(problem, certificate, run))
     result = certificate.result
     if stopped.is_set():
         warn("Stopped early. This is the best design so far.")
     if not result.feasible and not (run.unmendable and (run.meets_the_rest or run.gives_up)):
         warn("No design that was found meets the limits. This is the one that comes nearest.")
-    tell("\n".join([verdict(problem, result), *remarks(problem, run), f"Search: {effort(problem, run)}"]))
+    tell("\n".join([verdict(certificate.problem, result), *remarks(problem, run), f"Search: {effort(problem, run)}"]))
     tell(f"Wrote {', '.join(files_of(problem))} in {out}")
     tell_cautions(certificate.cautions)
     if as_json:
@@ -69,5 +69,5 @@ def solve(
         found |= {"solves": run.trace.solves} if problem.scenarios else {}
         found |= {"unmendable": asdict(run.unmendable)} if run.unmendable else {}
         found |= {} if run.cost_without_rules is None else {"cost_without_rules": run.cost_without_rules}
-        say(json.dumps(scores(problem, result, certificate.cautions) | found))
+        say(json.dumps(scores(certificate.problem, result, certificate.cautions) | found))
     raise typer.Exit(INTERRUPTED if stopped.is_set() else int(not result.feasible))

@@ -8,6 +8,9 @@ import numpy as np
 from gymnasium import spaces
 
 from wdn_gym.errors import InputError
+from wdn_gym.formulation.specification import per_problem
+from wdn_gym.heuristics.table import reach_of
+from wdn_gym.problem.problem import Problem
 from wdn_gym.search.choices import Chain, Choice, Hold, Mix, PerLane, Target
 from wdn_gym.search.core import Search
 from wdn_gym.search.tuned import mix_for
@@ -84,11 +87,18 @@ class Sizes(NamedTuple):
     targets: int  # The decisions that there is room for, and one more.
 
 
+@per_problem
+def _reaches(problem: Problem, heuristics: tuple[str, ...]) -> np.ndarray:
+    return np.transpose([reach_of(name, problem) for name in heuristics])
+
+
 def _pair_masks(search: Search, sizes: Sizes) -> np.ndarray:
     designs = search.designs("current")
     moves = search.move_records
     masks = np.zeros((search.lanes, sizes.targets, sizes.heuristics), bool)
     masks[:, : designs.shape[1]] = moves["takes_target"] & (~moves["shrinks"] | (designs > 0)[..., None])
+    if search.problem.equipment or moves["is_idle"].any():
+        masks[:, : designs.shape[1]] &= _reaches(search.problem, search.heuristics)
     masks[:, -1] = True
     return masks.reshape(search.lanes, -1)
 

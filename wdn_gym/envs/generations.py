@@ -95,28 +95,20 @@ class Generations:
         return np.array([run.done for run in self._runs])
 
     def info(self) -> dict[str, np.ndarray]:
-        cheapest = [self._cheapest(run) for run in self._runs]
+        cheapest, costs = zip(*(run.cheapest() for run in self._runs), strict=True)
         designs = {"best_design": np.array(cheapest)} if isinstance(self._source, Problem) else {}
         return designs | {
             "evaluations": np.array([run.evaluations for run in self._runs]),
             "hypervolume": np.array([lane.hypervolume for lane in self._lanes.values()]),
             "points": np.array([len(run.archive.values) for run in self._runs]),
-            "best_cost": np.array([run.engine.costs(design) for run, design in zip(self._runs, cheapest, strict=True)]),
+            "best_cost": np.array(costs),
             "best_feasible": np.array([len(run.archive.values) > 0 for run in self._runs]),
         }
-
-    @staticmethod
-    def _cheapest(run: Evolution) -> np.ndarray:
-        """The archive's best in cost, or else in the first objective; if it is empty, the least infeasible parent."""
-        if not len(run.archive.values):
-            return run.parents.designs[run.parents.violation.argmin()].astype(np.int64)
-        column = run.objectives.index("cost") if "cost" in run.objectives else 0
-        return run.archive.designs[run.archive.values[:, column].argmin()].astype(np.int64)
 
     def result(self, lane: int) -> dict[str, np.ndarray]:
         run = self._runs[lane]
         front = run.archive.values * signs(run.objectives)
-        return {"best_design": self._cheapest(run), "front": front, "front_designs": run.archived_designs()}
+        return {"best_design": run.cheapest()[0], "front": front, "front_designs": run.archived_designs()}
 
     def render(self, lane: int, mode: str) -> Any:
         run = self._runs[lane]

@@ -12,6 +12,7 @@ from gymnasium import spaces
 from wdn_gym.envs.sources import Distribution, OneOf
 from wdn_gym.epanet.units import METRES
 from wdn_gym.errors import InputError, whole_number
+from wdn_gym.formulation.equipment import HOURS
 from wdn_gym.formulation.specification import per_problem
 from wdn_gym.problem.generated import RandomProblems
 from wdn_gym.problem.problem import Problem
@@ -34,8 +35,12 @@ def _relative(values: np.ndarray) -> np.ndarray:
 
 
 def _counts(problem: Problem) -> tuple[int, int]:
-    """A possible duplicate is no link of its own here: it is an option of the pipe that it would lie beside."""
-    return len(problem.network.nodes), len(problem.network.links) - sum(d.twin is not None for d in problem.decisions)
+    """A possible duplicate is no link of its own here: it is an option of the pipe that it would lie beside.
+
+    There is room for a link for each decision, as a pump has one for each hour.
+    """
+    links = len(problem.network.links) - sum(d.twin is not None for d in problem.decisions)
+    return len(problem.network.nodes), max(links, len(problem.decisions))
 
 
 def capacity(source: Problem | Distribution, graph: Any) -> tuple[int, int]:
@@ -63,6 +68,7 @@ class _Fixed:
         self.twins = [d.twin for d in decisions if d.twin is not None]
         self.links = np.setdiff1d(np.arange(len(network.links)), self.twins)
         self.decided = np.searchsorted(self.links, [d.link for d in decisions])
+        self.hours = np.flatnonzero([d.kind == "hour" for d in decisions]).reshape(-1, HOURS)
         self.edges = np.array([network.links[end][self.links] for end in ("start", "end")])
         self.metres = METRES[network.units.length]
         self.required = np.array([case.min_pressure for case in problem.cases])
@@ -101,7 +107,7 @@ class Graph:
 
     def _fitting(self, problem: Problem) -> _Fixed:
         nodes = len(problem.network.nodes)
-        links = len(_fixed(problem).links)
+        links = max(len(_fixed(problem).links), len(problem.decisions))
         if nodes > self.nodes or links > self.links:
             raise InputError(
                 f"{problem.name} has {nodes} nodes and {links} links, "
@@ -140,6 +146,8 @@ class Graph:
         link["decided"][:, fixed.decided] = 1
         link["length"][:] = _relative(network.links["length"][fixed.links])
         link["size"][:, fixed.decided] = design / np.maximum(problem.n_options - 1, 1)
+        for own in fixed.hours:
+            link["size"][:, fixed.decided[own[0]]] = design[:, own].mean(axis=1)
         link["cost"][:, fixed.decided] = _relative(fixed.costs[np.arange(design.shape[1]), design])
         link["flow"][:] = _relative(flow[:, fixed.links])
         link["velocity"][:] = _squashed(velocity[:, fixed.links] * fixed.metres)

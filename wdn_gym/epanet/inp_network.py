@@ -10,6 +10,7 @@ import numpy as np
 from wdn_gym.epanet import toolkit as en
 from wdn_gym.epanet.inp import Document, Row, is_number
 from wdn_gym.epanet.inp_checks import LINK_SECTIONS, NODE_SECTIONS, check
+from wdn_gym.epanet.inp_energy import read_energy
 from wdn_gym.epanet.inp_options import Options, read_options
 from wdn_gym.epanet.inp_status import statuses
 from wdn_gym.epanet.inp_tanks import storage_of
@@ -80,6 +81,7 @@ def read_network(document: Document, version: str | None = None) -> Network:
         controlled=_controlled(sections),
         controls=np.array([_control(project, k, row) for k, row in enumerate(sections["CONTROLS"], 1)], CONTROL),
         has_rules=bool(sections["RULES"]),
+        energy=read_energy(document),
         emitters=options.emitters,
         leaks=bool(sections["LEAKAGE"]),
         warnings=tuple(_warnings(document, options, links)),
@@ -123,6 +125,8 @@ def _warnings(document: Document, options: Options, links: np.ndarray) -> Iterat
             f"EPANET fills in the sizes that the rows of {listed([row.words[0] for row in short])} leave out. "
             f"The first has the length {length}, the diameter {diameter} and the roughness {roughness}."
         )
+    if faulty := [document.lines[row.line - 1].strip() for row in read_energy(document).faulty]:
+        yield f"EPANET cannot read {listed(faulty, 3)} in [ENERGY], so energy is reckoned without that."
     junctions = {row.words[0] for row in document.rows("JUNCTIONS")}
     for row in document.rows("CONTROLS"):
         if row.keyword(-1).startswith("DISABLED") and row.keyword(3) == "IF" and row.words[5] in junctions:
@@ -203,6 +207,11 @@ def _links(project: en.Project, document: Document, sections: Sections, power_fa
         if link["kind"] == Kind.PUMP and not row.keyword(-1).startswith("CLOSED"):
             link["setting"] = 1.0 if link["fixed"] else float(row.words[-1])
     links["setting"][links["fixed"] & (links["kind"] >= Kind.PRV) & (links["kind"] != Kind.GPV)] = 0.0
+    # A flow control valve that is only ever opened and shut never regulates, and acts as any valve held so.
+    given_settings = {unmasked(row.words[1]) for row in sections["CONTROLS"] if is_number(row.words[2])}
+    for name, place in index.items() if not sections["RULES"] else ():
+        if links["kind"][place] == Kind.FCV and links["fixed"][place] and name not in given_settings:
+            links["kind"][place] = Kind.TCV
     return links
 
 

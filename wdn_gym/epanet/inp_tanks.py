@@ -31,9 +31,14 @@ def storage_of(sections: Sections, junctions: int, per_foot: float, version: str
             floor = ground / per_foot + least / per_foot
             heads = [floor, floor + _depth_when_full(least, most, diameter, least_volume, per_foot)]
         stops_draining = version == OLD or heads[0] <= ground / per_foot + least / per_foot
-        stops_filling = version == OLD or heads[1] >= ground / per_foot + most / per_foot
-        found[node] = Storage(curve, not points, bool(stops_filling), bool(stops_draining), (start, least, most))
+        is_seen_full = version == OLD or heads[1] >= ground / per_foot + most / per_foot
+        found[node] = Storage(curve, not points, bool(is_seen_full), bool(stops_draining), (start, least, most))
     return found
+
+
+def stops_filling(least: float, most: float, diameter: float, least_volume: float, per_foot: float) -> bool:
+    """Whether EPANET 2.3.5 sees a cylinder become full, leaving aside how its elevation rounds."""
+    return least / per_foot + _depth_when_full(least, most, diameter, least_volume, per_foot) >= most / per_foot
 
 
 def _depth_when_full(least: float, most: float, diameter: float, least_volume: float, per_foot: float) -> float:

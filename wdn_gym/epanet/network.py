@@ -9,6 +9,7 @@ import numpy as np
 
 from wdn_gym.epanet.inp import Document, Row, is_number
 from wdn_gym.epanet.inp_checks import NODE_SECTIONS
+from wdn_gym.epanet.inp_energy import EnergySection
 from wdn_gym.epanet.units import Units
 
 
@@ -105,6 +106,7 @@ class Network:
     warnings: tuple[str, ...]
     controls: np.ndarray  # CONTROL
     has_rules: bool
+    energy: EnergySection
     growth: np.ndarray | None = None  # Each junction's factor. `demands` have it, and `toolkit_text` does not.
 
     @cached_property
@@ -139,17 +141,6 @@ class Network:
         """The pipes and pumps that a control on a level or a pressure opens and closes."""
         links = self.controls["link"][self.controls["when"] <= When.ABOVE]
         return np.unique(links[self.links["kind"][links] <= Kind.PUMP])
-
-    def end_of_curve(self, pump: int) -> float:
-        """The greatest flow on a pump's curve at its normal speed, as EPANET has it. Constant power has none."""
-        points = self.pump_curves[pump]
-        if len(points) == 1:
-            points = points * [(0, 1.33334), (1, 1), (2, 0)]
-        if len(points) != 3 or points[0, 0] != 0:
-            return float(points[-1, 0]) if len(points) else np.inf
-        flow, head = points.T
-        power = np.log((head[0] - head[2]) / (head[0] - head[1])) / np.log(flow[2] / flow[1])
-        return float(flow[1] * (head[0] / (head[0] - head[1])) ** (1 / power))
 
     def grown(self, growth: np.ndarray | None) -> "Network":
         """With each junction's demands, but not its inflows, multiplied by a factor."""

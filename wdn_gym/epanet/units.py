@@ -23,11 +23,13 @@ PER_CFS = {
     "CMS": 0.028317,
 }
 METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "km": 1000.0, "in": 0.0254, "ft": FOOT}
+CUBIC_METRES = {"m3": 1.0, "ML": 1000.0, "ft3": FOOT**3, "gal": 0.003785411784, "MG": 3785.411784}  # US gallons.
 # Metres of water, with EPANET's constants.
 _PSI = FOOT / 0.4333
 PRESSURE_METRES = {"m": 1.0, "ft": FOOT, "psi": _PSI, "kPa": _PSI / 6.895, "bar": _PSI / 0.068948}
 _SPELLINGS = {
-    **{unit.lower(): unit for unit in (*METRES, *PRESSURE_METRES, "m/s", "ft/s")},
+    **{unit.lower(): unit for unit in (*METRES, *CUBIC_METRES, *PRESSURE_METRES, "m/s", "ft/s")},
+    **{"m³": "m3", "ft³": "ft3", "gallons": "gal"},
     **dict.fromkeys(("metre", "metres", "meter", "meters", "mh2o", "mwc"), "m"),
     **dict.fromkeys(("millimetre", "millimetres", "millimeter", "millimeters"), "mm"),
     **dict.fromkeys(("foot", "feet", "lf"), "ft"),
@@ -81,6 +83,13 @@ class Units:
     def height(self, given: float | str) -> float:
         value, unit = _quantity(given, ("m", "ft"), self.length)
         return value * METRES[unit] / METRES[self.length]
+
+    def volume(self, given: float | str) -> float:
+        """A volume such as 500, "2 ML" or "250000 gal", in cubic metres or cubic feet as the file has lengths."""
+        value, unit = _quantity(given, tuple(CUBIC_METRES), f"{self.length}3")
+        if value <= 0:
+            raise InputError(f"a volume must be above 0, not {value:g}")
+        return value * CUBIC_METRES[unit] / CUBIC_METRES[f"{self.length}3"]
 
     def discharge(self, given: float | str) -> float:
         """A flow such as 25, "1000 gpm" or "60 m3/h", in the file's unit."""

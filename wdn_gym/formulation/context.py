@@ -1,7 +1,7 @@
 """What every table of a problem file is read with: its network, its names for things, and its warnings."""
 
 import fnmatch
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -12,6 +12,12 @@ from wdn_gym.errors import InputError, listed, shown, suggestion
 from wdn_gym.toml_file import TomlFile
 
 Where = Sequence[str | int]
+_OTHERS = {
+    "pipe": "a pump or a valve",
+    "pump": "a pipe or a valve",
+    "junction": "a reservoir or a tank",
+    "tank": "a junction or a reservoir",
+}
 
 
 @dataclass
@@ -28,25 +34,29 @@ class Context:
             raise self.file.fault(where, str(error)) from None
 
     def select(self, kind: str, patterns: Sequence[str], where: Where) -> list[int]:
-        """Pipes or junctions by ID, by a pattern such as "P1*", or as "tag:NAME", in the order given."""
+        """Pipes, pumps, junctions or tanks by ID, by a pattern such as "P1*", or as "tag:NAME", in the order given."""
         network = self.network
-        ids, index = (
-            (network.link_ids, network.link_index) if kind == "pipe" else (network.node_ids, network.node_index)
-        )
-        count = int(network.is_pipe.sum()) if kind == "pipe" else network.junctions
+        is_link = kind in ("pipe", "pump")
+        ids, index = (network.link_ids, network.link_index) if is_link else (network.node_ids, network.node_index)
+        members: Iterable[int] = {
+            "pipe": range(int(network.is_pipe.sum())),
+            "pump": network.pump_curves,
+            "junction": range(network.junctions),
+            "tank": network.storage,
+        }[kind]
+        names = dict.fromkeys(ids[number] for number in members)
         found: dict[int, None] = {}
         for pattern in patterns:
-            if index.get(pattern, count) < count:
+            if pattern in names:
                 matches = [pattern]
             elif pattern.startswith("tag:"):
-                tags = network.tagged("LINK" if kind == "pipe" else "NODE")
-                matches = [name for name in ids[:count] if tags.get(name) == pattern[4:]]
+                tags = network.tagged("LINK" if is_link else "NODE")
+                matches = [name for name in names if tags.get(name) == pattern[4:]]
             else:
-                matches = [name for name in ids[:count] if fnmatch.fnmatchcase(name, pattern)]
+                matches = [name for name in names if fnmatch.fnmatchcase(name, pattern)]
             if not matches:
                 message = f"{shown(pattern)} matches no {kind} of {network.document.source}."
-                other = " It is a pump or a valve." if kind == "pipe" else " It is a reservoir or a tank."
-                hint = other if pattern in index else suggestion(pattern, ids[: min(count, 5000)])
+                hint = f" It is {_OTHERS[kind]}." if pattern in index else suggestion(pattern, list(names)[:5000])
                 raise self.file.fault([*where, pattern], message + hint)
             found.update(dict.fromkeys(index[name] for name in matches))
         return list(found)

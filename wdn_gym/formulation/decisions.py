@@ -13,7 +13,7 @@ from wdn_gym.errors import shown
 from wdn_gym.formulation.catalogs.reading import read_catalog
 from wdn_gym.formulation.catalogs.sizes import Catalog, Size, roughness_fault, size_fault
 from wdn_gym.formulation.context import Context, Where
-from wdn_gym.formulation.design_file import Editor
+from wdn_gym.formulation.editor import Editor
 from wdn_gym.formulation.schema import CatalogTable, DecisionTable
 from wdn_gym.formulation.specification import Decision, Option
 
@@ -71,11 +71,14 @@ def _options(
     return (*(Option("none", size.unit_cost) for size in sizes if not size.diameter), *laid)
 
 
-def decisions_of(context: Context, tables: Sequence[DecisionTable], catalogs: Mapping[str, Catalog]) -> list[Decision]:
+def decisions_of(context: Context, tables: Sequence[object], catalogs: Mapping[str, Catalog]) -> list[Decision]:
+    """From those of a file's [[decisions]] that are of pipes."""
     network = context.network
     decisions: dict[int, Decision] = {}
     spared: dict[str, list[str]] = {}
     for place, table in enumerate(tables):
+        if not isinstance(table, DecisionTable):
+            continue
         where: Where = ["decisions", place]
         excluded = set(context.select("pipe", table.exclude, [*where, "exclude"]))
         usual = _options(context, catalogs, table, table.catalog, where)
@@ -99,7 +102,7 @@ def decisions_of(context: Context, tables: Sequence[DecisionTable], catalogs: Ma
                 raise context.file.fault([*where, "pipes", name], f"pipe {shown(name)} is in two decisions: exclude it")
             decisions[link] = Decision(name, link, round(float(network.links[link]["length"]), 9), options)
     context.tell_of_pipes(spared)
-    if not decisions:
+    if not decisions and any(isinstance(table, DecisionTable) for table in tables):
         raise context.file.fault(["decisions"], "every pipe is excluded, so there is nothing to decide")
     return list(decisions.values())
 
@@ -128,11 +131,12 @@ def _obstacle(network: Network, link: int, options: tuple[Option, ...]) -> str |
     return "is closed, so it cannot be duplicated" if doubled and not network.links[link]["open"] else None
 
 
-def check_supply(network: Network, decisions: Sequence[Decision]) -> None:
+def check_supply(network: Network, decisions: Sequence[Decision], scheduled: Sequence[str]) -> None:
     """Refuse a junction with demand that no design could join to a source."""
     links = network.links
     usable = network.may_open
     usable[[decision.link for decision in decisions if decision.options[0].action == "none"]] = True
+    usable[[network.link_index[pump] for pump in scheduled]] = True
     supplied = reached(len(network.nodes), links[usable], range(network.junctions, len(network.nodes)))
     for junction in np.flatnonzero(network.has_demand & ~supplied[: network.junctions]).tolist():
         message = f"junction {shown(network.node_ids[junction])} has demand and no supply: no open link leads to it"

@@ -144,6 +144,7 @@ def scenarios_of(
         hydrant_pressure=in_fire,
         fire_pressure=np.where(np.isfinite(usual), in_fire, -np.inf),
         outage_pressure=in_outage,
+        burns=round((fire.hours or 0) * HOUR) if fire and context.network.duration else 0,
     )
 
 
@@ -164,12 +165,14 @@ def _level(context: Context, node: int, given: Quantity) -> float:
     return level
 
 
-def tank_limits_of(context: Context, table: TanksTable, moment: int | None) -> np.ndarray:
+def tank_limits_of(context: Context, table: TanksTable, moment: int | None, is_scheduled: bool) -> np.ndarray:
+    """Unless the table says otherwise, a schedule may not live off the tanks."""
     network = context.network
     tanks = {network.node_ids[node]: int(node) for node in np.flatnonzero(network.nodes["tank"])}
-    if not tanks:
-        raise context.file.fault(["tanks"], f"{network.document.source} has no tank")
-    if moment is not None and (table.min_level is not None or table.min_level_at or table.refill):
+    refill = is_scheduled if table.refill is None else table.refill
+    may_empty = not is_scheduled if table.may_empty is None else table.may_empty
+    is_held = table.min_level is not None or table.min_level_at or refill or not (may_empty and table.may_fill)
+    if moment is not None and is_held:
         cause = "leave out `at`" if network.duration else f"{network.document.source} has none"
         raise context.file.fault(["tanks"], f"tank levels are judged over a whole duration: {cause}")
     for name in sorted({*table.min_level_at, *table.exempt} - tanks.keys()):
@@ -180,7 +183,7 @@ def tank_limits_of(context: Context, table: TanksTable, moment: int | None) -> n
             given = table.min_level_at.get(name, table.min_level)
             with context.at("tanks", "min_level"):
                 least = -np.inf if given is None else _level(context, node, given)
-            limits.append((node, least, network.nodes["level"][node] if table.refill else -np.inf))
+            limits.append((node, least, network.nodes["level"][node] if refill else -np.inf, may_empty, table.may_fill))
     return np.array(limits, TANK_LIMIT)
 
 
@@ -202,6 +205,7 @@ def rules_of(context: Context, table: RulesTable) -> Rules:
         drain_factor=table.drain_factor,
         pump_range=table.pump_range,
         power_factor=table.power_factor,
+        energy_factor=table.energy_factor,
         fire_seconds=round(table.fire_hours * HOUR),
     )
     repeats = network.storage and network.duration

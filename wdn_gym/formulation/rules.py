@@ -20,6 +20,7 @@ class Figures:
     drain_factor: float
     pump_range: float
     power_factor: float
+    energy_factor: float
     fire_seconds: int
 
 
@@ -45,5 +46,7 @@ class Rules:
     reference_highest: np.ndarray = field(default_factory=lambda: np.zeros(0))  # Its pressures, [junction].
     kept_wet: frozenset[int] = frozenset()  # The tanks that may not empty, by node.
     final_levels: dict[int, float] = field(default_factory=dict)  # By node, where a short period is no cycle.
+    stored_levels: dict[int, float] = field(default_factory=dict)  # Together, the tanks end with as much as at these.
+    most_energy: tuple[float, float] = (np.inf, np.inf)  # Kilowatt-hours a day, in the first period and in them all.
     kept_on_curve: frozenset[str] = frozenset()  # The pumps that may not run past their curves,
     kept_on_curve_in_fire: frozenset[str] = frozenset()  # and those that may not in a fire either.

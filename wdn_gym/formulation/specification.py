@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,11 @@ from wdn_gym.epanet.network import Network
 from wdn_gym.epanet.units import DAY, clock, clock_face
 from wdn_gym.errors import InputError
 from wdn_gym.formulation.catalogs.sizes import Catalog
+from wdn_gym.formulation.equipment import Equipment, Installed
 from wdn_gym.formulation.rules import CaseRules, Rules
+
+if TYPE_CHECKING:
+    from wdn_gym.formulation.pricing import Pricing
 
 Design = Sequence[int] | np.ndarray
 Built = TypeVar("Built")
@@ -21,7 +25,7 @@ NONE = -1
 # A fire has a junction and a flow in the file's unit, and an outage a link. The other is NONE.
 SCENARIO = np.dtype([("node", "i8"), ("flow", "f8"), ("link", "i8")])
 # The least level of a tank at any time, and at the end.
-TANK_LIMIT = np.dtype([("node", "i8"), ("least", "f8"), ("final", "f8")])
+TANK_LIMIT = np.dtype([("node", "i8"), ("least", "f8"), ("final", "f8"), ("may_empty", "?"), ("may_fill", "?")])
 NO_TANK_LIMITS = np.zeros(0, TANK_LIMIT)
 
 
@@ -31,6 +35,8 @@ class Option:
 
     `diameter` and `roughness` are those of the pipe laid or cleaned; a roughness of None is the file's.
     `rating` is the pressure class of the pipe laid, as a head.
+
+    For pumps and tanks it is "off", "on", "leave", "pump", "tank", "top" or "enlarge", and `unit_cost` is the price.
     """
 
     action: str
@@ -46,6 +52,9 @@ class Decision:
     """The options for one pipe, leaving it first and then by size. `twin` is its possible duplicate's link.
 
     A group that takes one size has its `members`, their whole length, and otherwise the fields of the first.
+
+    With a `kind` of "hour", "pump", "tank", "top" or "enlarge", `pipe` is the ID of a pump or a tank, `link` is that
+    pump or a pipe to that tank, and the length is 1.
     """
 
     pipe: str
@@ -54,6 +63,7 @@ class Decision:
     options: tuple[Option, ...]
     twin: int | None = None
     members: tuple["Decision", ...] = ()
+    kind: str = "pipe"
 
     @property
     def parts(self) -> tuple["Decision", ...]:
@@ -140,6 +150,10 @@ class Specification:
     files: tuple[Path, ...] = ()  # All that it was read from, which nothing may overwrite.
     rules: Rules | None = None
     at: int | None = None
+    pricing: "Pricing | None" = None
+    equipment: Equipment = field(default_factory=Equipment)  # `network` then has every tank that may be built.
+    installed: Installed = field(default_factory=Installed)  # What a design has already put into `original`.
+    new_tanks_may_fill: bool = True
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}: {len(self.decisions)} decisions>"
@@ -148,6 +162,11 @@ class Specification:
     def n_options(self) -> np.ndarray:
         """How many options each decision has."""
         return np.array([len(decision.options) for decision in self.decisions])
+
+    @property
+    def pipe_decisions(self) -> tuple[Decision, ...]:
+        """They come before those of the equipment."""
+        return self.decisions[: len(self.decisions) - len(self.equipment)]
 
     @property
     def steady(self) -> bool:
@@ -224,14 +243,14 @@ class Specification:
             place = tuple(np.argwhere(wrong)[0])
             decision = self.decisions[place[-1]]
             raise InputError(
-                f"pipe {decision.pipe!r} (decision {place[-1]}) has the options 0 to "
+                f"{decision.kind} {decision.pipe!r} (decision {place[-1]}) has the options 0 to "
                 f"{len(decision.options) - 1}, not {given[place]}"
             )
         return given.astype(np.int64)
 
     def chosen(self, design: Design) -> list[tuple[Decision, Option]]:
         """Each pipe that is decided, with its option."""
-        picked = zip(self.decisions, self.checked(design), strict=True)
+        picked = zip(self.pipe_decisions, self.checked(design), strict=False)
         return [(part, decision.options[k]) for decision, k in picked for part in decision.parts]
 
     @cached_property
@@ -239,6 +258,9 @@ class Specification:
         """The design that changes nothing, if the options have one and a search may know it."""
         design = []
         for decision in self.decisions:
+            if decision.kind != "pipe":
+                design.append(NONE if decision.kind == "hour" else 0)
+                continue
             links = self.network.links[[part.link for part in decision.parts]]
             same = (
                 _is_what_stands(option, links) and (self.is_own or option.action == "leave")
@@ -250,6 +272,8 @@ class Specification:
     @property
     def is_rehabilitation(self) -> bool:
         """Whether a search works outward from what fails, and not down from the largest sizes."""
+        if self.equipment:
+            return False
         actions = {
             option.action for decision in self.decisions for option in (decision.options[0], decision.options[-1])
         }

@@ -11,7 +11,7 @@ from wdn_gym.fronts import objectives as goals
 from wdn_gym.fronts.archive import Archive
 from wdn_gym.fronts.measures import hypervolume
 from wdn_gym.fronts.population import SURVIVALS, Population
-from wdn_gym.hydraulics.engine import Engine, model_of
+from wdn_gym.hydraulics.engine import Engine, capital_costs, model_of
 from wdn_gym.problem.problem import Problem
 from wdn_gym.step.state import PHASES
 
@@ -63,6 +63,21 @@ class Evolution:
         self.evaluations += evaluations
         self.archived = self.archive.add(designs, values)
 
+    def cheapest(self) -> tuple[np.ndarray, float]:
+        """The archive's best in cost, or else in the first objective, and its cost.
+
+        If the archive is empty, it is the least infeasible parent.
+        """
+        column = self.objectives.index("cost") if "cost" in self.objectives else 0
+        among = self.archive if len(self.archive.values) else self.parents
+        place = among.values[:, column].argmin() if among is self.archive else self.parents.violation.argmin()
+        design = among.designs[place].astype(np.int64)
+        if not self.problem.pricing:
+            return design, float(capital_costs(self.problem, design))
+        if "cost" in self.objectives:
+            return design, float(among.values[place, column])
+        return design, float(self.engine.costs(design, self.engine.score(design[None])[0]))
+
     def archived_designs(self) -> np.ndarray:
         """A row for each of the archive's points."""
         return np.array(self.archive.designs.tolist(), np.int64).reshape(-1, len(self.problem.decisions))
@@ -86,7 +101,10 @@ class Evolution:
             spare = solved.pressure[..., : problem.network.junctions] - penalties.limits(problem)[0]
             worst = np.arange(len(designs)), spare.min(axis=2).argmin(axis=1)
             head, flow = solved.head[worst], solved.flow[worst]
-        values, feasible = goals.values_of(self.objectives, self.engine.costs(designs), scores), scores[:, 0] == 0
+        values, feasible = (
+            goals.values_of(self.objectives, self.engine.costs(designs, scores), scores),
+            scores[:, 0] == 0,
+        )
         self.count(len(designs), designs[feasible], values[feasible])
         indices = goals.signs(self.objectives) < 0  # Far from feasible, a resilience can be any number.
         values[:, indices] = values[:, indices].clip(-1, 1)

@@ -1,6 +1,7 @@
 """The network as guided heuristics see it: arcs, each standing for all the links between two nodes."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from wdn_gym.epanet.graph import neighbours
 from wdn_gym.formulation.specification import Specification, per_problem
 from wdn_gym.hydraulics.engine import model_of
 from wdn_gym.hydraulics.headloss import HAZEN_WILLIAMS
-from wdn_gym.hydraulics.model import DIAMETER, FAST_MARGIN, LOW_MARGIN, PIPE, RESISTANCE, ROUGHNESS, Model
+from wdn_gym.hydraulics.model import DIAMETER, FAST_MARGIN, LOW_MARGIN, PIPE, PUMP, RESISTANCE, ROUGHNESS, Model
 
 wide: Any = np.int64  # Indices are stored narrow. A variable that takes one needs one type throughout a kernel.
 SHUT = 1e30  # The resistance of an arc with nothing laid.
@@ -63,9 +64,29 @@ def nominal_resistance(model: Model, law: np.ndarray) -> np.ndarray:
     return np.maximum(law[..., RESISTANCE] * friction, 1e-20)
 
 
+def _of_pipes(model: Model) -> Model:
+    """With the pipes' decisions alone. Every other link is as the network has it."""
+    decisions = model.shape[0]["pipe_decisions"]
+    rows = model.first_sized[decisions]
+    links = model.links.copy()
+    links["sized"][links["sized"] >= rows] = -1
+    links["law"][links["kind"] == PUMP, :DIAMETER] = 0
+    width = model.n_options[:decisions].max(initial=1)
+    return replace(
+        model,
+        links=links,
+        n_options=model.n_options[:decisions],
+        cost=model.cost[:decisions, :width].copy(),
+        first_sized=model.first_sized[: decisions + 1],
+        sized=model.sized[:rows],
+        law=model.law[:rows, :width].copy(),
+        classes=replace(model.classes, too_weak=model.classes.too_weak[:decisions, :width].copy()),
+    )
+
+
 @per_problem
 def guide_of(problem: Specification) -> Guide:
-    model = model_of(problem)
+    model = _of_pipes(model_of(problem))
     shape = model.shape[0]
     links = model.links
     power = 2.0 if shape["darcy"] else HAZEN_WILLIAMS

@@ -11,9 +11,12 @@ import numpy as np
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.switch import switch
 from wdn_gym.errors import InputError, suggestion
-from wdn_gym.heuristics import classic, guided, resizing
+from wdn_gym.formulation.specification import Specification
+from wdn_gym.heuristics import classic, guided, plant, pumping, resizing, spells
+from wdn_gym.heuristics.balance import Forecaster
 from wdn_gym.heuristics.guide import Guide, Reading
 from wdn_gym.heuristics.supply_tree import Tree
+from wdn_gym.hydraulics.model import Model
 
 if TYPE_CHECKING:
     from wdn_gym.search.view import Lane
@@ -55,6 +58,22 @@ class GuidedParts(NamedTuple):
     target: int
 
 
+class EquipmentParts(NamedTuple):
+    """The same for one whose row `moves` hours, pumps or tanks."""
+
+    design: np.ndarray
+    base: np.ndarray  # The current design.
+    hours: np.ndarray  # The design's schedules as masks, to be changed in place.
+    random: np.void
+    model: Model
+    work: Forecaster
+    lane: int
+    solution: np.ndarray  # The current design's, in the first load case.
+    energy_cost: float  # The current design's.
+    draft: np.void
+    target: int  # Counted from the first decision that is no pipe's. It is below 0 for none.
+
+
 @dataclass(frozen=True)
 class HeuristicRow:
     name: str
@@ -65,6 +84,7 @@ class HeuristicRow:
     upset: int = 0  # How far it upsets the flows: 0 for steps of one size, up to 3 for a whole new design.
     shrinks: bool = False  # Whether it begins by shrinking its target.
     followed_up: bool = False  # If rejected, it is resized at its own flows, as the rule's `follow_ups` allow.
+    moves: str = ""  # "hours", "pumps" or "tanks". Otherwise it moves pipes if it reads a solution, or else anything.
 
 
 TABLE = (
@@ -91,12 +111,26 @@ TABLE = (
     HeuristicRow("remove", guided.remove, reads_solution=True, upset=1, shrinks=True),
     HeuristicRow("resize", resizing.resize, reads_solution=True, effort=TREE_EFFORT),
     HeuristicRow("reroute", resizing.reroute, reads_solution=True, effort=TREE_EFFORT, upset=2, followed_up=True),
+    HeuristicRow("move_edge", spells.move_edge, moves="hours"),
+    HeuristicRow("shift_spell", spells.shift_spell, moves="hours"),
+    HeuristicRow("move_hour", spells.move_hour, moves="hours"),
+    HeuristicRow("trade_hours", spells.trade_hours, moves="hours"),
+    HeuristicRow("new_spell", spells.new_spell, moves="hours"),
+    HeuristicRow("off_peak", pumping.off_peak, moves="hours"),
+    HeuristicRow("top_up", pumping.top_up, moves="hours"),
+    HeuristicRow("adjust", pumping.adjust, moves="hours"),
+    HeuristicRow("replan", pumping.replan, moves="hours", effort=TREE_EFFORT),
+    HeuristicRow("change_pump", plant.change_pump, moves="pumps"),
+    HeuristicRow("change_tank", plant.change_tank, moves="tanks"),
+    HeuristicRow("place_tank", plant.place_tank, moves="tanks"),
 )
 # Those of `rehabilitation/moves.py`, by their kinds there. They are compiled only for a search that has one.
 REHABILITATION = ("mend", "forgo", "invest", "rebuild", "bypass", "throttle")
 NAMES = (*(row.name for row in TABLE), *REHABILITATION)
-apply_blind = switch([None if row.reads_solution else row.kernel for row in TABLE], BlindParts)
+apply_blind = switch([None if row.reads_solution or row.moves else row.kernel for row in TABLE], BlindParts)
 apply_guided = switch([row.kernel if row.reads_solution else None for row in TABLE], GuidedParts)
+apply_equipment = switch([row.kernel if row.moves else None for row in TABLE], EquipmentParts)
+_KINDS = {"hours": ("hour",), "pumps": ("pump",), "tanks": ("tank", "top", "enlarge")}  # Of decision.
 
 # A released set never changes, in its members or their order: they are an environment's actions.
 SETS = {
@@ -110,6 +144,10 @@ SETS = {
         "neighbours", "remove", "resize", "reroute",
     ),
     "mending": REHABILITATION,
+    "pumping": (
+        "move_edge", "shift_spell", "move_hour", "trade_hours", "new_spell", "off_peak", "top_up", "adjust", "replan",
+    ),
+    "plant": ("change_pump", "change_tank", "place_tank"),
 }  # fmt: skip
 
 # One of a search's heuristics, as kernels read it.
@@ -123,6 +161,8 @@ HEURISTIC = record(
     followed_up="?",
     shrinks="?",
     takes_target="?",
+    moves_equipment="?",
+    is_idle="?",  # The problem has nothing for it to move.
 )
 
 
@@ -151,13 +191,24 @@ def name_of(heuristic: str | Heuristic) -> str:
     return heuristic if isinstance(heuristic, str) else getattr(heuristic, "__name__", type(heuristic).__name__)
 
 
-def as_records(heuristics: Sequence[str | Heuristic]) -> np.ndarray:
+def reach_of(heuristic: str | Heuristic, problem: Specification) -> np.ndarray:
+    """Which decisions a heuristic can move."""
+    row = next((row for row in TABLE if row.name == heuristic), None)
+    if row is None or not (row.moves or row.reads_solution) or not (row.moves or problem.equipment):
+        return np.ones(len(problem.decisions), bool)
+    return np.array([decision.kind in _KINDS.get(row.moves, ("pipe",)) for decision in problem.decisions])
+
+
+def as_records(heuristics: Sequence[str | Heuristic], problem: Specification) -> np.ndarray:
     records = np.zeros(len(heuristics), HEURISTIC)
     for entry, heuristic in zip(records, heuristics, strict=True):
         if isinstance(heuristic, str) and heuristic not in REHABILITATION:
             entry["row"] = NAMES.index(heuristic)
             for name in ("effort", "upset", "reads_solution", "uses_pool", "followed_up", "shrinks"):
                 entry[name] = getattr(TABLE[entry["row"]], name)
+            entry["moves_equipment"] = bool(TABLE[entry["row"]].moves)
+            entry["is_idle"] = not reach_of(heuristic, problem).any()
+            entry["followed_up"] &= not entry["is_idle"]
             entry["takes_target"] = "target" in inspect.signature(TABLE[entry["row"]].kernel).parameters
         else:
             entry["in_python"] = True

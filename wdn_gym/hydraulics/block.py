@@ -10,11 +10,11 @@ from wdn_gym.hydraulics.model import LAW, MINOR, RESISTANCE, REYNOLDS, ROUGHNESS
 
 # Each lane keeps three solutions: of the design last solved, of the one that it starts from, and a spare.
 TRIAL, CURRENT, HELD = range(SOLUTIONS := 3)
-VIOLATION, RESILIENCE, TODINI, HEAD_EXCESS, DISCOLOURATION = range(SCORES := 5)
+VIOLATION, RESILIENCE, TODINI, HEAD_EXCESS, DISCOLOURATION, ENERGY_COST = range(SCORES := 6)
 # The terms on which a trial is solved: the iterations spent on it while it is unfinished, the violation above which it
 # need not be solved closely, the most periods to run, and whether to go on with them once it has failed. `FAILED_IN`
-# is then the number of periods after which it had failed, or 0.
-SPENT, ALLOWED, PERIODS, THOROUGH, FAILED_IN = range(TERMS := 5)
+# is then the number of periods after which it had failed, or 0. With a cost of energy under `BEST_BELOW`, all are run.
+SPENT, ALLOWED, PERIODS, THOROUGH, FAILED_IN, BEST_BELOW = range(TERMS := 6)
 FALLBACKS, ITERATIONS = range(COUNTS := 2)
 _AHEAD = 6  # Steps.
 
@@ -22,7 +22,7 @@ _AHEAD = 6  # Steps.
 class Blocks(Bundle):
     loaded: np.ndarray  # [lane, decision]: the design whose laws are in place
     laws: np.ndarray  # [block, sized · LAW, slot]
-    solutions: np.ndarray  # [block, SOLUTIONS, case, row, slot]: heads, flows, statuses and a summary
+    solutions: np.ndarray  # [block, SOLUTIONS, case, row, slot]: heads, flows, statuses, a summary and hours
     scores: np.ndarray  # [block, SCORES, slot]
     terms: np.ndarray  # [block, TERMS, slot]
     counts: np.ndarray  # [block, COUNTS]

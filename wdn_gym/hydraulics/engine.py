@@ -28,7 +28,8 @@ from wdn_gym.hydraulics.fast_solver.layout import Layout
 from wdn_gym.hydraulics.fast_solver.steady import SteadySolver, solve_steady
 from wdn_gym.hydraulics.fast_solver.system import Hydraulics, build_hydraulics, build_layout, with_power
 from wdn_gym.hydraulics.findings import FINDING
-from wdn_gym.hydraulics.model import LAW, PER_AREA, SUMMARY, build_model, padded
+from wdn_gym.hydraulics.model import LAW, PER_AREA, build_model, padded
+from wdn_gym.hydraulics.operation import new_operation
 from wdn_gym.hydraulics.scenarios import ScenarioSolver, hours_of, new_scenario_solver, solve_scenarios
 from wdn_gym.hydraulics.scores import new_measures
 
@@ -56,7 +57,8 @@ model_of = per_problem(build_model)
 _beyond_fast = per_problem(beyond_fast)
 
 
-def costs(problem: Specification, designs: np.ndarray) -> np.ndarray:
+def capital_costs(problem: Specification, designs: np.ndarray) -> np.ndarray:
+    """A design's cost is this and the present value of its energy, which is among its scores."""
     model = model_of(problem)
     return model.cost[np.arange(designs.shape[-1]), designs].sum(axis=-1) + model.shape[0]["fixed_cost"]
 
@@ -139,7 +141,7 @@ class Engine:
         self.blocks = at.Blocks(
             loaded=loaded,
             laws=aligned(blocks, len(model.sized) * LAW),
-            solutions=aligned(blocks, at.SOLUTIONS, shape["cases"], shape["summary_row"] + SUMMARY),
+            solutions=aligned(blocks, at.SOLUTIONS, shape["cases"], shape["rows"]),
             scores=aligned(blocks, at.SCORES),
             terms=at.new_terms(blocks),
             counts=np.zeros((blocks, WIDTH), np.int64),  # A cache line or more each.
@@ -189,6 +191,7 @@ class Engine:
                 scratch,
                 *shared,
                 bool(np.isfinite(net.switches["allowed"]).any()),
+                new_operation(self.problem, False),
             )
             solve_fast = Routine(solve_steady, steady if fast else None, 0, 0, 0, 0, True)
         by_epanet = Routine(
@@ -223,8 +226,8 @@ class Engine:
         """Those of the designs last solved, shaped [lane, SCORES]."""
         return self.blocks.scores.transpose(0, 2, 1).reshape(-1, at.SCORES)
 
-    def costs(self, designs: np.ndarray) -> np.ndarray:
-        return costs(self.problem, designs)
+    def costs(self, designs: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        return capital_costs(self.problem, designs) + scores[..., at.ENERGY_COST]
 
     def _in_blocks(self, designs: np.ndarray) -> Iterator[slice]:
         """Solve checked designs from a cold start. Yields the span of those that the first block now holds."""
@@ -235,7 +238,7 @@ class Engine:
             rows[: len(some), : some.shape[1]] = some
             evaluate_block(worker, 0, rows, (1 << len(some)) - 1, -1, 0, True)
             if self.name == "epanet" and len(designs) == 1:
-                self.course = course_of(self.problem.network, worker.session)
+                self.course = course_of(self.problem, worker.session)
             for slot in range(len(some) if len(self.findings) else 0):
                 self._add_scenarios(rows[slot], slot)
             yield slice(first, first + WIDTH)
@@ -276,7 +279,8 @@ class Engine:
         top = rows[..., shape["top_row"] : shape["flow_row"]] * per_foot
         per_area = np.tile(np.where(network.is_pipe, model.links["law"][:, PER_AREA], 0.0), (*design.shape[:-1], 1))
         options = np.repeat(design, np.diff(model.first_sized), axis=-1)
-        per_area[..., model.sized["link"]] = model.law[np.arange(options.shape[-1]), options, PER_AREA]
+        pipes = np.flatnonzero(model.sized["is_pipe"])
+        per_area[..., model.sized["link"][pipes]] = model.law[pipes, options[..., pipes], PER_AREA]
         flow = rows[..., shape["flow_row"] : shape["status_row"]]
         velocity = abs(flow) * per_area[..., None, :] * per_foot
         return Solution(head, head - ground, top - ground, flow * PER_CFS[network.units.flow], velocity)

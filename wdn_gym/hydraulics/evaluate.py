@@ -13,6 +13,7 @@ from wdn_gym.hydraulics.epanet_solver.session import Session
 from wdn_gym.hydraulics.fast_solver.laplacian import Scratch
 from wdn_gym.hydraulics.fast_solver.system import Hydraulics
 from wdn_gym.hydraulics.model import Model
+from wdn_gym.hydraulics.schedules import PER_START, excess_starts
 from wdn_gym.hydraulics.scores import violation
 from wdn_gym.hydraulics.tapers import total_excess
 
@@ -39,8 +40,8 @@ def evaluate_block(
     """Solve the designs of a block's lanes, a mask, into their trial solutions and scores.
 
     The fast engine may start from each lane's current solution, except in the cold lanes. Unless `measured`, the
-    violation is the only score. The `impatient` lanes have more trials to make, and for their sake a slow lane may be
-    left unfinished, to be given again. Returns the lanes that are finished.
+    violation and the cost of energy are the only scores. The `impatient` lanes have more trials to make, and for their
+    sake a slow lane may be left unfinished, to be given again. Returns the lanes that are finished.
     """
     model = worker.model
     blocks = worker.blocks
@@ -61,13 +62,14 @@ def evaluate_block(
                 unsolved |= 1 << slot
             at_least = where(1 << slot, unsustained_head(worker.session), at_least)
     total = load(scores, VIOLATION)
-    if model.tapers.apply or len(model.classes.ends):
+    if model.shape[0]["judges_design"]:
         shape = model.shape[0]
         for slot in range(WIDTH):
             if has(lanes, slot):
                 design = designs[block * WIDTH + slot]
                 over_class = excess_over_classes(model.classes, design, trial, shape["top_row"], slot)
-                total += where(1 << slot, total_excess(model.tapers, design) + over_class * shape["per_foot"], 0)
+                own = total_excess(model.tapers, design) + over_class * shape["per_foot"] + shape["fixed_violation"]
+                total += where(1 << slot, own + PER_START * excess_starts(model.fittings.schedules, design), 0)
     for case in range(len(trial)):
         total += violation(model, laws, trial[case], case)
     total = where(~unsolved & (total < UNSOLVABLE), larger(total, at_least), UNSOLVABLE)

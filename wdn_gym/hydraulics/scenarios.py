@@ -114,7 +114,7 @@ def new_scenario_solver(problem: Specification, worker: Worker, usual: Layout, p
         period = new_period(problem, worker.model, worker.net, worker.scratch, False)
         over_a_day = new_period_events(period, batch, hours_noted[:1])
     noted = np.zeros((len(batch.times), len(session.tanks) + 2 * len(session.controlled)))
-    by_epanet = EpanetEvents(worker.model, session, batch, noted, hours_noted[1:], aligned(rows))
+    by_epanet = EpanetEvents(worker.model, session, laws, batch, noted, hours_noted[1:], aligned(rows))
     return ScenarioSolver(
         batch=batch,
         all_hours=hours_of(problem),
@@ -144,10 +144,9 @@ def load_design(worker: Worker, solver: ScenarioSolver, laws: np.ndarray, soluti
     """Take up the design whose laws and ordinary solution are in one slot of these."""
     solver.hours_noted[0] = NONE
     solver.hours_noted[1] = NONE
-    if worker.fast:
-        _spread(laws[:, slot], solver.laws)
-        if not solver.runs_a_day:
-            _spread(solution[:, slot], solver.start)
+    _spread(laws[:, slot], solver.laws)
+    if worker.fast and not solver.runs_a_day:
+        _spread(solution[:, slot], solver.start)
 
 
 @inline
@@ -183,7 +182,7 @@ def _solve_steady(worker: Worker, solver: ScenarioSolver, count: int, findings: 
     failed, _ = newton.solve(
         worker.model, net, solver.laws, worker.scratch, solver.start, batch.worst, solver.terms, 0, lanes, 0, 0
     )
-    note_overruns(worker.model, net, batch.worst, batch.jobs)
+    note_overruns(worker.model, net, solver.laws, batch.worst, batch.jobs)
     judge(worker.model, batch, batch.worst, lanes & ~failed, findings, False)
     return failed
 

@@ -32,7 +32,7 @@ def build_tapers(problem: Specification) -> Tapers:
     network = problem.network
     scale = METRES[network.units.diameter] / METRES[network.units.length]
     names = [name for taper in problem.tapers for name in (taper.pipe, *taper.feeders)]
-    decided = {part.pipe: k for k, decision in enumerate(problem.decisions) for part in decision.parts}
+    decided = {part.pipe: k for k, decision in enumerate(problem.pipe_decisions) for part in decision.parts}
     width = np.zeros((len(names), problem.n_options.max()))
     is_new = np.zeros(width.shape, bool)
     for row, name in enumerate(names):

@@ -14,7 +14,10 @@ def _of_version_2(problem: Problem) -> list:
     index = problem.network.link_index
     figures: list = [[part.link for decision in problem.decisions for part in decision.members]]
     figures.append([k for k, decision in enumerate(problem.decisions) if decision.options[-1].action == "replace"])
-    figures += [[index[taper.pipe] for taper in problem.tapers], problem.tank_limits.tolist()]
+    figures += [
+        [index[taper.pipe] for taper in problem.tapers],
+        problem.tank_limits[["node", "least", "final"]].tolist(),
+    ]
     if given := problem.scenarios:
         figures += [
             given.events.tolist(),
@@ -23,6 +26,23 @@ def _of_version_2(problem: Problem) -> list:
             given.outage_pressure,
         ]
     return figures
+
+
+def _of_version_3(problem: Problem) -> list:
+    """Nothing, for a problem with no price of energy that version 2 could state."""
+    limits, equipment = problem.tank_limits, problem.equipment
+    figures: list = [limits["node"][~limits["may_empty"]], -1 - limits["node"][~limits["may_fill"]]]
+    figures.append([case.moment for case in problem.stated_cases if case.moment not in (None, problem.at)])
+    figures.append(
+        [problem.scenarios.burns] if problem.scenarios and problem.scenarios.burns and not problem.rules else []
+    )
+    if pricing := problem.pricing:
+        figures += [*pricing.tariffs.values(), [pricing.step, pricing.offset, pricing.demand_charge, pricing.worth]]
+    figures += [(schedule.speed, schedule.max_starts, len(schedule.released)) for schedule in equipment.schedules]
+    figures += [part for choice in equipment.pumps for m in choice.models for part in (m.curve, m.efficiency)]
+    for sizes in (tank.sizes for tanks in (equipment.new_tanks, equipment.enlargements) for tank in tanks):
+        figures.append([(size.diameter, size.depth) for size in sizes])
+    return figures + [(*tank.tops, tank.start) for tank in equipment.new_tanks]
 
 
 def fingerprint(problem: Problem) -> str:
@@ -39,7 +59,7 @@ def fingerprint(problem: Problem) -> str:
         ),
         [problem.budget, problem.fixed_cost, network.duration, -1 if problem.at is None else problem.at],
     ]
-    figures += _of_version_2(problem)
+    figures += _of_version_2(problem) + _of_version_3(problem)
     return hashlib.sha256(" ".join(f"{x:.7g}" for part in figures for x in np.ravel(part) * 1.0).encode()).hexdigest()
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wdn_gym.epanet.units import FOOT
-from wdn_gym.errors import InputError
+from wdn_gym.errors import InputError, one_of
 from wdn_gym.hydraulics.engine import Solution
 from wdn_gym.problem.problem import Problem
 from wdn_gym.problem.sources import problem_from_text
@@ -15,6 +15,7 @@ from wdn_gym.problem.sources import problem_from_text
 if TYPE_CHECKING:
     from wdn_networks.generator import Town
 
+DECIDES = ("pipes", "hours", "all")
 _ORDINARY_LOSS = 8.0  # Metres. An aged town's demands are cut until its old pipes lose about so much without a fire.
 
 
@@ -36,6 +37,7 @@ def generate(
     pumps: int = 0,
     valves: int = 0,
     aged: bool = False,
+    decides: str = "pipes",
 ) -> Generated:
     """A town-like problem with so many nodes. What is left as None is drawn from the seed.
 
@@ -43,7 +45,14 @@ def generate(
     old pipes; the other kind sizes all its pipes anew. So many of the sources get `pumps`, and so many mains get
     pressure-reducing `valves`, each with one more junction. An `aged` town keeps or replaces its pipes, so as to pass
     a fire at every junction with demand.
+
+    A town that `decides` "hours" has pumping stations, tanks, a daily pattern and a tariff, and only its schedules are
+    decided. With "all", so are its pipes, its source's pumps and a new tank.
     """
+    if one_of("decides", decides, DECIDES) != "pipes":
+        if sources not in (None, 1) or expansion or pumps or valves or aged:
+            raise InputError(f"a town that decides {decides} takes only a number of nodes, a seed and loops")
+        return _pumped(nodes, seed, loops, decides)
     from wdn_networks.equipment import equip
     from wdn_networks.generator import lay_out
 
@@ -75,6 +84,17 @@ def generate(
     problem = problem_from_text(Problem, *texts)
     problem.note_origin("generate", nodes=nodes, seed=seed, **shape)
     return Generated(problem, design, *texts)
+
+
+def _pumped(nodes: int, seed: int, loops: float | None, decides: str) -> Generated:
+    from wdn_gym.problem.pumped import pumped_town
+
+    try:
+        made = Generated(*pumped_town(nodes, seed, loops, decides == "all"))
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    made.problem.note_origin("generate", nodes=nodes, seed=seed, loops=loops, decides=decides)
+    return made
 
 
 def _aged(new: "Town", seed: int) -> Generated:
@@ -119,6 +139,7 @@ class RandomProblems:
 
     So is the share of its usual budget that a problem gets, between the two `budget_shares`. The share `equipped` of
     the problems have a pump, valves or both. With `aged`, all are aged towns with fires.
+    `decides` is as for `generate`.
     """
 
     min_nodes: int = 20
@@ -127,6 +148,7 @@ class RandomProblems:
     budget_shares: tuple[float, float] = (1.0, 1.0)
     equipped: float = 0.0
     aged: bool = False
+    decides: str = "pipes"
 
     def __call__(self, rng: Any) -> Problem:
         return self.numbered(self.seeds[int(rng.integers(len(self.seeds)))])
@@ -140,6 +162,6 @@ class RandomProblems:
         if rng.uniform() < self.equipped:
             pumps = int(rng.integers(2))
             valves = int(rng.integers(1 - pumps, 2 + min(nodes // 50, 4)))
-        problem = generate(nodes, seed, pumps=pumps, valves=valves, aged=self.aged).problem
+        problem = generate(nodes, seed, pumps=pumps, valves=valves, aged=self.aged, decides=self.decides).problem
         least, most = self.budget_shares
         return replace(problem, budget=max(round(problem.budget * most * (least / most) ** effort), 2))

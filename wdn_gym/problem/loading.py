@@ -13,6 +13,13 @@ from wdn_gym.problem.sources import Texts, read_problem
 if TYPE_CHECKING:
     import wntr
 
+_KINDS: dict[str | None, dict[str, Any]] = {
+    None: {},
+    ":new": {"expansion": False},
+    ":aged": {"expansion": False, "aged": True},
+    ":hours": {"decides": "hours"},
+    ":all": {"decides": "all"},
+}
 Source: TypeAlias = "str | os.PathLike[str] | Problem | wntr.network.WaterNetworkModel"
 
 
@@ -40,6 +47,9 @@ def load(
     fire_pressure: float | str | None = None,
     action: str | None = None,
     limits_only: bool | None = None,
+    energy_price: float | list[float] | None = None,
+    years: float | None = None,
+    discount_rate: float | str | None = None,
 ) -> Problem:
     """Load a benchmark by name, a problem file, or a network with a catalogue and a minimum pressure.
 
@@ -50,25 +60,35 @@ def load(
     `sheet`, the four columns, `price_per` and `pressure_class` settle what a price list leaves open.
 
     `fire_flow` asks for a fire at each hydrant in turn, with `fire_pressure` left. The `action` on a network's pipes
-    is then "replace", and otherwise "size". It can also be "duplicate".
+    is then "replace", and otherwise "size". It can also be "duplicate", or "schedule" to decide the pumps' hours alone.
+
+    `energy_price`, for a kilowatt-hour, replaces the file's tariffs. Where either is given, a cost includes the present
+    value of pumping over so many `years`, at the `discount_rate`.
 
     "generated:NODES:SEED" is a generated town, and ":new" after it rules out an expansion problem, and ":aged"
-    makes it an aged town with fires.
+    makes it an aged town with fires. ":hours" and ":all" say what a town with pumps and tanks decides.
     """
     limits = _given(min_pressure=min_pressure, max_pressure=max_pressure, max_velocity=max_velocity)
     limits |= _given(only_where_demand=only_where_demand)
     choices = _given(sheet=sheet, price_column=price_column, diameter_column=diameter_column, wall_column=wall_column)
     choices |= _given(roughness_column=roughness_column, price_per=price_per, pressure_class=pressure_class)
     keywords = _given(catalog=catalog, at=at, fire_flow=fire_flow, fire_pressure=fire_pressure, action=action)
-    keywords |= _given(limits_only=limits_only)
+    keywords |= _given(limits_only=limits_only, energy_price=energy_price, years=years, discount_rate=discount_rate)
     if isinstance(source, Problem) and not (limits or choices or keywords):
         return source
-    found = re.fullmatch(r"generated:(\d{1,9}):(\d{1,18})(:new|:aged)?", source) if isinstance(source, str) else None
+    found = (
+        re.fullmatch(r"generated:(\d{1,9}):(\d{1,18})(:new|:aged|:hours|:all)?", source)
+        if isinstance(source, str)
+        else None
+    )
     if found:
-        town = generate(int(found[1]), int(found[2]), expansion=False if found[3] else None, aged=found[3] == ":aged")
+        town = generate(int(found[1]), int(found[2]), **_KINDS[found[3]])
         texts = Texts(town.problem_text, town.network_text)
     fire = _given(flow=fire_flow, min_pressure=fire_pressure)
-    problem = read_problem(Problem, texts if found else source, catalog, choices, limits, at, fire, action, limits_only)
+    energy = _given(price=energy_price, years=years, rate=discount_rate)
+    problem = read_problem(
+        Problem, texts if found else source, catalog, choices, limits, at, fire, action, limits_only, energy
+    )
     problem = with_reference(problem) if problem.rules else problem
     if isinstance(source, str | os.PathLike):
         problem.note_origin("load", source=source, **keywords, **choices, **limits)

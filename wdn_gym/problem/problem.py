@@ -6,12 +6,14 @@ import weakref
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from wdn_gym.forking import hold_while_forking
 from wdn_gym.formulation.design_file import design_file
+from wdn_gym.formulation.equipment import Installed
+from wdn_gym.formulation.installing import with_installed
 from wdn_gym.formulation.specification import Design, Specification
 from wdn_gym.formulation.wntr_models import to_wntr
 from wdn_gym.hydraulics import block as at
@@ -23,7 +25,7 @@ from wdn_gym.problem.meter import count_evaluations
 if TYPE_CHECKING:
     import wntr
 
-_SCORES = ("violation", "resilience", "todini", "head_excess", "discolouration")
+_SCORES = ("violation", "resilience", "todini", "head_excess", "discolouration", "energy_cost")
 _one_at_a_time = threading.Lock()
 _next_in_line = threading.Lock()  # So that a thread that evaluates without pause cannot keep another waiting.
 hold_while_forking(_one_at_a_time)
@@ -35,7 +37,10 @@ _holding: "deque[weakref.ref[Problem]]" = deque()
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A design's scores. `violation` and `head_excess` are in the network file's unit of length."""
+    """A design's scores. `violation` and `head_excess` are in the network file's unit of length.
+
+    `energy_cost` is the part of the cost that is the present value of pumping.
+    """
 
     cost: float
     violation: float
@@ -43,6 +48,7 @@ class Evaluation:
     todini: float
     head_excess: float
     discolouration: float
+    energy_cost: float
     solution: Solution = field(repr=False, compare=False)
     findings: np.ndarray = field(default_factory=lambda: np.zeros(0, FINDING), repr=False, compare=False)
     design: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64), repr=False, compare=False)
@@ -62,11 +68,11 @@ def _turn() -> Iterator[None]:
 
 
 def evaluation(engine: Engine, design: np.ndarray) -> Evaluation:
-    scores = dict(zip(_SCORES, engine.score(design[None])[0].tolist(), strict=True))
+    scores = engine.score(design[None])[0]
     solution = engine.solution(0, at.TRIAL, design)
     return Evaluation(
-        float(engine.costs(design)),
-        **scores,
+        float(engine.costs(design, scores)),
+        **dict(zip(_SCORES, scores.tolist(), strict=True)),
         solution=solution,
         findings=engine.findings.copy(),
         design=design,
@@ -75,7 +81,8 @@ def evaluation(engine: Engine, design: np.ndarray) -> Evaluation:
 
 
 def evaluations(engine: Engine, designs: np.ndarray) -> dict[str, np.ndarray]:
-    return dict(zip(("cost", *_SCORES), [engine.costs(designs), *engine.score(designs).T], strict=True))
+    scores = engine.score(designs)
+    return dict(zip(("cost", *_SCORES), [engine.costs(designs, scores), *scores.T], strict=True))
 
 
 class Problem(Specification):
@@ -108,6 +115,10 @@ class Problem(Specification):
         if name not in engines:
             engines[name] = Engine(self, name)
         return engines[name]
+
+    def as_built(self) -> Self:
+        """This problem with one option a decision: what the file has, with its own controls, pumps and tanks."""
+        return with_installed(self, Installed()).as_built() if self.equipment else super().as_built()
 
     def note_origin(self, function: str, **arguments: Any) -> None:
         self.__dict__["_origin"] = {function: arguments}

@@ -11,13 +11,16 @@ import numpy as np
 
 from wdn_gym.epanet.units import DAY
 from wdn_gym.errors import listed
+from wdn_gym.formulation.equipment import HOURS, Installed
+from wdn_gym.formulation.installing import equipped, nothing_to_decide, with_installed
 from wdn_gym.formulation.rules import CaseRules, Rules
-from wdn_gym.formulation.specification import NONE, Case, Decision, Option
+from wdn_gym.formulation.specification import NONE, Case
 from wdn_gym.hydraulics.coverage import beyond_fast
 from wdn_gym.hydraulics.engine import Engine, Solution
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.problem.problem import Evaluation, Problem, evaluation
 
+_AS_IT_STANDS = "the file as it stands"
 _CUT_OFF = 1e4  # In the file's unit. A pressure beyond it, either way, is that of a junction with no way to a source.
 
 
@@ -77,13 +80,31 @@ def _within_reach(case: Case, place: int, reference: Evaluation | None) -> Case:
 
 
 def with_reference(problem: Problem) -> Problem:
+    """Where pumps are decided and the file fails as it stands, they are the last on their lists and run all day."""
+    equipment = problem.equipment
+    if not equipment:
+        return _with_reference_of_pipes(problem)
+    ruled = _with_reference_of_pipes(with_installed(problem, Installed()))
+    assert ruled.rules is not None
+    if ruled.rules.reference != _AS_IT_STANDS and (equipment.schedules or equipment.pumps):
+        hours = dict.fromkeys(equipment.schedules, (True,) * HOURS)
+        running = Installed(hours, {choice.pump: choice.models[-1] for choice in equipment.pumps})
+        ruled = _with_reference_of_pipes(with_installed(problem, running))
+        assert ruled.rules is not None
+        name = f"{ruled.rules.reference}, with the pumps that are decided at their last options"
+        ruled = replace(ruled, rules=replace(ruled.rules, reference=name))
+    undone = replace(ruled, original=problem.original, installed=Installed(), fixed_cost=problem.fixed_cost)
+    return equipped(undone, equipment, ruled.decisions[: len(problem.pipe_decisions)])
+
+
+def _with_reference_of_pipes(problem: Problem) -> Problem:
     problem = _with_stronger_pumps(problem)
     rules = problem.rules
     assert rules is not None
     exempt = rules.exempt
     network = problem.network
-    reference = replace(problem, decisions=(Decision(network.link_ids[0], 0, 0.0, (Option("leave"),)),))
-    design, name = np.zeros(1, np.int64), "the file as it stands"
+    reference = replace(problem, decisions=nothing_to_decide(network))
+    design, name = np.zeros(1, np.int64), _AS_IT_STANDS
     result = first = _run(reference, design, 1)
     is_short = network.duration < DAY
     if rules.periods > 1 and not is_short and _supplies_all(problem, first):
@@ -122,8 +143,22 @@ def with_reference(problem: Problem) -> Problem:
         kept_on_curve=on_curve,
         kept_on_curve_in_fire=_on_curve_in_fires(reference, design, replace(rules, kept_on_curve_in_fire=on_curve)),
     )
+    rules = _with_energy_held(problem, rules, known)
     allowances = (*_allowances(problem, rules, known), *cut_short)
     return replace(problem, cases=ruled, rules=replace(rules, allowances=allowances))
+
+
+def _with_energy_held(problem: Problem, rules: Rules, reference: Evaluation | None) -> Rules:
+    """Energy with no price has a limit. A price is paid on the first period, which may then not live off the tanks."""
+    network, course = problem.network, reference.course if reference else None
+    if course is None or not network.pump_curves:
+        return rules
+    if not problem.pricing:
+        factor = rules.figures.energy_factor
+        return replace(rules, most_energy=(factor * sum(course.energy.values()), factor * course.mean_energy))
+    tanks = network.storage.keys() - rules.exempt if network.duration else set()
+    levels = {node: min(float(network.nodes["level"][node]), course.ending[network.node_ids[node]]) for node in tanks}
+    return replace(rules, stored_levels=levels)
 
 
 def as_stated(problem: Problem, result: Evaluation) -> Evaluation:

@@ -10,7 +10,8 @@ from wdn_gym.epanet.inp_network import read_network
 from wdn_gym.epanet.libraries import GET_NEW, OLD
 from wdn_gym.epanet.network import Convergence
 from wdn_gym.errors import InputError, shown
-from wdn_gym.formulation.specification import Decision, Design, Option
+from wdn_gym.formulation.installing import moved_to
+from wdn_gym.formulation.specification import Design
 from wdn_gym.hydraulics.engine import Engine
 from wdn_gym.hydraulics.epanet_solver.session import NEVER
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
@@ -39,21 +40,14 @@ def reopened(problem: Problem, design: Design, inp: bytes) -> Problem:
     """A problem's limits and load cases on the file of one of its designs, with nothing left to decide."""
     encoding = problem.original.document.narrow_encoding
     document = parse_document(inp.decode(encoding), encoding, "the design's file")
-    network = read_network(document, problem.network.toolkit_version).grown(problem.network.growth)
-    nothing = Decision(network.link_ids[0], 0, 0.0, (Option("leave"),))
-    scenarios = problem.scenarios
-    if scenarios:
-        events = scenarios.events.copy()
-        out = ~scenarios.is_fire
-        events["link"][out] = [network.link_index[problem.network.link_ids[link]] for link in events["link"][out]]
-        scenarios = replace(scenarios, events=events)
+    network = read_network(document, problem.network.toolkit_version)
+    file = moved_to(problem, network, ())
     fastest = problem.velocity_limits(design)[:, [problem.network.link_index[name] for name in network.link_ids]]
     cases = tuple(
         replace(case, rules=case.rules and replace(case.rules, max_velocity=own))
         for case, own in zip(problem.cases, fastest, strict=True)
     )
-    file = replace(problem, original=network, network=network, decisions=(nothing,), tapers=())
-    return replace(file, cases=cases, scenarios=scenarios)
+    return replace(file, original=file.network, cases=cases, tapers=())
 
 
 def _misjudged(engine: Engine) -> str:

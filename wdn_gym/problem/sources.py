@@ -33,8 +33,9 @@ def read_problem(
     fire: dict[str, Any] | None = None,
     action: str | None = None,
     limits_only: bool | None = None,
+    energy: dict[str, Any] | None = None,
 ) -> Spec:
-    """`choices`, `limits` and `fire` are keys of a catalogue's table, [limits] and [fire]. They replace its own."""
+    """`choices`, `limits`, `fire` and `energy` are keys of a catalogue's table and of theirs. They replace its own."""
     given = TomlFile("the arguments")
     is_path = isinstance(source, str | os.PathLike)
     benchmark = wdn_networks.find(source) if isinstance(source, str) else None
@@ -58,7 +59,9 @@ def read_problem(
     else:
         file, settings = given, {"version": VERSION, "network": str(path), "limits": {}}
         document = read_document(path) if is_path else from_wntr(source)
-        if catalog is None or "min_pressure" not in limits:
+        if action == "schedule" and "min_pressure" not in limits:
+            raise InputError(f"{document.source} needs a minimum pressure (--min-pressure)")
+        if action != "schedule" and (catalog is None or "min_pressure" not in limits):
             raise InputError(f"{document.source} needs a catalogue and a minimum pressure (--catalog, --min-pressure)")
     stored_version = VERSION if catalog is not None else settings["version"]
     if catalog is not None:
@@ -71,14 +74,23 @@ def read_problem(
     settings["limits"] |= limits
     settings |= {} if at is None else {"at": at}
     settings |= {} if limits_only is None else {"limits_only": limits_only}
-    if action not in (None, "size", "replace", "duplicate"):
-        raise InputError(f"the action is size, replace or duplicate, not {shown(action)}: use a problem file")
+    if energy:
+        own = settings.get("energy") or {}
+        own |= ({"price_factor": 1.0} if "price" in energy else {}) | (
+            {"days": None} if energy.keys() - {"price"} else {}
+        )
+        settings["energy"] = own | energy
+    if action not in (None, "size", "replace", "duplicate", "schedule"):
+        raise InputError(f"the action is size, replace, duplicate or schedule, not {shown(action)}: use a problem file")
     if fire and "flow" not in fire and not settings.get("fire"):
         raise InputError("a fire's pressure goes with its flow: give --fire too")
     if fire:
         settings |= {"version": VERSION, "fire": (settings.get("fire") or {}) | fire}
-    if action or (fire and file is given):
-        tables = [table | {"action": action or "replace"} for table in settings.get("decisions", [{}])]
+    if action == "schedule":
+        settings |= {"version": VERSION, "decisions": [{"action": action}], "building": {}}
+    elif action or (fire and file is given):
+        tables = settings.get("decisions", [{"pipes": ["*"]}])
+        tables = [table | {"action": action or "replace"} if "pipes" in table else table for table in tables]
         settings |= {"version": VERSION, "decisions": tables}
         settings["building"] = (settings.get("building") or {}) | {"no_narrowing": True}
     table = given.validate(ProblemFile, settings)

@@ -19,10 +19,19 @@ def _towns(count: int, first_seed: int) -> tuple[str, ...]:
     return tuple(f"generated:{round(20 * 25 ** (k / (count - 1)))}:{first_seed + k}" for k in range(count))
 
 
+def _pumped_towns(count: int, first_seed: int) -> tuple[str, ...]:
+    """Towns of 15 to 120 nodes. Every third decides its pipes, pumps and a tank too, and the rest their hours alone."""
+    sizes = (round(15 * 8 ** (k / (count - 1))) for k in range(count))
+    return tuple(f"generated:{n}:{first_seed + k}:{'all' if k % 3 == 1 else 'hours'}" for k, n in enumerate(sizes))
+
+
 SUITES = {
     "train": _towns(500, 3_000_000),
     "validation": _towns(8, 4_000_000),
     "test": ("TRN", "TLN", "BAK", "NYT", "BLA", "HAN", "GOY", "FOS", "PES", "MOD", "BIN", "EXN"),
+    "pumped-train": _pumped_towns(300, 5_000_000),
+    "pumped-validation": _pumped_towns(12, 6_000_000),
+    "hard": ("ATM", "VZL", "RCH", "ANF", "SIT", "CTN"),
 }
 
 
@@ -49,5 +58,5 @@ def _references() -> dict[str, float]:
 
 
 def reference_cost(problem: Problem) -> float | None:
-    """The lowest cost known when the suites were fixed, for an unchanged problem of "validation" or "test"."""
+    """The lowest cost known when the suites were fixed, for an unchanged problem of a suite for validation or test."""
     return _references().get(fingerprint(problem))

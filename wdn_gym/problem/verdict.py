@@ -7,9 +7,10 @@ import numpy as np
 from wdn_gym.epanet.inp_repair import Repaired
 from wdn_gym.epanet.units import METRES
 from wdn_gym.formulation.design_file import design_file
+from wdn_gym.formulation.installing import with_equipment
 from wdn_gym.formulation.specification import NONE, Design
 from wdn_gym.hydraulics.classes import over_their_class
-from wdn_gym.hydraulics.engine import costs
+from wdn_gym.hydraulics.engine import capital_costs
 from wdn_gym.hydraulics.tapers import excess_of
 from wdn_gym.problem.problem import Evaluation, Problem
 from wdn_gym.problem.reopening import Simulation, reopened, simulate
@@ -21,6 +22,8 @@ class Verdict:
     file: Problem  # Opened afresh, with nothing left to decide.
     simulation: Simulation
     result: Evaluation  # With the links in the problem's order.
+    problem: Problem  # That the result is of: the design's pumps and tanks stand in its file, and it decides pipes.
+    design: np.ndarray  # The whole of it.
 
     @property
     def violation(self) -> float:
@@ -28,14 +31,18 @@ class Verdict:
 
 
 def verdict_on(problem: Problem, design: Design) -> Verdict:
-    chosen = problem.checked(design)
+    whole = problem.checked(design)
+    problem, chosen = with_equipment(problem, whole)
     written = design_file(problem, chosen)
     file = reopened(problem, chosen, written.inp)
     simulation = simulate(file)
-    result = replace(_in_order_of(problem, file, simulation.result), cost=float(costs(problem, chosen)), design=chosen)
+    cost = float(capital_costs(problem, chosen)) + simulation.result.energy_cost
+    result = replace(_in_order_of(problem, file, simulation.result), cost=cost, design=chosen)
     unshown = _of_new_pipes(problem, result) if problem.rules else 0.0
     unshown += sum(excess_of(problem, chosen).values()) if problem.tapers else 0.0
-    return Verdict(written, file, simulation, replace(result, violation=float(result.violation + unshown)))
+    return Verdict(
+        written, file, simulation, replace(result, violation=float(result.violation + unshown)), problem, whole
+    )
 
 
 def _of_new_pipes(problem: Problem, result: Evaluation) -> float:

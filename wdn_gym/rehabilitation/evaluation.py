@@ -130,7 +130,7 @@ def _solve_the_rest(work: Workspace, active_set: ActiveSet) -> None:
 
 
 @inline
-def _run_all_periods(worker: Worker, state: State, index: int) -> float:
+def run_all_periods(worker: Worker, state: State, index: int) -> float:
     """The violation of a trial that has passed everything else."""
     block, slot = divmod(index, WIDTH)
     lane = state.lanes[index]
@@ -212,5 +212,5 @@ def check_trial(work: Workspace, state: State, active_set: ActiveSet, index: int
         if 0 < violation < UNSOLVABLE:  # The current design probably fails too, so go on from the one that is known.
             lane["acceptance"]["limit"] = math.inf
         elif violation == 0 and worker.model.shape[0]["periods"] > 1:
-            violation = _run_all_periods(worker, state, index)
+            violation = run_all_periods(worker, state, index)
     point["violation"] = min(violation, UNSOLVABLE)

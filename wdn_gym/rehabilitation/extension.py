@@ -18,9 +18,8 @@ from wdn_gym.rehabilitation.drafting import INTENT, draft_rehabilitation, draft_
 from wdn_gym.rehabilitation.evaluation import check_trial
 from wdn_gym.rehabilitation.forecast import forecast_offers
 from wdn_gym.rehabilitation.workspace import Workspace, new_workspace
-from wdn_gym.step.draft import MOST_EFFORT
 from wdn_gym.step.offer_state import Offers, draft_of
-from wdn_gym.step.state import Mode, State
+from wdn_gym.step.state import MOST_EFFORT, Mode, State
 from wdn_gym.step.trial import impose_trials
 
 DRAWS, DRAWS_OF_AN_OFFER = 8, 2  # For a move that passes the screen.

@@ -8,15 +8,15 @@ import numpy as np
 from wdn_gym.epanet.network import Kind
 from wdn_gym.formulation.specification import NONE
 from wdn_gym.hydraulics.classes import over_their_class
-from wdn_gym.hydraulics.epanet_solver.moment import LEVEL_TOLERANCE
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.hydraulics.model import allowed_shares, tank_limits
+from wdn_gym.hydraulics.operation import ENERGY_TOLERANCE, LEVEL_TOLERANCE
 from wdn_gym.hydraulics.scores import ROUNDING
 from wdn_gym.problem.problem import Evaluation, Problem
 from wdn_gym.problem.reference import outflows
 
 LOWEST, HIGHEST, VELOCITY, TANKS, PUMPS = "Lowest pressure", "Highest pressure", "Velocity", "Tanks", "Pumps"
-PIPES, HYDRANTS, OUTAGES = "Pipes laid", "Hydrants", "Outages"
+PIPES, HYDRANTS, OUTAGES, ENERGY, STARTS = "Pipes laid", "Hydrants", "Outages", "Pumping energy", "Pumps' starts"
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,11 @@ def by_check(problem: Problem, result: Evaluation) -> dict[str, list[str]]:
     found[VELOCITY] = list(_of_velocities(problem, result))
     found[TANKS] = list(_of_tanks(problem, result))
     found[PUMPS] = list(_of_pumps(problem, result))
+    found[ENERGY] = list(_of_energy(problem, result))
+    found[STARTS] = [
+        f"pump {own.pump} starts {own.max_starts + excess} times a day, where the limit is {own.max_starts}"
+        for own, excess in problem.installed.excess_starts.items()
+    ]
     found[PIPES] = list(_of_pipes(problem, result))
     found[HYDRANTS], found[OUTAGES] = [], []
     for number in np.argsort(result.findings["margin"], kind="stable"):
@@ -128,24 +133,52 @@ def _of_velocities(problem: Problem, result: Evaluation) -> Iterator[str]:
 def _of_tanks(problem: Problem, result: Evaluation) -> Iterator[str]:
     network, course = problem.network, result.course
     unit = network.units.length
-    for node in np.flatnonzero(network.nodes["tank"]).tolist():
+    for node in network.storage:
         name, ground = network.node_ids[node], network.nodes["elevation"][node]
-        least, final, depth = tank_limits(problem, node)
+        least, final, _, may_empty, may_fill = tank_limits(problem, node)
         case = int(result.solution.head[:, node].argmin())
         if (short := least - result.solution.head[case, node]) > LEVEL_TOLERANCE:
             at = when(problem, result, "lowest_at", case, node)
             yield f"tank {name} falls {short:.4g} {unit} below its least level{at}"
-        if course and depth and name in course.low_at:
+        if course and not may_empty and name in course.low_at:
             yield f"tank {name} empties at {problem.time_in_words(course.low_at[name])}"
+        if course and not may_fill and name in course.full_at:
+            yield f"tank {name} becomes full at {problem.time_in_words(course.full_at[name])}"
         if course and (short := final - ground - course.ending[name]) > LEVEL_TOLERANCE:
             than = "it began" if np.isclose(final, ground + network.nodes["level"][node]) else "it may"
             yield f"tank {name} ends lower than {than}, by {short:.4g} {unit}"
+    yield from _of_storage(problem, result)
     for own, flow in zip(problem.cases, result.solution.flow, strict=True):
         drawn = outflows(problem, flow)
         for node, most in own.rules.max_outflow.items() if own.rules else ():
             if drawn[node] - most > network.units.from_volume(1e-4 * network.units.per_foot**3):
                 flows = f"{drawn[node]:.5g} {network.units.flow}, where the limit is {most:.5g}"
                 yield f"tank {network.node_ids[node]} drains too fast to last: {flows}"
+
+
+def _of_storage(problem: Problem, result: Evaluation) -> Iterator[str]:
+    network = problem.network
+    spent = area = 0.0
+    for node, level in problem.rules.stored_levels.items() if problem.rules and result.course else ():
+        storage = network.storage[node]
+        _, least, most = storage.levels
+        own = (storage.volume(most) - storage.volume(least)) / max(most - least, 1e-9)
+        spent += own * (level - result.course.ending[network.node_ids[node]])  # type: ignore[union-attr]
+        area += own
+    if spent > LEVEL_TOLERANCE * area:
+        amount = f"{spent:,.0f} {network.units.length}3"
+        yield f"the tanks end the first period {amount} short, so its energy would not be that of the next"
+
+
+def _of_energy(problem: Problem, result: Evaluation) -> Iterator[str]:
+    if not (problem.rules and result.course):
+        return
+    used = sum(result.course.energy.values()), result.course.mean_energy
+    for days, own, most in zip(("", " on average"), used, problem.rules.most_energy, strict=True):
+        if own > most + ENERGY_TOLERANCE:
+            limit = f"{most:,.0f}, {problem.rules.figures.energy_factor:g} times the reference's"
+            yield f"the pumps use {own:,.0f} kWh a day{days}, where the limit without a price for energy is {limit}"
+            return
 
 
 def _of_pumps(problem: Problem, result: Evaluation) -> Iterator[str]:

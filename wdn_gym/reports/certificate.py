@@ -23,15 +23,17 @@ _MOST_NAMED = 3
 
 @dataclass(frozen=True)
 class Certificate:
-    """`result` is that of the bytes `inp`, with its links in the problem's order."""
+    """`result` is that of the bytes `inp`, with its links in their order in `problem`, as in a verdict."""
 
+    problem: Problem
     inp: bytes
     result: Evaluation
     cautions: tuple[str, ...]
     levels: np.ndarray  # [step, (time, *tanks' heads)], over the whole duration
 
 
-def certify(problem: Problem, verdict: Verdict) -> Certificate:
+def certify(verdict: Verdict) -> Certificate:
+    problem = verdict.problem
     file, trial, design = verdict.file, verdict.simulation, verdict.result.design
     trial.refuse_if_misjudged()
     cautions = list(_of_the_file(problem, verdict.written))
@@ -50,7 +52,7 @@ def certify(problem: Problem, verdict: Verdict) -> Certificate:
         cautions += _narrowed(problem, design)
     if problem.tapers and (excess := excess_of(problem, design)):
         cautions.append(f"The branch does not taper at {listed(list(excess))}: no pipe that feeds it is as wide.")
-    return Certificate(verdict.written.inp, verdict.result, tuple(cautions), events.levels)
+    return Certificate(problem, verdict.written.inp, verdict.result, tuple(cautions), events.levels)
 
 
 def _of_the_file(problem: Problem, written: Repaired) -> Iterator[str]:

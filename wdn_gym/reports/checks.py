@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wdn_gym.epanet.units import DAY, HOUR, PER_CFS
-from wdn_gym.hydraulics.model import allowed_shares, tank_limits
+from wdn_gym.epanet.units import HOUR, PER_CFS
+from wdn_gym.formulation.equipment import starts
+from wdn_gym.hydraulics.model import TankLimits, allowed_shares, tank_limits
 from wdn_gym.problem.problem import Evaluation, Problem
 from wdn_gym.problem.reference import as_stated, outflows
 from wdn_gym.reports import breaches as b
-from wdn_gym.reports.findings import failures
+from wdn_gym.reports.findings import failures, money
 from wdn_gym.reports.page import Block, Table, number
 
-ENERGY = "Pumping energy"
 Judged = tuple[Problem, Evaluation]
 
 
@@ -61,15 +61,12 @@ def _tanks(problem: Problem, result: Evaluation) -> str:
     return "none drains" if first is None else f"{first} would last {number(hours[first])} h"
 
 
-def daily_energy(problem: Problem, result: Evaluation) -> dict[str, float]:
-    """Each pump's kilowatt-hours a day, in the first load case. At one moment, that is taken to last all day."""
-    course = result.course
-    if course is None:
-        return {}
-    kilowatts = {
-        name: p["energy"] / course.seconds if course.seconds else p["power"] for name, p in course.pumps.items()
-    }
-    return {name: float(power) * DAY / HOUR for name, power in kilowatts.items()}
+def _energy(problem: Problem, result: Evaluation) -> str:
+    assert result.course is not None
+    figure = f"{number(sum(result.course.energy.values()))} kWh a day"
+    return figure + (
+        f", costing {money(problem, result.energy_cost / problem.pricing.worth)}" if problem.pricing else ""
+    )
 
 
 def _figures(problem: Problem, result: Evaluation) -> dict[str, tuple[str, bool]]:
@@ -82,13 +79,16 @@ def _figures(problem: Problem, result: Evaluation) -> dict[str, tuple[str, bool]
         b.VELOCITY: (_velocity(problem, result), bool(problem.rules) or np.isfinite(problem.velocity_limits()).any()),
     }
     if network.storage:
-        is_held = bool(problem.rules) or any(max(tank_limits(problem, node)[:2]) > -np.inf for node in network.storage)
+        free = TankLimits(-np.inf, -np.inf, -np.inf, True, True)
+        is_held = bool(problem.rules) or any(tank_limits(problem, node) != free for node in network.storage)
         found[b.TANKS] = _tanks(problem, result), is_held
     if result.course and result.course.pumps:
         name, pump = max(result.course.pumps.items(), key=lambda entry: entry[1]["share"])
         figure = f"{name} reaches {pump['share']:.0%} of its curve's flow" if pump["share"] else "none runs on a curve"
         found[b.PUMPS] = figure, bool(problem.rules)
-        found[ENERGY] = f"{number(sum(daily_energy(problem, result).values()))} kWh a day", False
+        found[b.ENERGY] = _energy(problem, result), bool(problem.rules and not problem.pricing)
+    if hours := problem.installed.hours:
+        found[b.STARTS] = f"at most {max(map(starts, hours.values()))} a day for each pump", True
     if problem.rules:
         found[b.PIPES] = "none is narrowed or over its class", True
     for label, (_, count) in failures(problem, result).items():
@@ -114,7 +114,10 @@ def checks(problem: Problem, result: Evaluation) -> dict[str, tuple[str, str]]:
 def check_table(states: Mapping[str, Judged]) -> Table:
     columns = {title: checks(*judged) for title, judged in states.items()}
     names = dict.fromkeys(name for own in columns.values() for name in own)
-    rows = [[name, *(": ".join(own.get(name, ["no solution"])) for own in columns.values())] for name in names]
+    rows = [
+        [name, *(": ".join(own.get(name, ["-" if own else "no solution"])) for own in columns.values())]
+        for name in names
+    ]
     return Table("", ["Check", *(title or "Result" for title in states)], rows, left=3)
 
 
@@ -123,7 +126,7 @@ def pump_table(states: Mapping[str, Judged]) -> list[Block]:
     rows = []
     for title, (problem, result) in states.items():
         units = problem.network.units
-        energy = daily_energy(problem, result)
+        energy = result.course.energy if result.course else {}
         for name, pump in result.course.pumps.items() if result.course and not b.is_unsolved(result) else ():
             points = [
                 f"{number(pump[f'{end}_flow'] * PER_CFS[units.flow])} {units.flow} at "

@@ -18,11 +18,13 @@ from wdn_gym.reports.hydrants import Hydrant, analyse_hydrants, hydrant_rows, hy
 from wdn_gym.reports.needs import needs
 from wdn_gym.reports.network_map import network_map
 from wdn_gym.reports.page import Block, Chart, Table, Text, facts, lines, render
-from wdn_gym.reports.schedule import by_size, pipe_table, schedule
+from wdn_gym.reports.pumping import hour_rows, schedule_chart
+from wdn_gym.reports.schedule import by_size, pipe_table, plant_table, schedule
 from wdn_gym.solving.solve import Answer
 from wdn_gym.step.state import SHARES
 
 DESIGN, SCHEDULE, HYDRANTS, REPORT = "design.inp", "schedule.csv", "hydrants.csv", "report.html"
+PUMPING = "pumping.csv"
 BEFORE = "Before"
 NEAREST = 15
 _MOST_POINTS = 4000  # Of a tank's line.
@@ -40,21 +42,31 @@ class State:
 
 def files_of(problem: Problem, of_a_design: bool = True) -> list[str]:
     has_fires = problem.scenarios is not None and problem.scenarios.is_fire.any()
-    return [*([DESIGN, SCHEDULE] if of_a_design else []), *([HYDRANTS] if has_fires else []), REPORT]
+    own = [DESIGN, SCHEDULE, *([PUMPING] if problem.equipment.schedules else [])]
+    return [*(own if of_a_design else []), *([HYDRANTS] if has_fires else []), REPORT]
 
 
-def left_by_fires(folder: Path) -> list[str]:
-    """An earlier result's table of hydrants. A user's own file of that name is no part of a result."""
-    path = folder / HYDRANTS
-    return [HYDRANTS] if path.is_file() and path.read_bytes().startswith(b"hydrant,passes,") else []
+def left_over(folder: Path) -> list[str]:
+    """An earlier result's tables of hydrants and of hours. A user's own file of such a name is no part of a result."""
+    headers = {HYDRANTS: b"hydrant,passes,", PUMPING: b"hour,clock,pump "}
+    return [
+        name
+        for name, own in headers.items()
+        if (folder / name).is_file() and (folder / name).read_bytes().startswith(own)
+    ]
 
 
 def _figures(problem: Problem, states: dict[str, State], note: str) -> Table:
     def column(title: str, result: Evaluation) -> dict[str, str]:
         solved = result.violation < UNSOLVABLE
+        if title == BEFORE and problem.pricing:
+            result = replace(result, cost=result.energy_cost)
         cells = {
             "Feasible": findings.feasibility(problem, result),
-            "Cost": "nothing is built" if title == BEFORE else findings.money(problem, result.cost),
+            "Cost": "nothing is built"
+            if title == BEFORE and not problem.pricing
+            else findings.money(problem, result.cost),
+            **findings.parts_of_cost(problem, result),
         }
         cells |= {
             label: f"{failing} of {count}" for label, (failing, count) in findings.failures(problem, result).items()
@@ -120,6 +132,7 @@ def _of_the_town(
         "Junctions nearest their limit": [_nearest(problem, result)],
         "Hydrants": [hydrant_table(*table)] if after.hydrants else [],
         "Pipes out of service": _outages(problem, result),
+        "Pumping schedule": schedule_chart(problem, certificate.levels),
         "Tank levels": _tank_levels(problem, certificate),
         "Pumps": pump_table({title: (state.problem, state.result) for title, state in states.items()}),
     }
@@ -137,36 +150,41 @@ def _checks(states: dict[str, State]) -> Sections:
     return {"Checks": [check_table({title: (state.problem, state.result) for title, state in states.items()})]}
 
 
-def design_files(problem: Problem, certificate: Certificate, run: Answer | None = None) -> dict[str, str | bytes]:
+def design_files(posed: Problem, certificate: Certificate, run: Answer | None = None) -> dict[str, str | bytes]:
     """`run` is the search that found the design, if one did."""
-    result = certificate.result
+    problem, result = certificate.problem, certificate.result
     design = result.design
-    built = problem.as_built()
+    built = posed.as_built()
     as_built = simulate(built).result
     states = {
         BEFORE: State(built, as_built, analyse_hydrants(built, as_built.design, as_built)),
         "After": State(problem, result, analyse_hydrants(problem, design, result)),
     }
-    table = schedule(problem, design, result, needs(run.rest if run else problem, design))
+    table = schedule(problem, design, result, needs(run.rest if run and run.unmendable else problem, design))
     summary = _alerts(problem, certificate, "NOT FEASIBLE" + (". This is the nearest design found" if run else ""))
     summary += [Text(remark, alert=not result.feasible) for remark in (findings.remarks(problem, run) if run else ())]
     note = "Before is the file as it stands. After is design.inp, opened afresh."
-    summary += [_figures(problem, states, note), by_size(problem, design)]
+    summary += [_figures(problem, states, note), *([by_size(problem, design)] if posed.pipe_decisions else [])]
+    summary += plant_table(problem)
     effort = {"Search": findings.effort(problem, run)} if run else {}
-    summary.append(facts("What was understood", findings.understood(problem) | effort))
+    summary.append(facts("What was understood", findings.understood(posed) | effort))
     shared, hydrants = _of_the_town(problem, design, certificate, states)
-    sections: Sections = {**_checks(states), "Result": summary, **shared, "Pipes": [pipe_table(*table)]}
+    sections: Sections = {**_checks(states), "Result": summary, **shared}
+    sections["Pipes"] = [pipe_table(*table)] if posed.pipe_decisions else []
     if run:
         curve = lines(100 * SHARES, [("best", np.array(run.trace.curve, float))])
         sections["Search"] = [Chart("", curve, "Share of the run (%)", "Best feasible cost", height=300)]
     page = render(f"Design for {problem.title or problem.name}", sections)
-    return {DESIGN: certificate.inp, SCHEDULE: csv_text(*table), **hydrants, REPORT: page}
+    hours = {PUMPING: csv_text(*hour_rows(problem))} if problem.installed.hours else {}
+    return {DESIGN: certificate.inp, SCHEDULE: csv_text(*table), **hours, **hydrants, REPORT: page}
 
 
-def analysis_files(problem: Problem, design: Design, certificate: Certificate) -> dict[str, str | bytes]:
+def analysis_files(posed: Problem, certificate: Certificate) -> dict[str, str | bytes]:
+    problem, design = certificate.problem, certificate.result.design
     states = {"": State(problem, certificate.result, analyse_hydrants(problem, design, certificate.result))}
     summary = _alerts(problem, certificate, "NOT FEASIBLE")
-    summary += [_figures(problem, states, ""), facts("What was understood", findings.understood(problem))]
+    summary += [_figures(problem, states, ""), facts("What was understood", findings.understood(posed))]
+    summary += plant_table(problem)
     shared, hydrants = _of_the_town(problem, design, certificate, states)
     if moment := at_its_moment(problem):
         result = moment.evaluate(design)

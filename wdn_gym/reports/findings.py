@@ -37,7 +37,36 @@ def understood(problem: Problem) -> dict[str, str]:
     if len(held := fastest[np.isfinite(fastest)]):
         facts["Maximum velocity"] = _span(held, f"{units.length}/s")
     cases = f", in {len(problem.stated_cases)} load cases" if len(problem.stated_cases) > 1 else ""
-    return facts | {"Judged": problem.period + cases} | _further_demands(problem) | _rules(problem)
+    return facts | {"Judged": problem.period + cases} | _further_demands(problem) | _pumping(problem) | _rules(problem)
+
+
+def _pumping(problem: Problem) -> dict[str, str]:
+    facts = {}
+    equipment = problem.equipment
+    decided = {
+        "the hours of": [schedule.pump for schedule in equipment.schedules],
+        "whether to replace": [choice.pump for choice in equipment.pumps],
+        "whether and where to build": [tank.tank for tank in equipment.new_tanks],
+        "whether to enlarge": [tank.tank for tank in equipment.enlargements],
+    }
+    if equipment:
+        facts["Pumps and tanks"] = "; ".join(f"{what} {listed(names)}" for what, names in decided.items() if names)
+    if pricing := problem.pricing:
+        prices = _span(np.concatenate(list(pricing.tariffs.values())), f"{problem.currency} a kWh".strip(), digits=4)
+        charge = f" and {pricing.demand_charge:g} a day for each kW at the peak" if pricing.demand_charge else ""
+        source = "the file's [ENERGY]" if pricing.is_the_files else "your price"
+        facts["Energy"] = f"{prices}{charge}, from {source}. It is part of the cost, {pricing.in_words()}"
+    return facts
+
+
+def parts_of_cost(problem: Problem, result: Evaluation) -> dict[str, str]:
+    """Nothing, unless energy has a price."""
+    if not problem.pricing:
+        return {}
+    return {
+        "To build": money(problem, result.cost - result.energy_cost),
+        f"Energy, {problem.pricing.in_words()}": money(problem, result.energy_cost),
+    }
 
 
 def _rules(problem: Problem) -> dict[str, str]:
@@ -52,6 +81,8 @@ def _rules(problem: Problem) -> dict[str, str]:
         "emptied, no pump past its curve, no pipe narrowed or over its class",
         "Reference": rules.reference,
     }
+    if rules.most_energy[0] < np.inf:
+        facts["Rules"] += f". With no price for energy, at most {figures.energy_factor:g} times the reference's"
     if problem.cases[-1].power_factor != 1:
         facts["Rules"] += f". They hold with {problem.cases[-1].name} too, where that is constant"
     if rules.allowances:
@@ -70,6 +101,7 @@ def _further_demands(problem: Problem) -> dict[str, str]:
             flows = _span(given.events["flow"][given.is_fire], network.units.flow, digits=5)
             left = f"{problem.in_pressure_unit(given.hydrant_pressure):.6g} {problem.pressure_unit}"
             burning = f", from any hour of the first day, for {clock(given.burns)} h" if given.fire_times else when
+            burning += f", for {clock(given.burns)} h" if given.burns and not given.fire_times else ""
             facts["Fires"] = f"{flows} at each of {fires:,} hydrants in turn{burning}, leaving {left}"
         if outages := len(given.events) - fires:
             facts["Outages"] = f"each of {outages:,} pipes in turn{when}"
@@ -77,7 +109,9 @@ def _further_demands(problem: Problem) -> dict[str, str]:
         "stay above a level": problem.tank_limits["least"],
         "end as full as they began": problem.tank_limits["final"],
     }
-    if rules := [f"{np.isfinite(x).sum()} must {rule}" for rule, x in levels.items() if np.isfinite(x).any()]:
+    counts = {f"must {rule}": np.isfinite(x).sum() for rule, x in levels.items()}
+    counts |= {f"may not {what}": (~problem.tank_limits[f"may_{what}"]).sum() for what in ("empty", "fill")}
+    if rules := [f"{count} {rule}" for rule, count in counts.items() if count]:
         facts["Tanks"] = ", and ".join(rules)
     groups = sum(bool(decision.members) for decision in problem.decisions)
     rules = [f"{groups:,} groups take one size each" if groups > 1 else "a group takes one size"] if groups else []

@@ -1,12 +1,31 @@
-"""A design's pipes: one by one, and in sum by size."""
+"""What a design builds: one by one, and in sum."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from wdn_gym.formulation.specification import Design
 from wdn_gym.problem.problem import Evaluation, Problem
 from wdn_gym.problem.reference import as_stated
 from wdn_gym.reports.findings import money
-from wdn_gym.reports.page import Table
+from wdn_gym.reports.page import Block, Table
+
+
+def _plant(problem: Problem) -> Iterator[tuple[str, str, str, str, float]]:
+    """Each pump and tank that is bought: its ID, its site, the action, what it is, and its price."""
+    installed, units = problem.installed, problem.network.units
+    for pump, model in installed.pumps.items():
+        yield pump, "", "new pump", model.name, model.price
+    for built in installed.built:
+        size, riser = built.size, built.of.riser
+        shape = f"{size.diameter:g} {units.length} across, with levels from {built.top - size.depth:g} to {built.top:g}"
+        joined = f"a riser of {riser.length:g} {units.length} and {riser.diameter:g} {units.diameter}"
+        yield built.of.tank, built.of.sites[built.site], "new tank", f"{size.name}: {shape}, and {joined}", size.price
+    for tank, size in installed.enlarged.items():
+        yield tank, "", "enlarge tank", f"{size.name}: {size.diameter:g} {units.length} across", size.price
+
+
+def plant_table(problem: Problem) -> list[Block]:
+    rows = [[*row, money(problem, price)] for *row, price in _plant(problem)]
+    return [Table("Pumps and tanks", ["ID", "At", "Action", "What", "Cost"], rows, left=4)] if rows else []
 
 
 def schedule(
@@ -31,7 +50,10 @@ def schedule(
         speed = round(float(velocity[decision.twin if option.action == "duplicate" else decision.link]), 3)
         row = [decision.pipe, *ends, round(decision.length, 6), option.action, old, new, roughness, option.name, *costs]
         rows.append([*row, speed, needs.get(decision.pipe, "")])
-    sums = {k: round(sum(row[k] for row in rows), 2) for k in (3, header.index("cost"))}
+    for name, site, action, what, price in _plant(problem):
+        cells = {"pipe": name, "from": site, "action": action, "name": what, "cost": round(price, 2)}
+        rows.append([cells.get(column, "") for column in header])
+    sums = {k: round(sum(row[k] or 0 for row in rows), 2) for k in (3, header.index("cost"))}
     return header, [*rows, ["Total", *(sums.get(k, "") for k in range(1, len(header)))]]
 
 

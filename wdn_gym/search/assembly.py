@@ -1,14 +1,16 @@
 """The parts that a search is given for its problem: a start, and an extension of its step if it needs one."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wdn_gym.errors import InputError
 from wdn_gym.heuristics.table import REHABILITATION
 from wdn_gym.problem.problem import Problem
+from wdn_gym.rehabilitation.close_calls import CloseCalls
 from wdn_gym.rehabilitation.extension import Rehabilitation
-from wdn_gym.search.sized_start import SizedStart
+from wdn_gym.search.sized_start import SizedStart, first_design
 
 if TYPE_CHECKING:
     from wdn_gym.search.core import Search
@@ -17,32 +19,21 @@ if TYPE_CHECKING:
 STARTS: dict[str, Callable[..., np.ndarray]] = {
     "largest": lambda problem, drawn: problem.n_options - 1,
     "random": lambda problem, drawn: drawn,
-    "sized": lambda problem, drawn: problem.existing if _works_outward(problem) else problem.n_options - 1,
+    "sized": lambda problem, drawn: problem.existing if _works_outward(problem) else first_design(problem),
 }
-
-
-class Extension(Protocol):
-    """What the loop calls besides its own kernels. `step.setup.Callbacks` says when."""
-
-    solves: np.ndarray  # [lane]: the scenarios that it has solved
-
-    def draft(self, lane: int, heuristic: int) -> None: ...
-
-    def forecast(self, lane: int, _: int) -> None: ...
-
-    def evaluate(self, lane: int, _: int) -> None: ...
-
-    def clear(self, lane: int) -> None: ...
-
-    def close(self) -> None: ...
 
 
 def _works_outward(problem: Problem) -> bool:
     return problem.is_rehabilitation and problem.existing is not None
 
 
-def extension_for(search: "Search") -> Extension | None:
+def extension_for(search: "Search") -> Rehabilitation | CloseCalls | None:
+    """What the loop calls besides its own kernels. `step.setup.Callbacks` says when."""
     problem = search.problem
+    if problem.equipment:
+        for name in (move for move in search.moves if move in REHABILITATION):
+            raise InputError(f"the heuristic {name!r} is for problems of pipes alone, and {problem.name} has more")
+        return CloseCalls(search.hydraulics, search.state, search.lanes) if problem.scenarios else None
     has_its_start = problem.is_rehabilitation and search.start == "sized"
     if problem.scenarios or has_its_start or any(move in REHABILITATION for move in search.moves):
         return Rehabilitation(search.hydraulics, search.state, search.offer_state, search.moves, search.lanes)

@@ -8,6 +8,7 @@ import numpy as np
 
 from wdn_gym.errors import InputError
 from wdn_gym.problem.meter import metered
+from wdn_gym.rehabilitation.extension import Rehabilitation
 from wdn_gym.step.offer_state import draft_of
 
 if TYPE_CHECKING:
@@ -22,14 +23,16 @@ def callbacks_of(search: "Search") -> dict[str, Callable[[int, int], None]]:
     if callable(search.acceptance):
         callbacks["accept"] = partial(_accept, search, search.acceptance)
     if search.extension:
-        callbacks |= {"forecast": search.extension.forecast, "evaluate": search.extension.evaluate}
+        callbacks["evaluate"] = search.extension.evaluate
+    if isinstance(search.extension, Rehabilitation):
+        callbacks["forecast"] = search.extension.forecast
     return callbacks
 
 
 def _draft(search: "Search", lane: int, number: int) -> None:
     heuristic = search.moves[number]
     if isinstance(heuristic, str):
-        assert search.extension
+        assert isinstance(search.extension, Rehabilitation)
         return search.extension.draft(lane, number)
     draft = draft_of(search.state, search.offer_state, lane, number)[0][: len(search.problem.decisions)]
     design = draft.astype(np.int64)

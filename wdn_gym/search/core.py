@@ -17,10 +17,11 @@ from wdn_gym.compiled.threads import cores, side_by_side
 from wdn_gym.epanet.units import METRES
 from wdn_gym.errors import InputError, one_of, whole_number
 from wdn_gym.heuristics import table
+from wdn_gym.heuristics.balance import fit_shape
 from wdn_gym.heuristics.response import pattern_of
 from wdn_gym.heuristics.supply_tree import LEVELS
 from wdn_gym.hydraulics.block import CURRENT
-from wdn_gym.hydraulics.engine import Engine, Solution
+from wdn_gym.hydraulics.engine import Engine, Solution, capital_costs
 from wdn_gym.problem.problem import Problem
 from wdn_gym.search import assembly
 from wdn_gym.search.callbacks import callbacks_of
@@ -74,7 +75,7 @@ class Search:
         self.start = one_of("start", start, assembly.STARTS)
         self.threads = cores() if threads is None else whole_number("threads", threads, 1)
         self.moves = table.resolve(heuristics)
-        self.move_records = table.as_records(self.moves)
+        self.move_records = table.as_records(self.moves, problem)
         self.heuristics = tuple(map(table.name_of, self.moves))
         self.acceptance = acceptance
         self.rule = rule_of(acceptance)
@@ -87,9 +88,12 @@ class Search:
         self.hydraulics.stop_at_failure()
         shape = self.hydraulics.blocks.loaded.shape
         remembers = offers or getattr(self.rule, "memory", False)
-        self.state = new_state(
-            shape, len(self.moves), len(self.features), history_length(self.rule, problem), remembers
+        history = history_length(self.rule, problem)
+        is_fitted = problem.equipment.schedules and (
+            offers or start == "sized" or self.move_records["moves_equipment"].any()
         )
+        fitted = fit_shape(problem) if is_fitted else (0, 0)
+        self.state = new_state(shape, len(self.moves), len(self.features), history, remembers, fitted)
         self.state.observations[:] = [constants_of(problem).get(name, 0) for name in self.features]
         self.offer_state = new_offers(pattern_of(problem), shape, len(self.moves)) if offers else None
         self.extension = assembly.extension_for(self)
@@ -147,7 +151,7 @@ class Search:
         self.designs("trial")[lane] = first
         self.designs("best")[lane] = first
         self.state.designs.pool[lane, :, : len(options)] = drawn[1:]
-        self.live.points.trial.cost[lane] = self.hydraulics.costs(first)
+        self.live.points.trial.cost[lane] = capital_costs(self.problem, first)
 
     def step(self, choice: Choice) -> None:
         """Carry out a choice in every lane that has budget left."""
@@ -208,7 +212,9 @@ class Search:
         callbacks = Callbacks(**{name: id(function) for name, function in self.callbacks.items()})
         return Setup(
             rule=self.rule_record,
-            moves=new_moves(self.hydraulics, self.state, self.move_records, callbacks, levels),
+            moves=new_moves(
+                self.hydraulics, self.state, self.move_records, callbacks, levels, self.offer_state is not None
+            ),
             callbacks=callbacks,
             columns=self._columns,
             reward=self._reward,

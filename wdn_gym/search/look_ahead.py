@@ -14,7 +14,9 @@ LEAST_BUDGET = 2_000  # With less, each trial should build on the last: looking 
 
 def can_look_ahead(search: Search) -> bool:
     """A long way down from any other start than the sized one needs every step in turn."""
-    is_compiled = search.engine == "fast" and not search.callbacks and not search.offer_state
+    is_compiled = (
+        search.engine == "fast" and not search.callbacks and not search.offer_state and not search.problem.equipment
+    )
     return is_compiled and isinstance(search.rule, Anneal) and search.start == "sized" and search.budget >= LEAST_BUDGET
 
 

@@ -1,5 +1,8 @@
 """The sized start: rounds of solving a design and resizing every pipe, down from the largest sizes.
 
+Over a period, rounds that size the pipes for a gradient come before those.
+Where pumps are scheduled, rounds of `replan` come first of all, and follow each sizing.
+
 Its settings are part of the dynamics of the environments. docs/methods.md says how they were chosen.
 """
 
@@ -11,11 +14,16 @@ import numpy as np
 
 from wdn_gym.compiled.jit import bound
 from wdn_gym.compiled.simd import WIDTH
+from wdn_gym.heuristics.balance import new_forecaster
 from wdn_gym.heuristics.construction import MOST_REACH, ROUND, new_prices, new_workspace, resize_all
+from wdn_gym.heuristics.gradient import sized_for
 from wdn_gym.heuristics.guide import guide_of
 from wdn_gym.heuristics.response import pattern_of
+from wdn_gym.heuristics.routine import equipment_move
+from wdn_gym.heuristics.table import NAMES
 from wdn_gym.hydraulics.block import CURRENT
 from wdn_gym.hydraulics.engine import model_of
+from wdn_gym.problem.problem import Problem
 from wdn_gym.step.penalty import LEAST_WEIGHT, MOST_WEIGHT
 from wdn_gym.step.trial import impose_trials
 
@@ -29,6 +37,8 @@ _NOISE = 0.3  # The deviation of the logarithm of each pipe's costs. It fades as
 _WEIGHT = 2.0  # The penalty's first price, over the highest shadow price.
 _ASCENTS = 15  # `construction.ROUND` explains this, and the other settings of a round.
 _SOFTNESS = 0.06
+_GRADIENTS = 2e-4 * 1.7 ** np.arange(8)  # Up to 8 m a kilometre.
+_PLANS, _PLANS_AFTER_A_PASS = 20, 4  # Rounds of planning the pumps' schedules.
 
 
 def _rounds_of_a_pass(options: int, budget: int) -> np.ndarray:
@@ -47,8 +57,26 @@ def _rounds_of_a_pass(options: int, budget: int) -> np.ndarray:
         for name, value in settings.items():
             kind[name] = value
     rounds = np.repeat(kinds, [count for count, _ in phases])
-    kept = min(max(budget // 2 - 2, 0), len(rounds))
+    kept = min(max(budget // 2 - 2, 0), len(rounds) if options else 0)
     return rounds[np.linspace(len(rounds) - 1, 0, kept).round().astype(int)[::-1]]
+
+
+def widest_pipes(problem: Problem) -> np.ndarray:
+    """Every pipe at its largest and every scheduled pump running all day, with no pump or tank bought."""
+    is_plant = np.array([decision.kind not in ("pipe", "hour") for decision in problem.decisions])
+    return np.where(is_plant, 0, problem.n_options - 1)
+
+
+def first_design(problem: Problem) -> np.ndarray:
+    """On a user's network, the pipes as they stand, each rounded up to a size that can be laid."""
+    design = widest_pipes(problem)
+    links = problem.network.links
+    for number, decision in enumerate(problem.pipe_decisions if problem.is_own else ()):
+        own = links[[part.link for part in decision.parts]]
+        least = own["diameter"].max() * (1 - 1e-6) * own["open"].any()
+        will_do = (option.action == "leave" or option.diameter >= least for option in decision.options)
+        design[number] = next((k for k, does in enumerate(will_do) if does), design[number])
+    return design
 
 
 class SizedStart:
@@ -58,7 +86,8 @@ class SizedStart:
         problem = search.problem
         self._search = search
         self._lanes = np.array(lanes)
-        self._largest = problem.n_options - 1
+        self._is_pipe = np.arange(len(problem.decisions)) < len(problem.pipe_decisions)
+        self._most_options = problem.n_options[: len(problem.pipe_decisions)].max(initial=0)
         self._model = model_of(problem)
         self._pattern = pattern_of(problem)
         self._prices = {0: new_prices(self._pattern, len(problem.cases))}
@@ -67,24 +96,33 @@ class SizedStart:
         self._resize = bound(resize_all, fixed, *self._arguments(0, np.zeros(1), np.zeros(1, ROUND)))
         solutions = search.hydraulics.blocks.solutions[0]
         self._impose = bound(impose_trials, (self._model.cost, solutions, search.state, self._lanes))
+        self._replan = None
+        if problem.equipment.schedules:
+            work = new_forecaster(problem, search.state.fits, search.state.seen)
+            self._replan = bound(equipment_move, (work,), *self._of_replan(0))
 
     def rounds(self, budget: Callable[[], int]) -> Iterator[None]:
         """Yields whenever the lanes have a design to be evaluated. The last is each lane's best so far."""
         problem = self._search.problem
         best = self._search.designs()
-        rounds = _rounds_of_a_pass(problem.n_options.max(), budget())
-        if problem.is_own and problem.existing is not None:
-            self._try(problem.existing)
-            yield
-            self._try(self._largest)
+        rounds = _rounds_of_a_pass(self._most_options, budget())
+        yield from self._plan(min(_PLANS, budget() // 8))
+        if problem.is_own and self._most_options:
+            self._try(self._widest())
             yield
         if not len(rounds):
             return
+        if not problem.steady and budget() >= 10 * len(_GRADIENTS):
+            yield from self._size_by_gradients()
+            self._try(self._widest())
+            yield
         yield from self._pass(rounds)
         for passes in range(1, _MOST_PASSES):
             if (passes + 1) * (len(rounds) + 1) > _SHARE * budget():
                 break
-            self._try(self._largest if passes % 2 else np.minimum(best[self._lanes] + _KICK, self._largest))
+            self._try(
+                self._widest() if passes % 2 else np.minimum(best[self._lanes] + _KICK * self._is_pipe, self._widest())
+            )
             yield
             yield from self._pass(rounds)
         weights = self._weights()
@@ -94,17 +132,71 @@ class SizedStart:
 
     def one_pass(self, budget: int) -> Iterator[None]:
         """As `rounds`, for a restart. It stays where its pass ends, so that restarts differ."""
-        self._try(self._largest)
+        self._try(self._widest() if self._most_options else widest_pipes(self._search.problem))
         yield
-        yield from self._pass(_rounds_of_a_pass(self._search.problem.n_options.max(), budget))
-        self._hand_over(self._weights())
+        yield from self._pass(_rounds_of_a_pass(self._most_options, budget))
+        self._hand_over(self._weights() if self._most_options else self._search.live.penalty.weight[self._lanes])
+
+    def _widest(self) -> np.ndarray:
+        """Each lane's best design, with every pipe at its largest."""
+        return np.where(self._is_pipe, self._search.problem.n_options - 1, self._search.designs()[self._lanes])
+
+    def _size_by_gradients(self) -> Iterator[None]:
+        """Each round sizes the pipes at the flows of the last, for a steeper gradient."""
+        search = self._search
+        for gradient in _GRADIENTS:
+            for lane in self._lanes.tolist():
+                own = gradient * math.exp(search.rng(lane).normal(0, _NOISE))
+                search.designs("trial")[lane] = search.designs("current")[lane]
+                search.designs("trial")[lane, self._is_pipe] = sized_for(
+                    search.problem, own, self._solutions(lane)[..., lane % WIDTH]
+                )
+            self._impose()
+            yield
+            if self._replan:
+                yield from self._plan_once()
+
+    def _plan(self, rounds: int) -> Iterator[None]:
+        """Replan the schedules so many times, and end at each lane's best design."""
+        if not self._replan or not rounds:
+            return
+        for _ in range(rounds):
+            yield from self._plan_once()
+        self._try(self._search.designs()[self._lanes])
+        yield
+
+    def _plan_once(self) -> Iterator[None]:
+        assert self._replan
+        state = self._search.state
+        for lane in self._lanes.tolist():
+            state.designs.trial[lane] = state.designs.current[lane]
+            self._replan(*self._of_replan(lane))
+            state.lanes["statistics"]["forecasts"][lane] += state.lanes["draft"]["forecasts"][lane]
+        self._impose()
+        yield
+
+    def _of_replan(self, lane: int) -> tuple:
+        state = self._search.state
+        own = state.lanes[lane]
+        own["draft"]["forecasts"] = 0
+        designs = state.designs.trial[lane], state.designs.current[lane]
+        solved = self._solutions(lane), lane % WIDTH
+        return (
+            NAMES.index("replan"),
+            lane,
+            *designs,
+            *solved,
+            own["random"],
+            own["draft"],
+            own["points"]["current"]["energy_cost"],
+        )
 
     def _try(self, designs: np.ndarray) -> None:
         self._search.designs("trial")[self._lanes] = designs
         self._impose()
 
     def _pass(self, rounds: np.ndarray) -> Iterator[None]:
-        noise = {lane: self._search.rng(lane).normal(0, _NOISE, len(self._largest)) for lane in self._lanes.tolist()}
+        noise = {lane: self._search.rng(lane).normal(0, _NOISE, len(self._is_pipe)) for lane in self._lanes.tolist()}
         for lane in noise:
             self._begin_pass(lane)
         for number in range(len(rounds)):
@@ -113,6 +205,8 @@ class SizedStart:
                 self._resize_lane(lane, fading * noise[lane], rounds[number : number + 1])
             self._impose()
             yield
+        for _ in range(_PLANS_AFTER_A_PASS if self._replan and len(rounds) else 0):
+            yield from self._plan_once()
 
     def _hand_over(self, weights: np.ndarray) -> None:
         """Have the rule begin from the sized design, and an adaptive penalty from the shadow prices."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from wdn_gym.formulation.specification import Specification
+from wdn_gym.heuristics.table import reach_of
 
 MIX = {
     "step_one": 0.51,
@@ -21,6 +22,27 @@ MIX = {
     "reroute": 2.13,
 }
 REHABILITATION_MIX = {"mend": 1.0, "forgo": 10.0, "invest": 10.0, "rebuild": 3.0, "bypass": 2.0, "throttle": 4.0}
+EQUIPMENT_MIX = {
+    "move_edge": 1.0,
+    "shift_spell": 1.0,
+    "move_hour": 1.0,
+    "trade_hours": 0.5,
+    "new_spell": 0.5,
+    "off_peak": 1.0,
+    "top_up": 1.0,
+    "adjust": 20.0,
+    "replan": 0.5,
+    "change_pump": 5.0,
+    "change_tank": 5.0,
+    "place_tank": 5.0,
+}
+
+
+def equipment_heuristics(problem: Specification) -> list[str]:
+    """Those that have something to move."""
+    blind_of_pipes = ("step_one", "step_some", "change_one", "extreme")
+    names = [name for name in (*MIX, *EQUIPMENT_MIX) if problem.pipe_decisions or name not in blind_of_pipes]
+    return [name for name in names if reach_of(name, problem).any()]
 
 
 def rehabilitation_heuristics(problem: Specification) -> list[str]:
@@ -35,4 +57,4 @@ def rehabilitation_heuristics(problem: Specification) -> list[str]:
 def mix_for(heuristics: tuple[str, ...]) -> np.ndarray:
     """The tuned weights. A heuristic that they do not cover gets their median."""
     usual = float(np.median(list(MIX.values())))
-    return np.array([(MIX | REHABILITATION_MIX).get(name, usual) for name in heuristics])
+    return np.array([(MIX | REHABILITATION_MIX | EQUIPMENT_MIX).get(name, usual) for name in heuristics])

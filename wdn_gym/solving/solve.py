@@ -25,7 +25,7 @@ from wdn_gym.solving.lookup import method_for
 from wdn_gym.solving.method import Method
 from wdn_gym.solving.runs import Run, Runner, costs_least
 from wdn_gym.solving.unmendable import Unmendable, nothing_is_left, repaired, set_aside
-from wdn_gym.solving.verify import candidates_of, first_feasible
+from wdn_gym.solving.verify import candidates_of, cheapest_first, first_feasible
 
 _LARGE = 400  # Links. From about here `pretrained` wins at equal time on the fast engine too, in steady state.
 _REPAIR = 30  # Evaluations by EPANET, where it fails a design that the fast engine passes.
@@ -73,7 +73,7 @@ def solve(
     """The best design that a method finds. The result's `evaluations` and `seconds` are those of all its runs.
 
     The default method is `pretrained` where it wins at equal time: on EPANET, or in steady state with 400 links or
-    more. Elsewhere it is `anneal`, and so it is for rehabilitation.
+    more. Elsewhere it is `anneal`, and so it is for rehabilitation and where pumps or tanks are decided.
     On a user's network, the result is never worse than the pipes as they stand.
 
     Each run has a `budget` of evaluations, by default the problem's, and there is one. With `seconds` the clock
@@ -98,7 +98,7 @@ def solve(
     meets_the_rest = verdict.result.feasible
     gives_up = not meets_the_rest and nothing_is_left(problem, rest, engine)
     if unmendable:
-        verdict = verdict_on(problem, np.array(problem.existing) if gives_up else verdict.result.design)
+        verdict = verdict_on(problem, np.array(problem.existing) if gives_up else verdict.design)
 
     cost_without_rules = None
     cost = verdict.result.cost
@@ -111,7 +111,7 @@ def solve(
         searches += [each.search for each in free]
         took += max(each.seconds for each in free)
 
-    found = runner.result(lane, label_of(method), verdict.result)
+    found = runner.result(lane, label_of(method), replace(verdict.result, design=verdict.design))
     trace = replace(found.trace, solves=sum(int(search.solves.sum()) for search in searches))
     found = replace(found, evaluations=sum(int(s.evaluations.sum()) for s in searches), seconds=took, trace=trace)
     return Answer(*vars(found).values(), verdict, unmendable, rest, meets_the_rest, gives_up, cost_without_rules)  # type: ignore[call-arg]
@@ -120,7 +120,7 @@ def solve(
 def _default_method(problem: Problem, engine: str) -> str:
     is_fast = resolve(problem, engine) == "fast"
     suits_anneal = is_fast and (len(problem.network.links) < _LARGE or needs_a_run(problem))
-    return "anneal" if problem.is_rehabilitation or suits_anneal else "pretrained"
+    return "anneal" if problem.is_rehabilitation or problem.equipment or suits_anneal else "pretrained"
 
 
 def _run(
@@ -135,7 +135,7 @@ def _run(
 ) -> list[Runner]:
     """One search whose threads take blocks of lanes or, where blocks gain nothing, a search for each core."""
     chosen = method_for(method, problem)
-    in_blocks = resolve(problem, options["engine"]) == "fast" and not problem.is_rehabilitation
+    in_blocks = resolve(problem, options["engine"]) == "fast" and not (problem.is_rehabilitation or problem.scenarios)
     if chosen.one_lane:
         in_blocks, runs = False, runs or 1
         seconds = seconds and seconds / runs
@@ -179,9 +179,8 @@ def _candidates(search: Search, lane: int, searches: list[Search]) -> Iterator[n
     if not best.feasible:
         return
     others = list(own) + [d for s in searches for d in s.designs()[s.scores()[1] == 0] if (d != best.design).any()]
-    if search.engine == "fast" and (problem.is_rehabilitation or needs_a_run(problem)):
+    if search.engine == "fast" and (problem.is_rehabilitation or needs_a_run(problem)) and not problem.equipment:
         searches.append(repaired(problem, "epanet", _REPAIR, best.design))
         others.append(searches[-1].designs()[0])
-    yield from sorted(
-        others + ([] if existing is None else [existing]), key=lambda d: float(search.hydraulics.costs(d))
-    )
+    others += [] if existing is None else [existing]
+    yield from cheapest_first(search, np.array(others, np.int64).reshape(-1, len(best.design)))

@@ -5,13 +5,28 @@ solutions. An earlier best design then stands in.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from wdn_gym.hydraulics.block import PERIODS
+from wdn_gym.hydraulics.engine import Engine, capital_costs
 from wdn_gym.search.core import Search
 
 Verified = TypeVar("Verified", bound=Any)  # Anything with a `violation`.
+
+
+def cheapest_first(search: Search, designs: np.ndarray) -> np.ndarray:
+    """Where energy has a price, that takes a solution of each."""
+    problem = search.problem
+    if problem.pricing:
+        engine = Engine(replace(problem, scenarios=None), search.engine)
+        engine.blocks.terms[:, PERIODS] = 1
+        costs = engine.costs(designs, engine.score(designs))
+    else:
+        costs = capital_costs(problem, designs)
+    return designs[costs.argsort(kind="stable")]
 
 
 def candidates_of(search: Search, lane: int) -> Iterator[np.ndarray]:
@@ -21,7 +36,7 @@ def candidates_of(search: Search, lane: int) -> Iterator[np.ndarray]:
         rows = search.state.designs.former[lane, :, :filled, : len(search.problem.decisions)]
         former = np.unique(np.concatenate(rows), axis=0).astype(np.int64)
         former = former[(former != search.designs()[lane]).any(axis=1)]
-        yield from former[search.hydraulics.costs(former).argsort(kind="stable")]
+        yield from cheapest_first(search, former)
 
 
 def first_feasible(results: Iterable[Verified]) -> Verified:

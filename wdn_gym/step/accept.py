@@ -114,6 +114,7 @@ def _make_tie_exact(trial: np.void, known: np.void) -> None:
         and _is_near(trial["resilience"], known["resilience"], _SAME_RESILIENCE)
     ):
         trial["cost"] = known["cost"]
+        trial["energy_cost"] = known["energy_cost"]
         trial["violation"] = known["violation"]
         trial["resilience"] = known["resilience"]
 

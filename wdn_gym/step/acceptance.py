@@ -184,7 +184,7 @@ LIMITS: dict[type[Rule], Callable[..., float]] = {
     Anneal: _anneal_limit,
 }
 draw_limit = switch(list(LIMITS.values()), LimitParts)
-# The last three were tuned on generated networks. Environments have them by default, so better ones need new names.
+# The last four were tuned on generated networks. Environments have them by default, so better ones need new names.
 PRESETS: dict[str, Rule] = {
     "all": AllMoves(),
     "improving": Improving(),
@@ -197,6 +197,7 @@ PRESETS: dict[str, Rule] = {
     "paced": Anneal(
         hot=0.5, cold=0.007, memory=True, follow_ups=2, retreat=1000, penalty=Penalty(rise=0.002, fall=2.5, pace=25)
     ),
+    "pumping": Anneal(hot=1.0, cold=0.03, memory=True, follow_ups=2, retreat=200, penalty=Penalty(rise=0.002, pace=25)),
     "mending": Anneal(hot=0.15, cold=0.007, memory=True, retreat=50, penalty=Penalty(rise=0.002, fall=0.3, pace=25)),
 }
 

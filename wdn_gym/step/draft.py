@@ -15,12 +15,12 @@ from wdn_gym.compiled.routines import run
 from wdn_gym.compiled.simd import CHUNK, count_of, differing, keep_rolled, lowest_bit
 from wdn_gym.heuristics.table import BlindParts, apply_blind
 from wdn_gym.hydraulics.model import Model
+from wdn_gym.hydraulics.schedules import limit_starts
 from wdn_gym.hydraulics.tapers import enforce
-from wdn_gym.step.memory import key_of, known_violation
+from wdn_gym.step.memory import key_of, known_violation, least_cost
 from wdn_gym.step.setup import Moves
 from wdn_gym.step.state import Mode, copy_design
 
-MOST_EFFORT = 40  # Draws, after which a move is evaluated whatever it is.
 _SHORTFALL_PRICE = 3.0  # In a tree, one junction's shortfall stands for its neighbours' too.
 
 
@@ -80,6 +80,7 @@ def reprice(costs: np.ndarray, basis: Basis, draft: Draft) -> bool:
             if len(basis.memory):
                 key ^= key_of(decision, new) ^ key_of(decision, old)
     draft.point["cost"] = cost
+    draft.point["energy_cost"] = basis.point["energy_cost"]
     draft.point["key"] = key
     return any_changed
 
@@ -91,7 +92,7 @@ def passes_screen(costs: np.ndarray, basis: Basis, draft: Draft) -> bool:
     if not basis.screens:
         return True
     limit = basis.acceptance["limit"]
-    least = draft.point["cost"] - abs(basis.penalty["bonus"])
+    least = least_cost(basis.memory, draft.point) - abs(basis.penalty["bonus"])
     if not changed or least > limit:
         return False
     return least + basis.penalty["price"] * known_violation(basis.memory, draft.point["key"]) <= limit
@@ -111,6 +112,15 @@ def guide_draft(
     price = shortfall_price(model.shape[0], basis.penalty)
     temperature = basis.acceptance["temperature"]
     run(moves.guided_move, (row, draft.design, solutions, slot, random, draft.record, price, temperature))
+
+
+@expanded
+def _move_equipment(moves: Moves, basis: Basis, row: int, random: np.void, draft: Draft) -> None:
+    energy_cost = basis.point["energy_cost"]
+    run(
+        moves.equipment_move,
+        (row, basis.lane, draft.design, basis.design, basis.solutions, basis.slot, random, draft.record, energy_cost),
+    )
 
 
 @inline
@@ -134,6 +144,7 @@ def draft_move(model: Model, moves: Moves, basis: Basis, selection: Selection, r
     """Draw moves until one passes the screen. False if the draft's effort is spent first: it is then the last."""
     record = draft.record
     record["place"] = 0
+    record["forecasts"] = 0
     record["target"] = selection.target
     while True:
         if record["place"] == 0:
@@ -144,6 +155,10 @@ def draft_move(model: Model, moves: Moves, basis: Basis, selection: Selection, r
         record["effort"] += heuristic["effort"]
         if heuristic["in_python"]:
             call_python(moves.callbacks.draft, basis.lane, record["heuristic"])
+        elif heuristic["is_idle"]:
+            pass
+        elif heuristic["moves_equipment"]:
+            _move_equipment(moves, basis, heuristic["row"], random, draft)
         elif heuristic["reads_solution"]:
             guide_draft(model, moves, basis, heuristic["row"], basis.solutions, basis.slot, random, draft)
         else:
@@ -156,6 +171,8 @@ def draft_move(model: Model, moves: Moves, basis: Basis, selection: Selection, r
                 continue
         if model.tapers.apply:
             enforce(model.tapers, model.n_options, draft.design, basis.design)
+        if len(model.fittings.schedules):
+            limit_starts(model.fittings.schedules, draft.design, basis.design)
         if passes_screen(model.cost, basis, draft):
             return True
         if record["effort"] >= selection.most_effort:

@@ -2,16 +2,15 @@
 
 import math
 
-import numpy as np
-
 from wdn_gym.compiled.callbacks import call_python
 from wdn_gym.compiled.jit import inline, kernel
+from wdn_gym.compiled.routines import run
 from wdn_gym.compiled.simd import WIDTH, has
-from wdn_gym.hydraulics.block import HELD, RESILIENCE, TRIAL, VIOLATION, copy_solution
+from wdn_gym.hydraulics.block import ENERGY_COST, HELD, RESILIENCE, TRIAL, VIOLATION, copy_solution
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
-from wdn_gym.step.periods import ask_for_periods, learn_periods, may_be_best
+from wdn_gym.step.periods import ask_for_periods, ask_while_cheaper, learn_periods, may_be_best
 from wdn_gym.step.setup import Setup
-from wdn_gym.step.state import Stage, State
+from wdn_gym.step.state import Stage, State, set_energy_cost
 
 
 @inline
@@ -32,6 +31,8 @@ def _solve(worker: Worker, setup: Setup, state: State, block: int, waiting: int,
         if shape["periods"] > 1:  # With scenarios, the long run waits until a trial has passed those.
             is_due = may_be_best(lane, lane["points"]["trial"]["cost"]) and not shape["has_scenarios"]
             ask_for_periods(lane, terms, slot, is_due)
+            if shape["priced"] and not shape["has_scenarios"]:
+                ask_while_cheaper(lane, lane["points"]["trial"], terms, slot)
     copy_solution(worker.blocks.solutions[block], TRIAL, HELD, resting)
     measured = setup.rule[0]["bonus"] != 0
     solved = evaluate_block(worker, block, state.designs.trial, waiting, cold, impatient & waiting, measured)
@@ -43,7 +44,14 @@ def _solve(worker: Worker, setup: Setup, state: State, block: int, waiting: int,
 
 
 @inline
-def _take_scores(setup: Setup, scores: np.ndarray, lane: np.void, index: int) -> None:
+def _take_scores(worker: Worker, setup: Setup, state: State, index: int) -> None:
+    lane = state.lanes[index]
+    scores = worker.blocks.scores[index // WIDTH]
+    if worker.model.shape[0]["priced"]:
+        set_energy_cost(lane["points"]["trial"], scores[ENERGY_COST, index % WIDTH])
+    if state.fits.shape[1]:
+        solutions = worker.blocks.solutions[index // WIDTH, TRIAL]
+        run(setup.moves.calibrate, (index, state.designs.trial[index], solutions, index % WIDTH))
     lane["points"]["trial"]["violation"] = scores[VIOLATION, index % WIDTH]
     lane["points"]["trial"]["resilience"] = scores[RESILIENCE, index % WIDTH]
     if setup.callbacks.evaluate:
@@ -68,7 +76,7 @@ def evaluate_trials(worker: Worker, setup: Setup, state: State, block: int) -> b
     solved = _solve(worker, setup, state, block, ready | imposed, imposed)
     for slot in range(WIDTH):
         if has(solved, slot):
-            _take_scores(setup, worker.blocks.scores[block], state.lanes[first + slot], first + slot)
+            _take_scores(worker, setup, state, first + slot)
     if setup.callbacks.accept:
         for slot in range(WIDTH):
             if has(solved & ready, slot):

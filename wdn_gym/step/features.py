@@ -13,9 +13,8 @@ import numpy as np
 
 from wdn_gym.compiled.jit import inline
 from wdn_gym.problem.problem import Problem
-from wdn_gym.step.draft import MOST_EFFORT
 from wdn_gym.step.penalty import objective
-from wdn_gym.step.state import Outcome, cooling_length, cooling_spent
+from wdn_gym.step.state import MOST_EFFORT, Outcome, cooling_length, cooling_spent
 
 
 class Scope(Enum):
@@ -201,7 +200,7 @@ def _sources(problem: Problem) -> float:
 
 
 def _expansion(problem: Problem) -> float:
-    return float(np.mean([decision.options[0].action != "lay" for decision in problem.decisions]))
+    return sum(decision.options[0].action != "lay" for decision in problem.pipe_decisions) / len(problem.decisions)
 
 
 def _velocity_limit(problem: Problem) -> float:

@@ -33,6 +33,8 @@ def _push(
         while changed:
             decision = chunk * CHUNK + lowest_bit(changed)
             changed &= changed - 1
+            if decision >= len(guide.options):
+                break
             index = guide.arc_of_decision[decision]
             sizes = guide.sizes[decision]
             push = push_of(arcs[index], sizes[base[decision]], sizes[design[decision]], guide.power)
@@ -88,6 +90,8 @@ def _correct_resized(
         while changed:
             decision = chunk * CHUNK + lowest_bit(changed)
             changed &= changed - 1
+            if decision >= len(guide.options):
+                break
             arc = arcs[guide.arc_of_decision[decision]]
             place = work.pattern.places[guide.arc_of_decision[decision]]
             more_drop = work.rises[place["upper"], slot] - work.rises[place["lower"], slot]

@@ -1,4 +1,4 @@
-"""A lane's memory of the violations of designs that it has solved, kept by a hash of the design."""
+"""A lane's memory of the violations and costs of energy of designs that it has solved, kept by a hash of the design."""
 
 import numpy as np
 
@@ -29,6 +29,7 @@ def remember(memory: np.ndarray, point: np.void) -> None:
         entry = _entry(memory, point["key"])
         entry["tag"] = _tag(point["key"])
         entry["violation"] = min(point["violation"], 1e30)
+        entry["energy_cost"] = point["energy_cost"]
 
 
 @inline
@@ -40,3 +41,16 @@ def is_known(memory: np.ndarray, key: np.uint64) -> bool:
 def known_violation(memory: np.ndarray, key: np.uint64) -> float:
     """0 for a design that is not remembered."""
     return _entry(memory, key)["violation"] if is_known(memory, key) else 0.0
+
+
+@inline
+def known_energy_cost(memory: np.ndarray, key: np.uint64) -> float:
+    return _entry(memory, key)["energy_cost"] if is_known(memory, key) else 0.0
+
+
+@inline
+def least_cost(memory: np.ndarray, point: np.void) -> float:
+    """That a draft can turn out to have. Any change may save energy, so only what is remembered of that counts."""
+    if point["energy_cost"] == 0:
+        return point["cost"]
+    return point["cost"] - point["energy_cost"] + known_energy_cost(memory, point["key"])

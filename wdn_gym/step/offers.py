@@ -6,6 +6,7 @@ import numpy as np
 
 from wdn_gym.compiled.callbacks import call_python
 from wdn_gym.compiled.jit import expanded, inline
+from wdn_gym.compiled.routines import run
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.heuristics.guide import Guide, reading_of, tightest_case
 from wdn_gym.heuristics.response import Response, find_response, response_of
@@ -15,14 +16,14 @@ from wdn_gym.hydraulics.model import Model
 from wdn_gym.step.draft import Basis, Draft, Selection, draft_move, reprice
 from wdn_gym.step.features import squash
 from wdn_gym.step.forecast import forecast
-from wdn_gym.step.memory import is_known, known_violation
+from wdn_gym.step.memory import is_known, known_energy_cost, known_violation, least_cost
 from wdn_gym.step.observe import observe
 from wdn_gym.step.offer_features import describe
 from wdn_gym.step.offer_state import Call, Offers, Workspace
 from wdn_gym.step.penalty import price_of
 from wdn_gym.step.scorer import pick
-from wdn_gym.step.setup import Setup
-from wdn_gym.step.state import Mode, Outcome, Stage, State, copy_design, copy_point
+from wdn_gym.step.setup import Moves, Setup
+from wdn_gym.step.state import Mode, Outcome, Stage, State, copy_design, copy_point, set_energy_cost
 from wdn_gym.step.trial import basis_of, follow_up, must_retreat, set_limit
 from wdn_gym.step.ventures import NONE, best_venture, count_failures, first_call, fresh_call
 
@@ -49,7 +50,9 @@ def _open(shape: np.void, rule: np.void, lane: np.void, history: np.ndarray, rou
 def _screen(costs: np.ndarray, basis: Basis, draft: Draft, offer: np.void) -> None:
     """Mask an offer that changes nothing or that its cost alone rules out, and clear its forecast."""
     changed = reprice(costs, basis, draft)
-    offer["allowed"] = changed and draft.point["cost"] - abs(basis.penalty["bonus"]) <= basis.acceptance["limit"]
+    offer["allowed"] = (
+        changed and least_cost(basis.memory, draft.point) - abs(basis.penalty["bonus"]) <= basis.acceptance["limit"]
+    )
     offer["known"] = not changed or is_known(basis.memory, draft.point["key"])
     offer["point"]["violation"] = basis.point["violation"]
     offer["pipes"] = 0
@@ -91,6 +94,7 @@ def _draft_each(model: Model, setup: Setup, solutions: np.ndarray, state: State,
         elif not offer["follows_up"]:
             selection = Selection(Mode.HOLD.value, number, state.weights[index], state.chains[index], DRAWS, -1)
             draft_move(model, setup.moves, basis, selection, lane["random"], draft)
+            lane["statistics"]["forecasts"] += draft.record["forecasts"]
         _screen(model.cost, basis, draft, offer)
 
 
@@ -130,6 +134,8 @@ def _forecast_from(
 ) -> bool:
     """Forecast the allowed offers that change one design. Returns whether `response` is now that design's."""
     shape = model.shape[0]
+    if not len(guide.options):
+        return responds
     reading = reading_of(model, solutions, tightest_case(shape, solutions, slot), slot)
     count = 0
     for number in range(len(records)):
@@ -147,7 +153,7 @@ def _forecast_from(
 
 
 @expanded
-def _forecast_all(model: Model, guide: Guide, solutions: np.ndarray, state: State, offers: Offers, index: int) -> None:
+def _forecast_all(model: Model, moves: Moves, solutions: np.ndarray, state: State, offers: Offers, index: int) -> None:
     """Forecast a lane's drafted offers, and see that at least one is allowed."""
     round_ = offers.rounds[index]
     points = state.lanes[index]["points"]
@@ -155,7 +161,7 @@ def _forecast_all(model: Model, guide: Guide, solutions: np.ndarray, state: Stat
     for follows_up in (False, True):
         responds = _forecast_from(
             model,
-            guide,
+            moves.guide,
             offers.work,
             response_of(offers.work.of_trial, 0) if follows_up else response_of(offers.responses, index),
             round_["responds"] and not follows_up,
@@ -169,11 +175,17 @@ def _forecast_all(model: Model, guide: Guide, solutions: np.ndarray, state: Stat
         )
         if not follows_up:
             round_["responds"] = responds
-    _finish(records, state.memory[index])
+    if state.fits.shape[1]:
+        current = state.designs.current[index]
+        run(
+            moves.forecast_schedules,
+            (index, current, solutions[CURRENT], index % WIDTH, records, offers.designs[index]),
+        )
+    _finish(records, state.memory[index], model.shape[0]["grain"])
 
 
 @inline
-def _finish(records: np.ndarray, memory: np.ndarray) -> None:
+def _finish(records: np.ndarray, memory: np.ndarray, grain: float) -> None:
     """What is remembered needs no forecast. If no offer is allowed, the cheapest is."""
     any_allowed = False
     cheapest = 0
@@ -181,6 +193,7 @@ def _finish(records: np.ndarray, memory: np.ndarray) -> None:
         point = records[number]["point"]
         if is_known(memory, point["key"]):
             point["violation"] = known_violation(memory, point["key"])
+            set_energy_cost(point, np.rint(known_energy_cost(memory, point["key"]) / grain) * grain)
         any_allowed = any_allowed or records[number]["allowed"]
         if point["cost"] < records[cheapest]["point"]["cost"]:
             cheapest = number
@@ -197,7 +210,7 @@ def describe_offers(
     lane["progress"]["stage"] = Stage.OFFERED
     if offers.rounds[index]["call"] != Call.ALL:
         return
-    _forecast_all(model, setup.moves.guide, solutions, state, offers, index)
+    _forecast_all(model, setup.moves, solutions, state, offers, index)
     if setup.callbacks.forecast:
         call_python(setup.callbacks.forecast, index, 0)
     observe(model, setup.columns, state, index)

@@ -10,7 +10,7 @@ import numpy as np
 
 from wdn_gym.compiled.jit import inline
 from wdn_gym.epanet.units import DAY
-from wdn_gym.hydraulics.block import FAILED_IN, PERIODS
+from wdn_gym.hydraulics.block import BEST_BELOW, FAILED_IN, PERIODS
 
 _MOST_FOR_ANY = 7 * DAY
 
@@ -19,6 +19,14 @@ _MOST_FOR_ANY = 7 * DAY
 def ask_for_periods(lane: np.void, terms: np.ndarray, slot: int, may_be_best: bool) -> None:
     terms[PERIODS, slot] = math.inf if may_be_best else max(lane["progress"]["periods"], 1)
     terms[FAILED_IN, slot] = 0
+
+
+@inline
+def ask_while_cheaper(lane: np.void, trial: np.void, terms: np.ndarray, slot: int) -> None:
+    """Where energy is priced, only the first period tells whether a trial may be the best."""
+    ask_for_periods(lane, terms, slot, False)
+    capital = trial["cost"] - trial["energy_cost"]
+    terms[BEST_BELOW, slot] = math.inf if may_be_best(lane, math.inf) else lane["points"]["best"]["cost"] - capital
 
 
 @inline

@@ -4,10 +4,13 @@ import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.routines import Routine
+from wdn_gym.heuristics.balance import calibrate, new_forecaster
 from wdn_gym.heuristics.guide import Guide, guide_of
-from wdn_gym.heuristics.routine import guided_move, new_mover
+from wdn_gym.heuristics.routine import equipment_move, guided_move, new_mover
 from wdn_gym.heuristics.supply_tree import Tree
 from wdn_gym.hydraulics.engine import Engine, model_of
+from wdn_gym.step.offer_state import OFFER
+from wdn_gym.step.schedule_forecast import forecast_schedules
 from wdn_gym.step.state import State
 
 
@@ -27,6 +30,9 @@ class Moves(Bundle):
     guide: Guide
     tree: Tree
     guided_move: Routine
+    equipment_move: Routine
+    calibrate: Routine
+    forecast_schedules: Routine
     callbacks: Callbacks
 
 
@@ -40,10 +46,50 @@ class Setup(Bundle):
     calls_python: bool  # If not, one lane may be a trial ahead of the next.
 
 
-def new_moves(engine: Engine, state: State, heuristics: np.ndarray, callbacks: Callbacks, levels: int) -> Moves:
+def new_moves(
+    engine: Engine, state: State, heuristics: np.ndarray, callbacks: Callbacks, levels: int, has_offers: bool
+) -> Moves:
     """With working arrays of their own. `levels` are those of head, in resizing a tree."""
     mover = new_mover(model_of(engine.problem), guide_of(engine.problem), levels)
     lane = state.lanes[0]
     example = 0, state.designs.trial[0], engine.blocks.solutions[0, 0], 0, lane["random"], lane["draft"], 0.0, 0.0
-    guided = Routine(guided_move, mover if heuristics["reads_solution"].any() else None, *example)
-    return Moves(heuristics, mover.guide, mover.tree, guided, callbacks)
+    in_use = heuristics[~heuristics["is_idle"]]
+    guided = Routine(guided_move, mover if in_use["reads_solution"].any() else None, *example)
+    return Moves(
+        heuristics, mover.guide, mover.tree, guided, *_of_equipment(engine, state, in_use, has_offers), callbacks
+    )
+
+
+def _of_equipment(
+    engine: Engine, state: State, heuristics: np.ndarray, has_offers: bool
+) -> tuple[Routine, Routine, Routine]:
+    moves = heuristics["moves_equipment"].any()
+    is_fitted = state.fits.shape[1] > 0
+    work = new_forecaster(engine.problem, state.fits, state.seen) if moves or is_fitted else None
+    lane, design, solutions = state.lanes[0], state.designs.trial[0], engine.blocks.solutions[0, 0]
+    return (
+        Routine(
+            equipment_move,
+            work if moves else None,
+            0,
+            0,
+            design,
+            design,
+            solutions,
+            0,
+            lane["random"],
+            lane["draft"],
+            0.0,
+        ),
+        Routine(calibrate, work if is_fitted else None, 0, design, solutions, 0),
+        Routine(
+            forecast_schedules,
+            work if is_fitted and has_offers else None,
+            0,
+            design,
+            solutions,
+            0,
+            np.zeros(1, OFFER),
+            state.designs.trial,
+        ),
+    )

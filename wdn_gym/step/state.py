@@ -8,11 +8,13 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.records import record
+from wdn_gym.heuristics.balance import SEEN
 
 POOL = 5  # Designs that a lane keeps for crossover.
 FORMER = 12  # Earlier bests that it keeps, of the late ones and of the early ones.
 MEMORY = 8192  # Designs whose violation a lane can remember.
 MAX_CHAIN = 16
+MOST_EFFORT = 40  # Draws, after which a move is evaluated whatever it is.
 PHASES = 20  # Parts of the budget over which the use of heuristics is tallied.
 MARKS = 100  # Points of a convergence curve.
 SHARES = np.linspace(0, 1, MARKS + 1)[1:] ** 2  # Of the budget, at those points.
@@ -50,7 +52,8 @@ class Stage(IntEnum):
 
 
 RANDOM = record(state="u8")
-POINT = record(cost="f8", violation="f8", resilience="f8", key="u8")  # The key is a hash of the design.
+# The cost includes that of energy, which until the design is solved is a forecast. The key is a hash of the design.
+POINT = record(cost="f8", energy_cost="f8", violation="f8", resilience="f8", key="u8")
 POINTS = record(
     current=POINT,
     trial=POINT,
@@ -83,6 +86,7 @@ DRAFT = record(
     target="i8",  # The decision that it starts from, or -1 for the heuristic's own choice.
     place="i8",  # How far along its chain it is.
     planned="f8",  # The violation, in feet, that resizing a tree expects at the flows that it assumed.
+    forecasts="i8",  # That its heuristics made of other designs.
 )
 ACCEPTANCE = record(
     limit="f8",  # The highest objective that will be accepted.
@@ -108,7 +112,7 @@ STATISTICS = record(
     feasible="f8",
     effort="f8",
     gaining="f8",
-    forecasts="i8",  # Of offers.
+    forecasts="i8",  # Of offers, and within heuristics.
     marks="i8",  # Points of the convergence curve that are filled in.
 )
 REWARD = record(
@@ -130,7 +134,7 @@ LANE = record(
 CHAIN_LINK = record(heuristic="i8", size="i8")
 TRACK_RECORD = record(accepted="f8", improved="f8", used_at="i8")  # One heuristic's, in one lane.
 CONTROLS = record(temperature="f8", weight="f8")
-REMEMBERED = record(tag="u4", violation="f4")
+REMEMBERED = record(tag="u4", violation="f4", energy_cost="f4")
 
 
 class DesignRows(NamedTuple):
@@ -160,11 +164,15 @@ class State(Bundle):
     chains: np.ndarray  # CHAIN_LINK [lane, MAX_CHAIN + 1], ended by the heuristic -1
     history: np.ndarray  # [lane, past]: objectives, for late acceptance
     memory: np.ndarray  # REMEMBERED [lane, entry]
+    fits: np.ndarray  # These two are as in `balance.Forecaster`.
+    seen: np.ndarray
     logs: Logs
     observations: np.ndarray  # [lane, feature]
 
 
-def new_state(shape: tuple[int, ...], heuristics: int, features: int, history: int, remembers: bool) -> State:
+def new_state(
+    shape: tuple[int, ...], heuristics: int, features: int, history: int, remembers: bool, fit_shape: tuple[int, int]
+) -> State:
     """`shape` is that of the lanes' designs, padding included."""
     lanes, width = shape
     rows = {name: np.zeros(shape, np.int16) for name in DesignRows._fields if name not in ("former", "pool")}
@@ -177,6 +185,8 @@ def new_state(shape: tuple[int, ...], heuristics: int, features: int, history: i
         chains=np.zeros((lanes, MAX_CHAIN + 1), CHAIN_LINK),
         history=np.zeros((lanes, history)),
         memory=np.zeros((lanes, MEMORY if remembers else 0), REMEMBERED),
+        fits=np.zeros((lanes, *fit_shape)),
+        seen=np.zeros((lanes, SEEN if fit_shape[0] else 0), np.uint64),
         logs=Logs(
             track_records=np.zeros((lanes, heuristics), TRACK_RECORD),
             curve=np.zeros((lanes, MARKS)),
@@ -189,7 +199,7 @@ def new_state(shape: tuple[int, ...], heuristics: int, features: int, history: i
 
 def clear_lane(state: State, index: int, budget: int, rule: np.void) -> None:
     """Ready a lane to have its first design solved."""
-    for array in (state.lanes, state.memory, *state.logs.parts().values()):
+    for array in (state.lanes, state.memory, state.fits, state.seen, *state.logs.parts().values()):
         array[index : index + 1].view(np.uint8)[:] = 0
     state.logs.curve[index] = np.inf
     lane = state.lanes[index]
@@ -236,6 +246,13 @@ def copy_design(target: np.ndarray, source: np.ndarray) -> None:
 @inline
 def copy_point(target: np.void, source: np.void) -> None:
     target["cost"] = source["cost"]
+    target["energy_cost"] = source["energy_cost"]
     target["violation"] = source["violation"]
     target["resilience"] = source["resilience"]
     target["key"] = source["key"]
+
+
+@inline
+def set_energy_cost(point: np.void, energy_cost: float) -> None:
+    point["cost"] += energy_cost - point["energy_cost"]
+    point["energy_cost"] = energy_cost

@@ -12,10 +12,10 @@ from wdn_gym.heuristics.table import TREE_EFFORT
 from wdn_gym.hydraulics.block import CURRENT, TRIAL
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.step.acceptance import LimitParts, draw_limit
-from wdn_gym.step.draft import MOST_EFFORT, Basis, Draft, Selection, draft_move, guide_draft, passes_screen, reprice
+from wdn_gym.step.draft import Basis, Draft, Selection, draft_move, guide_draft, passes_screen, reprice
 from wdn_gym.step.penalty import objective, price_of, scale_of
 from wdn_gym.step.setup import Moves, Setup
-from wdn_gym.step.state import Mode, Stage, State, cooling_length, cooling_spent, copy_design
+from wdn_gym.step.state import MOST_EFFORT, Mode, Stage, State, cooling_length, cooling_spent, copy_design
 
 
 @inline
@@ -120,6 +120,7 @@ def draft_trial(model: Model, setup: Setup, solutions: np.ndarray, state: State,
         proposal["mode"], proposal["chosen"], state.weights[index], state.chains[index], MOST_EFFORT, target
     )
     passed = draft_move(model, setup.moves, basis, selection, lane["random"], trial)
+    lane["statistics"]["forecasts"] += trial.record["forecasts"]
     if passed and setup.moves.heuristics[trial.record["heuristic"]]["followed_up"] and proposal["mode"] != Mode.GREEDY:
         proposal["follow_ups"] = rule["follow_ups"] + 1
 

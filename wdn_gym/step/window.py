@@ -17,15 +17,25 @@ from wdn_gym.compiled.jit import entry, expanded, inline, kernel
 from wdn_gym.compiled.records import apart, record
 from wdn_gym.compiled.simd import CHUNK, WIDTH, Vec, add, differing, lane_of, lowest_bit, splat, store
 from wdn_gym.heuristics.supply_tree import uproot
-from wdn_gym.hydraulics.block import ALLOWED, CURRENT, RESILIENCE, TRIAL, VIOLATION, set_laws
+from wdn_gym.hydraulics.block import ALLOWED, CURRENT, ENERGY_COST, RESILIENCE, TRIAL, VIOLATION, set_laws
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
 from wdn_gym.hydraulics.scores import violation
 from wdn_gym.step.accept import conclude, count
-from wdn_gym.step.draft import MOST_EFFORT, Basis, Draft, Selection, draft_move, reprice
+from wdn_gym.step.draft import Basis, Draft, Selection, draft_move, reprice
 from wdn_gym.step.penalty import objective, price_of
-from wdn_gym.step.periods import ask_for_periods, learn_periods, may_be_best
+from wdn_gym.step.periods import ask_for_periods, ask_while_cheaper, learn_periods, may_be_best
 from wdn_gym.step.setup import Setup
-from wdn_gym.step.state import DRAFT, POINT, Mode, State, copy_design, copy_point, designs_of
+from wdn_gym.step.state import (
+    DRAFT,
+    MOST_EFFORT,
+    POINT,
+    Mode,
+    State,
+    copy_design,
+    copy_point,
+    designs_of,
+    set_energy_cost,
+)
 from wdn_gym.step.tally import tally_verdict
 from wdn_gym.step.trial import follow_up, must_retreat, set_limit
 
@@ -40,6 +50,7 @@ TRIAL_AHEAD = record(
     leeway="f8",  # Its limit of acceptance, above the objective of the design that it changes.
     follow_ups="i8",  # That it may still have.
     unseen="f8",  # The part of its violation that heads and flows do not show.
+    more_energy_cost="f8",  # Than the design that it was drafted from.
 )
 MERGED = record(point=POINT, is_forecast="?")
 
@@ -177,6 +188,9 @@ def _solve(window: Window, rule: np.void, lane: np.void, waiting: int) -> None:
         room = _limit_of(window, rule, lane, slot) - trial["point"]["cost"] + abs(lane["penalty"]["bonus"])
         blocks.terms[0, ALLOWED, slot] = max(room / lane["penalty"]["price"], 0.0)
         ask_for_periods(lane, blocks.terms[0], slot, may_be_best(lane, trial["point"]["cost"]))
+        if window.worker.model.shape[0]["priced"]:
+            blocks.terms[0, ALLOWED, slot] = math.inf
+            ask_while_cheaper(lane, trial["point"], blocks.terms[0], slot)
     for case in range(len(window.solutions)):
         for row in range(window.solutions.shape[1]):
             store(blocks.solutions[0, CURRENT, case], row, window.solutions[case, row, 0])
@@ -186,6 +200,8 @@ def _solve(window: Window, rule: np.void, lane: np.void, waiting: int) -> None:
         trial["point"]["violation"] = blocks.scores[0, VIOLATION, slot]
         trial["point"]["resilience"] = blocks.scores[0, RESILIENCE, slot]
         trial["unseen"] = trial["point"]["violation"] - lane_of(shown, slot)
+        trial["more_energy_cost"] = blocks.scores[0, ENERGY_COST, slot] - trial["point"]["energy_cost"]
+        set_energy_cost(trial["point"], blocks.scores[0, ENERGY_COST, slot])
         trial["clashes"] = False
         if window.worker.model.shape[0]["periods"] > 1:
             learn_periods(window.worker.model.shape[0], lane, blocks.terms[0], slot)
@@ -233,6 +249,8 @@ def _merge(window: Window, setup: Setup, state: State, index: int, slot: int) ->
         if trial["waits"]:
             trial["clashes"] |= _carry_over(window, window.designs[other], window.designs[slot])
             reprice(model.cost, _basis(window, setup, state, index), _draft_in(window, other))
+            merged = window.trials[slot]["point"]["energy_cost"]
+            set_energy_cost(trial["point"], max(merged + trial["more_energy_cost"], 0.0))
             set_laws(model, blocks.laws[0], other, blocks.loaded[other], window.designs[other])
     copy_design(window.design, window.designs[slot])
     copy_point(window.merged[0]["point"], window.trials[slot]["point"])

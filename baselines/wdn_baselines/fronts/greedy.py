@@ -45,17 +45,22 @@ class _Parent:
 
 
 class Engineer:
+    """Its rules are for pipes, and it leaves other decisions as they are."""
+
     def __init__(self, problem: Problem) -> None:
         network = problem.network
         model = model_of(problem)
         guide = guide_of(problem)
-        decided = network.links[[decision.link for decision in problem.decisions]]
+        decided = network.links[[decision.link for decision in problem.pipe_decisions]]
         self._links = network.links
         self._junctions = network.junctions
-        self._top = problem.n_options - 1
+        self._options = problem.n_options
+        self._top = guide.options - 1
         self._start, self._end = decided["start"], decided["end"]
         self._length = decided["length"]
-        self._carriers = np.array([(d.link, d.link if d.twin is None else d.twin) for d in problem.decisions])
+        self._carriers = np.array(
+            [(d.link, d.link if d.twin is None else d.twin) for d in problem.pipe_decisions], int
+        ).reshape(-1, 2)
         self._sizes = guide.sizes
         self._power = guide.power
         least, most, fastest = penalties.limits(problem)
@@ -149,16 +154,17 @@ class Engineer:
             raise InputError("GREEDY reads heads and flows, which only the penalties amalgam and mchh keep")
         children: list[np.ndarray] = []
         for index in np.resize(rng.permutation(len(parents)), count):
-            parent = self._read(parents.designs[index], parents.head[index], parents.flow[index])
-            children += [*self._steps(parent, ENLARGE).values(), *self._steps(parent, SHRINK).values()] or [
-                parent.design
-            ]
+            pipes, rest = np.split(parents.designs[index], [len(self._top)])
+            parent = self._read(pipes, parents.head[index], parents.flow[index])
+            stepped = [child for way in (ENLARGE, SHRINK) if len(pipes) for child in self._steps(parent, way).values()]
+            children += [np.r_[child, rest] for child in stepped or [pipes]]
             if len(children) >= count:
                 break
         return np.array(children)[rng.permutation(len(children))[:count]]
 
     def fresh(self, run: Evolution, count: int) -> Population:
-        solved = run.evaluate(run.rng.integers(self._top + 1, size=(count, len(self._top))))
+        solved = run.evaluate(run.rng.integers(self._options, size=(count, len(self._options))))
         for _ in range(run.rng.integers(5, 11) if count else 0):
-            solved = run.evaluate(solved.designs + self._canda(solved.head))
+            steps = np.pad(self._canda(solved.head), ((0, 0), (0, len(self._options) - len(self._top))))
+            solved = run.evaluate(solved.designs + steps)
         return solved

@@ -6,10 +6,11 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline
 from wdn_gym.epanet import toolkit as en
 from wdn_gym.formulation.specification import NONE
+from wdn_gym.hydraulics.epanet_solver.design import set_design
 from wdn_gym.hydraulics.epanet_solver.initial import note_moment, start_at_moment, start_from_file
 from wdn_gym.hydraulics.epanet_solver.moment import forget_course, share_of_curve, solve_moment, unsustained_head
 from wdn_gym.hydraulics.epanet_solver.session import Call, Session, ask, link_value, node_value, set_link
-from wdn_gym.hydraulics.epanet_solver.solve import set_design, set_extra_demands, step_on, take_rung
+from wdn_gym.hydraulics.epanet_solver.solve import set_extra_demands, step_on, take_rung
 from wdn_gym.hydraulics.findings import ScenarioBatch, judge
 from wdn_gym.hydraulics.model import Model, overrun_of
 
@@ -17,6 +18,7 @@ from wdn_gym.hydraulics.model import Model, overrun_of
 class EpanetEvents(Bundle):
     model: Model
     session: Session
+    laws: np.ndarray
     batch: ScenarioBatch
     noted: np.ndarray  # [hour, what `note_moment` notes], of the ordinary day
     hours_noted: np.ndarray  # How many of them are of the present design, or NONE until its day has been run.
@@ -96,7 +98,7 @@ def solve_event(solver: EpanetEvents, design: np.ndarray, slot: int, findings: n
     session = solver.session
     job = solver.batch.jobs[slot]
     event = solver.batch.events[job["event"]]
-    set_design(solver.model, session, design)
+    set_design(solver.model, session, design, solver.laws, slot)
     set_extra_demands(session, 0, False)
     if solver.batch.times[job["hour"]] > 0:
         if solver.hours_noted[0] == NONE:

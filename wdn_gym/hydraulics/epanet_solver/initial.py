@@ -6,7 +6,7 @@ import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.epanet import toolkit as en
-from wdn_gym.hydraulics.epanet_solver.session import Call, Session, ask, link_value, node_value, set_link
+from wdn_gym.hydraulics.epanet_solver.session import NEVER, Call, Session, ask, link_value, node_value, set_link
 from wdn_gym.hydraulics.model import PIPE, PUMP, SAME_LEVEL
 
 _CLOSED = 2  # A link's inner state, where a control has closed it and not the heads.
@@ -17,6 +17,13 @@ _AT_LIMIT = 1e-7  # In the file's unit.
 def _set_level(session: Session, tank: np.void, level: float) -> None:
     if not math.isnan(tank["start"]):
         ask(session, Call.setnodevalue, (tank["node"] + 1, en.TANK_LEVEL, level))
+
+
+@inline
+def _start_cold(session: Session) -> None:
+    ask(session, Call.initH, (en.COLD_START,))
+    for number in range(len(session.running)):
+        session.running[number] = NEVER
 
 
 @inline
@@ -31,7 +38,7 @@ def start_from_file(session: Session) -> None:
         tank["began"] = tank["start"]
     for link in session.controlled:
         link["began_open"] = link["is_open"]
-    ask(session, Call.initH, (en.COLD_START,))
+    _start_cold(session)
 
 
 @kernel
@@ -49,7 +56,7 @@ def start_next_period(session: Session) -> bool:
             link["began_open"] = is_open
     for tank in session.tanks:
         _set_level(session, tank, tank["began"])
-    ask(session, Call.initH, (en.COLD_START,))
+    _start_cold(session)
     for link in session.controlled:
         if link["began_open"] != link["is_open"]:
             set_link(session, link["link"], en.STATUS, 1.0 if link["began_open"] else 0.0)
@@ -75,7 +82,7 @@ def start_at_moment(session: Session, noted: np.ndarray, time: int) -> None:
     """A cold start, so that nothing that was solved since the moment was noted leaves a trace."""
     for place, tank in enumerate(session.tanks):
         _set_level(session, tank, noted[place])
-    ask(session, Call.initH, (en.COLD_START,))
+    _start_cold(session)
     ask(session, Call.settimeparam, (en.PRESENT_TIME, time))
     for place, link in enumerate(session.controlled):
         at = len(session.tanks) + 2 * place

@@ -7,13 +7,14 @@ import numpy as np
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.epanet import toolkit as en
 from wdn_gym.hydraulics.epanet_solver.session import NEVER, Call, Session, ask, link_value, node_value, set_link
-from wdn_gym.hydraulics.model import Model, dryness, overrun_of
+from wdn_gym.hydraulics.model import Model, overrun_of
+from wdn_gym.hydraulics.operation import operating_violation
+from wdn_gym.hydraulics.schedules import runs_at
 
 _OPEN = 1  # A valve's status, where it is neither closed nor throttling.
 _CANNOT_SUSTAIN = 7  # A valve's inner state: open, though that breaks its setting.
 _ABSURD_DROP = 1e4  # Feet. With more across it, a valve passes water that it does not have.
 _EMPTY = 1e-3  # Within so much of its floor, in the file's unit, a tank counts as empty.
-LEVEL_TOLERANCE = 1e-3  # In the file's unit. EPANET stops a tank within a second of full.
 _TRICKLE = 1e-4  # Cubic feet a second: EPANET's tolerance on flows.
 
 
@@ -57,11 +58,7 @@ def _tanks_hold(model: Model, session: Session, time: int) -> bool:
     """Note the tanks that are empty. False if EPANET 2.2 draws from one, as it does through a short, wide pipe."""
     course = session.course[0]
     for tank in session.tanks:
-        head = node_value(session, tank["node"], en.HEAD)
-        tank["lowest"] = min(tank["lowest"], head)
-        if time == model.shape[0]["duration"]:
-            tank["ending"] = min(tank["ending"], head)
-        above_floor = head - tank["floor"]
+        above_floor = node_value(session, tank["node"], en.HEAD) - tank["floor"]
         if above_floor < _EMPTY and (tank["emptied"] == NEVER or time < tank["emptied"]):
             tank["emptied"] = time
         if course["old_toolkit"] and above_floor < 1e-9:
@@ -72,9 +69,19 @@ def _tanks_hold(model: Model, session: Session, time: int) -> bool:
     return True
 
 
+@inline
+def _follow_schedules(model: Model, session: Session, time: int) -> None:
+    for number, schedule in enumerate(model.fittings.schedules):
+        runs = runs_at(session.hours[number], time)
+        if runs != session.running[number]:
+            session.running[number] = runs
+            set_link(session, schedule["link"], en.SETTING, schedule["speed"] if runs else 0.0)
+
+
 @kernel
 def solve_moment(model: Model, session: Session, time: int, trials: float) -> bool:
     """Returns whether the project now holds a solution that can be trusted."""
+    _follow_schedules(model, session, time)
     converged = _converges(session, trials)
     for valve in session.sustaining:
         if _is_stuck(model, session, valve["link"]):
@@ -97,20 +104,15 @@ def forget_course(session: Session) -> None:
     session.course[0]["unsustained"] = NEVER
     for tank in session.tanks:
         tank["emptied"] = NEVER
-        tank["low_at"] = NEVER
-        tank["lowest"] = math.inf
-        tank["ending"] = math.inf
     for valve in session.sustaining:
         valve["forced_open"] = NEVER
         valve["shortfall"] = 0.0
-    session.course[0]["seconds"] = 0
     session.course[0]["steps"] = 0
     session.course[0]["overrun"] = 0.0
     for pump in session.pumps:
         pump["share"] = 0.0
         pump["least_flow"] = math.inf
         pump["most_flow"] = 0.0
-        pump["energy"] = 0.0
 
 
 @inline
@@ -133,7 +135,6 @@ def note_pumps(model: Model, session: Session, time: int, is_first_case: bool) -
             link = model.links[pump["link"]]
             flow = link_value(session, pump["link"], en.FLOW) / model.shape[0]["per_cfs"]
             lift = node_value(session, link["end"], en.HEAD) - node_value(session, link["start"], en.HEAD)
-            pump["power"] = link_value(session, pump["link"], en.POWER_USED)
             if _TRICKLE < flow < pump["least_flow"]:
                 pump["least_flow"] = flow
                 pump["lift_at_least"] = lift
@@ -141,13 +142,6 @@ def note_pumps(model: Model, session: Session, time: int, is_first_case: bool) -
                 pump["most_flow"] = flow
                 pump["lift_at_most"] = lift
     session.course[0]["overrun"] = max(session.course[0]["overrun"], overrun)
-
-
-@inline
-def note_low_tanks(session: Session, time: int) -> None:
-    for tank in session.tanks:
-        if tank["low_at"] == NEVER and time > 0 and node_value(session, tank["node"], en.HEAD) < tank["low"]:
-            tank["low_at"] = time
 
 
 @inline
@@ -160,16 +154,7 @@ def unsustained_head(session: Session) -> float:
 
 
 @inline
-def level_shortfall(required: float, level: float) -> float:
-    return max(required - level - LEVEL_TOLERANCE, 0.0)
-
-
-@kernel
-def unshown_violation(model: Model, session: Session) -> float:
+def unshown_violation(model: Model, session: Session, slot: int) -> float:
     """That of the tanks and the pumps, which the extremes of head and flow do not show. It is in the file's unit."""
-    total = session.course[0]["overrun"] * model.shape[0]["per_foot"]
-    for tank in session.tanks:
-        total += level_shortfall(tank["least"], tank["lowest"]) + level_shortfall(tank["final"], tank["ending"])
-        if tank["low_at"] != NEVER:
-            total += dryness(tank["depth"], tank["low_at"], model.shape[0])
-    return total
+    overrun = session.course[0]["overrun"] * model.shape[0]["per_foot"]
+    return overrun + operating_violation(model, session.operation, slot)

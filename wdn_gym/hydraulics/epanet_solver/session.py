@@ -16,7 +16,9 @@ from wdn_gym.epanet.libraries import OLD
 from wdn_gym.epanet.network import Convergence, Kind, Network
 from wdn_gym.epanet.units import PER_CFS
 from wdn_gym.formulation.specification import Specification
-from wdn_gym.hydraulics.model import INSET, NEARLY_EMPTY, Model, allowed_shares, tank_limits
+from wdn_gym.hydraulics.model import INSET, Model, allowed_shares
+from wdn_gym.hydraulics.operation import Operation, new_operation
+from wdn_gym.hydraulics.pump_curves import END_OF_CURVE, curves_of
 
 NEVER = -1
 _CONSTANT = b"\x1fconstant"  # A pattern for extra demands. Without one, EPANET 2.3 applies the default pattern.
@@ -36,6 +38,10 @@ class Call(IntEnum):
     getlinkvalue = 8
     getstatistic = 9
     setnodevalue = 10
+    settankdata = 11
+    setheadcurveindex = 12
+    closeH = 13
+    openH = 14
 
 
 HANDLE = len(Call)
@@ -48,15 +54,8 @@ TANK = record(
     full="f8",
     inset="f8",
     began="f8",  # and that with which this period began.
-    floor="f8",  # Heads: at which it is empty,
-    low="f8",  # and nearly so.
+    floor="f8",  # The head at which it is empty.
     emptied="i8",
-    low_at="i8",  # In an ordinary load case, after its first moment.
-    depth="f8",  # As `model.tank_limits` gives these three.
-    least="f8",
-    final="f8",
-    lowest="f8",  # Over all load cases.
-    ending="f8",  # At the end of the first period.
 )
 # A link that a control or a rule acts on. It `is_open` in the file, and `is_carried` from one period to the next.
 CONTROLLED = record(link="i8", kind="i8", has_setting="?", is_open="?", is_carried="?", began_open="?")
@@ -71,13 +70,11 @@ PUMP_COURSE = record(
     most_flow="f8",
     lift_at_least="f8",
     lift_at_most="f8",
-    power="f8",  # In kilowatts, now,
-    energy="f8",  # and in kilojoules, over the first load case.
 )
 SUSTAINING_VALVE = np.dtype([("link", "i8"), ("head_per_pressure", "f8"), ("forced_open", "i8"), ("shortfall", "f8")])
 # Where EPANET 2.2 is why a run failed: the empty tank that it drew from, or the PSV that it opened below its setting.
-# The `seconds` and `steps` are those of the first load case, and `overrun` is the pumps' greatest violation.
-COURSE = record(failed="i8", overdrawn="i8", unsustained="i8", old_toolkit="?", seconds="i8", steps="i8", overrun="f8")
+# The `steps` are those of the first load case, and `overrun` is the pumps' greatest violation.
+COURSE = record(failed="i8", overdrawn="i8", unsustained="i8", old_toolkit="?", steps="i8", overrun="f8")
 
 
 class Session(Bundle):
@@ -93,6 +90,11 @@ class Session(Bundle):
     tanks: np.ndarray  # TANK
     controlled: np.ndarray  # CONTROLLED
     pumps: np.ndarray  # PUMP_COURSE
+    curves: np.ndarray  # The toolkit's index of each of the model's
+    operation: Operation
+    hours: np.ndarray  # [schedule]: the present design's
+    running: np.ndarray  # [schedule]: 1 or 0 as its pump was last set, or NEVER since the run began
+    no_curve: np.ndarray  # An empty C string.
     sustaining: np.ndarray  # SUSTAINING_VALVE
     course: np.ndarray  # COURSE, one record
     levels: np.ndarray  # [step, (time, *tanks' heads)] in the first load case, for as many steps as it has room
@@ -142,9 +144,14 @@ def open_session(
         demands=np.zeros(network.junctions),
         tanks=_tanks(problem),
         controlled=_controlled(network),
-        pumps=_pumps(problem),
+        pumps=_pumps(problem, model),
+        curves=_add_curves(project, problem),
+        operation=new_operation(problem, True),
+        hours=np.zeros(len(model.fittings.schedules), np.int64),
+        running=np.full(len(model.fittings.schedules), NEVER),
+        no_curve=np.zeros(1, np.uint8),
         sustaining=np.array([(link, head_per_pressure, NEVER, 0.0) for link in sustaining], SUSTAINING_VALVE),
-        course=np.array([(NEVER, NEVER, NEVER, network.toolkit_version == OLD, 0, 0, 0.0)], COURSE),
+        course=np.array([(NEVER, NEVER, NEVER, network.toolkit_version == OLD, 0, 0.0)], COURSE),
         levels=np.full((logged_steps, 1 + int(network.nodes["tank"].sum())), np.nan),
         lowest_at=np.zeros((len(problem.cases), len(network.nodes)), np.int64),
         highest_at=np.zeros((len(problem.cases), len(network.nodes)), np.int64),
@@ -175,10 +182,8 @@ def _tanks(problem: Specification) -> np.ndarray:
     tanks["node"] = nodes
     tanks["ground"] = network.nodes["elevation"][nodes]
     tanks["floor"] = tanks["ground"] + network.nodes["min_level"][nodes]
-    tanks["low"] = tanks["floor"] + NEARLY_EMPTY * per_foot
     tanks["start"] = np.nan
     for tank, node in zip(tanks, nodes, strict=True):
-        tank["least"], tank["final"], tank["depth"] = tank_limits(problem, node)
         if is_restarted and (storage := network.storage.get(node)):
             tank["start"], least, most = storage.levels
             tank["inset"] = min(INSET * per_foot, (most - least) / 2)
@@ -199,12 +204,27 @@ def _controlled(network: Network) -> np.ndarray:
     return controlled
 
 
-def _pumps(problem: Specification) -> np.ndarray:
+def _add_curves(project: en.Project, problem: Specification) -> np.ndarray:
+    """Give the project the curves of the pumps that a design may choose."""
+    network = problem.network
+    indices = [project.integer("getheadcurveindex", link + 1) for link in network.pump_curves]
+    for number, curve in enumerate(curves_of(problem)[len(indices) :]):
+        name = f"\x1fmodel{number}".encode()
+        project.call("addcurve", name)
+        indices.append(project.integer("getcurveindex", name))
+        flows, heads = (curve.points * (network.toolkit_flow_per_cfs / PER_CFS[network.units.flow], 1)).T
+        project.call(
+            "setcurve", indices[-1], *(np.ctypeslib.as_ctypes(part.copy()) for part in (flows, heads)), len(flows)
+        )
+    return np.array(indices, np.int64)
+
+
+def _pumps(problem: Specification, model: Model) -> np.ndarray:
     network = problem.network
     pumps = np.zeros(len(network.pump_curves), PUMP_COURSE)
     for pump, link in zip(pumps, network.pump_curves, strict=True):
         pump["link"] = link
-        pump["end_of_curve"] = network.end_of_curve(link) * network.toolkit_flow_per_cfs / PER_CFS[network.units.flow]
+        pump["end_of_curve"] = model.links["law"][link, END_OF_CURVE] * network.toolkit_flow_per_cfs
         pump["allowed"], pump["allowed_in_fire"] = allowed_shares(problem, link)
     return pumps
 

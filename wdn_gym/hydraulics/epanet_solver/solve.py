@@ -9,19 +9,25 @@ import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline
-from wdn_gym.compiled.simd import has
+from wdn_gym.compiled.simd import has, lane_of
 from wdn_gym.epanet import toolkit as en
-from wdn_gym.hydraulics.block import FAILED_IN, PERIODS, SCORES, THOROUGH, TRIAL, VIOLATION, Blocks
+from wdn_gym.hydraulics.block import ENERGY_COST, FAILED_IN, SCORES, THOROUGH, TRIAL, VIOLATION, Blocks
+from wdn_gym.hydraulics.epanet_solver.design import set_design
 from wdn_gym.hydraulics.epanet_solver.initial import start_from_file, start_next_period
-from wdn_gym.hydraulics.epanet_solver.moment import (
-    forget_course,
-    note_low_tanks,
-    note_pumps,
-    solve_moment,
-    unshown_violation,
-)
-from wdn_gym.hydraulics.epanet_solver.session import Call, Session, ask, link_value, node_value, set_link
+from wdn_gym.hydraulics.epanet_solver.moment import forget_course, note_pumps, solve_moment, unshown_violation
+from wdn_gym.hydraulics.epanet_solver.session import Call, Session, ask, link_value, node_value
 from wdn_gym.hydraulics.model import Model
+from wdn_gym.hydraulics.operation import (
+    forget_run,
+    gives_up,
+    least_margin,
+    meter,
+    note_hour,
+    note_tanks,
+    periods_due,
+    present_value,
+)
+from wdn_gym.hydraulics.schedules import step_to_switching
 from wdn_gym.hydraulics.scores import ROUNDING, Measures, begin_measures, end_measures, has_failed, measure
 
 
@@ -31,26 +37,6 @@ class EpanetSolver(Bundle):
     stronger: Session
     blocks: Blocks
     measures: Measures
-
-
-@inline
-def set_design(model: Model, session: Session, design: np.ndarray) -> None:
-    for decision in range(len(session.design)):
-        option = design[decision]
-        if option == session.design[decision]:
-            continue
-        session.design[decision] = option
-        for row in range(model.first_sized[decision], model.first_sized[decision + 1]):
-            sized = model.sized[row]
-            diameter = model.size[row, option, 0]
-            link = sized["link"]
-            if sized["closable"]:
-                set_link(session, link, en.INITIAL_STATUS, 1.0 if diameter > 0 else 0.0)
-            # A closed link's size has no effect on the answer, but it does on the answer's last bits.
-            set_link(session, link, en.DIAMETER, diameter if diameter > 0 else 1.0)
-            set_link(session, link, en.ROUGHNESS, max(model.size[row, option, 1], 1e-12))
-            if sized["minor_loss"] > 0:  # A change of diameter rescales it, with drift.
-                set_link(session, link, en.MINOR_LOSS, sized["minor_loss"])
 
 
 @inline
@@ -102,7 +88,7 @@ def step_on(shape: np.void, session: Session, time: int, onset: int, moment: int
     EPANET can step over a change of the patterns, and over the end of the duration. Until `onset`, the step is cut
     short where it would pass the `moment`.
     """
-    step = shape["hydraulic_step"]
+    step = step_to_switching(session.hours, time, shape["hydraulic_step"])
     if time < onset:
         step = min(step, moment - time)
     ask(session, Call.settimeparam, (en.HYDRAULIC_STEP, step))
@@ -125,6 +111,7 @@ def _run_period(
     solution = solver.blocks.solutions[block, TRIAL, case]
     shape = model.shape[0]
     span = model.spans[case]
+    operation = session.operation
     whole = span["whole"]
     end = span["end"]
     time = 0
@@ -135,9 +122,9 @@ def _run_period(
         _read(model, session, solution, case, slot, before + time, before + time == 0 or not whole)
         if whole or time >= span["onset"]:
             note_pumps(model, session, before + time, case == 0)
-        if span["ordinary"]:
-            note_low_tanks(session, before + time)
         if case == 0:
+            for number, pump in enumerate(session.pumps):
+                operation.speeds[number, slot] = link_value(session, pump["link"], en.SETTING)
             _log_levels(session, before + time)
         if measured:
             for j in range(shape["junctions"]):
@@ -145,16 +132,19 @@ def _run_period(
         if time < end and not step_on(shape, session, time, end if whole else span["onset"], end):
             return False
         last = time >= end or session.time[0] <= 0 or time + session.time[0] > end
+        step = 0 if last else session.time[0]
+        note_tanks(model, operation, session.now, slot, case, before + time, step)
+        if case == 0 and (whole or last):
+            meter(model, operation, laws, session.now, slot, time, step)
+        if case == 0 and before == 0 and shape["hours_kept"]:
+            margin = lane_of(least_margin(model, session.now), slot)
+            note_hour(model, operation, session.now, solution, slot, time, step, margin)
         if measured and (whole or last):
             hourly = not whole or (time % 3600 == 0 and time < end)
             measure(model, laws, session.now, case, session.demands, 1 << slot, hourly << slot, solver.measures)
-        if last:
+        if last or (case == 0 and gives_up(operation, solver.blocks.terms[block], slot, time)):
             return True
-        time += session.time[0]
-        if case == 0 and whole:
-            session.course[0]["seconds"] += session.time[0]
-            for pump in session.pumps:
-                pump["energy"] += pump["power"] * session.time[0]
+        time += step
 
 
 @inline
@@ -164,18 +154,21 @@ def _run(solver: EpanetSolver, block: int, slot: int, case: int, trials: float, 
     session = _session_of(solver, case)
     shape = model.shape[0]
     terms = solver.blocks.terms[block]
-    periods = min(shape["periods"], terms[PERIODS, slot]) if model.spans[case]["ordinary"] else 1
     measured &= not model.spans[case]["stronger"]
     start_from_file(session)
     done = 0
     while _run_period(solver, block, slot, case, done * shape["duration"], trials, measured and done == 0):
         done += 1
+        periods = periods_due(model, session.operation, terms, slot) if model.spans[case]["ordinary"] else 1
         if periods > 1 and not terms[THOROUGH, slot]:
             shown = has_failed(model, solver.blocks.laws[block], solver.blocks.solutions[block, TRIAL, case], case)
-            if has(shown, slot) or unshown_violation(model, session) > 0:
+            if has(shown, slot) or unshown_violation(model, session, slot) > 0:
                 terms[FAILED_IN, slot] = done
                 return True
-        if done >= periods or (start_next_period(session) and not len(session.levels)):
+        if done >= periods:
+            return True
+        if start_next_period(session) and not len(session.levels):
+            session.operation.totals[slot]["has_settled"] |= case == 0
             return True
     return False
 
@@ -206,14 +199,15 @@ def solve_epanet(solver: EpanetSolver, block: int, slot: int, design: np.ndarray
     cases = model.shape[0]["cases"]
     _discard(solver.blocks.solutions[block, TRIAL], scores, slot)
     has_stronger = model.spans[cases - 1]["stronger"]
-    set_design(model, session, design)
+    set_design(model, session, design, solver.blocks.laws[block], slot)
     if has_stronger:
-        set_design(model, solver.stronger, design)
+        set_design(model, solver.stronger, design, solver.blocks.laws[block], slot)
     for rung in session.ladder:
         trials = take_rung(session, rung)
         if has_stronger:
             take_rung(solver.stronger, rung)
         forget_course(session)
+        forget_run(model, session.operation, solver.blocks.solutions[block, TRIAL, 0], slot)
         if measured:
             begin_measures(solver.measures)
         case = 0
@@ -222,6 +216,7 @@ def solve_epanet(solver: EpanetSolver, block: int, slot: int, design: np.ndarray
         if case == cases:
             if measured:
                 end_measures(model, solver.blocks.laws[block], solver.measures, scores, 1 << slot)
-            scores[VIOLATION, slot] = unshown_violation(model, session)
+            scores[VIOLATION, slot] = unshown_violation(model, session, slot)
+            scores[ENERGY_COST, slot] = present_value(model, session.operation, slot)
             return 1
     return 0

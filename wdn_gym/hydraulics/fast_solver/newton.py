@@ -40,6 +40,7 @@ from wdn_gym.hydraulics.fast_solver.switches import (
 from wdn_gym.hydraulics.fast_solver.system import Hydraulics
 from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE, hazen_williams
 from wdn_gym.hydraulics.model import DIAMETER, PRV, PUMP, TCV, Model
+from wdn_gym.hydraulics.pump_curves import CURVE, MOST_LIFT
 
 # Feet. It bounds the sum over all links of the head loss that the last step leaves unbalanced.
 TOLERANCE = 3e-4
@@ -102,7 +103,7 @@ def _linearise_switches(
         is_open = status == OPEN
         if is_open:
             if link["kind"] == PUMP:
-                loss, slope = pump_loss(net.segments[switch["first"] : switch["stop"]], flow, setting, is_open)
+                loss, slope = pump_loss(net.curves, law_of(link, laws, CURVE), flow, setting, is_open)
             elif link["kind"] == TCV:
                 loss, slope, bend = hazen_williams(flow, splat(0), setting)
             else:
@@ -135,13 +136,15 @@ def _changes(net: Hydraulics, links: np.ndarray, scratch: Scratch, head: np.ndar
         change = load(scratch.chain, at + BASE) + conductance * (upper - lower) - flow
         if c >= layout.plain_chains:
             s = c - layout.plain_chains
-            kind = links[net.switches[s]["link"]]["kind"]
+            link = links[net.switches[s]["link"]]
+            kind = link["kind"]
             setting = load(net.settings, s)
             if kind == PUMP:
                 running = load(statuses, s) == OPEN
                 unbalanced = magnitude(change) / conductance
-                if net.switches[s]["most_lift"] == math.inf:
-                    power = setting * setting * setting * -net.segments[net.switches[s]["first"]]["slope"]
+                if link["law"][MOST_LIFT] == math.inf:
+                    segment = net.curves.spans[int(link["law"][CURVE])]["first_segment"]
+                    power = setting * setting * setting * -net.curves.segments[segment]["slope"]
                     change = where(running, next_flow_at_power(power, flow, change, lower - upper) - flow, change)
                     unbalanced = magnitude(change) / conductance * smaller(_GREAT_LIFT * flow / power, 1)
                 error += where(running, unbalanced, 0)
@@ -182,11 +185,11 @@ def _switch(
         flow = load(scratch.chain, at + FLOW)
         upper = load(head, chain["start"])
         lower = load(head, chain["end"])
-        wanted = next_status(link, switch, setting, status, flow + load(scratch.chain, at + CHANGE), upper, lower)
+        wanted = next_status(link, laws, switch, setting, status, flow + load(scratch.chain, at + CHANGE), upper, lower)
         changed = mask & ~(wanted == status) & is_laid(link, laws, switch)
         if changed:
             store(statuses, s, where(changed, wanted, status))
-            guess = opening_flow(link, laws, switch, setting, upper - lower, darcy) - flow
+            guess = opening_flow(link, laws, setting, upper - lower, darcy) - flow
             opened = changed & (status == CLOSED) & (wanted == OPEN)
             store(scratch.chain, at + CHANGE, where(opened, guess, load(scratch.chain, at + CHANGE)))
             switched |= changed
@@ -239,7 +242,7 @@ def _start(
                 opened = laid & ~one_way(switch) & (status == CLOSED)
             if opened:
                 drop = load(old, chain["start"]) - load(old, chain["end"])
-                flow = where(opened, opening_flow(link, laws, switch, setting, drop, shape["darcy"]), flow)
+                flow = where(opened, opening_flow(link, laws, setting, drop, shape["darcy"]), flow)
             first = where(setting < math.inf if link["kind"] == PRV else 0, ACTIVE, OPEN)
             store(new, shape["status_row"] + s, where(laid, where(fresh | opened, first, status), CLOSED))
         store(scratch.chain, PER_CHAIN * c + FLOW, flow)

@@ -1,14 +1,15 @@
 """The fast engine where one solution judges a load case."""
 
 from wdn_gym.compiled.bundles import Bundle
-from wdn_gym.compiled.jit import entry
-from wdn_gym.compiled.simd import load, splat, store, where
-from wdn_gym.hydraulics.block import CURRENT, ITERATIONS, TRIAL, VIOLATION, Blocks
+from wdn_gym.compiled.jit import entry, kernel
+from wdn_gym.compiled.simd import WIDTH, has, load, splat, store, where
+from wdn_gym.hydraulics.block import CURRENT, ENERGY_COST, ITERATIONS, TRIAL, VIOLATION, Blocks
 from wdn_gym.hydraulics.fast_solver import newton
 from wdn_gym.hydraulics.fast_solver.laplacian import Scratch
-from wdn_gym.hydraulics.fast_solver.switches import overruns
+from wdn_gym.hydraulics.fast_solver.switches import overruns, pass_on_speeds
 from wdn_gym.hydraulics.fast_solver.system import Hydraulics
 from wdn_gym.hydraulics.model import Model
+from wdn_gym.hydraulics.operation import Operation, forget_run, meter, operating_violation, present_value
 from wdn_gym.hydraulics.scores import Measures, begin_measures, end_measures, measure
 
 
@@ -20,6 +21,23 @@ class SteadySolver(Bundle):
     blocks: Blocks
     measures: Measures
     limits_pumps: bool
+    operation: Operation
+
+
+@kernel
+def _meter(solver: SteadySolver, block: int, lanes: int) -> None:
+    """Add the energy's cost and its violation to the scores."""
+    model = solver.model
+    operation = solver.operation
+    scores = solver.blocks.scores[block]
+    solution = solver.blocks.solutions[block, TRIAL, 0]
+    pass_on_speeds(solver.net, operation)
+    for slot in range(WIDTH):
+        if has(lanes, slot):
+            forget_run(model, operation, solution, slot)
+            meter(model, operation, solver.blocks.laws[block], solution, slot, 0, 0)
+            scores[VIOLATION, slot] += operating_violation(model, operation, slot)
+            scores[ENERGY_COST, slot] = present_value(model, operation, slot)
 
 
 @entry
@@ -45,7 +63,7 @@ def solve_steady(solver: SteadySolver, block: int, lanes: int, cold: int, impati
         )
         all_failed |= failed
         if solver.limits_pumps:
-            overrun += overruns(model, solver.net, trial[case]) * model.shape[0]["per_foot"]
+            overrun += overruns(model, solver.net, laws, trial[case]) * model.shape[0]["per_foot"]
         blocks.counts[block, ITERATIONS] += iterations
     if measured:
         begin_measures(solver.measures)
@@ -54,4 +72,6 @@ def solve_steady(solver: SteadySolver, block: int, lanes: int, cold: int, impati
                 measure(model, laws, trial[case], case, model.demands[case], lanes, lanes, solver.measures)
         end_measures(model, laws, solver.measures, scores, lanes)
     store(scores, VIOLATION, where(lanes, overrun, load(scores, VIOLATION)))
+    if solver.operation.terms[0]["meters"]:
+        _meter(solver, block, lanes)
     return all_failed

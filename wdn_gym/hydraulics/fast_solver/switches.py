@@ -8,11 +8,26 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.compiled.simd import WIDTH, Vec, lane_of, larger, load, lowest_bit, magnitude, root, smaller, splat, where
+from wdn_gym.compiled.simd import (
+    WIDTH,
+    Vec,
+    lane_of,
+    larger,
+    load,
+    lowest_bit,
+    magnitude,
+    root,
+    smaller,
+    splat,
+    store,
+    where,
+)
 from wdn_gym.hydraulics.block import law_of
 from wdn_gym.hydraulics.fast_solver.system import Hydraulics
 from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
 from wdn_gym.hydraulics.model import DIAMETER, MINOR, PER_SHARE, PRV, PUMP, RESISTANCE, Model
+from wdn_gym.hydraulics.operation import Operation
+from wdn_gym.hydraulics.pump_curves import END_OF_CURVE, MOST_LIFT, START_FLOW, PumpCurves
 
 UNSOLVED = 0.0
 CLOSED = 1.0
@@ -24,17 +39,18 @@ _RESTART = 0.3  # Cubic feet a second.
 
 
 @kernel
-def pump_loss(segments: np.ndarray, flow: Vec, speed: Vec, lanes: int) -> tuple[Vec, Vec]:
+def pump_loss(curves: PumpCurves, curve: Vec, flow: Vec, speed: Vec, lanes: int) -> tuple[Vec, Vec]:
     """A running pump's head loss, which is negative, and its slope. At a speed s, the head is s² · H(q / s)."""
     loss = splat(0)
     slope = splat(0)
+    segments = curves.segments
     normal_flow = flow / speed
     while lanes:
         slot = lowest_bit(lanes)
         lanes &= lanes - 1
         own_flow = lane_of(normal_flow, slot)
         size = max(abs(own_flow), 1e-6)
-        k = 0
+        k = curves.spans[int(lane_of(curve, slot))]["first_segment"]
         while size > segments[k]["until"]:
             k += 1
         segment = segments[k]
@@ -63,10 +79,10 @@ def next_flow_at_power(power: Vec, flow: Vec, change: Vec, lift: Vec) -> Vec:
 
 
 @inline
-def opening_flow(link: np.void, laws: np.ndarray, switch: np.void, setting: Vec, drop: Vec, darcy: bool) -> Vec:
+def opening_flow(link: np.void, laws: np.ndarray, setting: Vec, drop: Vec, darcy: bool) -> Vec:
     """A first guess for a link that has just opened, from the head that was across it."""
     if link["kind"] == PUMP:
-        return setting * switch["start_flow"]
+        return setting * law_of(link, laws, START_FLOW)
     resistance = law_of(link, laws, RESISTANCE) * (0.02 if darcy else 1.0) + law_of(link, laws, MINOR)
     diameter = law_of(link, laws, DIAMETER)
     size = smaller(0.7 * root(magnitude(drop) / (resistance + 1e-9)), 5 * diameter * diameter)
@@ -87,11 +103,13 @@ def is_laid(link: np.void, laws: np.ndarray, switch: np.void) -> int:
 
 
 @inline
-def next_status(link: np.void, switch: np.void, setting: Vec, status: Vec, flow: Vec, upper: Vec, lower: Vec) -> Vec:
+def next_status(
+    link: np.void, laws: np.ndarray, switch: np.void, setting: Vec, status: Vec, flow: Vec, upper: Vec, lower: Vec
+) -> Vec:
     """The status that the heads at a link's two ends, and its flow, call for."""
     drop = upper - lower
     if link["kind"] == PUMP:
-        return where(0 - drop > switch["most_lift"] * setting * setting + HEAD_TOLERANCE, CLOSED, OPEN)
+        return where(0 - drop > law_of(link, laws, MOST_LIFT) * setting * setting + HEAD_TOLERANCE, CLOSED, OPEN)
     if link["kind"] != PRV:
         way = where(switch["no_backward"], 1, -1)
         push = drop * way
@@ -108,34 +126,41 @@ def next_status(link: np.void, switch: np.void, setting: Vec, status: Vec, flow:
 
 
 @inline
-def _overrun(model: Model, net: Hydraulics, solution: np.ndarray, number: int, allowed: float) -> Vec:
+def _overrun(model: Model, net: Hydraulics, laws: np.ndarray, solution: np.ndarray, number: int, allowed: float) -> Vec:
     """As `model.overrun_of`."""
     shape = model.shape[0]
     switch = net.switches[number]
-    share = load(solution, shape["flow_row"] + switch["link"]) / (load(net.settings, number) * switch["end_of_curve"])
+    end_of_curve = load(net.settings, number) * law_of(model.links[switch["link"]], laws, END_OF_CURVE)
+    share = load(solution, shape["flow_row"] + switch["link"]) / end_of_curve
     is_over = (load(solution, shape["status_row"] + number) == OPEN) & (share > allowed)
     return where(is_over, PER_SHARE * (share - allowed), 0)
 
 
 @inline
-def overruns(model: Model, net: Hydraulics, solution: np.ndarray) -> Vec:
+def overruns(model: Model, net: Hydraulics, laws: np.ndarray, solution: np.ndarray) -> Vec:
     """The violation, in feet, of the pumps that run past their curves."""
     total = splat(0)
     for number, switch in enumerate(net.switches):
         if switch["allowed"] < math.inf:
-            total += _overrun(model, net, solution, number, switch["allowed"])
+            total += _overrun(model, net, laws, solution, number, switch["allowed"])
     return total
 
 
 @kernel
-def note_overruns(model: Model, net: Hydraulics, solution: np.ndarray, jobs: np.ndarray) -> None:
+def note_overruns(model: Model, net: Hydraulics, laws: np.ndarray, solution: np.ndarray, jobs: np.ndarray) -> None:
     """The same in fires, into each lane's `findings.JOB`."""
     for job in jobs:
         job["overrun"] = 0.0
     for number, switch in enumerate(net.switches):
         if switch["allowed_in_fire"] < math.inf:
-            overrun = _overrun(model, net, solution, number, switch["allowed_in_fire"])
+            overrun = _overrun(model, net, laws, solution, number, switch["allowed_in_fire"])
             for slot in range(WIDTH):
                 if lane_of(overrun, slot) > 0:
                     jobs[slot]["overrun"] += lane_of(overrun, slot)
                     jobs[slot]["pump"] = switch["link"]
+
+
+@inline
+def pass_on_speeds(net: Hydraulics, operation: Operation) -> None:
+    for pump, number in enumerate(net.pump_switches):
+        store(operation.speeds, pump, load(net.settings, number))

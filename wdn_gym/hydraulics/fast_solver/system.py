@@ -9,23 +9,17 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import ALL_LANES, aligned
 from wdn_gym.epanet.network import Kind, Network
-from wdn_gym.epanet.units import FOOT, KILOWATTS_PER_HORSEPOWER, METRES, PER_CFS
+from wdn_gym.epanet.units import FOOT, METRES
 from wdn_gym.formulation.specification import Specification
 from wdn_gym.hydraulics.coverage import directions
 from wdn_gym.hydraulics.fast_solver.layout import Layout, reduce
 from wdn_gym.hydraulics.headloss import minor_coefficient
 from wdn_gym.hydraulics.model import Model, allowed_shares, standing_links, switching_links
+from wdn_gym.hydraulics.pump_curves import PumpCurves
 
-# At its normal speed, a pump's head is `level − slope · q^power` in each segment, up to the segment's flow `until`.
-SEGMENT = record(until="f8", level="f8", slope="f8", power="f8")
 SWITCH = record(
     link="i8",
-    first="i8",  # A pump's span of segments,
-    stop="i8",
-    most_lift="f8",  # its greatest head at its normal speed, which at constant power is infinite,
-    start_flow="f8",  # a flow to start from,
-    end_of_curve="f8",  # the greatest flow on its curve,
-    allowed="f8",  # and the share of that which it may pass,
+    allowed="f8",  # The share of the greatest flow on its curve that a pump may pass,
     allowed_in_fire="f8",  # also in a fire.
     shut="i8",  # The rest are masks of lanes. In these a control has closed it,
     out_of_service="i8",
@@ -39,7 +33,8 @@ class Hydraulics(Bundle):
     source_head: np.ndarray  # [source, slot]
     switches: np.ndarray  # SWITCH, for each chain that is not plain
     settings: np.ndarray  # [switch, slot], as `setting_of` gives them
-    segments: np.ndarray  # SEGMENT
+    curves: PumpCurves
+    pump_switches: np.ndarray  # [pump]
 
 
 def build_layout(problem: Specification, model: Model, demand: np.ndarray, fast: bool) -> Layout:
@@ -60,29 +55,25 @@ def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydrau
     switches["no_forward"] = np.where(forward, 0, ALL_LANES)
     backward &= ~np.isin(standing["kind"], (Kind.CHECK_VALVE, Kind.PUMP))
     switches["no_backward"] = np.where(backward, 0, ALL_LANES)
-    segments: list[tuple] = []
     settings = aligned(len(links))
     for switch, link, setting in zip(switches, standing, settings, strict=True):
         is_held = link["fixed"] and link["kind"] > Kind.PUMP
         setting[:] = setting_of(network, link, math.nan if is_held else link["setting"])
         if link["kind"] == Kind.PUMP:
-            switch["first"] = len(segments)
-            switch["most_lift"], switch["start_flow"], curve = _pump(network, int(switch["link"]))
-            switch["end_of_curve"] = network.end_of_curve(int(switch["link"])) / PER_CFS[network.units.flow]
             switch["allowed"], switch["allowed_in_fire"] = allowed_shares(problem, int(switch["link"]))
-            segments += curve
-            switch["stop"] = len(segments)
     heads = aligned(len(network.nodes) - network.junctions)
     heads[:] = network.source_heads_at(problem.moment or 0)[:, None] / network.units.per_foot
     layout = build_layout(problem, model, model.demands, fast)
-    return Hydraulics(layout, heads, switches, settings, np.array(segments, SEGMENT))
+    return Hydraulics(
+        layout, heads, switches, settings, model.fittings.curves, np.flatnonzero(standing["kind"] == Kind.PUMP)
+    )
 
 
 def with_power(net: Hydraulics, factor: float) -> Hydraulics:
     """With the pumps of constant power so many times as strong."""
-    segments = net.segments.copy()
+    segments = net.curves.segments.copy()
     segments["slope"][segments["power"] == -1] *= factor
-    return replace(net, segments=segments)
+    return replace(net, curves=replace(net.curves, segments=segments))
 
 
 def by_lane(net: Hydraulics) -> Hydraulics:
@@ -94,7 +85,9 @@ def by_lane(net: Hydraulics) -> Hydraulics:
     heads[:] = net.source_head
     settings = aligned(len(net.settings))
     settings[:] = net.settings
-    return Hydraulics(replace(net.layout, **demands), heads, net.switches.copy(), settings, net.segments)
+    return replace(
+        net, layout=replace(net.layout, **demands), source_head=heads, switches=net.switches.copy(), settings=settings
+    )
 
 
 def setting_of(network: Network, link: np.void, setting: float) -> float:
@@ -106,21 +99,3 @@ def setting_of(network: Network, link: np.void, setting: float) -> float:
         diameter = link["diameter"] * METRES[network.units.diameter] / FOOT
         return minor_coefficient(link["minor_loss"] if math.isnan(setting) else setting, diameter)
     return setting if link["kind"] == Kind.PUMP else 0.0
-
-
-def _pump(network: Network, link: int) -> tuple[float, float, list[tuple]]:
-    """A pump's greatest head, a flow to start from, and its curve, at its normal speed."""
-    units = network.units
-    points = network.pump_curves[link] / (PER_CFS[units.flow], units.per_foot)
-    if not len(points):
-        horsepower = network.links["power"][link] / (KILOWATTS_PER_HORSEPOWER if units.metric else 1.0)
-        return math.inf, 1.0, [(math.inf, 0.0, -8.814 * horsepower, -1.0)]
-    if len(points) == 1:
-        points = points * [(0, 1.33334), (1, 1), (2, 0)]
-    flow, head = points.T
-    if len(points) == 3 and flow[0] == 0:
-        power = math.log((head[0] - head[2]) / (head[0] - head[1])) / math.log(flow[2] / flow[1])
-        return head[0], flow[1], [(math.inf, head[0], (head[0] - head[1]) / flow[1] ** power, power)]
-    slopes = -np.diff(head) / np.diff(flow)
-    segments = zip([*flow[1:-1], math.inf], head[:-1] + slopes * flow[:-1], slopes, strict=True)
-    return head[0], (flow[0] + flow[-1]) / 2, [(*segment, 1.0) for segment in segments]

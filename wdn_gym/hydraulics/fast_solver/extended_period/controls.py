@@ -11,6 +11,7 @@ from wdn_gym.hydraulics.fast_solver.extended_period.state import Period
 from wdn_gym.hydraulics.fast_solver.extended_period.tanks import TRICKLE, seconds_to
 from wdn_gym.hydraulics.fast_solver.switches import ACTIVE, CLOSED, HEAD_TOLERANCE, UNSOLVED
 from wdn_gym.hydraulics.model import PIPE, PRV, PUMP
+from wdn_gym.hydraulics.schedules import runs_at
 
 
 @inline
@@ -37,6 +38,18 @@ def command(period: Period, number: int, slot: int, closes: bool, setting: float
 
 
 @inline
+def _volume_of(period: Period, control: np.void, slot: int) -> float:
+    return control["level"] * period.tanks[slot, control["tank"]]["widening"]
+
+
+@inline
+def follow_schedules(period: Period, slot: int) -> None:
+    for number, schedule in enumerate(period.model.fittings.schedules):
+        runs = runs_at(period.operation.hours[slot, number], period.clocks[slot]["time"])
+        command(period, period.net.pump_switches[schedule["pump"]], slot, not runs, schedule["speed"] if runs else 0.0)
+
+
+@inline
 def _is_due(period: Period, control: np.void, slot: int) -> bool:
     """A tank counts as at a level when it is within a second of it."""
     time = period.clocks[slot]["time"]
@@ -47,7 +60,7 @@ def _is_due(period: Period, control: np.void, slot: int) -> bool:
     if control["tank"] == NONE:
         return control["junction"] == NONE  # A reservoir's volume is always at the level.
     level = period.levels[slot, control["tank"]]
-    above = level["volume"] - control["level"]
+    above = level["volume"] - _volume_of(period, control, slot)
     return (above if control["when"] == When.BELOW else -above) <= abs(level["inflow"])
 
 
@@ -99,7 +112,7 @@ def _seconds_until(period: Period, control: np.void, slot: int) -> int:
         return 0
     level = period.levels[slot, control["tank"]]
     towards = level["inflow"] if control["when"] == When.ABOVE else -level["inflow"]
-    return seconds_to(level, control["level"]) if towards > TRICKLE else 0
+    return seconds_to(level, _volume_of(period, control, slot)) if towards > TRICKLE else 0
 
 
 @inline

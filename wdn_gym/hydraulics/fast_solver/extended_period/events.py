@@ -33,9 +33,9 @@ def new_period_events(period: Period, batch: ScenarioBatch, hours_noted: np.ndar
         batch=batch,
         hours_noted=hours_noted,
         clocks=np.zeros(hours, CLOCK),
-        levels=np.zeros((hours, len(period.tanks)), LEVEL),
+        levels=np.zeros((hours, period.tanks.shape[1]), LEVEL),
         solutions=np.zeros((hours, len(period.now))),
-        heads=np.zeros((hours, len(period.first_heads))),
+        heads=np.zeros((hours, period.first_heads.shape[1])),
         settings=np.zeros((hours, switches)),
         shut=np.zeros((hours, switches), bool),
     )
@@ -78,7 +78,7 @@ def _run_day(solver: PeriodEvents, laws: np.ndarray) -> int:
     """Returns how many hours it came to. The first lane alone is run."""
     period = solver.period
     clock = period.clocks[0]
-    begin_lanes(period, 0)
+    begin_lanes(period, laws, 0)
     if solve_round(period, laws, 0, 1, ALL_LANES)[0] == 0:
         return 0
     for hour, due in enumerate(solver.batch.times):
@@ -117,7 +117,7 @@ def solve_events(solver: PeriodEvents, laws: np.ndarray, count: int, findings: n
     all_failed = ((1 << count) - 1) & ~lanes
     while lanes:
         solved, failed, _ = solve_round(period, laws, 0, lanes, 0)
-        note_overruns(period.model, period.net, period.now, batch.jobs)
+        note_overruns(period.model, period.net, laws, period.now, batch.jobs)
         judge(period.model, batch, period.now, solved, findings, True)
         all_failed |= failed
         lanes &= ~failed

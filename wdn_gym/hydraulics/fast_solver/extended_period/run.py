@@ -8,13 +8,13 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline, kernel
 from wdn_gym.compiled.simd import ALL_LANES, WIDTH, has, lane_of, load, magnitude, store, where
 from wdn_gym.formulation.specification import NONE
-from wdn_gym.hydraulics.block import FAILED_IN, ITERATIONS, PERIODS, THOROUGH, TRIAL, VIOLATION, Blocks
-from wdn_gym.hydraulics.epanet_solver.moment import level_shortfall
+from wdn_gym.hydraulics.block import ENERGY_COST, FAILED_IN, ITERATIONS, THOROUGH, TRIAL, VIOLATION, Blocks
 from wdn_gym.hydraulics.fast_solver import newton
 from wdn_gym.hydraulics.fast_solver.extended_period.controls import (
     act_before_solving,
     act_on_pressures,
     command,
+    follow_schedules,
     step_to_control,
 )
 from wdn_gym.hydraulics.fast_solver.extended_period.patterns import follow_patterns
@@ -25,15 +25,29 @@ from wdn_gym.hydraulics.fast_solver.extended_period.tanks import (
     fill_tanks,
     find_inflows,
     reset_tanks,
+    shape_tanks,
     step_to_limit,
 )
-from wdn_gym.hydraulics.fast_solver.switches import CLOSED, UNSOLVED, overruns
-from wdn_gym.hydraulics.model import dryness
+from wdn_gym.hydraulics.fast_solver.switches import CLOSED, UNSOLVED, overruns, pass_on_speeds
+from wdn_gym.hydraulics.model import PUMP
+from wdn_gym.hydraulics.operation import (
+    STALLING_LIFT,
+    fit,
+    forget_run,
+    gives_up,
+    least_margin,
+    meter,
+    note_hour,
+    note_tanks,
+    operating_violation,
+    periods_due,
+    present_value,
+)
+from wdn_gym.hydraulics.pump_curves import MOST_LIFT
+from wdn_gym.hydraulics.schedules import step_to_switching
 from wdn_gym.hydraulics.scores import Measures, begin_measures, end_measures, has_failed, measure
 
 _MOST_TRIES = 10  # At one moment. Controls on pressure that still act then are undoing one another.
-# Feet. EPANET stops a pump of constant power that is shut in. When it starts it again depends on how it iterates.
-_STALLING_LIFT = 1e4
 _HOUR = 3600
 
 
@@ -52,7 +66,7 @@ def _begin_lane(period: Period, slot: int) -> None:
         net.settings[number, slot] = period.first_settings[number, slot]
         period.now[period.model.shape[0]["status_row"] + number, slot] = UNSOLVED
     for source in range(len(net.source_head)):
-        net.source_head[source, slot] = period.first_heads[source]
+        net.source_head[source, slot] = period.first_heads[slot, source]
     for node in range(period.model.shape[0]["nodes"]):
         period.now[node, slot] = 0.0  # A first guess reads them, and must not depend on the run before.
     clock = period.clocks[slot]
@@ -63,13 +77,15 @@ def _begin_lane(period: Period, slot: int) -> None:
 
 
 @kernel
-def begin_lanes(period: Period, case: int) -> None:
+def begin_lanes(period: Period, laws: np.ndarray, case: int) -> None:
     span = period.model.spans[case]
     for number in range(len(period.net.switches)):
         period.net.switches[number] = period.first_switches[number]
     for place, number in enumerate(period.lasting):
         period.began_open[place] = ~period.first_switches[number]["shut"]
     for slot in range(WIDTH):
+        fit(period.model, period.operation, laws, slot)
+        shape_tanks(period, slot)
         _begin_lane(period, slot)
         reset_tanks(period, slot)
         clock = period.clocks[slot]
@@ -111,6 +127,7 @@ def solve_round(period: Period, laws: np.ndarray, case: int, lanes: int, cold: i
     follow_patterns(period, case, arrived)
     for slot in range(WIDTH):
         if has(arrived, slot):
+            follow_schedules(period, slot)
             act_before_solving(period, slot)
     bar_ways(period)
     failed, iterations = newton.solve(
@@ -119,10 +136,11 @@ def solve_round(period: Period, laws: np.ndarray, case: int, lanes: int, cold: i
     for number, switch in enumerate(period.net.switches):
         row = shape["flow_row"] + switch["link"]
         store(now, row, where(load(now, shape["status_row"] + number) == CLOSED, 0, load(now, row)))
-        if switch["most_lift"] == math.inf:
-            link = model.links[switch["link"]]
+        link = model.links[switch["link"]]
+        if link["kind"] == PUMP and link["law"][MOST_LIFT] == math.inf:
             lift = load(now, link["end"]) - load(now, link["start"])
-            failed |= lanes & (lift > _STALLING_LIFT) & (load(now, row) > 0)
+            # EPANET stops such a pump, and when it starts it again depends on how it iterates.
+            failed |= lanes & (lift > STALLING_LIFT) & (load(now, row) > 0)
     find_inflows(period)
     solved = 0
     for slot in range(WIDTH):
@@ -137,24 +155,15 @@ def solve_round(period: Period, laws: np.ndarray, case: int, lanes: int, cold: i
 
 
 @inline
-def _note_tanks(period: Period, slot: int) -> None:
+def _log_tanks(period: Period, slot: int) -> None:
     clock = period.clocks[slot]
     log = period.log[slot]
-    logged = clock["steps"] + 1 < len(log)
-    time = clock["done"] * period.times[0]["duration"] + clock["time"]
-    if logged:
-        log[clock["steps"], 0] = time
-        log[clock["steps"] + 1, 0] = math.nan
-    for number, tank in enumerate(period.tanks):
-        level = period.levels[slot, number]
-        head = period.net.source_head[tank["source"], slot] * period.model.shape[0]["per_foot"]
-        level["lowest"] = min(level["lowest"], head)
-        if time == period.times[0]["duration"]:
-            level["ending"] = min(level["ending"], head)
-        if head < tank["low"] and level["low_at"] == NONE and time > 0 and clock["ordinary"]:
-            level["low_at"] = time
-        if logged:
-            log[clock["steps"], 1 + number] = head
+    step = clock["steps"]
+    if step + 1 < len(log):
+        log[step, 0] = clock["done"] * period.times[0]["duration"] + clock["time"]
+        log[step + 1, 0] = math.nan
+        for number, tank in enumerate(period.tanks[slot]):
+            log[step, 1 + number] = period.net.source_head[tank["source"], slot] * period.model.shape[0]["per_foot"]
     clock["steps"] += 1
 
 
@@ -164,7 +173,7 @@ def step_on(period: Period, slot: int) -> bool:
     times = period.times[0]
     clock = period.clocks[slot]
     time = clock["time"]
-    _note_tanks(period, slot)
+    _log_tanks(period, slot)
     step = times["hydraulic_step"]
     if time < (clock["end"] if clock["whole"] else clock["onset"]):
         step = min(step, clock["end"] - time)
@@ -172,6 +181,7 @@ def step_on(period: Period, slot: int) -> bool:
     for due in ((clock["period"] + 1) * times["pattern_step"], clock["report"]):
         if 0 < due - time < step:
             step = due - time
+    step = step_to_switching(period.operation.hours[slot], time, step)
     step = step_to_control(period, slot, step_to_limit(period, slot, step))
     if time + step > clock["end"]:
         return False
@@ -201,14 +211,8 @@ def _keep_extremes(shape: np.void, now: np.ndarray, solution: np.ndarray, lanes:
 @kernel
 def _unshown_violation(period: Period, slot: int) -> float:
     """As `moment.unshown_violation`."""
-    shape = period.model.shape[0]
-    total = period.clocks[slot]["overrun"] * shape["per_foot"]
-    for number, tank in enumerate(period.tanks):
-        level = period.levels[slot, number]
-        total += level_shortfall(tank["least"], level["lowest"]) + level_shortfall(tank["final"], level["ending"])
-        if level["low_at"] != NONE:
-            total += dryness(tank["depth"], level["low_at"], shape)
-    return total
+    overrun = period.clocks[slot]["overrun"] * period.model.shape[0]["per_foot"]
+    return overrun + operating_violation(period.model, period.operation, slot)
 
 
 @inline
@@ -224,8 +228,10 @@ def _go_on(solver: PeriodSolver, block: int, case: int, ended: int) -> int:
             clock["done"] += 1
             if not terms[THOROUGH, slot] and (has(shown, slot) or _unshown_violation(period, slot) > 0):
                 terms[FAILED_IN, slot] = clock["done"]
-            elif clock["done"] < min(period.model.shape[0]["periods"], terms[PERIODS, slot]):
-                going |= (not _begin_next_period(period, slot)) << slot
+            elif clock["done"] < periods_due(period.model, period.operation, terms, slot):
+                has_settled = _begin_next_period(period, slot)
+                period.operation.totals[slot]["has_settled"] |= has_settled and case == 0
+                going |= (not has_settled) << slot
     return going
 
 
@@ -237,8 +243,12 @@ def _run_case(solver: PeriodSolver, block: int, case: int, lanes: int, measured:
     span = model.spans[case]
     laws = solver.blocks.laws[block]
     solution = solver.blocks.solutions[block, TRIAL, case]
+    operation = period.operation
+    duration = model.shape[0]["duration"]
+    meters = case == 0 and operation.terms[0]["meters"]
+    keeps_hours = case == 0 and model.shape[0]["hours_kept"] > 0
     repeats = span["ordinary"] and model.shape[0]["periods"] > 1
-    begin_lanes(period, case)
+    begin_lanes(period, laws, case)
     unread = lanes
     in_first_period = lanes
     cold = ALL_LANES
@@ -246,7 +256,10 @@ def _run_case(solver: PeriodSolver, block: int, case: int, lanes: int, measured:
     while lanes:
         solved, failed, iterations = solve_round(period, laws, case, lanes, cold)
         solver.blocks.counts[block, ITERATIONS] += iterations
-        overrun = overruns(model, period.net, period.now)
+        overrun = overruns(model, period.net, laws, period.now)
+        margin = least_margin(model, period.now) if keeps_hours else overrun
+        if meters:
+            pass_on_speeds(period.net, operation)
         ended = 0
         hourly = 0
         for slot in range(WIDTH):
@@ -256,7 +269,16 @@ def _run_case(solver: PeriodSolver, block: int, case: int, lanes: int, measured:
                     hourly |= 1 << slot
                 if clock["time"] >= span["onset"]:
                     clock["overrun"] = max(clock["overrun"], lane_of(overrun, slot))
+                time = clock["time"]
                 if not step_on(period, slot):
+                    ended |= 1 << slot
+                step = clock["time"] - time
+                note_tanks(model, operation, period.now, slot, case, clock["done"] * duration + time, step)
+                if meters and (span["whole"] or step == 0):
+                    meter(model, operation, laws, period.now, slot, time, step)
+                if keeps_hours and clock["done"] == 0:
+                    note_hour(model, operation, period.now, solution, slot, time, step, lane_of(margin, slot))
+                if keeps_hours and gives_up(operation, solver.blocks.terms[block], slot, time):
                     ended |= 1 << slot
         judged = solved if span["whole"] else ended
         if judged:
@@ -279,10 +301,8 @@ def solve_period(solver: PeriodSolver, block: int, lanes: int, cold: int, impati
     scores = solver.blocks.scores[block]
     for slot in range(WIDTH):
         period.clocks[slot]["overrun"] = 0.0
-        for level in period.levels[slot]:
-            level["lowest"] = math.inf
-            level["ending"] = math.inf
-            level["low_at"] = NONE
+        if has(lanes, slot):
+            forget_run(period.model, period.operation, solver.blocks.solutions[block, TRIAL, 0], slot)
     if measured:
         begin_measures(solver.measures)
     failed = 0
@@ -293,4 +313,5 @@ def solve_period(solver: PeriodSolver, block: int, lanes: int, cold: int, impati
     for slot in range(WIDTH):
         if has(lanes, slot):
             scores[VIOLATION, slot] = _unshown_violation(period, slot)
+            scores[ENERGY_COST, slot] = present_value(period.model, period.operation, slot)
     return failed

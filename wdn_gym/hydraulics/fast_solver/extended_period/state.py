@@ -13,7 +13,8 @@ from wdn_gym.formulation.specification import NONE, Specification
 from wdn_gym.hydraulics.block import new_terms
 from wdn_gym.hydraulics.fast_solver.laplacian import Scratch
 from wdn_gym.hydraulics.fast_solver.system import Hydraulics, by_lane, setting_of
-from wdn_gym.hydraulics.model import INSET, NEARLY_EMPTY, Model, tank_limits
+from wdn_gym.hydraulics.model import INSET, Model
+from wdn_gym.hydraulics.operation import Operation, new_operation
 
 TIMES = record(
     duration="i8", hydraulic_step="i8", report_step="i8", pattern_step="i8", pattern_start="i8", start_clock="i8"
@@ -44,24 +45,21 @@ TANK = record(
     full="f8",
     nearly_empty="f8",  # A later period begins between these two.
     nearly_full="f8",
+    widening="f8",  # Its area, over that in the file.
     overflows="?",
     stops_filling="?",
     stops_draining="?",
-    least="f8",  # As `model.tank_limits` gives these three.
-    final="f8",
-    depth="f8",
-    low="f8",  # The head at which it counts as emptied, in the file's unit too.
 )
 POINT = record(volume="f8", head="f8")
-# `began` is the head with which this period did. The last three are as in `session.TANK`.
-LEVEL = record(volume="f8", inflow="f8", is_full="?", is_empty="?", began="f8", lowest="f8", ending="f8", low_at="i8")
+# `began` is the head with which this period did.
+LEVEL = record(volume="f8", inflow="f8", is_full="?", is_empty="?", began="f8")
 ENDS = record(upper="i8", lower="i8")  # The tanks at a switch's start and end, or NONE.
 CONTROL = record(
     when="i8",
     switch="i8",
     tank="i8",  # That it watches, or NONE,
     junction="i8",  # and likewise.
-    level="f8",  # A time, a tank's volume or a junction's head.
+    level="f8",  # A time, a junction's head, or a tank's volume as the file has the tank.
     closes="?",
     throttles="?",  # It gives a valve a setting.
     setting="f8",
@@ -75,7 +73,8 @@ class Period(Bundle):
     net: Hydraulics  # As the lanes now stand,
     first_switches: np.ndarray  # and as they begin.
     first_settings: np.ndarray
-    first_heads: np.ndarray
+    first_heads: np.ndarray  # [slot, source]
+    operation: Operation
     scratch: Scratch
     terms: np.ndarray
     times: np.ndarray  # TIMES, one record
@@ -85,8 +84,8 @@ class Period(Bundle):
     extra_demands: np.ndarray  # DEMAND [case, extra]
     heads: np.ndarray  # PATTERNED
     speeds: np.ndarray  # PATTERNED
-    tanks: np.ndarray  # TANK
-    points: np.ndarray  # POINT
+    tanks: np.ndarray  # TANK [slot, tank]
+    points: np.ndarray  # POINT [slot, point]
     ends: np.ndarray  # ENDS [switch]
     controls: np.ndarray  # CONTROL
     lasting: np.ndarray  # The switches that a period leaves to the next,
@@ -129,7 +128,8 @@ def new_period(
         net=own,
         first_switches=first_switches,
         first_settings=first_settings,
-        first_heads=source_heads,
+        first_heads=np.tile(source_heads, (WIDTH, 1)),
+        operation=new_operation(problem, False),
         scratch=scratch,
         terms=new_terms(),
         times=_times(problem),
@@ -139,8 +139,8 @@ def new_period(
         extra_demands=extra_demands,
         heads=_patterned(sources["pattern"], source_heads),
         speeds=_patterned(links["pattern"], np.ones(len(links))),
-        tanks=tanks,
-        points=points,
+        tanks=np.tile(tanks, (WIDTH, 1)),
+        points=np.tile(points, (WIDTH, 1)),
         ends=np.array([tuple(tank_of.get(link[end], NONE) for end in ("start", "end")) for link in links], ENDS),
         controls=_controls(network, net.switches["link"].tolist(), tank_of),
         lasting=np.flatnonzero(np.isin(net.switches["link"], network.switched_by_levels)),
@@ -191,8 +191,7 @@ def _tanks(problem: Specification) -> tuple[np.ndarray, np.ndarray]:
         )
         volumes = (_volume(storage, level, per_foot) for level in levels)
         flags = tank["overflows"], storage.stops_filling, storage.stops_draining
-        low = tank["elevation"] + tank["min_level"] + NEARLY_EMPTY * per_foot
-        tanks.append((node - network.junctions, first, len(points), *volumes, *flags, *tank_limits(problem, node), low))
+        tanks.append((node - network.junctions, first, len(points), *volumes, 1.0, *flags))
     return np.array(tanks, TANK), np.array(points, POINT)
 
 

@@ -8,7 +8,8 @@ from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.simd import ALL_LANES, WIDTH, lane_of
 from wdn_gym.formulation.specification import NONE
 from wdn_gym.hydraulics.fast_solver.extended_period.state import Period
-from wdn_gym.hydraulics.model import CHECK_VALVE, PUMP, SAME_LEVEL
+from wdn_gym.hydraulics.fittings import AREA
+from wdn_gym.hydraulics.model import CHECK_VALVE, INSET, PUMP, SAME_LEVEL
 from wdn_gym.hydraulics.scores import outflow
 
 TRICKLE = 1e-6  # Cubic feet a second. With less, a tank stands still.
@@ -17,7 +18,7 @@ _NEVER = 1e9  # Seconds.
 
 @inline
 def _begin_with(period: Period, number: int, slot: int, volume: float) -> None:
-    tank = period.tanks[number]
+    tank = period.tanks[slot, number]
     level = period.levels[slot, number]
     level["volume"] = volume
     level["inflow"] = 0.0
@@ -26,20 +27,45 @@ def _begin_with(period: Period, number: int, slot: int, volume: float) -> None:
 
 
 @inline
+def shape_tanks(period: Period, slot: int) -> None:
+    """Give the tanks that a design decides their shapes, which `operation.fit` has read. All are cylinders."""
+    per_foot = period.model.shape[0]["per_foot"]
+    for chosen in period.model.fittings.tanks:
+        shaped = period.operation.tanks[slot, chosen["tank"]]
+        tank = period.tanks[slot, chosen["tank"]]
+        bottom = period.points[slot, tank["first"]]
+        above = period.points[slot, tank["first"] + 1]
+        area = shaped["area"] / (per_foot * per_foot)
+        if chosen["top_row"] != NONE:
+            bottom["head"] = shaped["floor"] / per_foot
+        else:
+            tank["widening"] = area / period.model.law[chosen["row"], 0, AREA]
+        above["head"] = bottom["head"] + 1
+        above["volume"] = area
+        tank["empty"] = area * (shaped["floor"] / per_foot - bottom["head"])
+        tank["start"] = area * (shaped["start"] / per_foot - bottom["head"])
+        tank["full"] = area * (shaped["top"] / per_foot - bottom["head"])
+        tank["nearly_empty"] = tank["empty"] + area * INSET
+        tank["nearly_full"] = tank["full"] - area * INSET
+        tank["stops_filling"] = True
+        period.first_heads[slot, tank["source"]] = shaped["start"] / per_foot
+
+
+@inline
 def reset_tanks(period: Period, slot: int) -> None:
-    for number, tank in enumerate(period.tanks):
+    for number, tank in enumerate(period.tanks[slot]):
         _begin_with(period, number, slot, tank["start"])
-        period.levels[slot, number]["began"] = period.first_heads[tank["source"]]
+        period.levels[slot, number]["began"] = period.first_heads[slot, tank["source"]]
 
 
 @inline
 def carry_tanks(period: Period, slot: int) -> bool:
     """Begin another period with the tanks as they are. Returns whether the last began so too."""
     is_same = True
-    for number, tank in enumerate(period.tanks):
+    for number, tank in enumerate(period.tanks[slot]):
         level = period.levels[slot, number]
         volume = min(max(level["volume"], tank["nearly_empty"]), tank["nearly_full"])
-        head = _head_of(period.points[tank["first"] : tank["stop"]], volume)
+        head = _head_of(period.points[slot, tank["first"] : tank["stop"]], volume)
         _begin_with(period, number, slot, volume)
         period.net.source_head[tank["source"], slot] = head
         is_same &= abs(head - level["began"]) * period.model.shape[0]["per_foot"] <= SAME_LEVEL
@@ -68,7 +94,7 @@ def bar_ways(period: Period) -> None:
 
 @inline
 def find_inflows(period: Period) -> None:
-    for number, tank in enumerate(period.tanks):
+    for number, tank in enumerate(period.tanks[0]):
         inflow = 0 - outflow(period.model, period.now, period.model.shape[0]["junctions"] + tank["source"])
         for slot in range(WIDTH):
             period.levels[slot, number]["inflow"] = lane_of(inflow, slot)
@@ -83,7 +109,7 @@ def seconds_to(level: np.void, volume: float) -> int:
 @inline
 def step_to_limit(period: Period, slot: int, step: int) -> int:
     """The step, cut short where a tank would become full or empty."""
-    for number, tank in enumerate(period.tanks):
+    for number, tank in enumerate(period.tanks[slot]):
         level = period.levels[slot, number]
         if abs(level["inflow"]) > TRICKLE:
             wait = seconds_to(level, tank["full"] if level["inflow"] > 0 else tank["empty"])
@@ -105,7 +131,7 @@ def _head_of(points: np.ndarray, volume: float) -> float:
 @inline
 def fill_tanks(period: Period, slot: int, step: int) -> None:
     """A tank within a second of full is full. One that is short of empty by a part of a second is not empty."""
-    for number, tank in enumerate(period.tanks):
+    for number, tank in enumerate(period.tanks[slot]):
         level = period.levels[slot, number]
         if abs(level["inflow"]) > TRICKLE:
             volume = level["volume"] + level["inflow"] * step
@@ -116,4 +142,6 @@ def fill_tanks(period: Period, slot: int, step: int) -> None:
             level["volume"] = volume
             level["is_full"] = volume == tank["full"] and tank["stops_filling"] and not tank["overflows"]
             level["is_empty"] = volume < tank["empty"] or (volume == tank["empty"] and tank["stops_draining"])
-            period.net.source_head[tank["source"], slot] = _head_of(period.points[tank["first"] : tank["stop"]], volume)
+            period.net.source_head[tank["source"], slot] = _head_of(
+                period.points[slot, tank["first"] : tank["stop"]], volume
+            )
