@@ -33,7 +33,8 @@ def test_each_validation_town_has_the_lowest_cost_of_its_study_for_a_reference()
 
 @needs_shared
 def test_each_benchmark_has_a_reference_that_no_published_cost_is_under():
-    assert list(json.loads(REFERENCES.read_text())) == [*SUITES["test"], *SUITES["validation"]]
+    scored = ("test", "validation", "hard", "pumped-validation")
+    assert set(json.loads(REFERENCES.read_text())) == {name for suite in scored for name in SUITES[suite]}
     for name in SUITES["test"]:
         lowest = BENCHMARKS[name].lowest_published
         assert 0.95 * lowest < reference_cost(wdn_gym.load(name)) < lowest + 1
