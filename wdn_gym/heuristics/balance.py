@@ -2,19 +2,16 @@
 
 In an hour, each tank's inflow, each station's energy and the least margin of pressure are taken to be linear in which
 pumps run, in the tanks' levels, in the demand, and in each tank's spill: the water that it would have taken had it
-not been full. A lane fits that by least squares to the hours that it has had
-solved, the latest counting most. A forecast starts from a solved design's own day, and adds the fitted effect of the
-hours that differ. Heads are in feet, and a station is a set of like pumps side by side.
+not been full. `balance_fit` finds the weights, and `balance_forecast` uses them.
+Heads are in feet, and a station is a set of like pumps side by side.
 """
 
 import itertools
-import math
 
 import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
-from wdn_gym.compiled.jit import entry, expanded, inline, kernel
-from wdn_gym.compiled.random import scramble
+from wdn_gym.compiled.jit import expanded, inline, kernel
 from wdn_gym.compiled.records import apart, record
 from wdn_gym.compiled.simd import aligned
 from wdn_gym.epanet.graph import neighbours
@@ -24,16 +21,13 @@ from wdn_gym.formulation.specification import Specification, per_problem
 from wdn_gym.hydraulics.block import set_laws
 from wdn_gym.hydraulics.engine import model_of
 from wdn_gym.hydraulics.model import LAW, Model, padded
-from wdn_gym.hydraulics.operation import LEVEL_TOLERANCE, Operation, fit, hourly_row, new_operation
+from wdn_gym.hydraulics.operation import Operation, fit, hourly_row, new_operation
 from wdn_gym.hydraulics.schedules import hours_in
 
-SEEN = 1 << 14  # Schedules that a lane remembers having solved.
 _MOST_PAIRED = 10  # Stations. With more, none is taken to affect another's flow.
 _BESIDE = 4  # Links, between the outlets of pumps that are side by side.
-_RIDGE = 1e-3  # How firmly a weight stays as it was.
-_WHEN_EMPTY = 0.01  # The weight of an hour in which a tank is.
-_AT_LIMIT = 0.01  # Feet.
-_CUT_OFF = -50.0  # A margin below this is no guide to others.
+AT_LIMIT = 0.01  # Feet.
+CUT_OFF = -50.0  # A margin below this is no guide to others.
 MARGIN = 0  # Among the outputs, before the tanks' and then the stations'.
 SETTINGS = record(
     memory="f8",  # What is left of an hour's weight after each further evaluation.
@@ -222,7 +216,7 @@ def weights_of(work: Forecaster, lane: int) -> np.ndarray:
 
 
 @inline
-def _set_switched(work: Forecaster, hours: np.ndarray, hour: int) -> None:
+def set_switched(work: Forecaster, hours: np.ndarray, hour: int) -> None:
     balance = work.balance
     for station in range(len(work.counts)):
         work.counts[station] = 0
@@ -237,9 +231,9 @@ def _set_switched(work: Forecaster, hours: np.ndarray, hour: int) -> None:
 
 
 @kernel
-def _set_inputs(work: Forecaster, hour: int) -> None:
+def set_inputs(work: Forecaster, hour: int) -> None:
     """Of an hour of the solved design, but for the spills."""
-    _set_switched(work, work.solved_hours, hour)
+    set_switched(work, work.solved_hours, hour)
     first = work.balance.switched
     for number, tank in enumerate(work.tanks):
         work.inputs[first + number] = (work.heads[hour, number] - tank["floor"]) / (tank["top"] - tank["floor"]) - 0.5
@@ -248,270 +242,18 @@ def _set_inputs(work: Forecaster, hour: int) -> None:
 
 
 @inline
-def _first_spill(work: Forecaster) -> int:
+def first_spill(work: Forecaster) -> int:
     return work.balance.inputs - len(work.tanks)
 
 
 @kernel
-def _set_spills(work: Forecaster, lane: int, hour: int) -> None:
+def set_spills(work: Forecaster, lane: int, hour: int) -> None:
     """The last inputs, as shares of the tanks' depths: by how much the fit of the others overshoots a full tank."""
     weights = weights_of(work, lane)
     for number, tank in enumerate(work.tanks):
         spill = 0.0
-        if work.heads[min(hour + 1, len(work.heads) - 1), number] > tank["top"] - _AT_LIMIT:
-            for i in range(_first_spill(work)):
+        if work.heads[min(hour + 1, len(work.heads) - 1), number] > tank["top"] - AT_LIMIT:
+            for i in range(first_spill(work)):
                 spill += work.inputs[i] * weights[i, 1 + number] / max(tank["area"], 1e-9)
             spill = max(work.heads[hour, number] + spill - tank["top"], 0.0)
-        work.inputs[_first_spill(work) + number] = spill / (tank["top"] - tank["floor"])
-
-
-@inline
-def _set_outputs(work: Forecaster, solution: np.ndarray, hour: int) -> float:
-    """Returns the hour's weight."""
-    row = hourly_row(work.model.shape[0], hour)
-    tanks = len(work.tanks)
-    weight = 1.0 if solution[row] > _CUT_OFF else 1e-4
-    work.outputs[MARGIN] = max(solution[row], _CUT_OFF)
-    for number, tank in enumerate(work.tanks):
-        work.outputs[1 + number] = (work.heads[hour + 1, number] - work.heads[hour, number]) * tank["area"]
-        if work.heads[hour + 1, number] > tank["top"] - _AT_LIMIT:
-            weight = min(weight, work.balance.settings[0]["when_full"])
-        elif work.heads[hour + 1, number] < tank["floor"] + _AT_LIMIT:
-            weight = min(weight, _WHEN_EMPTY)
-    for place in range(1 + tanks, len(work.outputs)):
-        work.outputs[place] = 0.0
-    for pump, station in enumerate(work.balance.station_of):
-        work.outputs[1 + tanks + station] += solution[row + 1 + tanks + pump]
-    return weight
-
-
-@inline
-def _solve_weights(factor: np.ndarray, own: np.ndarray, outputs: int) -> None:
-    """The normal equations, with a ridge about the last weights, by Cholesky's factors."""
-    count = len(factor)
-    weights = own[:, count + outputs :]
-    for i in range(count):
-        for j in range(i + 1):
-            total = own[i, j] + (_RIDGE if i == j else 0.0)
-            for k in range(j):
-                total -= factor[i, k] * factor[j, k]
-            factor[i, j] = math.sqrt(max(total, 1e-3 * _RIDGE)) if i == j else total / factor[j, j]
-    for output in range(outputs):
-        for i in range(count):
-            total = own[i, count + output] + _RIDGE * weights[i, output]
-            for k in range(i):
-                total -= factor[i, k] * weights[k, output]
-            weights[i, output] = total / factor[i, i]
-        for i in range(count - 1, -1, -1):
-            total = weights[i, output]
-            for k in range(i + 1, count):
-                total -= factor[k, i] * weights[k, output]
-            weights[i, output] = total / factor[i, i]
-
-
-@kernel
-def hash_of_rest(model: Model, design: np.ndarray) -> np.uint64:
-    """Of the decisions that are no hours."""
-    first = model.shape[0]["pipe_decisions"]
-    total = np.uint64(0)
-    for decision in range(len(model.n_options)):
-        if not first <= decision < first + HOURS * len(model.fittings.schedules):
-            total += scramble(np.uint64(decision << 16 | design[decision]))
-    return total
-
-
-@inline
-def hash_of(work: Forecaster, hours: np.ndarray, rest: np.uint64) -> np.uint64:
-    """It is the same whichever of a station's pumps run."""
-    for number, schedule in enumerate(work.model.fittings.schedules):
-        station = work.balance.station_of[schedule["pump"]]
-        for hour in range(HOURS):
-            if hours[number] >> hour & 1:
-                rest += scramble(np.uint64((1 + station * HOURS + hour) << 40))
-    return rest | np.uint64(1)
-
-
-@inline
-def place_of(key: np.uint64) -> int:
-    return np.int64(key >> np.uint64(40)) % SEEN  # type: ignore[return-value]
-
-
-@entry
-def calibrate(work: Forecaster, lane: int, design: np.ndarray, solutions: np.ndarray, slot: int) -> int:
-    """Take the hours of a design that has just been solved into its lane's fit."""
-    solution = solutions[0, :, slot]
-    own = work.fits[lane]
-    inputs = work.balance.inputs
-    outputs = work.balance.outputs
-    hours = read_day(work, design, solution)
-    key = hash_of(work, work.solved_hours, hash_of_rest(work.model, design))
-    work.seen[lane, place_of(key)] = key
-    for i in range(inputs):
-        for j in range(inputs + outputs):
-            own[i, j] *= work.balance.settings[0]["memory"]
-    for hour in range(hours):
-        _set_inputs(work, hour)
-        _set_spills(work, lane, hour)
-        weight = _set_outputs(work, solution, hour)
-        for i in range(inputs):
-            weighted = weight * work.inputs[i]
-            for j in range(i + 1 if weighted else 0):
-                own[i, j] += weighted * work.inputs[j]
-            for j in range(outputs if weighted else 0):
-                own[i, inputs + j] += weighted * work.outputs[j]
-    _solve_weights(work.factor, own, outputs)
-    return 0
-
-
-@kernel
-def _effect_of(work: Forecaster, lane: int, hour: int, count: int, out: np.ndarray) -> None:
-    """Of the first so many inputs: on the margin, on each tank's head, and on the cost."""
-    weights = weights_of(work, lane)
-    tanks = len(work.tanks)
-    for place in range(len(out)):
-        out[place] = 0.0
-    for i in range(count):
-        value = work.inputs[i]
-        if value != 0:
-            for place in range(1 + tanks):
-                out[place] += value * weights[i, place]
-            for station, price in enumerate(work.balance.prices[hour]):
-                out[1 + tanks] += value * weights[i, 1 + tanks + station] * price
-    for number, tank in enumerate(work.tanks):
-        out[1 + number] /= max(tank["area"], 1e-9)
-
-
-@inline
-def _read_weights(work: Forecaster, weights: np.ndarray, number: int) -> None:
-    """Those of one tank, in feet."""
-    balance = work.balance
-    tank = work.tanks[number]
-    depth = tank["top"] - tank["floor"]
-    of_level = weights[balance.switched + number]
-    of_spill = weights[_first_spill(work) + number]
-    work.coupling[MARGIN, number] = of_level[MARGIN] / depth
-    for place, other in enumerate(work.tanks):
-        work.coupling[1 + place, number] = of_level[1 + place] / depth / max(other["area"], 1e-9)
-        work.diverted[place, number] = (
-            of_spill[1 + place] / depth / max(other["area"], 1e-9) if place != number else 0.0
-        )
-    for hour, prices in enumerate(balance.prices):
-        work.spill_cost[hour, number] = 0.0
-        for station, price in enumerate(prices):
-            work.spill_cost[hour, number] += of_spill[1 + len(work.tanks) + station] / depth * price
-    tank["feeder"] = 0
-    for station in range(len(work.counts)):
-        if weights[balance.first_input[station], 1 + number] > weights[balance.first_input[tank["feeder"]], 1 + number]:
-            tank["feeder"] = station
-
-
-@inline
-def _take_out_spills(work: Forecaster, lane: int, hour: int) -> None:
-    """Turn an hour's fitted rises into what was solved, as it would have been if no tank had been full or empty."""
-    solved = work.solved[hour]
-    _set_spills(work, lane, hour)
-    solved[len(solved) - 1] = 0.0
-    for number, tank in enumerate(work.tanks):
-        work.spill[number] = work.inputs[_first_spill(work) + number] * (tank["top"] - tank["floor"])
-        solved[len(solved) - 1] -= work.spill_cost[hour, number] * work.spill[number]
-    for number, tank in enumerate(work.tanks):
-        then = work.heads[hour + 1, number]
-        rise = then - work.heads[hour, number] + work.spill[number]
-        for other in range(len(work.tanks) if work.spill[number] == 0 else 0):
-            rise -= work.diverted[number, other] * work.spill[other]
-        solved[1 + number] = min(rise, solved[1 + number]) if then < tank["floor"] + _AT_LIMIT else rise
-
-
-@kernel
-def prepare(work: Forecaster, lane: int, design: np.ndarray, solution: np.ndarray) -> None:
-    """Ready the forecasts that start from a solved design. If its run was given up, the fit finishes its day."""
-    hours_run = read_day(work, design, solution)
-    last = len(work.heads) - 1
-    for number, tank in enumerate(work.tanks):
-        tank["may_fill"] &= hours_run == last  # It was given up for its full tanks.
-        _read_weights(work, weights_of(work, lane), number)
-    for hour in range(last + 1):
-        solved = work.solved[hour]
-        _set_inputs(work, hour)
-        _effect_of(work, lane, hour, work.balance.switched, work.effect[hour])
-        _effect_of(work, lane, hour, _first_spill(work), solved)
-        margin = solution[hourly_row(work.model.shape[0], hour) + MARGIN]
-        if hour < hours_run or hours_run == last:
-            solved[MARGIN] = margin if margin > _CUT_OFF else min(solved[MARGIN], -1.0)
-        for number, tank in enumerate(work.tanks):
-            if hours_run <= hour < last:
-                work.heads[hour + 1, number] = min(
-                    max(work.heads[hour, number] + solved[1 + number], tank["floor"]), tank["top"]
-                )
-        if hour < last:
-            _take_out_spills(work, lane, hour)
-        for place in range(len(solved)):
-            work.change[hour, place] = 0.0
-
-
-@kernel
-def try_hours(work: Forecaster, lane: int, changed: int) -> None:
-    """Take up the masks being changed, in those hours of the day that may differ from the last taken up."""
-    for hour in range(len(work.heads)):
-        if changed >> (hour % HOURS) & 1:
-            _set_switched(work, work.hours, hour)
-            _effect_of(work, lane, hour, work.balance.switched, work.change[hour])
-            for place in range(work.change.shape[1]):
-                work.change[hour, place] -= work.effect[hour, place]
-
-
-@inline
-def _run_hour(work: Forecaster, hour: int) -> float:
-    """Leave the tanks' heads at the hour's end in `unbounded`, and return the change in its cost."""
-    tanks = len(work.tanks)
-    cost = work.solved[hour, 1 + tanks] + work.change[hour, 1 + tanks]
-    spills = False
-    for number, tank in enumerate(work.tanks):
-        head = (
-            work.heads[hour, number]
-            + work.above[number]
-            + work.solved[hour, 1 + number]
-            + work.change[hour, 1 + number]
-        )
-        for other in range(tanks):
-            head += work.coupling[1 + number, other] * work.above[other]
-        work.unbounded[number] = head
-        work.spill[number] = max(head - tank["top"], 0.0)
-        spills |= head > tank["top"]
-    for number in range(tanks if spills else 0):
-        cost += work.spill_cost[hour, number] * work.spill[number]
-        for other in range(tanks if work.spill[number] == 0 else 0):
-            work.unbounded[number] += work.diverted[number, other] * work.spill[other]
-    return cost
-
-
-@kernel
-def run_day(work: Forecaster) -> tuple[float, float, float]:
-    """The forecast: the change in cost, the violation in feet, and the least margin."""
-    last = len(work.heads) - 1
-    cost = 0.0
-    violation = 0.0
-    least_margin = math.inf
-    for number, tank in enumerate(work.tanks):
-        work.above[number] = 0.0
-        tank["has_failed"] = False
-    for hour in range(last + 1):
-        margin = work.solved[hour, MARGIN] + work.change[hour, MARGIN]
-        for number in range(len(work.tanks)):
-            margin += work.coupling[MARGIN, number] * work.above[number]
-        least_margin = min(least_margin, margin)
-        if hour == last:
-            break
-        cost += _run_hour(work, hour)
-        for number, tank in enumerate(work.tanks):
-            head = work.unbounded[number]
-            bounded = min(max(head, tank["floor"]), tank["top"])
-            violation += max(tank["least"] - head, 0.0)
-            if head != bounded and not (tank["may_fill"] if head > bounded else tank["may_empty"]):
-                at_first = (tank["top"] - tank["floor"]) * (0.01 if head > bounded else 1.01 - hour / last)
-                violation += abs(head - bounded) + (0.0 if tank["has_failed"] else at_first)
-                tank["has_failed"] = True
-            work.above[number] = bounded - work.heads[hour + 1, number]
-    for number, tank in enumerate(work.tanks):
-        violation += max(tank["final"] - work.heads[last, number] - work.above[number] - LEVEL_TOLERANCE, 0.0)
-    return cost, violation + max(-least_margin, 0.0), least_margin
+        work.inputs[first_spill(work) + number] = spill / (tank["top"] - tank["floor"])

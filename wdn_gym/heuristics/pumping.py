@@ -9,7 +9,9 @@ from wdn_gym.compiled.random import below, uniform
 from wdn_gym.compiled.simd import count_of
 from wdn_gym.formulation.equipment import HOURS
 from wdn_gym.heuristics import spells
-from wdn_gym.heuristics.balance import Forecaster, hash_of, hash_of_rest, place_of, prepare, run_day, try_hours
+from wdn_gym.heuristics.balance import Forecaster
+from wdn_gym.heuristics.balance_forecast import prepare, run_day, try_hours
+from wdn_gym.heuristics.seen_schedules import hash_of, hash_of_rest, place_of
 from wdn_gym.heuristics.spells import aim, ends_of, one_of
 from wdn_gym.hydraulics.schedules import ALL_HOURS, within_starts
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from wdn_gym.compiled.jit import entry
 from wdn_gym.compiled.simd import count_of
-from wdn_gym.heuristics.balance import Forecaster, prepare, run_day, try_hours
+from wdn_gym.heuristics.balance import Forecaster
+from wdn_gym.heuristics.balance_forecast import prepare, run_day, try_hours
 from wdn_gym.hydraulics.schedules import ALL_HOURS, hours_in
 from wdn_gym.step.state import set_energy_cost
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.routines import Routine
-from wdn_gym.heuristics.balance import calibrate, new_forecaster
+from wdn_gym.heuristics.balance import new_forecaster
+from wdn_gym.heuristics.balance_fit import calibrate
 from wdn_gym.heuristics.guide import Guide, guide_of
 from wdn_gym.heuristics.routine import equipment_move, guided_move, new_mover
 from wdn_gym.heuristics.supply_tree import Tree

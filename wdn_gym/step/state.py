@@ -8,7 +8,7 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.records import record
-from wdn_gym.heuristics.balance import SEEN
+from wdn_gym.heuristics.seen_schedules import SEEN
 
 POOL = 5  # Designs that a lane keeps for crossover.
 FORMER = 12  # Earlier bests that it keeps, of the late ones and of the early ones.
