@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from support import DAY, epanet_2_3, fire_by_fire, hamlet, random_designs, shipped_networks
 
 import wdn_gym
-from wdn_gym import speed
 from wdn_gym.hydraulics.engine import Engine
+from wdn_gym.speed.days import day_of
 
 SECONDS, METRES = 20, 5e-3  # A tank that creeps towards a level turns a tenth of a millimetre into seconds.
 
@@ -84,7 +84,7 @@ def test_most_random_days_are_compared_to_their_end_and_have_events(own):
 
 @pytest.mark.parametrize("name", ["Anytown", "Net3", "ky6"])
 def test_public_networks_agree_over_a_day(name):
-    problem = speed.day_of(name).as_built()
+    problem = day_of(name).as_built()
     design = np.zeros(len(problem.decisions), int)
     solved, (course,) = run(problem, design[None])
     assert assert_same_day(problem, design, solved.head[0, 0], solved.flow[0, 0], course)
@@ -173,7 +173,7 @@ def test_epanet_is_used_where_it_stalls_a_pump(own, caplog, name):
 
 @pytest.mark.parametrize(("name", "engine"), [("ky6", "fast"), ("ky5", "epanet")])
 def test_a_town_that_is_sized_anew_is_not_judged_by_its_largest_pipes_alone(name, engine):
-    assert wdn_gym.hydraulics.engine.resolve(speed.day_of(name), "auto") == engine
+    assert wdn_gym.hydraulics.engine.resolve(day_of(name), "auto") == engine
 
 
 def test_epanet_has_the_last_word_on_a_day(own, monkeypatch):

@@ -15,31 +15,36 @@ def bench(
     scaling: Annotated[bool, typer.Option("--scaling", help="Also generated networks of up to 30,000 pipes.")] = False,
     memory: Annotated[bool, typer.Option("--memory", help="Also memory over a million steps.")] = False,
     fronts: Annotated[bool, typer.Option("--fronts", help="Also pareto on MOD, beside pymoo.")] = False,
-    days: Annotated[bool, typer.Option("--days", help="Also runs of 24 hours, on networks from epyt.")] = False,
+    days: Annotated[bool, typer.Option("--days", help="Also runs of 24 hours, with pumps and tanks.")] = False,
+    stages: Annotated[bool, typer.Option("--stages", help="Also each command, at 1,000 and 10,000 pipes.")] = False,
     first: Annotated[bool, typer.Option("--first", help="Also the first solve, which compiles.")] = False,
     as_json: o.Json = False,
 ) -> None:
     """Time both engines, beside wntr's EpanetSimulator and the tightest loop over EPANET 2.3."""
-    from wdn_gym import speed
     from wdn_gym.problem.loading import load
+    from wdn_gym.speed import evaluations, resources
+    from wdn_gym.speed.days import NAMES, day, day_of
+    from wdn_gym.speed.plain_epanet import has_toolkit
+    from wdn_gym.speed.stages import stages as time_stages
     from wdn_networks import DownloadError
 
-    if days and not importlib.util.find_spec("epyt"):
-        raise InputError("--days takes its networks from the package epyt: install that")
+    if days and not (importlib.util.find_spec("epyt") and has_toolkit()):
+        raise InputError("--days needs the packages epyt and owa-epanet: install those")
     tables: dict[str, dict[str, dict]] = {"speed": {}}
     with progress_bar("Timing") as progress:
         for done, name in enumerate(names := o.items(problems)):
             progress(done / len(names))
             try:
-                tables["speed"][name] = speed.timings(load(name), seconds)
+                tables["speed"][name] = evaluations.timings(load(name), seconds)
             except DownloadError as error:
                 warn(f"Leaving out {name}: {error}")
-        tables |= {"days": speed.days(seconds)} if days else {}
-        tables |= {"scaling": speed.scaling(seconds)} if scaling else {}
-        tables |= {"memory": speed.memory()} if memory else {}
-        tables |= {"fronts": speed.fronts()} if fronts else {}
-        tables |= {"first": speed.first_solve()} if first else {}
-    if not speed.has_toolkit():
+        tables |= {"days": {name: day(day_of(name), seconds) for name in NAMES}} if days else {}
+        tables |= {"scaling": resources.scaling(seconds)} if scaling else {}
+        tables |= {"stages": time_stages()} if stages else {}
+        tables |= {"memory": resources.memory()} if memory else {}
+        tables |= {"fronts": resources.fronts()} if fronts else {}
+        tables |= {"first": resources.first_solve()} if first else {}
+    if not has_toolkit():
         warn("The loop over EPANET 2.3 is left out: install owa-epanet.")
     if as_json:
         say(json.dumps(tables))
