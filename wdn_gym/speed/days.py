@@ -11,10 +11,9 @@ import numpy as np
 
 from wdn_gym.problem.loading import load
 from wdn_gym.problem.problem import Problem
-from wdn_gym.search.core import Search
 from wdn_gym.solving.lookup import method_for
 from wdn_gym.solving.runs import Runner
-from wdn_gym.speed.evaluations import ANNEAL, FAST, LANES, REPEAT, new_env, runs_of, steps_of
+from wdn_gym.speed.evaluations import ANNEAL, FAST, LANES, REPEAT, new_env, runs_of, search_of, steps_of
 from wdn_gym.speed.plain_epanet import other_process, running_files
 from wdn_gym.speed.timing import best_of
 from wdn_networks import find
@@ -60,7 +59,7 @@ def day(problem: Problem, seconds: float) -> dict[str, float]:
     budget = max(int((_RUN if is_small else _RUN_IF_LARGE) * seconds), 100)
     env = new_env(problem, LANES, REPEAT if is_small else REPEAT // 10, start="sized")
     steps = steps_of(env, seconds)
-    search: Search = env.unwrapped.search
+    search = search_of(env)
     with other_process() as pool:
         timers = {
             LOOP_OF_LANES: running_files(problem, lambda: search.designs("trial")[:_SAMPLE], seconds, pool),

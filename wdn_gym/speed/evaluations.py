@@ -10,6 +10,7 @@ import numpy as np
 from wdn_gym.compiled.threads import cores
 from wdn_gym.heuristics.table import SETS
 from wdn_gym.problem.problem import Problem
+from wdn_gym.search.core import Search
 from wdn_gym.solving.lookup import method_for
 from wdn_gym.solving.runs import Runner
 from wdn_gym.speed.plain_epanet import has_toolkit, moving_one_pipe, other_process, simulator
@@ -41,9 +42,13 @@ def new_env(problem: Problem, lanes: int, repeat: int, **options: Any) -> Any:
     return env
 
 
+def search_of(env: Any) -> Search:
+    return (env.groups[0] if isinstance(env, gymnasium.vector.VectorEnv) else env.unwrapped.episodes).search
+
+
 def steps_of(env: Any, seconds: float, mixed: bool = False) -> Timer:
     """Whole steps of an environment."""
-    search = env.unwrapped.search
+    search = search_of(env)
     rng = np.random.default_rng(0)
     fixed = np.full(search.lanes, STEP_ONE) if search.lanes > 1 else STEP_ONE
 
