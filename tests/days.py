@@ -42,7 +42,42 @@ def _controls(rng, least, most):
     return [f"LINK {control}" for pair in pairs if rng.random() < 0.6 for control in pair]
 
 
-def random_day(seed):
+def _rules(rng, least, most):
+    low, high = (round(least + share * (most - least), 2) for share in (rng.uniform(0.2, 0.45), rng.uniform(0.6, 0.95)))
+    hour = rng.integers(1, 12)
+    rules = [
+        [f"IF TANK T1 LEVEL BELOW {low}", "THEN PUMP PU STATUS IS OPEN", "PRIORITY 2"],
+        [f"IF TANK T1 LEVEL >= {high}", "AND PUMP PU STATUS IS OPEN", "THEN PUMP PU STATUS IS CLOSED"],
+        [f"IF SYSTEM CLOCKTIME >= {hour} PM", f"OR SYSTEM CLOCKTIME < {hour} AM", "THEN PUMP PU SETTING IS 0.95"],
+        [f"IF SYSTEM TIME = {hour}:10", "THEN VALVE PRV SETTING IS 19", "AND PIPE P4 STATUS IS CLOSED"],
+        [f"IF SYSTEM DEMAND > {rng.integers(15, 30)}", "THEN VALVE FCV SETTING IS 7", "ELSE VALVE FCV SETTING IS 2"],
+        [f"IF NODE J4 PRESSURE < {rng.integers(35, 45)}", "AND VALVE FCV SETTING > 3", "THEN PIPE Y STATUS IS OPEN"],
+        ["IF VALVE PSV STATUS IS ACTIVE", f"AND LINK P0 FLOW > {rng.integers(30)}", "THEN VALVE TCV SETTING IS 90"],
+        [f"IF TANK T2 FILLTIME < {hour}", "OR TANK T2 DRAINTIME < 2", "THEN VALVE PSV STATUS IS CLOSED"],
+        [f"IF NODE T1 DEMAND < -{hour}", "AND NODE J2 HEAD <= 52", "THEN PIPE P4 STATUS IS OPEN", "PRIORITY 1"],
+    ]
+    return [row for k, rule in enumerate(rules) if rng.random() < 0.5 for row in (f"RULE {k}", *rule)]
+
+
+def _add_valves_emitters_and_rules(sections, rng, least, most):
+    """A low zone that the ring feeds through a PSV and an FCV, and a third source."""
+    sections["JUNCTIONS"] += [f"J{k} {rng.uniform(0, 5):.1f} {rng.uniform(0, 5):.2f} a" for k in (11, 12, 13)]
+    roughness = sections["PIPES"][0].split()[5]
+    sections["RESERVOIRS"].append(f"R4 {rng.uniform(25, 48):.1f}")
+    sections["PIPES"] += [f"Q{k} {at} 2500 150 {roughness}" for k, at in enumerate(["J11 J13", "J12 J13", "J13 R4"])]
+    sections["VALVES"] += [
+        f"PSV J6 J11 150 PSV {rng.integers(30, 46)} 1",
+        f"FCV J10 J12 150 FCV {rng.integers(1, 9)} 2",
+    ]
+    sections["EMITTERS"] = [f"J{k} {rng.uniform(0, 0.2):.3f}" for k in (2, 9, 12) if rng.random() < 0.7]
+    sections["OPTIONS"].append(f"Emitter Exponent {rng.choice([0.5, 0.5, 0.8, 1.1])}")
+    sections["RULES"] = _rules(rng, least, most)
+    sections["TIMES"].append(f"Rule Timestep {rng.choice(['0:06', '0:01', '0:25'])}")
+    if rng.random() < 0.3:
+        sections["CONTROLS"] += ["LINK FCV OPEN AT TIME 5:15", "LINK FCV 4 AT TIME 9", "LINK PSV 33 AT TIME 14:40"]
+
+
+def random_day(seed, with_rules=False):
     """A pumped ring with two tanks, a zone behind a PRV, and a second source behind a check valve."""
     rng = np.random.default_rng(seed)
     first, first_curve, least, most = _tank(rng, "T1", rng.uniform(46, 50))
@@ -79,4 +114,6 @@ def random_day(seed):
         ],
         "OPTIONS": ["Units LPS", f"Headloss {'D-W' if darcy else 'H-W'}"],
     }
+    if with_rules:
+        _add_valves_emitters_and_rules(sections, rng, least, most)
     return "".join(f"[{name}]\n" + "".join(f"{row}\n" for row in rows) for name, rows in sections.items()) + "[END]\n"

@@ -61,6 +61,14 @@ FEATURES = {
     "two sources": hamlet(more="[RESERVOIRS]\nR2 52\n[PIPES]\nM5 R2 J2 400 100 110\n"),
     "tank": hamlet(more="[TANKS]\nT 48 3 0 6 10 0\n[PIPES]\nM5 T J2 400 100 110\n"),
     "prv": hamlet(more=BRANCH + "[VALVES]\nV J1 K 150 PRV 50 1\n"),
+    "psv": hamlet(more=BRANCH + "[VALVES]\nV J1 K 150 PSV 42 1\n"),
+    "fcv": hamlet(more=BRANCH + "[VALVES]\nV J1 K 150 FCV 5 3\n"),
+    "fcv to a dead end": hamlet(more="[JUNCTIONS]\nK 0 2\n[VALVES]\nV J1 K 150 FCV 5 0\n"),
+    "psv to a dead end": hamlet(more="[JUNCTIONS]\nK 0 2\n[VALVES]\nV J1 K 150 PSV 40 0\n"),
+    "emitters": hamlet(more=BRANCH + "[EMITTERS]\nJ2 0.2\nK 0.4\n"),
+    "emitters of leaks": hamlet(("H-W", "H-W\nEmitter Exponent 1.18"), more="[EMITTERS]\nJ2 0.02\nJ1 0.03\n"),
+    "emitters of brine": hamlet(("H-W", "H-W\nSpecific Gravity 1.2"), more="[EMITTERS]\nJ2 0.5\n"),
+    "emitters in gpm": hamlet(("LPS", "GPM"), ("H-W", "H-W\nSpecific Gravity 1.2"), more="[EMITTERS]\nJ2 90\n"),
     "tcv": hamlet(more=BRANCH + "[VALVES]\nV J1 K 150 TCV 30 0\n"),
     "pump by point": hamlet(more=BRANCH + "[PUMPS]\nP J1 K HEAD C\n[CURVES]\nC 15 12\n"),
     "pump by curve": hamlet(
@@ -79,9 +87,9 @@ def test_heads_agree_with_each_kind_of_part(own, feature):
 @pytest.mark.parametrize(
     ("more", "name"),
     [
-        (BRANCH + "[VALVES]\nV J1 K 150 FCV 5 0\n", "FCV valve 'V'"),
-        ("[EMITTERS]\nJ2 0.2\n", "emitters"),
-        (DAY + "[RULES]\nRULE 1\nIF SYSTEM TIME > 3\nTHEN PIPE M4 STATUS IS CLOSED\n", "rules"),
+        (BRANCH + "[VALVES]\nV J1 K 150 PBV 5 0\n", "PBV valve 'V'"),
+        ("[EMITTERS]\nJ2 0.2\n[OPTIONS]\nBackflow Allowed No\n", "emitters without backflow"),
+        (DAY + "[RULES]\nRULE 1\nIF PIPE M1 SETTING > 3\nTHEN PIPE M4 STATUS IS CLOSED\n", "a pipe's setting"),
     ],
 )
 def test_what_it_does_not_cover_is_named(own, caplog, more, name):

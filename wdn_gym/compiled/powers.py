@@ -12,7 +12,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from wdn_gym.compiled.simd import WIDTH, unary
+from wdn_gym.compiled.jit import inline
+from wdn_gym.compiled.simd import WIDTH, Vec, larger, smaller, unary
 
 _SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(32), WIDTH)
@@ -40,6 +41,17 @@ def _split(builder: Any, value: Any) -> tuple[Any, Any]:
     return builder.fsub(builder.bitcast(mantissa, _SINGLES), _all(_SINGLES, 1.5)), builder.sitofp(exponent, _SINGLES)
 
 
+def _times_power_of_two(builder: Any, factor: Any, exponent: Any, correction: Any) -> Any:
+    """factor · 2^(exponent + correction) as doubles, for a small correction."""
+    kind = ir.FunctionType(_SINGLES, [_SINGLES])
+    whole = builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.rint.v{WIDTH}f32"), [exponent])
+    rest = builder.fadd(builder.fsub(exponent, whole), correction, flags=_FUSED)
+    product = builder.fmul(factor, _polynomial(builder, rest, np.exp2, 0, 5))
+    doublings = builder.shl(builder.fptosi(whole, _BITS), _all(_BITS, 23))
+    result = builder.bitcast(builder.add(builder.bitcast(product, _BITS), doublings), _SINGLES)
+    return builder.fpext(result, ir.VectorType(ir.DoubleType(), WIDTH))
+
+
 def power_function(p: float) -> Any:
     """x^p for a positive x, as m^p · 2^(e·p)."""
     coarse = round(p * 2**12) / 2**12  # Its product with e is exact.
@@ -47,17 +59,9 @@ def power_function(p: float) -> Any:
     def emit(builder: Any, value: Any) -> Any:
         offset, exponent = _split(builder, value)
         scaled = builder.fmul(exponent, _all(_SINGLES, coarse))
-        kind = ir.FunctionType(_SINGLES, [_SINGLES])
-        whole = builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.rint.v{WIDTH}f32"), [scaled])
         fine = builder.fmul(exponent, _all(_SINGLES, p - coarse), flags=_FUSED)
-        rest = builder.fadd(builder.fsub(scaled, whole), fine, flags=_FUSED)
-        product = builder.fmul(
-            _polynomial(builder, offset, lambda m: m**p, 1.5, 7 if p > -0.5 else 9),
-            _polynomial(builder, rest, np.exp2, 0, 5),
-        )
-        doublings = builder.shl(builder.fptosi(whole, _BITS), _all(_BITS, 23))
-        result = builder.bitcast(builder.add(builder.bitcast(product, _BITS), doublings), _SINGLES)
-        return builder.fpext(result, value.type)
+        of_mantissa = _polynomial(builder, offset, lambda m: m**p, 1.5, 7 if p > -0.5 else 9)
+        return _times_power_of_two(builder, of_mantissa, scaled, fine)
 
     return unary(emit)
 
@@ -69,3 +73,14 @@ def logarithm(builder: Any, value: Any) -> Any:
     return builder.fpext(
         builder.fadd(_polynomial(builder, offset, np.log, 1.5, 7), doublings, flags=_FUSED), value.type
     )
+
+
+@unary
+def _two_to(builder: Any, value: Any) -> Any:
+    return _times_power_of_two(builder, _all(_SINGLES, 1.0), builder.fptrunc(value, _SINGLES), _all(_SINGLES, 0.0))
+
+
+@inline
+def raised(x: Vec, power: float) -> Vec:
+    """For a positive x, and a power that is not known in advance. It is good to about a part in a million."""
+    return _two_to(larger(smaller(logarithm(x) * (power / math.log(2)), 120), -120))

@@ -65,6 +65,9 @@ def run(_: Any, routine: Any, arguments: Any) -> tuple:
         passed = [builder.inttoptr(bundle, values[0].type), *(context.cast(builder, *each) for each in given)]
         kinds = (routine, *routine.arguments)  # A bundle travels as a routine does.
         function = builder.inttoptr(address, context.call_conv.get_function_type(types.int64, kinds).as_pointer())
-        return context.call_conv.call_function(builder, function, types.int64, kinds, passed)[1]
+        status, result = context.call_conv.call_function(builder, function, types.int64, kinds, passed)
+        with builder.if_then(status.is_error, likely=False):
+            context.call_conv.return_status_propagate(builder, status)
+        return result
 
     return types.int64(routine, arguments), generate

@@ -1,6 +1,7 @@
 """The vector environment: many lanes, stepped by one call of compiled code."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -10,7 +11,7 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from wdn_gym.compiled.threads import cores, thread_pool
+from wdn_gym.compiled.threads import cores, together
 from wdn_gym.envs.keywords import RENDER_MODES, WritableSpec, checked_render_mode, reset_options, restored
 from wdn_gym.envs.observations import Observations
 from wdn_gym.envs.single import help_of, new_episodes, of_lane
@@ -104,8 +105,8 @@ class VectorEnv(WritableSpec, gymnasium.vector.VectorEnv):
             raise ResetNeeded("a lane has no episode under way: call reset before step")
         if actions.shape[:1] != (self.num_envs,):
             raise InputError(f"{self.num_envs} lanes need as many actions, not the shape {actions.shape}")
-        each = thread_pool().map if self._threaded else map
-        rewards = np.concatenate(list(each(lambda group, span: group.step(actions[span]), self.groups, self._spans)))
+        steps = [partial(group.step, actions[span]) for group, span in zip(self.groups, self._spans, strict=True)]
+        rewards = np.concatenate(together(steps) if self._threaded else [step() for step in steps])
         self._steps += 1
         if to_restart.any():
             rewards[to_restart] = 0

@@ -12,6 +12,7 @@ from wdn_gym.epanet.inp import Document, Row, is_number
 from wdn_gym.epanet.inp_checks import LINK_SECTIONS, NODE_SECTIONS, check
 from wdn_gym.epanet.inp_energy import read_energy
 from wdn_gym.epanet.inp_options import Options, read_options
+from wdn_gym.epanet.inp_rules import read_rules
 from wdn_gym.epanet.inp_status import statuses
 from wdn_gym.epanet.inp_tanks import storage_of
 from wdn_gym.epanet.inp_tidy import SMOOTH, Sections, line_of, pipe_words, pump_keys, text_of, tidy, unmasked
@@ -80,9 +81,11 @@ def read_network(document: Document, version: str | None = None) -> Network:
         start_clock=project.time(en.START_TIME),
         controlled=_controlled(sections),
         controls=np.array([_control(project, k, row) for k, row in enumerate(sections["CONTROLS"], 1)], CONTROL),
-        has_rules=bool(sections["RULES"]),
+        rule_base=read_rules(project),
         energy=read_energy(document),
-        emitters=options.emitters,
+        emitters=_emitters(project, junctions) if options.emitters else np.zeros(junctions),
+        emitter_exponent=project.number("getoption", en.EMITTER_EXPONENT),
+        bars_backflow=options.no_backflow is not None,
         leaks=bool(sections["LEAKAGE"]),
         warnings=tuple(_warnings(document, options, links)),
     )
@@ -207,11 +210,6 @@ def _links(project: en.Project, document: Document, sections: Sections, power_fa
         if link["kind"] == Kind.PUMP and not row.keyword(-1).startswith("CLOSED"):
             link["setting"] = 1.0 if link["fixed"] else float(row.words[-1])
     links["setting"][links["fixed"] & (links["kind"] >= Kind.PRV) & (links["kind"] != Kind.GPV)] = 0.0
-    # A flow control valve that is only ever opened and shut never regulates, and acts as any valve held so.
-    given_settings = {unmasked(row.words[1]) for row in sections["CONTROLS"] if is_number(row.words[2])}
-    for name, place in index.items() if not sections["RULES"] else ():
-        if links["kind"][place] == Kind.FCV and links["fixed"][place] and name not in given_settings:
-            links["kind"][place] = Kind.TCV
     return links
 
 
@@ -232,6 +230,10 @@ def _demands(project: en.Project, node: int) -> list[tuple]:
         (node, project.number("getbasedemand", node + 1, k), project.integer("getdemandpattern", node + 1, k))
         for k in categories
     ]
+
+
+def _emitters(project: en.Project, junctions: int) -> np.ndarray:
+    return np.array([project.number("getnodevalue", node + 1, en.EMITTER) for node in range(junctions)])
 
 
 def _patterns(project: en.Project) -> list[np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 from wdn_gym.epanet.inp import Document, Row, is_number
 from wdn_gym.epanet.inp_checks import NODE_SECTIONS
 from wdn_gym.epanet.inp_energy import EnergySection
+from wdn_gym.epanet.inp_rules import RuleBase
 from wdn_gym.epanet.units import Units
 
 
@@ -101,11 +102,13 @@ class Network:
     pattern_start: int
     start_clock: int
     controlled: frozenset[str]
-    emitters: bool
+    emitters: np.ndarray  # [junction]: coefficients in the toolkit's units
+    emitter_exponent: float
+    bars_backflow: bool  # Into emitters.
     leaks: bool
     warnings: tuple[str, ...]
     controls: np.ndarray  # CONTROL
-    has_rules: bool
+    rule_base: RuleBase
     energy: EnergySection
     growth: np.ndarray | None = None  # Each junction's factor. `demands` have it, and `toolkit_text` does not.
 

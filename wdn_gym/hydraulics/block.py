@@ -5,7 +5,7 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.simd import CHUNK, Vec, aligned, differing, load, lowest_bit, prefetch, splat, store, where
-from wdn_gym.hydraulics.headloss import darcy_weisbach, hazen_williams
+from wdn_gym.hydraulics.headloss import darcy_weisbach, friction_factor, hazen_williams
 from wdn_gym.hydraulics.model import LAW, MINOR, RESISTANCE, REYNOLDS, ROUGHNESS, Model
 
 # Each lane keeps three solutions: of the design last solved, of the one that it starts from, and a spare.
@@ -14,7 +14,8 @@ VIOLATION, RESILIENCE, TODINI, HEAD_EXCESS, DISCOLOURATION, ENERGY_COST = range(
 # The terms on which a trial is solved: the iterations spent on it while it is unfinished, the violation above which it
 # need not be solved closely, the most periods to run, and whether to go on with them once it has failed. `FAILED_IN`
 # is then the number of periods after which it had failed, or 0. With a cost of energy under `BEST_BELOW`, all are run.
-SPENT, ALLOWED, PERIODS, THOROUGH, FAILED_IN, BEST_BELOW = range(TERMS := 6)
+# A run ends as `LOST` once its energy so far, and its violation so far at the `PRICE`, cost more than the `LEEWAY`.
+SPENT, ALLOWED, PERIODS, THOROUGH, FAILED_IN, BEST_BELOW, LEEWAY, PRICE, LOST = range(TERMS := 9)
 FALLBACKS, ITERATIONS = range(COUNTS := 2)
 _AHEAD = 6  # Steps.
 
@@ -30,7 +31,7 @@ class Blocks(Bundle):
 
 def new_terms(*shape: int) -> np.ndarray:
     terms = aligned(*shape, TERMS)
-    terms[..., ALLOWED, :] = terms[..., PERIODS, :] = np.inf
+    terms[..., ALLOWED, :] = terms[..., PERIODS, :] = terms[..., LEEWAY, :] = np.inf
     terms[..., THOROUGH, :] = 1
     return terms
 
@@ -41,13 +42,18 @@ def law_of(link: np.void, laws: np.ndarray, term: int) -> Vec:
 
 
 @inline
-def loss_in(link: np.void, laws: np.ndarray, flow: Vec, darcy: bool) -> tuple[Vec, Vec, Vec]:
-    """The head lost in an open pipe or valve, its slope, and its bend."""
+def loss_at(link: np.void, laws: np.ndarray, flow: Vec, factor: Vec, darcy: bool) -> tuple[Vec, Vec, Vec]:
+    """The head lost in an open pipe or valve, its slope, and its bend. Only Hazen–Williams reads the `factor`."""
     resistance = law_of(link, laws, RESISTANCE)
     minor = law_of(link, laws, MINOR) if link["law"][MINOR] != 0 else splat(0)
     if darcy:
         return darcy_weisbach(flow, resistance, minor, law_of(link, laws, ROUGHNESS), law_of(link, laws, REYNOLDS))
-    return hazen_williams(flow, resistance, minor)
+    return hazen_williams(flow, resistance * factor, minor)
+
+
+@inline
+def loss_in(link: np.void, laws: np.ndarray, flow: Vec, darcy: bool) -> tuple[Vec, Vec, Vec]:
+    return loss_at(link, laws, flow, flow if darcy else friction_factor(flow), darcy)
 
 
 @inline

@@ -3,6 +3,7 @@
 import numpy as np
 
 from wdn_gym.epanet.graph import reached
+from wdn_gym.epanet.inp_rules import Subject, Variable
 from wdn_gym.epanet.network import Kind, Network, When
 from wdn_gym.epanet.units import DAY
 from wdn_gym.formulation.specification import Specification
@@ -26,7 +27,7 @@ def needs_a_run(problem: Specification) -> bool:
     if problem.moment is None or not network.nodes["tank"][network.watched].all():
         return True
     scheduled = (network.links["pattern"][network.controls["link"]] > 0).any()  # Such a pump is reset at every step.
-    return bool(problem.moment > 0 and (scheduled or network.nodes["tank"].any()))
+    return bool(problem.moment > 0 and (scheduled or network.nodes["tank"].any() or len(network.rule_base.rules)))
 
 
 def links_at(network: Network, moment: int) -> np.ndarray:
@@ -55,27 +56,37 @@ def directions(network: Network) -> np.ndarray:
     return np.column_stack([gives[start] & takes[end], gives[end] & takes[start]])
 
 
+def _reads_unkept(network: Network) -> bool:
+    premises = network.rule_base.premises
+    premises = premises[(premises["subject"] == Subject.LINK) & (premises["variable"] != Variable.FLOW)]
+    kinds = network.links["kind"][premises["index"]]
+    return bool(((kinds == Kind.TCV) | ((kinds <= Kind.PIPE) & (premises["variable"] == Variable.SETTING))).any())
+
+
 def beyond_fast(problem: Specification) -> str | None:
     """What the network has that the fast engine does not cover, if anything."""
     network = problem.network
     links = network.links
     nodes = network.nodes
-    for kind in (Kind.PSV, Kind.PBV, Kind.FCV, Kind.GPV, Kind.PCV):
+    for kind in (Kind.PBV, Kind.GPV, Kind.PCV):
         for link in np.flatnonzero(links["kind"] == kind):
             return f"the {kind.name} valve {network.link_ids[link]!r}"
     for node in np.flatnonzero(~reached(len(nodes), links, range(network.junctions, len(nodes)))):
         return f"the island of junction {network.node_ids[node]!r}"
     given = problem.scenarios
     curves = [storage.curve for storage in network.storage.values() if needs_a_run(problem)]
-    controls_outages = given and np.isin(given.events["link"], network.controls["link"]).any()
+    controls_outages = (
+        given and np.isin(given.events["link"], [network.link_index[k] for k in network.controlled]).any()
+    )
     features = {
-        "rules": network.has_rules and problem.moment != 0,
+        "a rule on the status or setting of a TCV, or a pipe's setting": needs_a_run(problem)
+        and _reads_unkept(network),
         "controls on pressure together with fires or outages": given and (network.watched < network.junctions).any(),
         "a volume curve that does not rise": any(len(c) < 2 or (np.diff(c, axis=0) <= 0).any() for c in curves),
         "an outage of a controlled pipe": controls_outages and needs_a_run(problem),
         "controls on pressure together with pumps of constant power": needs_a_run(problem)
         and problem.cases[-1].power_factor != 1,
-        "emitters": network.emitters,
+        "emitters without backflow": network.emitters.any() and network.bars_backflow,
         "leakage": network.leaks,
         "Chezy-Manning head loss": network.headloss == "C-M",
     }

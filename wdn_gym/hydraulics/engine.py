@@ -21,6 +21,7 @@ from wdn_gym.hydraulics.epanet_solver.course import Course, course_of
 from wdn_gym.hydraulics.epanet_solver.session import ladder, open_session, open_stronger
 from wdn_gym.hydraulics.epanet_solver.solve import EpanetSolver, solve_epanet
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE, Worker, evaluate_block
+from wdn_gym.hydraulics.fast_solver.extended_period.resuming import new_earlier_runs
 from wdn_gym.hydraulics.fast_solver.extended_period.run import PeriodSolver, solve_period
 from wdn_gym.hydraulics.fast_solver.extended_period.state import new_period
 from wdn_gym.hydraulics.fast_solver.laplacian import new_scratch
@@ -165,6 +166,7 @@ class Engine:
         """Close EPANET's projects, each of which holds a file open. They open again if they are needed."""
         self._workers.clear()
         self._scenario_solver = None
+        self.blocks.terms[:, at.SPENT] = 0
 
     def worker(self, thread: int = 0) -> Worker:
         if thread not in self._workers:
@@ -178,11 +180,12 @@ class Engine:
         net = _hydraulics_of(self.problem, fast)
         project, session = open_session(self.problem, model, self._rungs, self._logged_steps)
         other, stronger = open_stronger(self.problem, model, session)
-        scratch = new_scratch(net.layout)
+        scratch = new_scratch(net, self.problem.network.junctions)
         shared = self.blocks, new_measures(model)
         if fast and needs_a_run(self.problem):
             period = new_period(self.problem, model, net, scratch, True, self._logged_steps)
-            solve_fast = Routine(solve_period, PeriodSolver(period, *shared), 0, 0, 0, 0, True)
+            earlier = new_earlier_runs(period, self.blocks)
+            solve_fast = Routine(solve_period, PeriodSolver(period, earlier, *shared), 0, 0, 0, 0, True)
         else:
             steady = SteadySolver(
                 model,
@@ -236,11 +239,15 @@ class Engine:
         for first in range(0, len(designs), WIDTH):
             some = designs[first : first + WIDTH]
             rows[: len(some), : some.shape[1]] = some
-            evaluate_block(worker, 0, rows, (1 << len(some)) - 1, -1, 0, True)
-            if self.name == "epanet" and len(designs) == 1:
-                self.course = course_of(self.problem, worker.session)
-            for slot in range(len(some) if len(self.findings) else 0):
-                self._add_scenarios(rows[slot], slot)
+            try:
+                evaluate_block(worker, 0, rows, (1 << len(some)) - 1, -1, 0, True)
+                if self.name == "epanet" and len(designs) == 1:
+                    self.course = course_of(self.problem, worker.session)
+                for slot in range(len(some) if len(self.findings) else 0):
+                    self._add_scenarios(rows[slot], slot)
+            except BaseException:  # As by Ctrl-C, which may leave a fire burning in EPANET's project.
+                self.close()
+                raise
             yield slice(first, first + WIDTH)
 
     def score(self, designs: np.ndarray) -> np.ndarray:

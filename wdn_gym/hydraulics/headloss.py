@@ -36,10 +36,15 @@ def minor_coefficient(loss: Any, diameter: Any) -> Any:
 
 
 @inline
-def hazen_williams(flow: Vec, resistance: Vec, minor: Vec) -> tuple[Vec, Vec, Vec]:
-    """h = r·|q|^0.852·q + m·|q|·q. Returns h, dh/dq, and about half of |d²h/dq²|."""
+def friction_factor(flow: Vec) -> Vec:
+    """|q|^−0.148, with which the law of Hazen and Williams is a square."""
+    return _power_hw(larger(magnitude(flow), 1e-12))
+
+
+@inline
+def hazen_williams(flow: Vec, friction: Vec, minor: Vec) -> tuple[Vec, Vec, Vec]:
+    """h = (f·r + m)·|q|·q, for a `friction` of f·r. Returns h, dh/dq, and about half of |d²h/dq²|."""
     size = larger(magnitude(flow), 1e-12)
-    friction = resistance * _power_hw(size)
     return (friction + minor) * size * flow, (HAZEN_WILLIAMS * friction + 2 * minor) * size, friction + minor
 
 

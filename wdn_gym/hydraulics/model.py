@@ -25,7 +25,7 @@ from wdn_gym.hydraulics.tapers import Tapers, build_tapers
 RESISTANCE, MINOR, ROUGHNESS, REYNOLDS, DIAMETER, PER_AREA = range(LAW := 6)
 # What a solution records beside heads and flows: the junctions and the pipe nearest to or furthest past a limit.
 LOW_NODE, LOW_MARGIN, HIGH_NODE, HIGH_MARGIN, FAST_LINK, FAST_MARGIN = range(SUMMARY := 6)
-CHECK_VALVE, PIPE, PUMP, PRV, TCV = map(int, (Kind.CHECK_VALVE, Kind.PIPE, Kind.PUMP, Kind.PRV, Kind.TCV))
+CHECK_VALVE, PIPE, PUMP, PRV, PSV, PBV, FCV, TCV, GPV, PCV = map(int, Kind)
 
 # `sized` is the link's row among those whose law a design sets, or -1.
 LINK = np.dtype([("law", "f8", LAW), ("start", "u4"), ("end", "u4"), ("sized", "i4"), ("kind", "i4")])
@@ -45,7 +45,7 @@ PER_SHARE = 10.0  # A flow that is twice its limit counts as so many feet of vio
 SHAPE = np.dtype(
     [
         *((name, "i8") for name in ("junctions", "nodes", "pipes", "cases", "decisions", "pipe_decisions")),
-        *((name, "i8") for name in ("top_row", "flow_row", "status_row", "summary_row")),
+        *((name, "i8") for name in ("top_row", "flow_row", "status_row", "emitter_row", "summary_row")),
         *((name, "i8") for name in ("hourly_row", "rows_an_hour", "hours_kept", "rows")),
         *((name, "i8") for name in ("duration", "hydraulic_step", "periods")),
         *((name, "f8") for name in ("per_foot", "per_cfs", "fixed_cost", "max_cost", "hopeless_head")),
@@ -127,7 +127,8 @@ def build_model(problem: Specification) -> Model:
     moment = problem.moment
     top_row = 0 if problem.steady else nodes
     status_row = top_row + nodes + len(links)
-    summary_row = status_row + switching_links(problem, links, sized).sum()
+    emitter_row = status_row + switching_links(problem, links, sized).sum()
+    summary_row = emitter_row + np.count_nonzero(network.emitters)
     hours_kept = network.duration // HOUR + 1 if len(fittings.schedules) else 0
     rows_an_hour = 1 + len(network.storage) + len(network.pump_curves)
     held = junctions["min_head"][np.isfinite(junctions["min_head"])]
@@ -140,6 +141,7 @@ def build_model(problem: Specification) -> Model:
         "top_row": top_row,
         "flow_row": top_row + nodes,
         "status_row": status_row,
+        "emitter_row": emitter_row,
         "summary_row": summary_row,
         "hourly_row": summary_row + SUMMARY,
         "rows_an_hour": rows_an_hour,
@@ -255,12 +257,12 @@ def standing_links(problem: Specification) -> np.ndarray:
 
 
 def switching_links(problem: Specification, links: np.ndarray, sized: np.ndarray) -> np.ndarray:
-    switching = np.isin(links["kind"], (CHECK_VALVE, PUMP, PRV)) | (links["law"][:, DIAMETER] == 0)
+    switching = np.isin(links["kind"], (CHECK_VALVE, PUMP, PRV, PSV, FCV)) | (links["law"][:, DIAMETER] == 0)
     switching |= ~directions(problem.network).all(axis=1)
     if needs_a_run(problem):
         network = problem.network
         switching |= network.nodes["tank"][links["start"]] | network.nodes["tank"][links["end"]]
-        switching[network.controls["link"]] = True
+        switching[network.controls["link"]] = switching[network.rule_base.links] = True
     switching[sized["link"][sized["closable"]]] = True
     if problem.scenarios:
         switching[problem.scenarios.events["link"][~problem.scenarios.is_fire]] = True
@@ -340,7 +342,8 @@ def _most_energy(problem: Specification, fittings: Fittings) -> float:
         name = network.link_ids[link]
         speeds = [1.0, network.links["setting"][link], *network.patterns[network.links["pattern"][link]]]
         speeds += [schedule.speed for schedule in problem.equipment.schedules if schedule.pump == name]
-        speeds += np.nan_to_num(network.controls["setting"][network.controls["link"] == link]).tolist()
+        for actions in (network.controls, network.rule_base.actions):
+            speeds += np.nan_to_num(actions["setting"][actions["link"] == link]).tolist()
         kilowatts = greatest_power(problem, fittings.curves, number) * max(speeds) ** 3
         bills[link] = max(bills.get(link, 0.0), kilowatts * (24 * pricing.tariffs[name].max() + pricing.demand_charge))
     return pricing.worth * sum(bills.values())

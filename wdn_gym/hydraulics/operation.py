@@ -14,7 +14,7 @@ from wdn_gym.compiled.simd import WIDTH, Vec, aligned, load, smaller, splat
 from wdn_gym.epanet.units import DAY, HOUR
 from wdn_gym.formulation.equipment import HOURS
 from wdn_gym.formulation.specification import NONE, Specification
-from wdn_gym.hydraulics.block import BEST_BELOW, PERIODS, THOROUGH
+from wdn_gym.hydraulics.block import BEST_BELOW, FAILED_IN, LEEWAY, LOST, PERIODS, PRICE, THOROUGH
 from wdn_gym.hydraulics.fittings import AREA, DEPTH, IS_ON, TOP
 from wdn_gym.hydraulics.model import LAW, NEARLY_EMPTY, PER_SHARE, Model, tank_limits
 from wdn_gym.hydraulics.pump_curves import CURVE, efficiency_at, kilowatts_per_flow_and_lift
@@ -347,17 +347,12 @@ def level_shortfall(required: float, level: float) -> float:
 
 
 @kernel
-def operating_violation(model: Model, operation: Operation, slot: int) -> float:
-    """That of the tanks and of the energy. A tank that empties counts for more the sooner it does."""
-    shape = model.shape[0]
+def _tanks_violation(shape: np.void, tanks: np.ndarray) -> float:
+    """It only grows as a run goes on. A tank that empties counts for more the sooner it does."""
     total = 0.0
-    if operation.terms[0]["most_at_first"] < math.inf:
-        total = _energy_violation(shape, operation.terms[0], operation.totals[slot]) * shape["per_foot"]
-    if operation.totals[slot]["cut_at"] != NONE:
-        total += PER_SHARE * shape["per_foot"] * (1.01 - operation.totals[slot]["cut_at"] / shape["duration"])
     area = 0.0
     spent = 0.0
-    for tank in operation.tanks[slot]:
+    for tank in tanks:
         depth = max(tank["top"] - tank["floor"], 1.0)
         total += level_shortfall(tank["least"], tank["lowest"]) + level_shortfall(tank["final"], tank["ending"])
         if tank["low_at"] != NONE and not tank["may_empty"]:
@@ -368,3 +363,34 @@ def operating_violation(model: Model, operation: Operation, slot: int) -> float:
             area += tank["area"]
             spent += tank["area"] * (tank["stored"] - tank["ending"])
     return total + (level_shortfall(spent / area, 0.0) if area > 0 else 0.0)
+
+
+@kernel
+def operating_violation(model: Model, operation: Operation, slot: int) -> float:
+    """That of the tanks and of the energy."""
+    shape = model.shape[0]
+    total = 0.0
+    if operation.terms[0]["most_at_first"] < math.inf:
+        total = _energy_violation(shape, operation.terms[0], operation.totals[slot]) * shape["per_foot"]
+    if operation.totals[slot]["cut_at"] != NONE:
+        total += PER_SHARE * shape["per_foot"] * (1.01 - operation.totals[slot]["cut_at"] / shape["duration"])
+    return total + _tanks_violation(shape, operation.tanks[slot])
+
+
+@inline
+def is_lost(model: Model, operation: Operation, terms: np.ndarray, slot: int, shortfall: float) -> bool:
+    """Whether a run has already cost more than its terms allow. The `shortfall` of its heads so far is in feet."""
+    if terms[LEEWAY, slot] == math.inf:
+        return False
+    shape = model.shape[0]
+    violation = shortfall * shape["per_foot"] + _tanks_violation(shape, operation.tanks[slot])
+    energy_cost = operation.terms[0]["worth"] * a_day(operation.totals[slot]["money"], shape["duration"], 0.0)
+    return (energy_cost + terms[PRICE, slot] * violation) * (1 - 1e-9) > terms[LEEWAY, slot]
+
+
+@inline
+def end_as_lost(model: Model, operation: Operation, terms: np.ndarray, slot: int, periods: int) -> None:
+    """In the last of so many periods. Its scores are then those of a day on which nothing more happens."""
+    operation.totals[slot]["seconds"] = model.shape[0]["duration"]
+    terms[LOST, slot] = 1
+    terms[FAILED_IN, slot] = periods

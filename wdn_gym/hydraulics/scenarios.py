@@ -22,7 +22,7 @@ from wdn_gym.hydraulics.fast_solver import newton
 from wdn_gym.hydraulics.fast_solver.extended_period.events import new_period_events, solve_events
 from wdn_gym.hydraulics.fast_solver.extended_period.state import new_period
 from wdn_gym.hydraulics.fast_solver.layout import Layout
-from wdn_gym.hydraulics.fast_solver.switches import note_overruns
+from wdn_gym.hydraulics.fast_solver.pumps import note_overruns
 from wdn_gym.hydraulics.fast_solver.system import Hydraulics, by_lane
 from wdn_gym.hydraulics.findings import EVENT, FINDING, FIRE, JOB, OUTAGE, ScenarioBatch, clear_finding, judge
 from wdn_gym.hydraulics.model import JUNCTION

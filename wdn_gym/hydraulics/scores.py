@@ -98,6 +98,15 @@ def violation(model: Model, laws: np.ndarray, solution: np.ndarray, case: int) -
     return total * shape["per_foot"]
 
 
+@inline
+def shortfall(model: Model, solution: np.ndarray, case: int) -> Vec:
+    """The part of the violation that is for low heads, in feet."""
+    total = splat(0)
+    for j, junction in enumerate(model.junctions[case]):
+        total += larger((junction["min_head"] - ROUNDING) - load(solution, j), 0)
+    return total
+
+
 @kernel
 def has_failed(model: Model, laws: np.ndarray, solution: np.ndarray, case: int) -> int:
     """The lanes whose solution breaks a limit."""

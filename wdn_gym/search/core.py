@@ -192,7 +192,8 @@ class Search:
             raise
 
     def _abandon_step(self) -> None:
-        """After an error in a user's code. A design that was solved still counts."""
+        """After Ctrl-C, or an error in a user's code. A design that was solved still counts."""
+        self.close()
         progress = self.live.progress
         solved = progress.stage == Stage.SOLVED
         progress.stage[~solved] = Stage.IDLE
@@ -210,6 +211,7 @@ class Search:
     def new_setup(self, levels: int) -> Setup:
         """For one thread. `levels` are those of head, in resizing a tree."""
         callbacks = Callbacks(**{name: id(function) for name, function in self.callbacks.items()})
+        is_one_run = self.problem.moment is None and len(self.problem.cases) == 1
         return Setup(
             rule=self.rule_record,
             moves=new_moves(
@@ -220,6 +222,7 @@ class Search:
             reward=self._reward,
             pools=bool(self.move_records["uses_pool"].any()),
             calls_python=bool(self.callbacks),
+            ends_lost_runs=is_one_run and not self.callbacks and self.offer_state is None,
         )
 
     def close(self) -> None:

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from wdn_gym.compiled.simd import WIDTH
-from wdn_gym.compiled.threads import cores, thread_pool
+from wdn_gym.compiled.threads import cores, together
 from wdn_gym.errors import InputError, whole_number
 from wdn_gym.hydraulics.coverage import needs_a_run
 from wdn_gym.hydraulics.engine import resolve
@@ -148,7 +148,6 @@ def _run(
             in_blocks = not can_look_ahead(Search(problem, **chosen.parts(), **options))
         runs = cores() * WIDTH if in_blocks else cores()
     count = 1 if in_blocks else min(cores(), runs)
-    each: Any = map if count == 1 or chosen.one_lane else thread_pool().map
     count = runs if chosen.one_lane else count
 
     def run_share(first: int) -> Runner:
@@ -157,7 +156,8 @@ def _run(
         runner.run(seconds, watcher)
         return runner
 
-    return list(each(run_share, range(count)))
+    shares = [partial(run_share, first) for first in range(count)]
+    return [share() for share in shares] if chosen.one_lane else together(shares)
 
 
 def _best_lane(runners: list[Runner]) -> tuple[Runner, int]:

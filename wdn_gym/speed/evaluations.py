@@ -8,6 +8,7 @@ import gymnasium
 import numpy as np
 
 from wdn_gym.compiled.threads import cores
+from wdn_gym.envs.vector import VectorEnv
 from wdn_gym.heuristics.table import SETS
 from wdn_gym.problem.problem import Problem
 from wdn_gym.search.core import Search
@@ -43,7 +44,8 @@ def new_env(problem: Problem, lanes: int, repeat: int, **options: Any) -> Any:
 
 
 def search_of(env: Any) -> Search:
-    return (env.groups[0] if isinstance(env, gymnasium.vector.VectorEnv) else env.unwrapped.episodes).search
+    episodes: Any = env.groups[0] if isinstance(env, VectorEnv) else env.unwrapped.episodes
+    return episodes.search
 
 
 def steps_of(env: Any, seconds: float, mixed: bool = False) -> Timer:

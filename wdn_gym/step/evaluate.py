@@ -8,7 +8,7 @@ from wdn_gym.compiled.routines import run
 from wdn_gym.compiled.simd import WIDTH, has
 from wdn_gym.hydraulics.block import ENERGY_COST, HELD, RESILIENCE, TRIAL, VIOLATION, copy_solution
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
-from wdn_gym.step.periods import ask_for_periods, ask_while_cheaper, learn_periods, may_be_best
+from wdn_gym.step.periods import ask_for_periods, ask_until_lost, ask_while_cheaper, learn_periods, may_be_best
 from wdn_gym.step.setup import Setup
 from wdn_gym.step.state import Stage, State, set_energy_cost
 
@@ -28,6 +28,10 @@ def _solve(worker: Worker, setup: Setup, state: State, block: int, waiting: int,
     for slot, lane in enumerate(lanes):
         impatient |= (not setup.calls_python and not cold and lane["progress"]["to_do"] > 1) << slot
         resting |= (lane["proposal"]["follow_ups"] > 0 and not has(waiting, slot)) << slot
+        if setup.ends_lost_runs:
+            is_read = has(cold, slot) or lane["proposal"]["follow_ups"] > 0
+            limit = math.inf if is_read else lane["acceptance"]["limit"]
+            ask_until_lost(setup.rule[0], lane, lane["points"]["trial"], limit, terms, slot)
         if shape["periods"] > 1:  # With scenarios, the long run waits until a trial has passed those.
             is_due = may_be_best(lane, lane["points"]["trial"]["cost"]) and not shape["has_scenarios"]
             ask_for_periods(lane, terms, slot, is_due)

@@ -1,4 +1,4 @@
-"""How many of the repeated periods a trial is run for.
+"""How long a trial is run for: how many of the repeated periods, and whether to the end of one.
 
 A design counts as a lane's best only after all of them. Any other trial is run for as many as it once took a design of
 that lane to fail, so that the search sees what the long run has found.
@@ -10,7 +10,8 @@ import numpy as np
 
 from wdn_gym.compiled.jit import inline
 from wdn_gym.epanet.units import DAY
-from wdn_gym.hydraulics.block import BEST_BELOW, FAILED_IN, PERIODS
+from wdn_gym.hydraulics.block import BEST_BELOW, FAILED_IN, LEEWAY, PERIODS, PRICE
+from wdn_gym.step.penalty import objective
 
 _MOST_FOR_ANY = 7 * DAY
 
@@ -40,3 +41,13 @@ def may_be_best(lane: np.void, cost: float) -> bool:
 def learn_periods(shape: np.void, lane: np.void, terms: np.ndarray, slot: int) -> None:
     failed_in = min(int(terms[FAILED_IN, slot]), max(_MOST_FOR_ANY // shape["duration"], 1))
     lane["progress"]["periods"] = max(lane["progress"]["periods"], failed_in)
+
+
+@inline
+def ask_until_lost(rule: np.void, lane: np.void, trial: np.void, limit: float, terms: np.ndarray, slot: int) -> None:
+    """A rule that screens has no use for a run once it is sure to be over the limit, and no better than the best."""
+    best = lane["points"]["best"]
+    terms[LEEWAY, slot] = math.inf
+    if rule["screen"] and rule["bonus"] == 0 and (best["violation"] == 0 or rule["rise"] > 0):
+        terms[LEEWAY, slot] = max(limit, objective(lane["penalty"], best)) - (trial["cost"] - trial["energy_cost"])
+        terms[PRICE, slot] = lane["penalty"]["price"]

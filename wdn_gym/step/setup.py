@@ -45,6 +45,7 @@ class Setup(Bundle):
     reward: int  # Its row in the table.
     pools: bool  # Whether any heuristic uses the pool.
     calls_python: bool  # If not, one lane may be a trial ahead of the next.
+    ends_lost_runs: bool  # Only where nothing but the rule reads a rejected trial's scores.
 
 
 def new_moves(

@@ -17,13 +17,13 @@ from wdn_gym.compiled.jit import entry, expanded, inline, kernel
 from wdn_gym.compiled.records import apart, record
 from wdn_gym.compiled.simd import CHUNK, WIDTH, Vec, add, differing, lane_of, lowest_bit, splat, store
 from wdn_gym.heuristics.supply_tree import uproot
-from wdn_gym.hydraulics.block import ALLOWED, CURRENT, ENERGY_COST, RESILIENCE, TRIAL, VIOLATION, set_laws
+from wdn_gym.hydraulics.block import ALLOWED, CURRENT, ENERGY_COST, LOST, RESILIENCE, TRIAL, VIOLATION, set_laws
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
 from wdn_gym.hydraulics.scores import violation
 from wdn_gym.step.accept import conclude, count
 from wdn_gym.step.draft import Basis, Draft, Selection, draft_move, reprice
 from wdn_gym.step.penalty import objective, price_of
-from wdn_gym.step.periods import ask_for_periods, ask_while_cheaper, learn_periods, may_be_best
+from wdn_gym.step.periods import ask_for_periods, ask_until_lost, ask_while_cheaper, learn_periods, may_be_best
 from wdn_gym.step.setup import Setup
 from wdn_gym.step.state import (
     DRAFT,
@@ -44,7 +44,7 @@ AHEAD_LEVELS = 2 * WIDTH
 _TOLERANCE = 2.0  # In temperatures: how much worse than forecast a merged design may be.
 TRIAL_AHEAD = record(
     waits="?",  # Whether this slot holds a trial.
-    clashes="?",  # It changes a pipe that a trial accepted before it has changed.
+    clashes="?",  # It changes a pipe that a trial accepted before it has changed, or its run was cut short.
     point=POINT,
     draft=DRAFT,
     leeway="f8",  # Its limit of acceptance, above the objective of the design that it changes.
@@ -182,10 +182,16 @@ def _fill(window: Window, setup: Setup, state: State, index: int) -> int:
 
 
 @inline
-def _solve(window: Window, rule: np.void, lane: np.void, waiting: int) -> None:
+def _solve(window: Window, setup: Setup, lane: np.void, waiting: int) -> None:
+    rule = setup.rule[0]
     blocks = window.worker.blocks
     for slot, trial in enumerate(window.trials):
-        room = _limit_of(window, rule, lane, slot) - trial["point"]["cost"] + abs(lane["penalty"]["bonus"])
+        limit = _limit_of(window, rule, lane, slot)
+        if setup.ends_lost_runs:
+            ask_until_lost(
+                rule, lane, trial["point"], math.inf if trial["follow_ups"] else limit, blocks.terms[0], slot
+            )
+        room = limit - trial["point"]["cost"] + abs(lane["penalty"]["bonus"])
         blocks.terms[0, ALLOWED, slot] = max(room / lane["penalty"]["price"], 0.0)
         ask_for_periods(lane, blocks.terms[0], slot, may_be_best(lane, trial["point"]["cost"]))
         if window.worker.model.shape[0]["priced"]:
@@ -202,7 +208,7 @@ def _solve(window: Window, rule: np.void, lane: np.void, waiting: int) -> None:
         trial["unseen"] = trial["point"]["violation"] - lane_of(shown, slot)
         trial["more_energy_cost"] = blocks.scores[0, ENERGY_COST, slot] - trial["point"]["energy_cost"]
         set_energy_cost(trial["point"], blocks.scores[0, ENERGY_COST, slot])
-        trial["clashes"] = False
+        trial["clashes"] = blocks.terms[0, LOST, slot] > 0
         if window.worker.model.shape[0]["periods"] > 1:
             learn_periods(window.worker.model.shape[0], lane, blocks.terms[0], slot)
 
@@ -355,7 +361,7 @@ def look_ahead(window: Window, setup: Setup, state: State, solutions: np.ndarray
         own = solutions[index // WIDTH, CURRENT]
         _go_back(window, state, own, index)
         while state.lanes[index]["progress"]["to_do"] > 0:
-            _solve(window, setup.rule[0], state.lanes[index], _fill(window, setup, state, index))
+            _solve(window, setup, state.lanes[index], _fill(window, setup, state, index))
             if window.merged[0]["is_forecast"]:
                 _check_merged(window, setup, state, own, index)
             _judge(window, setup, state, own, index)

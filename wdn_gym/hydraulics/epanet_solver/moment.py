@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from wdn_gym.compiled.interrupts import listen
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.epanet import toolkit as en
 from wdn_gym.hydraulics.epanet_solver.session import NEVER, Call, Session, ask, link_value, node_value, set_link
@@ -81,6 +82,7 @@ def _follow_schedules(model: Model, session: Session, time: int) -> None:
 @kernel
 def solve_moment(model: Model, session: Session, time: int, trials: float) -> bool:
     """Returns whether the project now holds a solution that can be trusted."""
+    listen(session.listener, len(model.links))
     _follow_schedules(model, session, time)
     converged = _converges(session, trials)
     for valve in session.sustaining:

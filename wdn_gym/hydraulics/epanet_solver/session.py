@@ -8,6 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
+from wdn_gym.compiled.interrupts import new_listener
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.records import apart, record
 from wdn_gym.compiled.simd import aligned, call
@@ -101,6 +102,7 @@ class Session(Bundle):
     lowest_at: np.ndarray  # [case, node]: when its head was lowest
     highest_at: np.ndarray
     fastest_at: np.ndarray  # [case, link]
+    listener: np.ndarray
 
 
 def ladder(network: Network) -> list[Convergence]:
@@ -156,6 +158,7 @@ def open_session(
         lowest_at=np.zeros((len(problem.cases), len(network.nodes)), np.int64),
         highest_at=np.zeros((len(problem.cases), len(network.nodes)), np.int64),
         fastest_at=np.zeros((len(problem.cases), len(network.links)), np.int64),
+        listener=new_listener(),
     )
 
 

@@ -11,15 +11,17 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline
 from wdn_gym.compiled.simd import has, lane_of
 from wdn_gym.epanet import toolkit as en
-from wdn_gym.hydraulics.block import ENERGY_COST, FAILED_IN, SCORES, THOROUGH, TRIAL, VIOLATION, Blocks
+from wdn_gym.hydraulics.block import ENERGY_COST, FAILED_IN, LOST, SCORES, THOROUGH, TRIAL, VIOLATION, Blocks
 from wdn_gym.hydraulics.epanet_solver.design import set_design
 from wdn_gym.hydraulics.epanet_solver.initial import start_from_file, start_next_period
 from wdn_gym.hydraulics.epanet_solver.moment import forget_course, note_pumps, solve_moment, unshown_violation
 from wdn_gym.hydraulics.epanet_solver.session import Call, Session, ask, link_value, node_value
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.hydraulics.operation import (
+    end_as_lost,
     forget_run,
     gives_up,
+    is_lost,
     least_margin,
     meter,
     note_hour,
@@ -28,7 +30,7 @@ from wdn_gym.hydraulics.operation import (
     present_value,
 )
 from wdn_gym.hydraulics.schedules import step_to_switching
-from wdn_gym.hydraulics.scores import ROUNDING, Measures, begin_measures, end_measures, has_failed, measure
+from wdn_gym.hydraulics.scores import ROUNDING, Measures, begin_measures, end_measures, has_failed, measure, shortfall
 
 
 class EpanetSolver(Bundle):
@@ -142,7 +144,11 @@ def _run_period(
         if measured and (whole or last):
             hourly = not whole or (time % 3600 == 0 and time < end)
             measure(model, laws, session.now, case, session.demands, 1 << slot, hourly << slot, solver.measures)
-        if last or (case == 0 and gives_up(operation, solver.blocks.terms[block], slot, time)):
+        terms = solver.blocks.terms[block]
+        if last or (case == 0 and gives_up(operation, terms, slot, time)):
+            return True
+        if whole and is_lost(model, operation, terms, slot, lane_of(shortfall(model, solution, case), slot)):
+            end_as_lost(model, operation, terms, slot, before // shape["duration"] + 1)
             return True
         time += step
 
@@ -158,6 +164,8 @@ def _run(solver: EpanetSolver, block: int, slot: int, case: int, trials: float, 
     start_from_file(session)
     done = 0
     while _run_period(solver, block, slot, case, done * shape["duration"], trials, measured and done == 0):
+        if terms[LOST, slot]:
+            return True
         done += 1
         periods = periods_due(model, session.operation, terms, slot) if model.spans[case]["ordinary"] else 1
         if periods > 1 and not terms[THOROUGH, slot]:
@@ -207,6 +215,7 @@ def solve_epanet(solver: EpanetSolver, block: int, slot: int, design: np.ndarray
         if has_stronger:
             take_rung(solver.stronger, rung)
         forget_course(session)
+        solver.blocks.terms[block, LOST, slot] = 0
         forget_run(model, session.operation, solver.blocks.solutions[block, TRIAL, 0], slot)
         if measured:
             begin_measures(solver.measures)

@@ -5,28 +5,45 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
+from wdn_gym.compiled.interrupts import new_listener
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.simd import Vec, add, aligned, keep_rolled, load, smaller, splat, store
 from wdn_gym.hydraulics.fast_solver.layout import Layout
+from wdn_gym.hydraulics.fast_solver.system import Hydraulics
 
 FLOW, CONDUCTANCE, BEND, BASE = range(PER_CHAIN := 4)
 CHANGE = BASE  # The change of flow takes the base's place, so that large networks stay in the cache.
+LEAST_SLOPE = 1e-7
 
 
 class Scratch(Bundle):
     """One thread's working arrays, each shaped [row, slot]."""
 
-    chain: np.ndarray  # four rows a chain
+    chain: np.ndarray  # four rows a chain or emitter
     member: np.ndarray  # head loss and slope, for all but the last member of each chain
+    factor: np.ndarray  # of friction, for each member
     entry: np.ndarray  # conductance between two rows
     ground: np.ndarray  # conductance from a row to the sources
     inflow: np.ndarray  # the right-hand side, and then the heads
+    pump: np.ndarray  # a bend and its reach for each switch, as `pump_loss` gives them
+    drawn: np.ndarray  # at each junction
+    listener: np.ndarray
 
 
-def new_scratch(layout: Layout) -> Scratch:
+def new_scratch(net: Hydraulics, junctions: int) -> Scratch:
+    layout = net.layout
     rows = len(layout.rows) + 1
-    sizes = PER_CHAIN * len(layout.chains), 2 * len(layout.members), len(layout.entry_row) + 1, rows, rows
-    return Scratch(*map(aligned, sizes))
+    return Scratch(
+        chain=aligned(PER_CHAIN * (len(layout.chains) + len(net.emitters))),
+        member=aligned(2 * len(layout.members)),
+        factor=aligned(len(layout.members)),
+        entry=aligned(len(layout.entry_row) + 1),
+        ground=aligned(rows),
+        inflow=aligned(rows),
+        pump=aligned(2 * len(net.switches)),
+        drawn=aligned(junctions),
+        listener=new_listener(),
+    )
 
 
 @inline

@@ -34,8 +34,11 @@ class Layout(Bundle):
     update_target: np.ndarray  # for each pair of a row's entries in turn, the entry that it adds to
 
 
-def reduce(links: np.ndarray, switching: np.ndarray, demand: np.ndarray, nodes: int) -> Layout:
-    """`switching` marks links that can open or close. `demand` is shaped [case, junction]."""
+def reduce(links: np.ndarray, switching: np.ndarray, emits: np.ndarray, demand: np.ndarray, nodes: int) -> Layout:
+    """`switching` marks links that can open or close, and `emits` junctions with emitters.
+
+    `demand` is shaped [case, junction].
+    """
     junctions = demand.shape[1]
     drawn = np.zeros((nodes, len(demand)))
     drawn[:junctions] = demand.T
@@ -56,7 +59,7 @@ def reduce(links: np.ndarray, switching: np.ndarray, demand: np.ndarray, nodes: 
     branch_flow = []
     leaves = list(range(junctions))
     for leaf in leaves:
-        if len(around[leaf]) == 1 and not switches[next(iter(around[leaf]))]:
+        if len(around[leaf]) == 1 and not emits[leaf] and not switches[next(iter(around[leaf]))]:
             link, parent = around[leaf].popitem()
             del around[parent][link]
             branches.append(step(link, parent, leaf))
@@ -66,7 +69,8 @@ def reduce(links: np.ndarray, switching: np.ndarray, demand: np.ndarray, nodes: 
                 leaves.append(parent)
 
     def passes(node: int) -> bool:
-        return node < junctions and len(around[node]) == 2 and not any(switches[link] for link in around[node])
+        is_between = node < junctions and len(around[node]) == 2 and not emits[node]
+        return is_between and not any(switches[link] for link in around[node])
 
     core = [node for node in range(nodes) if around[node] and not passes(node)]
     members: list[tuple] = []

@@ -9,15 +9,18 @@ import math
 
 import numpy as np
 
+from wdn_gym.compiled.interrupts import listen
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.simd import Vec, add, count_of, larger, load, magnitude, row_of, smaller, splat, store, where
-from wdn_gym.hydraulics.block import ALLOWED, SPENT, fetch_law, law_of, loss_in
+from wdn_gym.hydraulics.block import ALLOWED, SPENT, fetch_law, law_of, loss_at, loss_in
+from wdn_gym.hydraulics.fast_solver.emitters import emitters_changes, linearise_emitters, start_emitter
 from wdn_gym.hydraulics.fast_solver.laplacian import (
     BASE,
     BEND,
     CHANGE,
     CONDUCTANCE,
     FLOW,
+    LEAST_SLOPE,
     PER_CHAIN,
     Scratch,
     eliminate,
@@ -25,48 +28,52 @@ from wdn_gym.hydraulics.fast_solver.laplacian import (
     stamp,
 )
 from wdn_gym.hydraulics.fast_solver.layout import Layout
+from wdn_gym.hydraulics.fast_solver.pumps import next_flow_at_power, pump_loss
 from wdn_gym.hydraulics.fast_solver.switches import (
     ACTIVE,
     CLOSED,
     OPEN,
     UNSOLVED,
     is_laid,
-    next_flow_at_power,
     next_status,
     one_way,
     opening_flow,
-    pump_loss,
+    regulates,
 )
 from wdn_gym.hydraulics.fast_solver.system import Hydraulics
-from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE, hazen_williams
-from wdn_gym.hydraulics.model import DIAMETER, PRV, PUMP, TCV, Model
+from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE, friction_factor, hazen_williams
+from wdn_gym.hydraulics.model import DIAMETER, FCV, PRV, PSV, PUMP, TCV, Model
 from wdn_gym.hydraulics.pump_curves import CURVE, MOST_LIFT
 
 # Feet. It bounds the sum over all links of the head loss that the last step leaves unbalanced.
 TOLERANCE = 3e-4
 MAX_ITERATIONS = 80
-_LEAST_SLOPE = 1e-7
-_HOLD = 1e6  # The conductance with which an active PRV holds its outlet.
+_HOLD = 1e6  # The conductance with which an active PRV holds its outlet, and a PSV its inlet.
+_ABSURD_DROP = 1e4  # Feet. With more across it, a PSV is starving a demand.
 _PRECISION = 2e-15  # Of a head, relative to itself.
 _GREAT_LIFT = 1e3  # Feet. Above it, a pump's tolerance grows with its lift.
-_WORTH_LEAVING = 9  # Lanes that could begin their next trials.
-_EAGER_CHECKS = 6  # After this many iterations, statuses change only once the flows have settled.
 
 
 @inline
 def _linearise_chains(
     layout: Layout, laws: np.ndarray, scratch: Scratch, head: np.ndarray, case: int, darcy: bool
 ) -> None:
+    """The powers have a loop of their own, which is short enough for the processor to overlap its turns."""
     offsets = layout.member_offset[case]
+    for c in range(0 if darcy else layout.plain_chains):
+        flow = load(scratch.chain, PER_CHAIN * c + FLOW)
+        for m in range(layout.chains[c]["first"], layout.chains[c]["stop"]):
+            store(scratch.factor, m, friction_factor(flow + row_of(offsets, m)))
     for c in range(layout.plain_chains):
         chain = layout.chains[c]
         flow = load(scratch.chain, PER_CHAIN * c + FLOW)
         loss = splat(0)
-        slope = splat(_LEAST_SLOPE)
+        slope = splat(LEAST_SLOPE)
         bend = splat(0)
         for m in range(chain["first"], chain["stop"]):
             fetch_law(layout.members, m, laws, darcy)
-            own_loss, own_slope, own_bend = loss_in(layout.members[m], laws, flow + row_of(offsets, m), darcy)
+            factor = load(scratch.factor, 0 if darcy else m)
+            own_loss, own_slope, own_bend = loss_at(layout.members[m], laws, flow + row_of(offsets, m), factor, darcy)
             if m + 1 < chain["stop"]:
                 store(scratch.member, 2 * (m - c), own_loss)
                 store(scratch.member, 2 * (m - c) + 1, own_slope)
@@ -86,8 +93,10 @@ def _linearise_switches(
     scratch: Scratch,
     head: np.ndarray,
     statuses: np.ndarray,
+    lanes: int,
     darcy: bool,
 ) -> None:
+    """In the other lanes, every switch is taken to be closed."""
     layout = net.layout
     for s in range(len(net.switches)):
         c = layout.plain_chains + s
@@ -100,25 +109,48 @@ def _linearise_switches(
         conductance = splat(1 / CLOSED_RESISTANCE)
         base = splat(0)
         bend = splat(0)
-        is_open = status == OPEN
+        is_open = lanes & (status == OPEN)
         if is_open:
             if link["kind"] == PUMP:
-                loss, slope = pump_loss(net.curves, law_of(link, laws, CURVE), flow, setting, is_open)
+                loss, slope, own_bend, reach = pump_loss(net.curves, law_of(link, laws, CURVE), flow, setting, is_open)
+                store(scratch.pump, 2 * s, own_bend)
+                store(scratch.pump, 2 * s + 1, reach)
             elif link["kind"] == TCV:
                 loss, slope, bend = hazen_williams(flow, splat(0), setting)
             else:
                 loss, slope, bend = loss_in(link, laws, flow, darcy)
-            conductance = where(is_open, 1.0 / larger(slope, _LEAST_SLOPE), conductance)
+            conductance = where(is_open, 1.0 / larger(slope, LEAST_SLOPE), conductance)
             base = where(is_open, flow - conductance * loss, 0)
             bend = where(is_open, bend, 0)
-        active = status == ACTIVE
-        if active:
-            conductance = where(active, 0, conductance)
+        active = lanes & (status == ACTIVE)
+        if active and link["kind"] == FCV:
+            base = where(active, setting, base)
+        elif active:
+            held = chain["lower"] if link["kind"] == PRV else chain["upper"]
+            conductance = where(active if link["kind"] == PRV else 0, 0, conductance)
             base = where(active, flow, base)
-            add(scratch.ground, chain["lower"], where(active, _HOLD, 0))
-            add(scratch.inflow, chain["lower"], where(active, _HOLD * setting, 0))
+            add(scratch.ground, held, where(active, _HOLD, 0))
+            add(scratch.inflow, held, where(active, _HOLD * setting, 0))
         keep(scratch, c, conductance, base, bend)
         stamp(chain, scratch, head, conductance, base)
+
+
+@inline
+def _of_pump(net: Hydraulics, link: np.void, scratch: Scratch, s: int, change: Vec, lift: Vec) -> tuple[Vec, Vec]:
+    """A running pump's change of flow, and the head that it leaves unbalanced."""
+    at = PER_CHAIN * (net.layout.plain_chains + s)
+    flow = load(scratch.chain, at + FLOW)
+    weight = splat(1)
+    if link["law"][MOST_LIFT] == math.inf:
+        speed = load(net.settings, s)
+        segment = net.curves.spans[int(link["law"][CURVE])]["first_segment"]
+        power = speed * speed * speed * -net.curves.segments[segment]["slope"]
+        change = next_flow_at_power(power, flow, change, lift) - flow
+        weight = smaller(_GREAT_LIFT * flow / power, 1)
+    size = magnitude(change)
+    is_near = size < load(scratch.pump, 2 * s + 1)
+    slope = where(is_near, load(scratch.pump, 2 * s) * size, 1.0 / load(scratch.chain, at + CONDUCTANCE))
+    return change, slope * size * weight
 
 
 @inline
@@ -126,36 +158,34 @@ def _changes(net: Hydraulics, links: np.ndarray, scratch: Scratch, head: np.ndar
     """Find each chain's change of flow, and return the head loss that the step leaves unbalanced."""
     layout = net.layout
     error = splat(0)
-    for c in range(len(layout.chains)):
-        chain = layout.chains[c]
+    for c, chain in enumerate(layout.chains):
         at = PER_CHAIN * c
-        flow = load(scratch.chain, at + FLOW)
-        conductance = load(scratch.chain, at + CONDUCTANCE)
-        upper = load(head, chain["start"])
-        lower = load(head, chain["end"])
-        change = load(scratch.chain, at + BASE) + conductance * (upper - lower) - flow
-        if c >= layout.plain_chains:
-            s = c - layout.plain_chains
-            link = links[net.switches[s]["link"]]
-            kind = link["kind"]
-            setting = load(net.settings, s)
-            if kind == PUMP:
-                running = load(statuses, s) == OPEN
-                unbalanced = magnitude(change) / conductance
-                if link["law"][MOST_LIFT] == math.inf:
-                    segment = net.curves.spans[int(link["law"][CURVE])]["first_segment"]
-                    power = setting * setting * setting * -net.curves.segments[segment]["slope"]
-                    change = where(running, next_flow_at_power(power, flow, change, lower - upper) - flow, change)
-                    unbalanced = magnitude(change) / conductance * smaller(_GREAT_LIFT * flow / power, 1)
-                error += where(running, unbalanced, 0)
-            elif kind == PRV:
-                active = load(statuses, s) == ACTIVE
-                is_held = magnitude(setting - lower) < _PRECISION * magnitude(setting)  # Or rounding stirs the flow.
-                change = where(active, where(is_held, 0, _HOLD * (setting - lower)), change)
-                # The inlet has yet to feel this change. We allow that the flow costs 100 ft to bring there.
-                error += where(active, 100 * magnitude(change) / (magnitude(flow) + 0.01), 0)
+        drop = load(head, chain["start"]) - load(head, chain["end"])
+        wanted = load(scratch.chain, at + BASE) + load(scratch.chain, at + CONDUCTANCE) * drop
+        change = wanted - load(scratch.chain, at + FLOW)
         store(scratch.chain, at + CHANGE, change)
         error += load(scratch.chain, at + BEND) * change * change
+    for s, switch in enumerate(net.switches):
+        link = links[switch["link"]]
+        at = PER_CHAIN * (layout.plain_chains + s)
+        change = load(scratch.chain, at + CHANGE)
+        chain = layout.chains[layout.plain_chains + s]
+        upper = load(head, chain["start"])
+        lower = load(head, chain["end"])
+        running = load(statuses, s) == OPEN
+        active = load(statuses, s) == ACTIVE
+        if link["kind"] == PUMP and running:
+            wanted, unbalanced = _of_pump(net, link, scratch, s, change, lower - upper)
+            store(scratch.chain, at + CHANGE, where(running, wanted, change))
+            error += where(running, unbalanced, 0)
+        elif link["kind"] != FCV and active:
+            setting = load(net.settings, s)
+            off = setting - lower if link["kind"] == PRV else upper - setting
+            is_held = magnitude(off) < _PRECISION * magnitude(setting)  # Or rounding stirs the flow.
+            change += where(active & ~is_held, _HOLD * off, 0)
+            store(scratch.chain, at + CHANGE, change)
+            # The other end has yet to feel this change. We allow that the flow costs 100 ft there.
+            error += where(active, 100 * magnitude(change) / (magnitude(load(scratch.chain, at + FLOW)) + 0.01), 0)
     return error
 
 
@@ -178,7 +208,7 @@ def _switch(
         at = PER_CHAIN * (layout.plain_chains + s)
         switch = net.switches[s]
         link = links[switch["link"]]
-        if link["kind"] != PRV and not one_way(switch):
+        if not regulates(link["kind"]) and not one_way(switch):
             continue
         setting = load(net.settings, s)
         status = load(statuses, s)
@@ -238,14 +268,16 @@ def _start(
             opened = 0
             if link["kind"] == PUMP:
                 opened = laid & fresh
-            elif link["kind"] != PRV:
+            elif not regulates(link["kind"]):
                 opened = laid & ~one_way(switch) & (status == CLOSED)
             if opened:
                 drop = load(old, chain["start"]) - load(old, chain["end"])
                 flow = where(opened, opening_flow(link, laws, setting, drop, shape["darcy"]), flow)
-            first = where(setting < math.inf if link["kind"] == PRV else 0, ACTIVE, OPEN)
+            first = where(setting < math.inf if regulates(link["kind"]) else 0, ACTIVE, OPEN)
             store(new, shape["status_row"] + s, where(laid, where(fresh | opened, first, status), CLOSED))
         store(scratch.chain, PER_CHAIN * c + FLOW, flow)
+    for number in range(len(net.emitters)):
+        start_emitter(net, scratch, number, _last(old, new, shape["emitter_row"] + number, resumed), cold)
 
 
 @inline
@@ -272,6 +304,20 @@ def _spread(layout: Layout, shape: np.void, laws: np.ndarray, scratch: Scratch, 
         loss, _, _ = loss_in(step, laws, row_of(branch_flow, b), darcy)
         store(new, flow_row + step["link"], row_of(branch_flow, b) * step["sign"])
         store(new, step["far"], load(new, step["near"]) - loss)
+    for c in range(len(layout.chains), len(scratch.chain) // PER_CHAIN):
+        flow = load(scratch.chain, PER_CHAIN * c + FLOW) + load(scratch.chain, PER_CHAIN * c + CHANGE)
+        store(new, shape["emitter_row"] + c - len(layout.chains), flow)
+
+
+@inline
+def _starves(net: Hydraulics, links: np.ndarray, head: np.ndarray) -> int:
+    """The lanes in which a PSV cannot both hold its setting and pass the demand behind it. EPANET must judge them."""
+    lanes = 0
+    for switch in net.switches:
+        link = links[switch["link"]]
+        if link["kind"] == PSV:
+            lanes |= load(head, link["start"]) - load(head, link["end"]) > _ABSURD_DROP
+    return lanes
 
 
 @inline
@@ -301,6 +347,9 @@ def solve(
 
     Once most of the `impatient` lanes are solved, it leaves the rest unfinished, with their SPENT iterations in
     `terms`. The next call goes on with those, and they end as they would have.
+
+    Statuses change once the flows have settled, and also at the first three odd iterations. The heads straight after a
+    change would often undo it.
     """
     links = model.links
     shape = model.shape[0]
@@ -312,6 +361,8 @@ def solve(
     _start(net, links, shape, laws, scratch, old, new, cold, spent > 0)
     iteration = 0
     failed = 0
+    given = lanes
+    listen(scratch.listener, len(links))
     while True:
         iteration += 1
         spent += 1
@@ -321,24 +372,25 @@ def solve(
             store(scratch.ground, i, 0)
             store(scratch.inflow, i, 0 - row_of(layout.row_demand[case], i))
         _linearise_chains(layout, laws, scratch, new, case, darcy)
-        _linearise_switches(net, links, laws, scratch, new, statuses, darcy)
+        _linearise_switches(net, links, laws, scratch, new, statuses, given, darcy)
+        linearise_emitters(net, scratch)
         depth = larger(shape["hopeless_head"] - eliminate(layout, scratch, new), 0)
-        error = _changes(net, links, scratch, new, statuses)
+        error = _changes(net, links, scratch, new, statuses) + emitters_changes(net, scratch, new)
         settled = lanes & (error < TOLERANCE + smaller(1e-5 * depth, shape["most_slack"]))
         if lanes & ~settled & (allowed < math.inf):
             settled |= lanes & _is_beyond(model, layout, new, case, error, allowed)
-        checked = settled | (lanes & ~(spent > _EAGER_CHECKS))
+        checked = settled | (lanes & ((spent == 1) | (spent == 3) | (spent == 5)))
         switched = _switch(net, links, laws, scratch, new, statuses, checked, darcy)
         lanes &= switched | ~settled
         failed |= lanes & (spent == MAX_ITERATIONS)
         lanes &= ~failed
-        if not lanes or count_of(impatient & ~lanes) >= _WORTH_LEAVING:
+        if not lanes or 2 * count_of(impatient & ~lanes) > count_of(given):
             break
-        for c in range(len(layout.chains)):
+        for c in range(len(scratch.chain) // PER_CHAIN):
             change = load(scratch.chain, PER_CHAIN * c + CHANGE)
             add(scratch.chain, PER_CHAIN * c + FLOW, where(lanes, change, 0))
     store(terms, SPENT, where(lanes, spent, 0))
     _spread(layout, shape, laws, scratch, new, case)
     for node in range(shape["top_row"]):  # At one moment, the highest heads are the lowest.
         store(new, shape["top_row"] + node, load(new, node))
-    return failed, iteration
+    return failed | (given & ~lanes & _starves(net, links, new)), iteration

@@ -5,8 +5,9 @@ from wdn_gym.compiled.jit import entry, kernel
 from wdn_gym.compiled.simd import WIDTH, has, load, splat, store, where
 from wdn_gym.hydraulics.block import CURRENT, ENERGY_COST, ITERATIONS, TRIAL, VIOLATION, Blocks
 from wdn_gym.hydraulics.fast_solver import newton
+from wdn_gym.hydraulics.fast_solver.emitters import all_drawn
 from wdn_gym.hydraulics.fast_solver.laplacian import Scratch
-from wdn_gym.hydraulics.fast_solver.switches import overruns, pass_on_speeds
+from wdn_gym.hydraulics.fast_solver.pumps import overruns, pass_on_speeds
 from wdn_gym.hydraulics.fast_solver.system import Hydraulics
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.hydraulics.operation import Operation, forget_run, meter, operating_violation, present_value
@@ -69,7 +70,8 @@ def solve_steady(solver: SteadySolver, block: int, lanes: int, cold: int, impati
         begin_measures(solver.measures)
         for case in range(len(trial)):
             if not model.spans[case]["stronger"]:
-                measure(model, laws, trial[case], case, model.demands[case], lanes, lanes, solver.measures)
+                all_drawn(solver.net, model.shape[0], trial[case], model.demands[case], solver.scratch.drawn)
+                measure(model, laws, trial[case], case, solver.scratch.drawn, lanes, lanes, solver.measures)
         end_measures(model, laws, solver.measures, scores, lanes)
     store(scores, VIOLATION, where(lanes, overrun, load(scores, VIOLATION)))
     if solver.operation.terms[0]["meters"]:

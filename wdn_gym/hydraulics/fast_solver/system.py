@@ -26,6 +26,9 @@ SWITCH = record(
     no_forward="i8",  # and in these it lets nothing through one way.
     no_backward="i8",
 )
+# The head lost in an emitter is resistance · flow^power.
+EMITTER = record(node="i8", row="i8", ground="f8", resistance="f8", power="f8", start_flow="f8")
+_START_PRESSURE = 100.0  # Feet.
 
 
 class Hydraulics(Bundle):
@@ -35,12 +38,29 @@ class Hydraulics(Bundle):
     settings: np.ndarray  # [switch, slot], as `setting_of` gives them
     curves: PumpCurves
     pump_switches: np.ndarray  # [pump]
+    emitters: np.ndarray  # EMITTER
 
 
 def build_layout(problem: Specification, model: Model, demand: np.ndarray, fast: bool) -> Layout:
+    network = problem.network
     kept = slice(None if fast else 0)
     switching = switching_links(problem, model.links, model.sized)[kept]
-    return reduce(model.links[kept], switching, demand[:, kept], len(problem.network.nodes) if fast else 0)
+    return reduce(
+        model.links[kept], switching, network.emitters > 0, demand[:, kept], len(network.nodes) if fast else 0
+    )
+
+
+def _emitters(network: Network, layout: Layout) -> np.ndarray:
+    rows = np.flatnonzero(network.emitters[layout.rows["node"]])
+    nodes = layout.rows["node"][rows]
+    exponent = network.emitter_exponent
+    at_a_foot = network.emitters[nodes] * network.toolkit_pressure_per_foot**exponent / network.toolkit_flow_per_cfs
+    emitters = np.zeros(len(rows), EMITTER)
+    emitters["node"], emitters["row"] = nodes, rows
+    emitters["ground"] = network.nodes["elevation"][nodes] / network.units.per_foot
+    emitters["resistance"], emitters["power"] = np.float_power(at_a_foot, -1 / exponent), 1 / exponent
+    emitters["start_flow"] = at_a_foot * _START_PRESSURE**exponent
+    return emitters
 
 
 def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydraulics:
@@ -64,9 +84,8 @@ def build_hydraulics(problem: Specification, model: Model, fast: bool) -> Hydrau
     heads = aligned(len(network.nodes) - network.junctions)
     heads[:] = network.source_heads_at(problem.moment or 0)[:, None] / network.units.per_foot
     layout = build_layout(problem, model, model.demands, fast)
-    return Hydraulics(
-        layout, heads, switches, settings, model.fittings.curves, np.flatnonzero(standing["kind"] == Kind.PUMP)
-    )
+    pumps = np.flatnonzero(standing["kind"] == Kind.PUMP)
+    return Hydraulics(layout, heads, switches, settings, model.fittings.curves, pumps, _emitters(network, layout))
 
 
 def with_power(net: Hydraulics, factor: float) -> Hydraulics:
@@ -91,10 +110,14 @@ def by_lane(net: Hydraulics) -> Hydraulics:
 
 
 def setting_of(network: Network, link: np.void, setting: float) -> float:
-    """A pump's speed, the head that a PRV holds, or a TCV's coefficient. `setting` is NaN for a valve held open."""
-    if link["kind"] == Kind.PRV:
-        ground = network.nodes["elevation"][link["end"]] / network.units.per_foot
-        return math.inf if math.isnan(setting) else ground + setting / network.toolkit_pressure_per_foot
+    """A pump's speed, the head or flow that a valve holds, or a TCV's coefficient. NaN is for a valve held open."""
+    if link["kind"] in (Kind.PRV, Kind.PSV, Kind.FCV) and math.isnan(setting):
+        return math.inf
+    if link["kind"] in (Kind.PRV, Kind.PSV):
+        ground = network.nodes["elevation"][link["end" if link["kind"] == Kind.PRV else "start"]]
+        return ground / network.units.per_foot + setting / network.toolkit_pressure_per_foot
+    if link["kind"] == Kind.FCV:
+        return setting / network.toolkit_flow_per_cfs
     if link["kind"] == Kind.TCV:
         diameter = link["diameter"] * METRES[network.units.diameter] / FOOT
         return minor_coefficient(link["minor_loss"] if math.isnan(setting) else setting, diameter)

@@ -9,13 +9,13 @@ from wdn_gym.epanet.units import DAY
 from wdn_gym.formulation.specification import NONE
 from wdn_gym.hydraulics.fast_solver.extended_period.state import Period
 from wdn_gym.hydraulics.fast_solver.extended_period.tanks import TRICKLE, seconds_to
-from wdn_gym.hydraulics.fast_solver.switches import ACTIVE, CLOSED, HEAD_TOLERANCE, UNSOLVED
-from wdn_gym.hydraulics.model import PIPE, PRV, PUMP
+from wdn_gym.hydraulics.fast_solver.switches import ACTIVE, CLOSED, HEAD_TOLERANCE, UNSOLVED, regulates
+from wdn_gym.hydraulics.model import PIPE, PUMP
 from wdn_gym.hydraulics.schedules import runs_at
 
 
 @inline
-def _status(period: Period, switch: int, slot: int) -> float:
+def status_of(period: Period, switch: int, slot: int) -> float:
     return period.now[period.model.shape[0]["status_row"] + switch, slot]
 
 
@@ -30,7 +30,7 @@ def command(period: Period, number: int, slot: int, closes: bool, setting: float
     switch = period.net.switches[number]
     if has(switch["shut"], slot) == closes and period.net.settings[number, slot] == setting:
         return False
-    if has(switch["shut"], slot) or _kind(period, number) == PRV:
+    if has(switch["shut"], slot) or regulates(_kind(period, number)):
         period.now[period.model.shape[0]["status_row"] + number, slot] = UNSOLVED
     switch["shut"] = switch["shut"] | 1 << slot if closes else switch["shut"] & ~(1 << slot)
     period.net.settings[number, slot] = setting
@@ -69,7 +69,7 @@ def act_before_solving(period: Period, slot: int) -> None:
     """The controls on time and on tanks. One that finds a pipe held shut by a tank leaves it free to open again."""
     for control in period.controls:
         switch = control["switch"]
-        is_closed_pipe = _kind(period, switch) == PIPE and _status(period, switch, slot) == CLOSED
+        is_closed_pipe = _kind(period, switch) == PIPE and status_of(period, switch, slot) == CLOSED
         if _is_due(period, control, slot) and not (control["closes"] and is_closed_pipe):
             command(period, switch, slot, control["closes"], control["setting"])
 
@@ -88,16 +88,16 @@ def act_on_pressures(period: Period, slot: int) -> bool:
 
 @inline
 def _would_change(period: Period, control: np.void, slot: int) -> bool:
-    """A link that the heads have closed is not as any control would have it, and an open PRV is not throttling."""
+    """A link that the heads have closed is not as any control would have it, and an open valve is not throttling."""
     switch = control["switch"]
     kind = _kind(period, switch)
     if kind >= PUMP and period.net.settings[switch, slot] != control["setting"]:
         return True
     if control["closes"]:
         return not has(period.net.switches[switch]["shut"], slot)
-    if control["throttles"] and kind == PRV:
-        return _status(period, switch, slot) != ACTIVE
-    return _status(period, switch, slot) == CLOSED
+    if control["throttles"] and regulates(kind):
+        return status_of(period, switch, slot) != ACTIVE
+    return status_of(period, switch, slot) == CLOSED
 
 
 @inline

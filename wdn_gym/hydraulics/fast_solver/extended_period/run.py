@@ -1,40 +1,21 @@
-"""A run of sixteen designs through a period. In each round, every lane solves its own next moment."""
-
-import math
+"""Runs of sixteen designs through a period, and what is kept of them."""
 
 import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline, kernel
-from wdn_gym.compiled.simd import ALL_LANES, WIDTH, has, lane_of, load, magnitude, store, where
-from wdn_gym.formulation.specification import NONE
-from wdn_gym.hydraulics.block import ENERGY_COST, FAILED_IN, ITERATIONS, THOROUGH, TRIAL, VIOLATION, Blocks
-from wdn_gym.hydraulics.fast_solver import newton
-from wdn_gym.hydraulics.fast_solver.extended_period.controls import (
-    act_before_solving,
-    act_on_pressures,
-    command,
-    follow_schedules,
-    step_to_control,
-)
-from wdn_gym.hydraulics.fast_solver.extended_period.patterns import follow_patterns
+from wdn_gym.compiled.simd import WIDTH, count_of, has, lane_of, load, magnitude, store, where
+from wdn_gym.hydraulics.block import ENERGY_COST, FAILED_IN, ITERATIONS, LOST, SPENT, THOROUGH, TRIAL, VIOLATION, Blocks
+from wdn_gym.hydraulics.fast_solver.emitters import all_drawn
+from wdn_gym.hydraulics.fast_solver.extended_period.moments import begin_lanes, begin_next_period, solve_round, step_on
+from wdn_gym.hydraulics.fast_solver.extended_period.resuming import EarlierRuns, forget_last, put_by, resume
 from wdn_gym.hydraulics.fast_solver.extended_period.state import Period
-from wdn_gym.hydraulics.fast_solver.extended_period.tanks import (
-    bar_ways,
-    carry_tanks,
-    fill_tanks,
-    find_inflows,
-    reset_tanks,
-    shape_tanks,
-    step_to_limit,
-)
-from wdn_gym.hydraulics.fast_solver.switches import CLOSED, UNSOLVED, overruns, pass_on_speeds
-from wdn_gym.hydraulics.model import PUMP
+from wdn_gym.hydraulics.fast_solver.pumps import overruns, pass_on_speeds
 from wdn_gym.hydraulics.operation import (
-    STALLING_LIFT,
-    fit,
+    end_as_lost,
     forget_run,
     gives_up,
+    is_lost,
     least_margin,
     meter,
     note_hour,
@@ -43,153 +24,17 @@ from wdn_gym.hydraulics.operation import (
     periods_due,
     present_value,
 )
-from wdn_gym.hydraulics.pump_curves import MOST_LIFT
-from wdn_gym.hydraulics.schedules import step_to_switching
-from wdn_gym.hydraulics.scores import Measures, begin_measures, end_measures, has_failed, measure
+from wdn_gym.hydraulics.scores import Measures, begin_measures, end_measures, has_failed, measure, shortfall
 
-_MOST_TRIES = 10  # At one moment. Controls on pressure that still act then are undoing one another.
 _HOUR = 3600
+_WORTH_LEAVING = 2  # Lanes that could begin their next trials.
 
 
 class PeriodSolver(Bundle):
     period: Period
+    earlier: EarlierRuns
     blocks: Blocks
     measures: Measures
-
-
-@inline
-def _begin_lane(period: Period, slot: int) -> None:
-    """Set a lane's clock to 0, and its links and sources as the file has them. The tanks are left to the caller."""
-    net = period.net
-    for number, switch in enumerate(net.switches):
-        switch["shut"] = switch["shut"] & ~(1 << slot) | period.first_switches[number]["shut"] & (1 << slot)
-        net.settings[number, slot] = period.first_settings[number, slot]
-        period.now[period.model.shape[0]["status_row"] + number, slot] = UNSOLVED
-    for source in range(len(net.source_head)):
-        net.source_head[source, slot] = period.first_heads[slot, source]
-    for node in range(period.model.shape[0]["nodes"]):
-        period.now[node, slot] = 0.0  # A first guess reads them, and must not depend on the run before.
-    clock = period.clocks[slot]
-    clock["time"] = 0
-    clock["period"] = -1
-    clock["report"] = period.times[0]["report_step"]
-    clock["tries"] = 0
-
-
-@kernel
-def begin_lanes(period: Period, laws: np.ndarray, case: int) -> None:
-    span = period.model.spans[case]
-    for number in range(len(period.net.switches)):
-        period.net.switches[number] = period.first_switches[number]
-    for place, number in enumerate(period.lasting):
-        period.began_open[place] = ~period.first_switches[number]["shut"]
-    for slot in range(WIDTH):
-        fit(period.model, period.operation, laws, slot)
-        shape_tanks(period, slot)
-        _begin_lane(period, slot)
-        reset_tanks(period, slot)
-        clock = period.clocks[slot]
-        clock["steps"] = 0
-        clock["done"] = 0
-        clock["end"] = span["end"]
-        clock["onset"] = span["onset"]
-        clock["whole"] = span["whole"]
-        clock["ordinary"] = span["ordinary"]
-        clock["fire_node"] = NONE
-
-
-@kernel
-def _begin_next_period(period: Period, slot: int) -> bool:
-    """As `restart.start_next_period`."""
-    is_same = True
-    for place, number in enumerate(period.lasting):
-        is_open = period.now[period.model.shape[0]["status_row"] + number, slot] != CLOSED
-        is_same &= is_open == has(period.began_open[place], slot)
-        period.began_open[place] = period.began_open[place] & ~(1 << slot) | is_open << slot
-    _begin_lane(period, slot)
-    for place, number in enumerate(period.lasting):
-        is_open = has(period.began_open[place], slot)
-        if is_open == has(period.net.switches[number]["shut"], slot):
-            command(period, number, slot, not is_open, 1.0 if is_open else 0.0)
-    return carry_tanks(period, slot) and is_same
-
-
-@kernel
-def solve_round(period: Period, laws: np.ndarray, case: int, lanes: int, cold: int) -> tuple[int, int, int]:
-    """Returns the lanes whose moment is now solved, those that have failed, and the iterations."""
-    model = period.model
-    shape = model.shape[0]
-    now = period.now
-    arrived = 0
-    for slot in range(WIDTH):
-        if has(lanes, slot) and period.clocks[slot]["tries"] == 0:
-            arrived |= 1 << slot
-    follow_patterns(period, case, arrived)
-    for slot in range(WIDTH):
-        if has(arrived, slot):
-            follow_schedules(period, slot)
-            act_before_solving(period, slot)
-    bar_ways(period)
-    failed, iterations = newton.solve(
-        model, period.net, laws, period.scratch, now, now, period.terms, 0, lanes, cold, 0
-    )
-    for number, switch in enumerate(period.net.switches):
-        row = shape["flow_row"] + switch["link"]
-        store(now, row, where(load(now, shape["status_row"] + number) == CLOSED, 0, load(now, row)))
-        link = model.links[switch["link"]]
-        if link["kind"] == PUMP and link["law"][MOST_LIFT] == math.inf:
-            lift = load(now, link["end"]) - load(now, link["start"])
-            # EPANET stops such a pump, and when it starts it again depends on how it iterates.
-            failed |= lanes & (lift > STALLING_LIFT) & (load(now, row) > 0)
-    find_inflows(period)
-    solved = 0
-    for slot in range(WIDTH):
-        if has(lanes & ~failed, slot):
-            clock = period.clocks[slot]
-            clock["tries"] = clock["tries"] + 1 if act_on_pressures(period, slot) else 0
-            if clock["tries"] == 0:
-                solved |= 1 << slot
-            elif clock["tries"] == _MOST_TRIES:
-                failed |= 1 << slot
-    return solved, failed, iterations
-
-
-@inline
-def _log_tanks(period: Period, slot: int) -> None:
-    clock = period.clocks[slot]
-    log = period.log[slot]
-    step = clock["steps"]
-    if step + 1 < len(log):
-        log[step, 0] = clock["done"] * period.times[0]["duration"] + clock["time"]
-        log[step + 1, 0] = math.nan
-        for number, tank in enumerate(period.tanks[slot]):
-            log[step, 1 + number] = period.net.source_head[tank["source"], slot] * period.model.shape[0]["per_foot"]
-    clock["steps"] += 1
-
-
-@kernel
-def step_on(period: Period, slot: int) -> bool:
-    """Go on to a lane's next moment. Returns False, and stays, if that is past the end."""
-    times = period.times[0]
-    clock = period.clocks[slot]
-    time = clock["time"]
-    _log_tanks(period, slot)
-    step = times["hydraulic_step"]
-    if time < (clock["end"] if clock["whole"] else clock["onset"]):
-        step = min(step, clock["end"] - time)
-    # EPANET leaves the patterns' start out of this, and so can step over a change.
-    for due in ((clock["period"] + 1) * times["pattern_step"], clock["report"]):
-        if 0 < due - time < step:
-            step = due - time
-    step = step_to_switching(period.operation.hours[slot], time, step)
-    step = step_to_control(period, slot, step_to_limit(period, slot, step))
-    if time + step > clock["end"]:
-        return False
-    fill_tanks(period, slot, step)
-    clock["time"] += step
-    if clock["time"] >= clock["report"]:
-        clock["report"] += times["report_step"]
-    return True
 
 
 @inline
@@ -229,89 +74,157 @@ def _go_on(solver: PeriodSolver, block: int, case: int, ended: int) -> int:
             if not terms[THOROUGH, slot] and (has(shown, slot) or _unshown_violation(period, slot) > 0):
                 terms[FAILED_IN, slot] = clock["done"]
             elif clock["done"] < periods_due(period.model, period.operation, terms, slot):
-                has_settled = _begin_next_period(period, slot)
+                has_settled = begin_next_period(period, slot)
                 period.operation.totals[slot]["has_settled"] |= has_settled and case == 0
                 going |= (not has_settled) << slot
     return going
 
 
+@kernel
+def _begin(solver: PeriodSolver, block: int, case: int, lanes: int) -> None:
+    period = solver.period
+    begin_lanes(period, solver.blocks.laws[block], case, lanes)
+    for slot in range(WIDTH if case == 0 else 0):
+        if has(lanes, slot):
+            period.clocks[slot]["overrun"] = 0.0
+            solver.blocks.terms[block, LOST, slot] = 0
+            forget_run(period.model, period.operation, solver.blocks.solutions[block, TRIAL, 0], slot)
+
+
 @inline
-def _run_case(solver: PeriodSolver, block: int, case: int, lanes: int, measured: bool) -> int:
-    """Returns the lanes that failed. Only the first period is measured."""
+def _skip_hours(solver: PeriodSolver, block: int, lanes: int) -> None:
+    """A run that would be lost in those hours must end where it would have, so it begins again."""
+    period = solver.period
+    blocks = solver.blocks
+    for slot in range(WIDTH):
+        if has(lanes, slot):
+            resume(period, solver.earlier, blocks.loaded[block * WIDTH + slot], blocks.solutions[block, TRIAL, 0], slot)
+            if is_lost(period.model, period.operation, blocks.terms[block], slot, period.clocks[slot]["shortfall"]):
+                _begin(solver, block, 0, 1 << slot)
+                forget_last(solver.earlier, slot)
+
+
+@inline
+def _take_moments(solver: PeriodSolver, block: int, case: int, solved: int) -> tuple[int, int]:
+    """Note the lanes' tanks and pumps, and step them on. Returns those that have ended, and those at a full hour."""
     period = solver.period
     model = period.model
     span = model.spans[case]
     laws = solver.blocks.laws[block]
     solution = solver.blocks.solutions[block, TRIAL, case]
     operation = period.operation
-    duration = model.shape[0]["duration"]
     meters = case == 0 and operation.terms[0]["meters"]
     keeps_hours = case == 0 and model.shape[0]["hours_kept"] > 0
-    repeats = span["ordinary"] and model.shape[0]["periods"] > 1
-    begin_lanes(period, laws, case)
-    unread = lanes
-    in_first_period = lanes
-    cold = ALL_LANES
+    overrun = overruns(model, period.net, laws, period.now)
+    margin = least_margin(model, period.now) if keeps_hours else overrun
+    if meters:
+        pass_on_speeds(period.net, operation)
+    ended = 0
+    hourly = 0
+    for slot in range(WIDTH):
+        if not has(solved, slot):
+            continue
+        clock = period.clocks[slot]
+        time = clock["time"]
+        hourly |= (not span["whole"] or (time % _HOUR == 0 and time < span["end"])) << slot
+        if time >= span["onset"]:
+            clock["overrun"] = max(clock["overrun"], lane_of(overrun, slot))
+        ended |= (not step_on(period, slot)) << slot
+        step = clock["time"] - time
+        note_tanks(model, operation, period.now, slot, case, clock["done"] * model.shape[0]["duration"] + time, step)
+        if meters and (span["whole"] or step == 0):
+            meter(model, operation, laws, period.now, slot, time, step)
+        if keeps_hours and clock["done"] == 0:
+            note_hour(model, operation, period.now, solution, slot, time, step, lane_of(margin, slot))
+        if keeps_hours and gives_up(operation, solver.blocks.terms[block], slot, time):
+            ended |= 1 << slot
+    return ended, hourly
+
+
+@inline
+def _read(solver: PeriodSolver, block: int, case: int, lanes: int, hourly: int, measured: bool) -> None:
+    """Take the lanes' present solutions into their extremes, and those of a first period into the measures."""
+    period = solver.period
+    model = period.model
+    unread = 0
+    in_first_period = 0
+    for slot, clock in enumerate(period.clocks):
+        unread |= (not clock["is_read"]) << slot
+        in_first_period |= (clock["done"] == 0) << slot
+        clock["is_read"] |= has(lanes, slot)
+    _keep_extremes(model.shape[0], period.now, solver.blocks.solutions[block, TRIAL, case], lanes, lanes & unread)
+    lanes &= in_first_period
+    if measured and lanes:
+        drawn = period.scratch.drawn
+        all_drawn(period.net, model.shape[0], period.now, period.drawn, drawn)
+        measure(model, solver.blocks.laws[block], period.now, case, drawn, lanes, lanes & hourly, solver.measures)
+
+
+@inline
+def _end_lost(solver: PeriodSolver, block: int, lanes: int, skips: bool) -> int:
+    """Of lanes that are under way, end those that are lost and return them. Put the others by."""
+    period = solver.period
+    terms = solver.blocks.terms[block]
+    solution = solver.blocks.solutions[block, TRIAL, 0]
+    short = shortfall(period.model, solution, 0)
+    lost = 0
+    for slot, clock in enumerate(period.clocks):
+        if has(lanes, slot):
+            clock["shortfall"] = lane_of(short, slot)
+            if is_lost(period.model, period.operation, terms, slot, clock["shortfall"]):
+                end_as_lost(period.model, period.operation, terms, slot, clock["done"] + 1)
+                lost |= 1 << slot
+            elif skips:
+                put_by(period, solver.earlier, solution, slot)
+    return lost
+
+
+@inline
+def _run_case(solver: PeriodSolver, block: int, case: int, lanes: int, impatient: int, measured: bool) -> int:
+    """Returns the lanes that failed. Those that it leaves unfinished are marked as SPENT."""
+    period = solver.period
+    model = period.model
+    span = model.spans[case]
+    terms = solver.blocks.terms[block]
+    is_one_run = len(model.spans) == 1 and span["whole"] and not measured
+    skips = is_one_run and len(solver.earlier.last) > 0
+    fresh = lanes & ~(load(terms, SPENT) > 0)
+    _begin(solver, block, case, fresh)
+    if skips:
+        _skip_hours(solver, block, fresh)
     all_failed = 0
-    while lanes:
-        solved, failed, iterations = solve_round(period, laws, case, lanes, cold)
+    while lanes and not (is_one_run and count_of(impatient & ~lanes) >= _WORTH_LEAVING):
+        solved, failed, iterations = solve_round(period, solver.blocks.laws[block], case, lanes)
         solver.blocks.counts[block, ITERATIONS] += iterations
-        overrun = overruns(model, period.net, laws, period.now)
-        margin = least_margin(model, period.now) if keeps_hours else overrun
-        if meters:
-            pass_on_speeds(period.net, operation)
-        ended = 0
-        hourly = 0
-        for slot in range(WIDTH):
-            if has(solved, slot):
-                clock = period.clocks[slot]
-                if not span["whole"] or (clock["time"] % _HOUR == 0 and clock["time"] < span["end"]):
-                    hourly |= 1 << slot
-                if clock["time"] >= span["onset"]:
-                    clock["overrun"] = max(clock["overrun"], lane_of(overrun, slot))
-                time = clock["time"]
-                if not step_on(period, slot):
-                    ended |= 1 << slot
-                step = clock["time"] - time
-                note_tanks(model, operation, period.now, slot, case, clock["done"] * duration + time, step)
-                if meters and (span["whole"] or step == 0):
-                    meter(model, operation, laws, period.now, slot, time, step)
-                if keeps_hours and clock["done"] == 0:
-                    note_hour(model, operation, period.now, solution, slot, time, step, lane_of(margin, slot))
-                if keeps_hours and gives_up(operation, solver.blocks.terms[block], slot, time):
-                    ended |= 1 << slot
+        ended, hourly = _take_moments(solver, block, case, solved)
         judged = solved if span["whole"] else ended
         if judged:
-            _keep_extremes(model.shape[0], period.now, solution, judged, judged & unread)
-            unread &= ~judged
-            judged &= in_first_period
-            if measured and judged:
-                measure(model, laws, period.now, case, period.drawn, judged, judged & hourly, solver.measures)
-        cold = _go_on(solver, block, case, ended) if repeats and ended else 0
-        in_first_period &= ~ended
+            _read(solver, block, case, judged, hourly, measured)
+        if is_one_run:
+            lanes &= ~_end_lost(solver, block, solved & ~ended, skips)
+        if ended and span["ordinary"] and model.shape[0]["periods"] > 1:
+            ended &= ~_go_on(solver, block, case, ended)
         all_failed |= failed
-        lanes &= ~(ended | failed) | cold
+        lanes &= ~(ended | failed)
+    store(terms, SPENT, where(lanes, 1, 0))
     return all_failed
 
 
 @entry
 def solve_period(solver: PeriodSolver, block: int, lanes: int, cold: int, impatient: int, measured: bool) -> int:
-    """As `steady.solve_steady`, but every run starts cold and is finished."""
+    """As `steady.solve_steady`, but every run starts cold."""
     period = solver.period
     scores = solver.blocks.scores[block]
-    for slot in range(WIDTH):
-        period.clocks[slot]["overrun"] = 0.0
-        if has(lanes, slot):
-            forget_run(period.model, period.operation, solver.blocks.solutions[block, TRIAL, 0], slot)
     if measured:
         begin_measures(solver.measures)
     failed = 0
     for case in range(len(period.extra_demands)):
-        failed |= _run_case(solver, block, case, lanes & ~failed, measured)
+        failed |= _run_case(solver, block, case, lanes & ~failed, impatient, measured)
     if measured:
         end_measures(period.model, solver.blocks.laws[block], solver.measures, scores, lanes)
+    finished = lanes & ~(load(solver.blocks.terms[block], SPENT) > 0)
     for slot in range(WIDTH):
-        if has(lanes, slot):
+        if has(finished, slot):
             scores[VIOLATION, slot] = _unshown_violation(period, slot)
             scores[ENERGY_COST, slot] = present_value(period.model, period.operation, slot)
     return failed

@@ -1,18 +1,17 @@
 """The tables and working arrays of a run. Units are feet, cubic feet and seconds."""
 
-import math
-
 import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import WIDTH, aligned
-from wdn_gym.epanet.network import Kind, Network, Storage, When
+from wdn_gym.epanet.network import Kind
 from wdn_gym.epanet.units import PER_CFS
 from wdn_gym.formulation.specification import NONE, Specification
 from wdn_gym.hydraulics.block import new_terms
+from wdn_gym.hydraulics.fast_solver.extended_period.logic import action_table, control_table, premise_table, volume_at
 from wdn_gym.hydraulics.fast_solver.laplacian import Scratch
-from wdn_gym.hydraulics.fast_solver.system import Hydraulics, by_lane, setting_of
+from wdn_gym.hydraulics.fast_solver.system import Hydraulics, by_lane
 from wdn_gym.hydraulics.model import INSET, Model
 from wdn_gym.hydraulics.operation import Operation, new_operation
 
@@ -32,6 +31,9 @@ CLOCK = record(
     ordinary="?",
     fire_node="i8",  # Or NONE.
     fire_flow="f8",
+    is_cold="?",  # Its next solution has no last one to start from.
+    is_read="?",  # Its lowest heads and greatest flows have been begun.
+    shortfall="f8",  # Of those heads.
     overrun="f8",  # The pumps' greatest violation, in all load cases.
 )
 DEMAND = record(node="i8", pattern="i8", base="f8")
@@ -54,16 +56,7 @@ POINT = record(volume="f8", head="f8")
 # `began` is the head with which this period did.
 LEVEL = record(volume="f8", inflow="f8", is_full="?", is_empty="?", began="f8")
 ENDS = record(upper="i8", lower="i8")  # The tanks at a switch's start and end, or NONE.
-CONTROL = record(
-    when="i8",
-    switch="i8",
-    tank="i8",  # That it watches, or NONE,
-    junction="i8",  # and likewise.
-    level="f8",  # A time, a junction's head, or a tank's volume as the file has the tank.
-    closes="?",
-    throttles="?",  # It gives a valve a setting.
-    setting="f8",
-)
+CHOSEN = record(action="i8", priority="f8")  # The action that a switch is to take, or NONE.
 
 
 class Period(Bundle):
@@ -87,7 +80,12 @@ class Period(Bundle):
     tanks: np.ndarray  # TANK [slot, tank]
     points: np.ndarray  # POINT [slot, point]
     ends: np.ndarray  # ENDS [switch]
-    controls: np.ndarray  # CONTROL
+    controls: np.ndarray  # logic.CONTROL
+    rules: np.ndarray  # inp_rules.RULE
+    premises: np.ndarray  # logic.PREMISE
+    actions: np.ndarray  # logic.ACTION
+    rule_step: int
+    chosen: np.ndarray  # CHOSEN [switch]
     lasting: np.ndarray  # The switches that a period leaves to the next,
     began_open: np.ndarray  # and for each, the lanes in which it was open when this period began.
     clocks: np.ndarray  # CLOCK [slot]
@@ -122,6 +120,7 @@ def new_period(
     sources = network.nodes[network.junctions :]
     source_heads = (sources["elevation"] + sources["level"]) / network.units.per_foot
     tank_of = {node: tank for tank, node in enumerate(network.storage)}
+    switch_of = {link: switch for switch, link in enumerate(net.switches["link"].tolist())}
     tanks, points = _tanks(problem)
     return Period(
         model=model,
@@ -142,7 +141,12 @@ def new_period(
         tanks=np.tile(tanks, (WIDTH, 1)),
         points=np.tile(points, (WIDTH, 1)),
         ends=np.array([tuple(tank_of.get(link[end], NONE) for end in ("start", "end")) for link in links], ENDS),
-        controls=_controls(network, net.switches["link"].tolist(), tank_of),
+        controls=control_table(network, switch_of, tank_of),
+        rules=network.rule_base.rules,
+        premises=premise_table(network, switch_of, tank_of),
+        actions=action_table(network, switch_of),
+        rule_step=network.rule_base.step,
+        chosen=np.zeros(len(links), CHOSEN),
         lasting=np.flatnonzero(np.isin(net.switches["link"], network.switched_by_levels)),
         began_open=np.zeros(len(network.switched_by_levels), np.int64),
         clocks=np.zeros(WIDTH, CLOCK),
@@ -168,10 +172,6 @@ def _patterned(patterns: np.ndarray, bases: np.ndarray) -> np.ndarray:
     return np.array([(place, patterns[place], bases[place]) for place in np.flatnonzero(patterns)], PATTERNED)
 
 
-def _volume(storage: Storage, level: float, per_foot: float) -> float:
-    return storage.volume(level) / per_foot**3
-
-
 def _tanks(problem: Specification) -> tuple[np.ndarray, np.ndarray]:
     network = problem.network
     per_foot = network.units.per_foot
@@ -189,32 +189,7 @@ def _tanks(problem: Specification) -> tuple[np.ndarray, np.ndarray]:
             tank["min_level"] + inset,
             tank["max_level"] - inset,
         )
-        volumes = (_volume(storage, level, per_foot) for level in levels)
+        volumes = (volume_at(storage, level, per_foot) for level in levels)
         flags = tank["overflows"], storage.stops_filling, storage.stops_draining
         tanks.append((node - network.junctions, first, len(points), *volumes, 1.0, *flags))
     return np.array(tanks, TANK), np.array(points, POINT)
-
-
-def _controls(network: Network, switching: list[int], tank_of: dict[int, int]) -> np.ndarray:
-    per_foot = network.units.per_foot
-    controls = np.zeros(len(network.controls), CONTROL)
-    for control, given in zip(controls, network.controls, strict=True):
-        link = network.links[given["link"]]
-        node = int(given["node"]) if given["when"] <= When.ABOVE else NONE
-        is_valve = link["kind"] > Kind.PUMP
-        is_worded = math.isnan(given["setting"])
-        setting = float(given["opens"]) if is_worded and not is_valve else given["setting"]
-        control["when"] = given["when"]
-        control["switch"] = switching.index(given["link"])
-        control["tank"] = tank_of.get(node, NONE)
-        control["junction"] = node if node < network.junctions else NONE
-        control["level"] = given["level"]
-        if control["tank"] != NONE:
-            control["level"] = _volume(network.storage[node], given["level"], per_foot)
-        elif control["junction"] != NONE:
-            ground = network.nodes["elevation"][node] / per_foot
-            control["level"] = ground + given["level"] / network.toolkit_pressure_per_foot
-        control["throttles"] = is_valve and not is_worded
-        control["closes"] = not given["opens"] if is_worded else setting == 0 and not is_valve
-        control["setting"] = setting_of(network, link, setting)
-    return controls
