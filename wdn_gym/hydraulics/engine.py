@@ -102,7 +102,11 @@ def _engines_differ(problem: Specification, design: np.ndarray) -> bool:
         engine.chosen_scenarios = engine.chosen_scenarios[:0]
         engine.blocks.terms[:, at.PERIODS] = 1
     ours, theirs = (engine.score_and_solve(design[None])[1].head for engine in (fast, epanet))
-    return bool(fast.fallbacks > 0 or abs(ours - theirs).max() > _AGREEMENT * problem.network.units.per_foot)
+    judged = np.flatnonzero(problem.network.has_demand) if needs_a_run(problem) else slice(None)  # Not those shut in.
+    return bool(
+        fast.fallbacks > 0
+        or abs(ours - theirs)[..., judged].max(initial=0) > _AGREEMENT * problem.network.units.per_foot
+    )
 
 
 @per_problem

@@ -23,7 +23,7 @@ LEVEL_TOLERANCE = 1e-3  # EPANET stops a tank within a second of full.
 ENERGY_TOLERANCE = 0.01  # Kilowatt-hours a day.
 _MOST_STEPS = 10  # Times the usual number.
 _TRICKLE = 1e-4  # Cubic feet a second: EPANET's tolerance on flows.
-STALLING_LIFT = 1e4  # Feet. Only a pump of constant power that is shut in lifts so high.
+_STALLING_LIFT = 1e4  # Feet. Only a pump of constant power that is shut in lifts so high.
 
 TANK = record(
     node="i8",
@@ -204,7 +204,7 @@ def _kilowatts(model: Model, operation: Operation, laws: np.ndarray, now: np.nda
         return 0.0
     curve = int(link["law"][CURVE] if link["sized"] < 0 else laws[link["sized"] * LAW + CURVE, slot])
     lift = abs(now[link["end"], slot] - now[link["start"], slot])
-    if lift > STALLING_LIFT and flow < 100 * _TRICKLE:  # EPANET stops it, and the fast engine lets it seep.
+    if lift > _STALLING_LIFT and flow < 100 * _TRICKLE:  # EPANET stops it, and the fast engine lets it seep.
         return 0.0
     efficiency = efficiency_at(model.fittings.curves, curve, flow, speed)
     return operation.terms[0]["kilowatts_per_flow_and_lift"] * flow * lift / efficiency

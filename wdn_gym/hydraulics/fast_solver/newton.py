@@ -28,7 +28,7 @@ from wdn_gym.hydraulics.fast_solver.laplacian import (
     stamp,
 )
 from wdn_gym.hydraulics.fast_solver.layout import Layout
-from wdn_gym.hydraulics.fast_solver.pumps import next_flow_at_power, pump_loss
+from wdn_gym.hydraulics.fast_solver.pumps import next_flow_at_power, power_of, pump_loss
 from wdn_gym.hydraulics.fast_solver.switches import (
     ACTIVE,
     CLOSED,
@@ -142,9 +142,7 @@ def _of_pump(net: Hydraulics, link: np.void, scratch: Scratch, s: int, change: V
     flow = load(scratch.chain, at + FLOW)
     weight = splat(1)
     if link["law"][MOST_LIFT] == math.inf:
-        speed = load(net.settings, s)
-        segment = net.curves.spans[int(link["law"][CURVE])]["first_segment"]
-        power = speed * speed * speed * -net.curves.segments[segment]["slope"]
+        power = power_of(net, link, s)
         change = next_flow_at_power(power, flow, change, lift) - flow
         weight = smaller(_GREAT_LIFT * flow / power, 1)
     size = magnitude(change)

@@ -26,7 +26,7 @@ from wdn_gym.hydraulics.fast_solver.system import Hydraulics
 from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE
 from wdn_gym.hydraulics.model import PER_SHARE, Model
 from wdn_gym.hydraulics.operation import Operation
-from wdn_gym.hydraulics.pump_curves import END_OF_CURVE, PumpCurves
+from wdn_gym.hydraulics.pump_curves import CURVE, END_OF_CURVE, PumpCurves
 
 _RESTART = 0.3  # Cubic feet a second.
 
@@ -67,15 +67,32 @@ def pump_loss(curves: PumpCurves, curve: Vec, flow: Vec, speed: Vec, lanes: int)
 
 
 @inline
+def power_of(net: Hydraulics, link: np.void, switch: int) -> Vec:
+    """Lift times flow, for a pump of constant power."""
+    speed = load(net.settings, switch)
+    return (
+        speed
+        * speed
+        * speed
+        * -net.curves.segments[net.curves.spans[int(link["law"][CURVE])]["first_segment"]]["slope"]
+    )
+
+
+@inline
+def least_flow(power: Vec) -> Vec:
+    """What such a pump drives through a closed link."""
+    return root(power / CLOSED_RESISTANCE)
+
+
+@inline
 def next_flow_at_power(power: Vec, flow: Vec, change: Vec, lift: Vec) -> Vec:
     """The next flow of a pump whose lift times its flow is `power`.
 
     Newton's `change` can overshoot to below 0, and from near 0 it only doubles the flow. Against a shut valve, the
-    pump passes the least flow: what leaks through a closed link.
+    pump passes the least flow.
     """
-    least = root(power / CLOSED_RESISTANCE)
     overshoots = flow + change < -1e-3 * flow
-    wanted = larger(where(overshoots, 0.5 * flow, flow + change), least)
+    wanted = larger(where(overshoots, 0.5 * flow, flow + change), least_flow(power))
     restarted = smaller(power / larger(lift, 1e-3), _RESTART)
     return where(lift * flow < 0.25 * power, larger(wanted, restarted), wanted)
 

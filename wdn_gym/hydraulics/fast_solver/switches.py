@@ -41,7 +41,9 @@ def one_way(switch: np.void) -> int:
 @inline
 def is_laid(link: np.void, laws: np.ndarray, switch: np.void) -> int:
     """The lanes in which a switching link is there, and free to open."""
-    barred = switch["shut"] | switch["out_of_service"] | (switch["no_forward"] & switch["no_backward"])
+    barred = (
+        switch["shut"] | switch["out_of_service"] | switch["stalled"] | (switch["no_forward"] & switch["no_backward"])
+    )
     return (law_of(link, laws, DIAMETER) > 0) & ~barred
 
 
