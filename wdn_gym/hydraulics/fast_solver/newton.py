@@ -143,8 +143,9 @@ def _of_pump(net: Hydraulics, link: np.void, scratch: Scratch, s: int, change: V
     weight = splat(1)
     if link["law"][MOST_LIFT] == math.inf:
         power = power_of(net, link, s)
+        weight = where(flow + change < 0, larger(magnitude(lift) * flow / power, 1), 1)
+        weight *= smaller(_GREAT_LIFT * flow / power, 1)
         change = next_flow_at_power(power, flow, change, lift) - flow
-        weight = smaller(_GREAT_LIFT * flow / power, 1)
     size = magnitude(change)
     is_near = size < load(scratch.pump, 2 * s + 1)
     slope = where(is_near, load(scratch.pump, 2 * s) * size, 1.0 / load(scratch.chain, at + CONDUCTANCE))

@@ -23,7 +23,7 @@ SWITCH = record(
     allowed_in_fire="f8",  # also in a fire.
     shut="i8",  # The rest are masks of lanes. In these a control has closed it,
     out_of_service="i8",
-    stalled="i8",  # in these a pump of constant power has nowhere to deliver to at this moment,
+    stalled="i8",  # in these a pump of constant power has stopped for want of an outlet,
     no_forward="i8",  # and in these it lets nothing through one way.
     no_backward="i8",
 )

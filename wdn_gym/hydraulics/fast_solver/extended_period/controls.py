@@ -28,6 +28,9 @@ def _kind(period: Period, switch: int) -> int:
 def command(period: Period, number: int, slot: int, closes: bool, setting: float) -> bool:
     """Open or close a switch in one lane, and give it a setting. Returns whether that changes anything."""
     switch = period.net.switches[number]
+    if has(switch["stalled"], slot):
+        switch["stalled"] &= ~(1 << slot)
+        switch["shut"] |= 1 << slot
     if has(switch["shut"], slot) == closes and period.net.settings[number, slot] == setting:
         return False
     if has(switch["shut"], slot) or regulates(_kind(period, number)):

@@ -18,6 +18,7 @@ from wdn_gym.hydraulics.fast_solver.extended_period.controls import (
 )
 from wdn_gym.hydraulics.fast_solver.extended_period.patterns import follow_patterns
 from wdn_gym.hydraulics.fast_solver.extended_period.rules import fill_until_a_rule_acts
+from wdn_gym.hydraulics.fast_solver.extended_period.stalling import restart_pumps, stall_pumps
 from wdn_gym.hydraulics.fast_solver.extended_period.state import Period
 from wdn_gym.hydraulics.fast_solver.extended_period.tanks import (
     bar_ways,
@@ -27,15 +28,11 @@ from wdn_gym.hydraulics.fast_solver.extended_period.tanks import (
     shape_tanks,
     step_to_limit,
 )
-from wdn_gym.hydraulics.fast_solver.pumps import least_flow, power_of
-from wdn_gym.hydraulics.fast_solver.switches import CLOSED, OPEN, UNSOLVED
-from wdn_gym.hydraulics.model import PUMP
+from wdn_gym.hydraulics.fast_solver.switches import CLOSED, UNSOLVED
 from wdn_gym.hydraulics.operation import fit
-from wdn_gym.hydraulics.pump_curves import MOST_LIFT
 from wdn_gym.hydraulics.schedules import step_to_switching
 
 _MOST_TRIES = 10  # At one moment. Controls on pressure that still act then are undoing one another.
-_SEEPING = 3.0  # Times the least flow, as through nine closed links.
 
 
 @inline
@@ -44,6 +41,7 @@ def _begin_lane(period: Period, slot: int) -> None:
     net = period.net
     for number, switch in enumerate(net.switches):
         switch["shut"] = switch["shut"] & ~(1 << slot) | period.first_switches[number]["shut"] & (1 << slot)
+        switch["stalled"] &= ~(1 << slot)
         net.settings[number, slot] = period.first_settings[number, slot]
         period.now[period.model.shape[0]["status_row"] + number, slot] = UNSOLVED
     for source in range(len(net.source_head)):
@@ -101,35 +99,6 @@ def begin_next_period(period: Period, slot: int) -> bool:
     return carry_tanks(period, slot) and is_same
 
 
-@inline
-def _try_stalled_pumps(period: Period, lanes: int) -> None:
-    """At each new moment they run again, from the least flow."""
-    shape = period.model.shape[0]
-    for number, switch in enumerate(period.net.switches):
-        link = period.model.links[switch["link"]]
-        if link["kind"] == PUMP and link["law"][MOST_LIFT] == math.inf:
-            switch["stalled"] &= ~lanes
-            status = load(period.now, shape["status_row"] + number)
-            stood = lanes & (status == CLOSED) & ~switch["shut"]
-            row = shape["flow_row"] + switch["link"]
-            store(period.now, shape["status_row"] + number, where(stood, OPEN, status))
-            store(period.now, row, where(stood, least_flow(power_of(period.net, link, number)), load(period.now, row)))
-
-
-@inline
-def _stall_pumps(period: Period, lanes: int) -> int:
-    """Stop the pumps of constant power that only drive water through closed links. Returns the lanes that have one."""
-    stalled = 0
-    for number, switch in enumerate(period.net.switches):
-        link = period.model.links[switch["link"]]
-        if link["kind"] == PUMP and link["law"][MOST_LIFT] == math.inf:
-            flow = load(period.now, period.model.shape[0]["flow_row"] + switch["link"])
-            own = lanes & (flow > 0) & (flow < _SEEPING * least_flow(power_of(period.net, link, number)))
-            switch["stalled"] |= own
-            stalled |= own
-    return stalled
-
-
 @kernel
 def solve_round(period: Period, laws: np.ndarray, case: int, lanes: int) -> tuple[int, int, int]:
     """Returns the lanes whose moment is now solved, those that have failed, and the iterations.
@@ -153,7 +122,6 @@ def solve_round(period: Period, laws: np.ndarray, case: int, lanes: int) -> tupl
             follow_schedules(period, slot)
             act_before_solving(period, slot)
     bar_ways(period)
-    _try_stalled_pumps(period, arrived)
     failed, iterations = newton.solve(
         model, period.net, laws, period.scratch, now, now, period.terms, 0, lanes, cold, lanes
     )
@@ -161,7 +129,8 @@ def solve_round(period: Period, laws: np.ndarray, case: int, lanes: int) -> tupl
     for number, switch in enumerate(period.net.switches):
         row = shape["flow_row"] + switch["link"]
         store(now, row, where(lanes & (load(now, shape["status_row"] + number) == CLOSED), 0, load(now, row)))
-    stalled = _stall_pumps(period, lanes & ~failed)
+    stalled = stall_pumps(period, lanes & ~failed)
+    stalled |= restart_pumps(period, lanes & ~failed & ~stalled)
     find_inflows(period)
     solved = 0
     for slot in range(WIDTH):

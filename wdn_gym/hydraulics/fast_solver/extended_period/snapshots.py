@@ -15,6 +15,7 @@ class Snapshots(Bundle):
     heads: np.ndarray  # [snapshot, source]
     settings: np.ndarray  # [snapshot, switch]
     shut: np.ndarray  # [snapshot, switch]
+    stalled: np.ndarray
 
 
 def new_snapshots(period: Period, count: int) -> Snapshots:
@@ -26,6 +27,7 @@ def new_snapshots(period: Period, count: int) -> Snapshots:
         heads=np.zeros((count, period.first_heads.shape[1])),
         settings=np.zeros((count, switches)),
         shut=np.zeros((count, switches), bool),
+        stalled=np.zeros((count, switches), bool),
     )
 
 
@@ -44,6 +46,7 @@ def save(period: Period, slot: int, snapshots: Snapshots, place: int) -> None:
     copy(snapshots.settings[place], period.net.settings[:, slot])
     for number, switch in enumerate(period.net.switches):
         snapshots.shut[place, number] = has(switch["shut"], slot)
+        snapshots.stalled[place, number] = has(switch["stalled"], slot)
 
 
 @kernel
@@ -56,4 +59,5 @@ def restore(period: Period, slot: int, snapshots: Snapshots, place: int) -> None
     copy(period.net.settings[:, slot], snapshots.settings[place])
     for number, switch in enumerate(period.net.switches):
         switch["shut"] = switch["shut"] & ~(1 << slot) | snapshots.shut[place, number] << slot
+        switch["stalled"] = switch["stalled"] & ~(1 << slot) | snapshots.stalled[place, number] << slot
         switch["out_of_service"] &= ~(1 << slot)
