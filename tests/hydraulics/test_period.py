@@ -11,6 +11,7 @@ from support import DAY, epanet_2_3, fire_by_fire, hamlet, random_designs, shipp
 
 import wdn_gym
 from wdn_gym.hydraulics.engine import Engine
+from wdn_gym.problem.reopening import simulate
 from wdn_gym.speed.days import day_of
 
 SECONDS, METRES = 20, 5e-3  # A tank that creeps towards a level turns a tenth of a millimetre into seconds.
@@ -80,6 +81,41 @@ def test_most_random_days_are_compared_to_their_end_and_have_events(own):
         events.append(np.count_nonzero(course[:, 0] % 60))
     assert np.mean(whole) > 0.6
     assert np.median(events) >= 5
+
+
+def test_nearly_all_random_days_agree_with_rules_emitters_and_every_valve(own):
+    """Rules that undo one another can magnify a second's rounding, and a PSV in a loop can be left to EPANET."""
+    verdicts = []
+    for seed in range(60):
+        problem = own(random_day(seed, with_rules=True), SIZES, min_pressure=20)
+        designs = random_designs(problem, 1, seed)
+        try:
+            solved, (course,) = run(problem, designs)
+            verdicts.append(assert_same_day(problem, designs[0], solved.head[0, 0], solved.flow[0, 0], course))
+        except AssertionError:
+            verdicts.append(None)
+    assert verdicts.count(None) <= 8
+    assert verdicts.count(True) >= 25
+
+
+@pytest.mark.parametrize("name", ["BWSN_Network_1", "MICROPOLIS_v1"])
+def test_public_networks_with_rules_agree_over_a_day(name):
+    problem = day_of(name).as_built()
+    fast, epanet = (problem.evaluate(0 * problem.n_options, engine) for engine in ("fast", "epanet"))
+    served = np.flatnonzero(problem.network.has_demand)
+    assert len(problem.network.rule_base.rules)
+    assert fast.solution.head[0, served] == pytest.approx(epanet.solution.head[0, served], abs=METRES / 0.3048)
+    assert problem._engine("fast").fallbacks == 0
+
+
+@pytest.mark.parametrize("name", ["ky5", "ky8", "ky14"])
+def test_pumps_of_constant_power_stall_and_start_again_as_in_epanet(name):
+    problem = day_of(name).as_built()
+    design = 0 * problem.n_options
+    solved, (course,) = run(problem, design[None])
+    served = np.flatnonzero(problem.network.has_demand)
+    assert course[:, 1:] == pytest.approx(simulate(problem).levels[:, 1:], abs=0.02)
+    assert solved.head[0, 0, served] == pytest.approx(problem.evaluate(design).solution.head[0, served], abs=0.02)
 
 
 @pytest.mark.parametrize("name", ["Anytown", "Net3", "ky6"])
@@ -162,7 +198,7 @@ def test_a_search_over_a_day_ends_feasible_by_epanet(own):
     assert wdn_gym.solve(problem, budget=2000, engine="fast").cost == scores["cost"][scores["violation"] == 0].min()
 
 
-@pytest.mark.parametrize("name", ["ky5", "ky10"])
+@pytest.mark.parametrize("name", ["ky9", "ky10"])
 def test_epanet_is_used_where_it_stalls_a_pump(own, caplog, name):
     text = shipped_networks()[f"epyt/{name}.inp"].read_bytes().replace(b"[END]", b"[TIMES]\nDuration 24\n[END]")
     problem = own(text, "diameter (in),unit_cost\n6,58\n12,112\n", min_pressure="20 psi", action="replace")
@@ -171,7 +207,7 @@ def test_epanet_is_used_where_it_stalls_a_pump(own, caplog, name):
     assert "stalls a pump" in caplog.text
 
 
-@pytest.mark.parametrize(("name", "engine"), [("ky6", "fast"), ("ky5", "epanet")])
+@pytest.mark.parametrize(("name", "engine"), [("ky6", "fast"), ("ky5", "fast"), ("ky10", "epanet")])
 def test_a_town_that_is_sized_anew_is_not_judged_by_its_largest_pipes_alone(name, engine):
     assert wdn_gym.hydraulics.engine.resolve(day_of(name), "auto") == engine
 

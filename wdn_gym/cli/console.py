@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import re
 import signal
 import sys
@@ -84,6 +85,7 @@ def stoppable() -> Iterator[threading.Event]:
         if asked.is_set():
             raise KeyboardInterrupt
         asked.set()
+        os.write(2, b"\nStopping, to check and save the result so far. Press Ctrl-C again to quit.\n")
 
     before = signal.signal(signal.SIGINT, handle)
     try:

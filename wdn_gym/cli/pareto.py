@@ -13,7 +13,7 @@ def pareto(
     method: Annotated[str | None, typer.Option(help="A method or an agent's folder. By default, the best.")] = None,
     objectives: o.Objectives = None,
     budget: o.FrontBudget = None,
-    time: Annotated[str | None, typer.Option(help="Search for this long, such as 60s.")] = None,
+    time: Annotated[str | None, typer.Option(help="Take about this long, such as 60s.")] = None,
     seed: o.Seed = 0,
     export: Annotated[
         int | None, typer.Option(min=1, help="Only write the files of this point of OUT's front.")
@@ -25,7 +25,7 @@ def pareto(
 ) -> None:
     """Find the trade-off between objectives, by default cost and resilience. Writes front.csv and report.html."""
     from wdn_gym.cli.problems import introduction, open_problem, verdict
-    from wdn_gym.epanet.units import seconds
+    from wdn_gym.cli.time_limit import TimeLimit
     from wdn_gym.folders import own_folder
     from wdn_gym.fronts.objectives import DEFAULT, checked
     from wdn_gym.problem.verdict import verdict_on
@@ -34,6 +34,7 @@ def pareto(
     from wdn_gym.reports.front import FILES, read_point, write_front
     from wdn_gym.solving import pareto as solving
 
+    limit = TimeLimit(time)
     problem = open_problem(name, stated)
     if export:
         inp, names = f"point-{export}.inp", {name: f"point-{export}/{name}" for name in files_of(problem)}
@@ -55,7 +56,7 @@ def pareto(
                 method or solving.DEFAULT_FRONT_METHOD,
                 objectives=checked(objectives or DEFAULT),
                 budget=budget,
-                seconds=None if time is None else seconds(time, bare=1),
+                seconds=limit.left_after(0.0),
                 seed=seed,
                 engine=engine,
                 watcher=progress,

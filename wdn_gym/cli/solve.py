@@ -16,7 +16,7 @@ def solve(
     name: o.ProblemName,
     method: Annotated[str | None, typer.Option(help="A method or an agent's folder. By default, the best.")] = None,
     budget: o.Budget = None,
-    time: Annotated[str | None, typer.Option(help="Search for this long, such as 60s, on all cores.")] = None,
+    time: Annotated[str | None, typer.Option(help="Take this long in all, such as 60s, on all cores.")] = None,
     runs: Annotated[int | None, typer.Option(min=1, max=4096, help="Keep the best of so many runs.")] = None,
     seed: o.Seed = 0,
     out: Annotated[Path | None, typer.Option(help="The folder to write into. By default, a new one in runs/.")] = None,
@@ -28,14 +28,16 @@ def solve(
 ) -> None:
     """Find a cheap design that meets the limits. Writes design.inp, a report, and tables of pipes and hydrants."""
     from wdn_gym.cli.problems import introduction, open_problem, scores, verdict
-    from wdn_gym.epanet.units import seconds
+    from wdn_gym.cli.time_limit import TimeLimit
     from wdn_gym.folders import fresh_folder, own_folder
     from wdn_gym.reports.certificate import certify
-    from wdn_gym.reports.design import design_files, files_of, left_over
+    from wdn_gym.reports.design import as_it_stands, design_files, files_of, left_over
     from wdn_gym.reports.findings import effort, money, remarks
     from wdn_gym.solving import solve as solving
 
+    limit = TimeLimit(time)
     problem = open_problem(name, stated)
+    limit.note_read()
     tell = warn if as_json else say
     with (
         nullcontext(out) if out else fresh_folder(problem.name) as out,
@@ -43,19 +45,14 @@ def solve(
         stoppable() as stopped,
     ):
         tell(introduction(problem) + "\n")
+        before = None if time is None else as_it_stands(problem)
+        seconds = limit.left_for_a_design(problem)
         with progress_bar("Searching", stopped, partial(money, problem)) as progress:
             run = solving.solve(
-                problem,
-                method,
-                budget=budget,
-                seconds=None if time is None else seconds(time, bare=1),
-                runs=runs,
-                seed=seed,
-                engine=engine,
-                watcher=progress,
+                problem, method, budget=budget, seconds=seconds, runs=runs, seed=seed, engine=engine, watcher=progress
             )
         certificate = certify(run.verdict)
-        folder.replace(design_files(problem, certificate, run))
+        folder.replace(design_files(problem, certificate, run, before))
     result = certificate.result
     if stopped.is_set():
         warn("Stopped early. This is the best design so far.")

@@ -14,6 +14,7 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
+from wdn_gym.compiled.stopwatch import stopwatch
 from wdn_gym.compiled.threads import cores
 
 Job = tuple[Any, tuple]  # An entry, and the types of its arguments.
@@ -34,7 +35,8 @@ def begin(jobs: Sequence[Job]) -> None:
 
 def wait_for(function: Any) -> None:
     if helper := _helpers.get(function):
-        helper.join()
+        with stopwatch.paused():
+            helper.join()
 
 
 def _run(orders: bytes) -> None:

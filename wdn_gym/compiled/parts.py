@@ -12,6 +12,8 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from wdn_gym.compiled.stopwatch import stopwatch
+
 
 class _Unfinished(JITCodeLibrary):
     """LLVM's code for a function, to be linked into its callers and never run by itself."""
@@ -40,7 +42,8 @@ class EntryCompiler(Compiler):
         collects = gc.isenabled()
         gc.disable()
         try:
-            return super().compile_extra(func)
+            with stopwatch.paused():
+                return super().compile_extra(func)
         finally:
             if collects:
                 gc.enable()

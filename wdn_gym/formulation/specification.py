@@ -1,5 +1,6 @@
 """What a design problem asks: the decisions to take, and the limits to meet in each load case."""
 
+import math
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -163,7 +164,7 @@ class Specification:
         """How many options each decision has."""
         return np.array([len(decision.options) for decision in self.decisions])
 
-    @property
+    @cached_property
     def pipe_decisions(self) -> tuple[Decision, ...]:
         """They come before those of the equipment."""
         return self.decisions[: len(self.decisions) - len(self.equipment)]
@@ -257,19 +258,20 @@ class Specification:
     def existing(self) -> np.ndarray | None:
         """The design that changes nothing, if the options have one and a search may know it."""
         design = []
+        standing = self.network.links[["open", "diameter"]].tolist()
         for decision in self.decisions:
             if decision.kind != "pipe":
                 design.append(NONE if decision.kind == "hour" else 0)
                 continue
-            links = self.network.links[[part.link for part in decision.parts]]
+            pipes = [standing[part.link] for part in decision.parts]
             same = (
-                _is_what_stands(option, links) and (self.is_own or option.action == "leave")
+                (self.is_own or option.action == "leave") and _is_what_stands(option, pipes)
                 for option in decision.options
             )
             design.append(next((k for k, is_same in enumerate(same) if is_same), NONE))
         return None if NONE in design else np.array(design)
 
-    @property
+    @cached_property
     def is_rehabilitation(self) -> bool:
         """Whether a search works outward from what fails, and not down from the largest sizes."""
         if self.equipment:
@@ -310,10 +312,11 @@ class Specification:
         return replace(self, decisions=decisions, tapers=(), cases=tuple(map(unlaid, self.cases)))
 
 
-def _is_what_stands(option: Option, links: np.ndarray) -> bool:
+def _is_what_stands(option: Option, pipes: list[tuple[bool, float]]) -> bool:
+    """Each pipe is whether it is open, and its diameter."""
     if option.action == "lay":
-        return bool(links["open"].all() and np.allclose(links["diameter"], option.diameter, rtol=1e-6))
-    return option.action == "leave" or (option.action == "none" and not links["open"].any())
+        return all(is_open and math.isclose(diameter, option.diameter, rel_tol=1e-6) for is_open, diameter in pipes)
+    return option.action == "leave" or (option.action == "none" and not any(is_open for is_open, _ in pipes))
 
 
 def per_problem(build: Callable[..., Built]) -> Callable[..., Built]:

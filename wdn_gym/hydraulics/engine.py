@@ -5,12 +5,14 @@ import math
 import weakref
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from wdn_gym.compiled.routines import Routine
 from wdn_gym.compiled.simd import WIDTH, aligned
+from wdn_gym.compiled.threads import cores, together
 from wdn_gym.epanet.network import Convergence, Network
 from wdn_gym.epanet.units import PER_CFS
 from wdn_gym.errors import InputError
@@ -36,6 +38,7 @@ from wdn_gym.hydraulics.scores import new_measures
 
 ENGINES = ("auto", "epanet", "fast")
 _AGREEMENT = 1.0  # Feet.
+_WORTH_A_THREAD = 200_000  # Links solved.
 _log = logging.getLogger("wdn_gym")
 _said: weakref.WeakKeyDictionary[Network, object] = weakref.WeakKeyDictionary()
 
@@ -87,7 +90,7 @@ def resolve(problem: Specification, engine: str) -> str:
     if _beyond_fast(problem) is None:
         if engine == "fast" or not _pumps_stall(problem):
             return "fast"
-        reason = f"it stalls a pump of constant power in {problem.name}, which the fast engine cannot follow"
+        reason = f"it stalls a pump of constant power in {problem.name} where the fast engine does not"
     elif engine == "fast":
         raise InputError(f"{reason}: use the engine 'auto' or 'epanet'")
     marker = object()
@@ -153,14 +156,14 @@ class Engine:
         )
         self.blocks.laws[:] = model.law[:, 0].reshape(-1, 1)
         self._workers: dict[int, tuple[Any, Worker]] = {}
-        self._scenario_solver: ScenarioSolver | None = None
+        self._scenario_solvers: dict[int, ScenarioSolver] = {}
         self.findings = np.zeros(len(problem.scenarios.events) if problem.scenarios else 0, FINDING)  # The last.
         self.chosen_scenarios = np.arange(len(self.findings))  # The scenarios that a design is judged in,
         self.hours = hours_of(problem)  # and from which hours.
         self.course: Course | None = None  # Of the last design, on EPANET.
 
     def __getstate__(self) -> dict:
-        return self.__dict__ | {"_workers": {}, "_scenario_solver": None}
+        return self.__dict__ | {"_workers": {}, "_scenario_solvers": {}}
 
     def stop_at_failure(self) -> None:
         """Run no more periods of a design once it has failed. Its violation is then that of the periods so far."""
@@ -169,7 +172,7 @@ class Engine:
     def close(self) -> None:
         """Close EPANET's projects, each of which holds a file open. They open again if they are needed."""
         self._workers.clear()
-        self._scenario_solver = None
+        self._scenario_solvers.clear()
         self.blocks.terms[:, at.SPENT] = 0
 
     def worker(self, thread: int = 0) -> Worker:
@@ -206,20 +209,27 @@ class Engine:
         )
         return (project, other), Worker(model, net, self.blocks, scratch, session, fast, solve_fast, by_epanet)
 
-    def scenario_solver(self) -> ScenarioSolver:
-        """It is the first thread's."""
-        if self._scenario_solver is None:
-            worker = self.worker()
+    def scenario_solver(self, thread: int = 0) -> ScenarioSolver:
+        if thread not in self._scenario_solvers:
+            worker = self.worker(thread)
             usual = _usual_layout(self.problem, worker.fast)
-            self._scenario_solver = new_scenario_solver(self.problem, worker, usual, self._workers[0][0][0])
-        return self._scenario_solver
+            project = self._workers[thread][0][0]
+            self._scenario_solvers[thread] = new_scenario_solver(self.problem, worker, usual, project)
+        return self._scenario_solvers[thread]
 
     def _add_scenarios(self, design: np.ndarray, slot: int) -> None:
-        """Add every scenario's violation to that of a design in the first block."""
+        """Add every scenario's violation to that of a design in the first block. Many are shared among the cores."""
         self.findings[:] = 0
         self.findings["pump"] = NONE
-        solve_scenarios(
-            self.worker(), self.scenario_solver(), design, slot, self.chosen_scenarios, self.hours, self.findings
+        jobs = sum(map(int.bit_count, self.hours[self.chosen_scenarios].tolist()))
+        work = jobs * len(self.problem.network.links) // (WIDTH if self.name == "fast" else 1)
+        shares = np.array_split(self.chosen_scenarios, min(cores(), 1 + work // _WORTH_A_THREAD))
+        solvers = [(self.worker(thread), self.scenario_solver(thread)) for thread in range(len(shares))]
+        together(
+            [
+                partial(solve_scenarios, *solver, design, slot, share, self.hours, self.findings)
+                for solver, share in zip(solvers, shares, strict=True)
+            ]
         )
         scores = self.blocks.scores[0, at.VIOLATION]
         scores[slot] = min(scores[slot] + self.findings["violation"].sum(), UNSOLVABLE)

@@ -115,10 +115,14 @@ def _forced_valves(file: Problem, trial: Simulation) -> Iterator[str]:
         )
 
 
+def may_have_other_solutions(problem: Problem) -> bool:
+    links = problem.network.links
+    return bool(problem.scenarios and (links["power"] > 0).any() and (links["kind"] > Kind.PUMP).any())
+
+
 def _other_solutions(file: Problem) -> Iterator[str]:
     """Where a pump can stall, the fast engine or the file's own options may settle on a solution that fails."""
-    links = file.network.links
-    if not file.scenarios or not ((links["power"] > 0).any() and (links["kind"] > Kind.PUMP).any()):
+    if not may_have_other_solutions(file):
         return
     others = [simulate(file, [file.network.convergence]).result]
     others += [] if beyond_fast(file) else [file.evaluate([0], "fast")]

@@ -150,14 +150,20 @@ def _checks(states: dict[str, State]) -> Sections:
     return {"Checks": [check_table({title: (state.problem, state.result) for title, state in states.items()})]}
 
 
-def design_files(posed: Problem, certificate: Certificate, run: Answer | None = None) -> dict[str, str | bytes]:
-    """`run` is the search that found the design, if one did."""
+def as_it_stands(posed: Problem) -> State:
+    built = posed.as_built()
+    result = simulate(built).result
+    return State(built, result, analyse_hydrants(built, result.design, result))
+
+
+def design_files(
+    posed: Problem, certificate: Certificate, run: Answer | None = None, before: State | None = None
+) -> dict[str, str | bytes]:
+    """`run` is the search that found the design, if one did. `before` is the town as it stands, if that is at hand."""
     problem, result = certificate.problem, certificate.result
     design = result.design
-    built = posed.as_built()
-    as_built = simulate(built).result
     states = {
-        BEFORE: State(built, as_built, analyse_hydrants(built, as_built.design, as_built)),
+        BEFORE: before or as_it_stands(posed),
         "After": State(problem, result, analyse_hydrants(problem, design, result)),
     }
     table = schedule(problem, design, result, needs(run.rest if run and run.unmendable else problem, design))

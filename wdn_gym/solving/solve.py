@@ -1,7 +1,6 @@
 """`solve`: choose a method, run it, and have EPANET verify the file of its best design."""
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,15 +10,18 @@ from typing import Any, Protocol
 import numpy as np
 
 from wdn_gym.compiled.simd import WIDTH
+from wdn_gym.compiled.stopwatch import stopwatch
 from wdn_gym.compiled.threads import cores, together
 from wdn_gym.errors import InputError, whole_number
+from wdn_gym.hydraulics.block import PERIODS
 from wdn_gym.hydraulics.coverage import needs_a_run
-from wdn_gym.hydraulics.engine import resolve
+from wdn_gym.hydraulics.engine import Engine, resolve
 from wdn_gym.problem.loading import Source, load
 from wdn_gym.problem.problem import Problem
 from wdn_gym.problem.verdict import Verdict, verdict_on
 from wdn_gym.search.core import Search
 from wdn_gym.search.look_ahead import can_look_ahead
+from wdn_gym.search.sized_start import first_design
 from wdn_gym.solving.clock import Watcher
 from wdn_gym.solving.lookup import method_for
 from wdn_gym.solving.method import Method
@@ -29,6 +31,8 @@ from wdn_gym.solving.verify import candidates_of, cheapest_first, first_feasible
 
 _LARGE = 400  # Links. From about here `pretrained` wins at equal time on the fast engine too, in steady state.
 _REPAIR = 30  # Evaluations by EPANET, where it fails a design that the fast engine passes.
+LEAST_SHARE = 0.1  # Of the time, which the search has however long all else takes.
+_ENOUGH, _ENOUGH_A_DECISION = 5000, 150  # Evaluations, after which a run gains little.
 _WITHOUT_RULES = 1 / 3  # Of the time, for pricing the rules of building.
 
 
@@ -77,7 +81,7 @@ def solve(
     On a user's network, the result is never worse than the pipes as they stand.
 
     Each run has a `budget` of evaluations, by default the problem's, and there is one. With `seconds` the clock
-    bounds them instead, and there are enough runs to use every core.
+    bounds them instead, and each core has one, or sixteen if the time is ample. EPANET verifies the result after that.
     """
     problem = load(problem)
     check_time(seconds)
@@ -85,9 +89,9 @@ def solve(
     runs = None if runs is None else whole_number("runs", runs, 1)
     run = partial(_run, method=method, budget=budget, runs=runs, seed=whole_number("seed", seed, 0), engine=engine)
 
-    began = time.perf_counter()
+    deadline = stopwatch.now() + (seconds or math.inf)
     rest, unmendable = set_aside(problem, engine)
-    seconds = seconds and max(seconds - (time.perf_counter() - began), seconds / 2)
+    seconds = seconds and max(deadline - stopwatch.now(), LEAST_SHARE * seconds)
     has_building_rules = bool(problem.tapers) or any(decision.members for decision in problem.decisions)
     runners = run(rest, seconds and seconds * (1 - _WITHOUT_RULES if has_building_rules else 1), watcher)
     runner, lane = _best_lane(runners)
@@ -134,6 +138,7 @@ def _run(
     **options: Any,
 ) -> list[Runner]:
     """One search whose threads take blocks of lanes or, where blocks gain nothing, a search for each core."""
+    began = stopwatch.now()
     chosen = method_for(method, problem)
     in_blocks = resolve(problem, options["engine"]) == "fast" and not (problem.is_rehabilitation or problem.scenarios)
     if chosen.one_lane:
@@ -146,6 +151,7 @@ def _run(
     elif runs is None:
         if in_blocks and chosen.ahead:
             in_blocks = not can_look_ahead(Search(problem, **chosen.parts(), **options))
+        in_blocks = in_blocks and seconds is not None and _fills_blocks(problem, seconds)
         runs = cores() * WIDTH if in_blocks else cores()
     count = 1 if in_blocks else min(cores(), runs)
     count = runs if chosen.one_lane else count
@@ -153,11 +159,24 @@ def _run(
     def run_share(first: int) -> Runner:
         seeds = range(seed + first, seed + runs, count)
         runner = Runner(problem, chosen, seeds, threads=None if in_blocks else 1, **options)
-        runner.run(seconds, watcher)
+        setting_up = 0.0 if chosen.one_lane else stopwatch.now() - began
+        runner.run(seconds and max(seconds - setting_up, seconds / 2), watcher)
         return runner
 
     shares = [partial(run_share, first) for first in range(count)]
     return [share() for share in shares] if chosen.one_lane else together(shares)
+
+
+def _fills_blocks(problem: Problem, seconds: float) -> bool:
+    """Whether there is time for sixteen runs on a core to have enough evaluations each. If not, one does better."""
+    engine = Engine(problem, "fast")
+    engine.stop_at_failure()
+    engine.blocks.terms[:, PERIODS] = 1
+    designs = np.tile(first_design(problem), (WIDTH, 1))
+    engine.score(designs)
+    began = stopwatch.now()
+    engine.score(designs)
+    return seconds > (stopwatch.now() - began) * max(_ENOUGH, _ENOUGH_A_DECISION * len(problem.decisions))
 
 
 def _best_lane(runners: list[Runner]) -> tuple[Runner, int]:

@@ -63,7 +63,7 @@ def stages() -> dict[str, dict[str, float]]:
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder, "town.toml")
             file.write_text(town.problem_text.replace("limits_only = true", ""), "utf-8")
-            Path(folder, f"{town.problem.name}.inp").write_text(town.network_text, "utf-8")
+            Path(folder, "network.inp").write_text(town.network_text, "utf-8")
             if not found:
                 _stages_of(file)  # It loads the compiled code.
             commands = {f"wdn-gym {name}": _command(arguments, folder) for name, arguments in _COMMANDS.items()}
