@@ -122,7 +122,7 @@ def may_have_other_solutions(problem: Problem) -> bool:
 
 def _other_solutions(file: Problem) -> Iterator[str]:
     """Where a pump can stall, the fast engine or the file's own options may settle on a solution that fails."""
-    if not may_have_other_solutions(file):
+    if not file.scenarios or not may_have_other_solutions(file):
         return
     others = [simulate(file, [file.network.convergence]).result]
     others += [] if beyond_fast(file) else [file.evaluate([0], "fast")]

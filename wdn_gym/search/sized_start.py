@@ -38,6 +38,7 @@ _WEIGHT = 2.0  # The penalty's first price, over the highest shadow price.
 _ASCENTS = 15  # `construction.ROUND` explains this, and the other settings of a round.
 _SOFTNESS = 0.06
 _GRADIENTS = 2e-4 * 1.7 ** np.arange(8)  # Up to 8 m a kilometre.
+_ROUNDING = 0.005  # A file's 102 mm is a list's 4 in.
 _PLANS, _PLANS_AFTER_A_PASS = 20, 4  # Rounds of planning the pumps' schedules.
 
 
@@ -67,13 +68,18 @@ def widest_pipes(problem: Problem) -> np.ndarray:
     return np.where(is_plant, 0, problem.n_options - 1)
 
 
+def _starts_as_it_stands(problem: Problem) -> bool:
+    """The sizes in a benchmark's file may be an answer, unless its rules take them as the town of today."""
+    return problem.is_own or bool(problem.rules)
+
+
 def first_design(problem: Problem) -> np.ndarray:
-    """On a user's network, the pipes as they stand, each rounded up to a size that can be laid."""
+    """On a town of today, the pipes as they stand, each rounded up to a size that can be laid."""
     design = widest_pipes(problem)
     links = problem.network.links
-    for number, decision in enumerate(problem.pipe_decisions if problem.is_own else ()):
+    for number, decision in enumerate(problem.pipe_decisions if _starts_as_it_stands(problem) else ()):
         own = links[[part.link for part in decision.parts]]
-        least = own["diameter"].max() * (1 - 1e-6) * own["open"].any()
+        least = own["diameter"].max() * (1 - _ROUNDING) * own["open"].any()
         will_do = (option.action == "leave" or option.diameter >= least for option in decision.options)
         design[number] = next((k for k, does in enumerate(will_do) if does), design[number])
     return design
@@ -107,7 +113,7 @@ class SizedStart:
         best = self._search.designs()
         rounds = _rounds_of_a_pass(self._most_options, budget())
         yield from self._plan(min(_PLANS, budget() // 8))
-        if problem.is_own and self._most_options:
+        if _starts_as_it_stands(problem) and self._most_options:
             self._try(self._widest())
             yield
         if not len(rounds):

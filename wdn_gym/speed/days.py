@@ -18,7 +18,8 @@ from wdn_gym.speed.plain_epanet import other_process, running_files
 from wdn_gym.speed.timing import best_of
 from wdn_networks import find
 
-NAMES = ("ATM", "VZL", "RCH", "ANF", "CTN", "Net3", "ky6")
+_SCHEDULED = ("ATM", "VZL", "RCH", "ANF")
+NAMES = (*_SCHEDULED, "CTN", "Net3", "ky6")
 LOOP_OF_LANES, LOOP_OF_RUN = "EPANET 2.3 loop, the lanes' designs", "EPANET 2.3 loop, the run's designs"
 _SIZES = {4: 45, 6: 58, 8: 74, 10: 92, 12: 112, 16: 155, 20: 205, 24: 260, 30: 350}  # Inches, and dollars a foot.
 _SAMPLE = 32  # Designs.
@@ -28,10 +29,10 @@ _RUN, _RUN_IF_LARGE = 5_000, 2_000  # Evaluations, where a measurement has a sec
 
 def day_of(name: str) -> Problem:
     """An ordinary day of a benchmark with schedules. C-Town and epyt's networks have every pipe sized for 20 psi."""
-    benchmark = find(name)
-    if benchmark and name != "CTN":
+    if name in _SCHEDULED:
         problem = load(name)
         return replace(problem, cases=problem.cases[:1], scenarios=None)
+    benchmark = find(name) if name == "CTN" else None
     spec: Any = importlib.util.find_spec("epyt")
     path = benchmark.network_file() if benchmark else Path(spec.origin).parent / "networks/asce-tf-wdst" / f"{name}.inp"
     with tempfile.TemporaryDirectory() as folder:
