@@ -4,6 +4,7 @@ import csv
 import json
 import re
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -216,9 +217,8 @@ def towns() -> str:
         hand, ours = runs.get((name, "hand", "0")), runs[name, "anneal", "30"]
         size = (money(int(ours[column])) for column in ("pipes", "hydrants", "failing_before"))
         saving = f"{1 - float(ours['cost']) / float(hand['cost']):.1%}" if hand else ""
-        learned = _cost_and_faults(runs.get((name, "pretrained", "30")))
-        rows.append([name, *size, _cost_and_faults(hand), _cost_and_faults(ours), saving, learned])
-    return table(["Town", "Pipes", "Hydrants", "Failing", "By hand", "`anneal`", "Less by", "`pretrained`"], rows)
+        rows.append([name, *size, _cost_and_faults(hand), _cost_and_faults(ours), saving])
+    return table(["Town", "Pipes", "Hydrants", "Failing", "By hand", "`anneal`", "Less by"], rows)
 
 
 def sound() -> str:
@@ -259,7 +259,7 @@ TABLES = {
     **{"selector_track": lambda: track("selector-track", ()), "open_track": lambda: track("open-track", (*PARTS,))},
     **{"hard_track": lambda: track("hard-track", ()), "hard_gaps": hard_gaps},
     **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},
-    **{"speed": lambda: bench("speed"), "scaling": lambda: bench("scaling"), "days": lambda: bench("days")},
+    **{part: partial(bench, part) for part in ("speed", "scaling", "days", "stages")},
 }
 
 

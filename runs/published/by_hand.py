@@ -45,7 +45,7 @@ class Hand:
     def enlarge_for(self, fire: np.ndarray) -> bool:
         allowed = self.without_fires() + 1e-6
         (margin,) = self.margins(fire)
-        heads = self.engine.scenario_solver().scenarios.worst[:, 0].copy()
+        heads = self.engine.scenario_solver().batch.worst[:, 0].copy()
         merits = []
         for pipe in np.argsort(-abs(heads[self.links["start"]] - heads[self.links["end"]]))[:CANDIDATES]:
             larger = (option for option in self.sizes[pipe] if option > self.design[pipe])

@@ -15,7 +15,7 @@ from wdn_gym.problem.suites import REFERENCES, SUITES
 
 DESIGNS = Path(__file__).with_name("hard-designs.csv")
 PROVED = {"ATM": 3575.54}  # By Souza's branch and bound.
-RUNS = {"RCH": (16, 3000), "ANF": (16, 12_000), "SIT": (1, 600_000), "CTN": (16, 3000)}  # And their budgets.
+RUNS = {"RCH": (16, 3000), "ANF": (8, 12_000), "SIT": (1, 600_000), "CTN": (1, 20_000)}  # And their budgets.
 METHODS = {"SIT": "anneal:restart_after=0"}
 USUAL_RUNS = (16, 5000)
 

@@ -76,13 +76,16 @@ def measure(audit: str, network: Path, folder: Path) -> list | None:
     return [*size, least, done.returncode, verdict, cost, round(today.cost), took]
 
 
+def recorded() -> list[list[str]]:
+    return list(csv.reader(RECORD.read_text().splitlines()))[1:] if RECORD.exists() else []
+
+
 def main(audit: str, *names: str) -> None:
     for name, network in networks().items():
-        rows = list(csv.reader(RECORD.read_text().splitlines()))[1:] if RECORD.exists() else []
-        if name not in (row[0] for row in rows) and (not names or name in names):
+        if name not in (row[0] for row in recorded()) and (not names or name in names):
             with tempfile.TemporaryDirectory() as folder:
                 if row := measure(audit, network, Path(folder)):
-                    write_atomically(RECORD, csv_text(COLUMNS, [*rows, [name, *row]]))
+                    write_atomically(RECORD, csv_text(COLUMNS, [*recorded(), [name, *row]]))
                     print(name, *row, flush=True)
 
 

@@ -8,18 +8,15 @@ from pathlib import Path
 
 import wdn_gym
 from wdn_gym.files import write_atomically
-from wdn_gym.problem.suites import expanded
 from wdn_gym.study.plan import read_study, study_file
 
 HERE = Path(__file__).parent
-LEFT_OUT = {"CTN"}  # Its runs take over half an hour for each method.
 
 if __name__ == "__main__":
     for name in sys.argv[1:]:
         study = read_study(study_file(name))
         settings = {key: getattr(study, key) for key in ("problems", "methods", "like", "runs", "seed", "budget_share")}
-        settings["problems"] = [problem for problem in expanded(study.problems) if problem not in LEFT_OUT]
-        results = wdn_gym.compare(**settings, out=HERE.parent / name)
+        results = wdn_gym.compare(**settings, jobs=2, out=HERE.parent / name)
         write_atomically(HERE / f"{name}.csv", results.summary.to_csv(float_format="%.4f"))
         if name == "hard-track":
             write_atomically(HERE / f"{name}-gaps.csv", results.table["gap_percent"].to_csv(float_format="%.4f"))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from by_hand import by_hand
 from support import SIZES, TOWN, hamlet, shipped_networks, town_file
 
 import wdn_gym
@@ -89,3 +90,11 @@ def test_the_flags_rule_out_narrowing_beside_a_files_other_rules(write):
     diameters = problem.network.links["diameter"]
     assert problem.tapers
     assert all(option.diameter >= diameters[d.link] for d in problem.decisions for option in d.options[1:])
+
+
+def test_the_way_by_hand_passes_every_fire_and_is_no_cheaper_than_the_search():
+    problem = wdn_gym.load("generated:30:1:aged")
+    yardstick = problem.evaluate(by_hand(problem))
+    assert not problem.evaluate(problem.existing).feasible
+    assert yardstick.feasible
+    assert wdn_gym.solve(problem, budget=1000).cost <= yardstick.cost

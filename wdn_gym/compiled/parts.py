@@ -18,6 +18,29 @@ from wdn_gym.compiled.stopwatch import stopwatch
 class _Unfinished(JITCodeLibrary):
     """LLVM's code for a function, to be linked into its callers and never run by itself."""
 
+    def finalize(self) -> None:
+        """Its callees are left out. Otherwise each would be copied again at every level of the calls."""
+        self._callees: list = list(dict.fromkeys(self._linking_libraries))  # type: ignore[has-type]
+        self._linking_libraries: list = []
+        super().finalize()
+
+    def _get_module_for_linking(self) -> Any:
+        """With all that it calls. The linker takes only what is already called, so callers go before their callees."""
+        callees_first: dict = {}
+        self._list_modules(callees_first)
+        whole = callees_first.pop(self).clone()
+        for module in reversed(callees_first.values()):
+            whole.link_in(module, preserve=True)
+        return whole
+
+    def _list_modules(self, modules: dict) -> None:
+        for callee in self._callees:
+            if not isinstance(callee, _Unfinished):
+                modules.setdefault(callee, callee._get_module_for_linking())
+            elif callee not in modules:
+                callee._list_modules(modules)
+        modules[self] = super()._get_module_for_linking()
+
     @property
     def codegen(self) -> Any:
         return SimpleNamespace(set_env=lambda name, environment: None)  # There is no machine code to hand it to.

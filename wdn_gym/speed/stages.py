@@ -19,7 +19,7 @@ from wdn_gym.solving.runs import Runner
 _NODES = (835, 8_335)  # With a loop for every five, they have about 1,000 and 10,000 pipes.
 _BUDGET = 300
 _COMMANDS: dict[str, list] = {
-    "evaluate": ["evaluate", "town.toml", "--out", "analysis"],
+    "evaluate": ["evaluate", "town.toml"],
     "solve": ["solve", "town.toml", "--budget", _BUDGET],
     "pareto": ["pareto", "town.toml", "--budget", _BUDGET],
     "compare": ["compare", "--problems", "town.toml", "--methods", "anneal", "--runs", 2, "--budget", _BUDGET],
@@ -48,24 +48,25 @@ def _stages_of(file: Path) -> dict[str, float]:
     return took
 
 
-def _command(arguments: list, folder: str) -> float:
-    began = time.perf_counter()
-    done = subprocess.run([sys.executable, "-m", "wdn_gym", *map(str, arguments)], cwd=folder, capture_output=True)
+def _command(arguments: list, file: Path) -> float:
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "wdn_gym", *map(str, arguments), "--out", out]
+        began = time.perf_counter()
+        done = subprocess.run(command, cwd=file.parent, capture_output=True)
+        took = time.perf_counter() - began
     if done.returncode > 1:  # 1 is for a design that is not feasible.
         raise RuntimeError(done.stderr.decode())
-    return time.perf_counter() - began
+    return took
 
 
 def stages() -> dict[str, dict[str, float]]:
-    found: dict[str, dict[str, float]] = {}
-    for nodes in _NODES:
+    found = {}
+    for nodes in (_NODES[0], *_NODES):  # The first turn compiles, and the second replaces its times.
         town = generate(nodes, 0, loops=0.2, sources=2, expansion=False)
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder, "town.toml")
             file.write_text(town.problem_text.replace("limits_only = true", ""), "utf-8")
             Path(folder, "network.inp").write_text(town.network_text, "utf-8")
-            if not found:
-                _stages_of(file)  # It loads the compiled code.
-            commands = {f"wdn-gym {name}": _command(arguments, folder) for name, arguments in _COMMANDS.items()}
+            commands = {f"wdn-gym {name}": _command(arguments, file) for name, arguments in _COMMANDS.items()}
             found[f"{len(town.problem.decisions):,} pipes"] = _stages_of(file) | commands
     return found

@@ -37,7 +37,7 @@ def linearise_emitters(net: Hydraulics, scratch: Scratch) -> None:
 
 @inline
 def emitters_changes(net: Hydraulics, scratch: Scratch, head: np.ndarray) -> Vec:
-    """As `newton._changes`."""
+    """As `linearisation.changes`."""
     error = splat(0)
     for number, emitter in enumerate(net.emitters):
         at = PER_CHAIN * (len(net.layout.chains) + number)

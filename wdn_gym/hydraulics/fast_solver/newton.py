@@ -1,7 +1,6 @@
 """The fast engine: EPANET's gradient method (Todini and Pilati) on the reduced network, sixteen lanes at once.
 
-Each chain's head loss h is made linear about its flow Q, as Q' = base + conductance · (H_start − H_end), where
-the conductance is 1 / h'(Q). Continuity at the nodes is then a weighted Laplacian in the heads. A lane that has
+With each chain's head loss made linear, continuity at the nodes is a weighted Laplacian in the heads. A lane that has
 converged keeps its flows, so further iterations for its neighbours' sake give it the same answer again.
 """
 
@@ -11,24 +10,12 @@ import numpy as np
 
 from wdn_gym.compiled.interrupts import listen
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.compiled.simd import Vec, add, count_of, larger, load, magnitude, row_of, smaller, splat, store, where
-from wdn_gym.hydraulics.block import ALLOWED, SPENT, fetch_law, law_of, loss_at, loss_in
+from wdn_gym.compiled.simd import Vec, add, count_of, larger, load, row_of, smaller, splat, store, where
+from wdn_gym.hydraulics.block import ALLOWED, SPENT, fetch_law, law_of, loss_in
 from wdn_gym.hydraulics.fast_solver.emitters import emitters_changes, linearise_emitters, start_emitter
-from wdn_gym.hydraulics.fast_solver.laplacian import (
-    BASE,
-    BEND,
-    CHANGE,
-    CONDUCTANCE,
-    FLOW,
-    LEAST_SLOPE,
-    PER_CHAIN,
-    Scratch,
-    eliminate,
-    keep,
-    stamp,
-)
+from wdn_gym.hydraulics.fast_solver.laplacian import CHANGE, FLOW, PER_CHAIN, Scratch, eliminate
 from wdn_gym.hydraulics.fast_solver.layout import Layout
-from wdn_gym.hydraulics.fast_solver.pumps import next_flow_at_power, power_of, pump_loss
+from wdn_gym.hydraulics.fast_solver.linearisation import changes, linearise_chains, linearise_switches
 from wdn_gym.hydraulics.fast_solver.switches import (
     ACTIVE,
     CLOSED,
@@ -41,151 +28,12 @@ from wdn_gym.hydraulics.fast_solver.switches import (
     regulates,
 )
 from wdn_gym.hydraulics.fast_solver.system import Hydraulics
-from wdn_gym.hydraulics.headloss import CLOSED_RESISTANCE, friction_factor, hazen_williams
-from wdn_gym.hydraulics.model import DIAMETER, FCV, PRV, PSV, PUMP, TCV, Model
-from wdn_gym.hydraulics.pump_curves import CURVE, MOST_LIFT
+from wdn_gym.hydraulics.model import DIAMETER, PSV, PUMP, Model
 
 # Feet. It bounds the sum over all links of the head loss that the last step leaves unbalanced.
 TOLERANCE = 3e-4
 MAX_ITERATIONS = 80
-_HOLD = 1e6  # The conductance with which an active PRV holds its outlet, and a PSV its inlet.
 _ABSURD_DROP = 1e4  # Feet. With more across it, a PSV is starving a demand.
-_PRECISION = 2e-15  # Of a head, relative to itself.
-_GREAT_LIFT = 1e3  # Feet. Above it, a pump's tolerance grows with its lift.
-
-
-@inline
-def _linearise_chains(
-    layout: Layout, laws: np.ndarray, scratch: Scratch, head: np.ndarray, case: int, darcy: bool
-) -> None:
-    """The powers have a loop of their own, which is short enough for the processor to overlap its turns."""
-    offsets = layout.member_offset[case]
-    for c in range(0 if darcy else layout.plain_chains):
-        flow = load(scratch.chain, PER_CHAIN * c + FLOW)
-        for m in range(layout.chains[c]["first"], layout.chains[c]["stop"]):
-            store(scratch.factor, m, friction_factor(flow + row_of(offsets, m)))
-    for c in range(layout.plain_chains):
-        chain = layout.chains[c]
-        flow = load(scratch.chain, PER_CHAIN * c + FLOW)
-        loss = splat(0)
-        slope = splat(LEAST_SLOPE)
-        bend = splat(0)
-        for m in range(chain["first"], chain["stop"]):
-            fetch_law(layout.members, m, laws, darcy)
-            factor = load(scratch.factor, 0 if darcy else m)
-            own_loss, own_slope, own_bend = loss_at(layout.members[m], laws, flow + row_of(offsets, m), factor, darcy)
-            if m + 1 < chain["stop"]:
-                store(scratch.member, 2 * (m - c), own_loss)
-                store(scratch.member, 2 * (m - c) + 1, own_slope)
-            loss += own_loss
-            slope += own_slope
-            bend += own_bend
-        conductance = 1.0 / slope
-        keep(scratch, c, conductance, flow - conductance * loss, bend)
-        stamp(chain, scratch, head, conductance, flow - conductance * loss)
-
-
-@inline
-def _linearise_switches(
-    net: Hydraulics,
-    links: np.ndarray,
-    laws: np.ndarray,
-    scratch: Scratch,
-    head: np.ndarray,
-    statuses: np.ndarray,
-    lanes: int,
-    darcy: bool,
-) -> None:
-    """In the other lanes, every switch is taken to be closed."""
-    layout = net.layout
-    for s in range(len(net.switches)):
-        c = layout.plain_chains + s
-        switch = net.switches[s]
-        setting = load(net.settings, s)
-        status = load(statuses, s)
-        chain = layout.chains[c]
-        flow = load(scratch.chain, PER_CHAIN * c + FLOW)
-        link = links[switch["link"]]
-        conductance = splat(1 / CLOSED_RESISTANCE)
-        base = splat(0)
-        bend = splat(0)
-        is_open = lanes & (status == OPEN)
-        if is_open:
-            if link["kind"] == PUMP:
-                loss, slope, own_bend, reach = pump_loss(net.curves, law_of(link, laws, CURVE), flow, setting, is_open)
-                store(scratch.pump, 2 * s, own_bend)
-                store(scratch.pump, 2 * s + 1, reach)
-            elif link["kind"] == TCV:
-                loss, slope, bend = hazen_williams(flow, splat(0), setting)
-            else:
-                loss, slope, bend = loss_in(link, laws, flow, darcy)
-            conductance = where(is_open, 1.0 / larger(slope, LEAST_SLOPE), conductance)
-            base = where(is_open, flow - conductance * loss, 0)
-            bend = where(is_open, bend, 0)
-        active = lanes & (status == ACTIVE)
-        if active and link["kind"] == FCV:
-            base = where(active, setting, base)
-        elif active:
-            held = chain["lower"] if link["kind"] == PRV else chain["upper"]
-            conductance = where(active if link["kind"] == PRV else 0, 0, conductance)
-            base = where(active, flow, base)
-            add(scratch.ground, held, where(active, _HOLD, 0))
-            add(scratch.inflow, held, where(active, _HOLD * setting, 0))
-        keep(scratch, c, conductance, base, bend)
-        stamp(chain, scratch, head, conductance, base)
-
-
-@inline
-def _of_pump(net: Hydraulics, link: np.void, scratch: Scratch, s: int, change: Vec, lift: Vec) -> tuple[Vec, Vec]:
-    """A running pump's change of flow, and the head that it leaves unbalanced."""
-    at = PER_CHAIN * (net.layout.plain_chains + s)
-    flow = load(scratch.chain, at + FLOW)
-    weight = splat(1)
-    if link["law"][MOST_LIFT] == math.inf:
-        power = power_of(net, link, s)
-        weight = where(flow + change < 0, larger(magnitude(lift) * flow / power, 1), 1)
-        weight *= smaller(_GREAT_LIFT * flow / power, 1)
-        change = next_flow_at_power(power, flow, change, lift) - flow
-    size = magnitude(change)
-    is_near = size < load(scratch.pump, 2 * s + 1)
-    slope = where(is_near, load(scratch.pump, 2 * s) * size, 1.0 / load(scratch.chain, at + CONDUCTANCE))
-    return change, slope * size * weight
-
-
-@inline
-def _changes(net: Hydraulics, links: np.ndarray, scratch: Scratch, head: np.ndarray, statuses: np.ndarray) -> Vec:
-    """Find each chain's change of flow, and return the head loss that the step leaves unbalanced."""
-    layout = net.layout
-    error = splat(0)
-    for c, chain in enumerate(layout.chains):
-        at = PER_CHAIN * c
-        drop = load(head, chain["start"]) - load(head, chain["end"])
-        wanted = load(scratch.chain, at + BASE) + load(scratch.chain, at + CONDUCTANCE) * drop
-        change = wanted - load(scratch.chain, at + FLOW)
-        store(scratch.chain, at + CHANGE, change)
-        error += load(scratch.chain, at + BEND) * change * change
-    for s, switch in enumerate(net.switches):
-        link = links[switch["link"]]
-        at = PER_CHAIN * (layout.plain_chains + s)
-        change = load(scratch.chain, at + CHANGE)
-        chain = layout.chains[layout.plain_chains + s]
-        upper = load(head, chain["start"])
-        lower = load(head, chain["end"])
-        running = load(statuses, s) == OPEN
-        active = load(statuses, s) == ACTIVE
-        if link["kind"] == PUMP and running:
-            wanted, unbalanced = _of_pump(net, link, scratch, s, change, lower - upper)
-            store(scratch.chain, at + CHANGE, where(running, wanted, change))
-            error += where(running, unbalanced, 0)
-        elif link["kind"] != FCV and active:
-            setting = load(net.settings, s)
-            off = setting - lower if link["kind"] == PRV else upper - setting
-            is_held = magnitude(off) < _PRECISION * magnitude(setting)  # Or rounding stirs the flow.
-            change += where(active & ~is_held, _HOLD * off, 0)
-            store(scratch.chain, at + CHANGE, change)
-            # The other end has yet to feel this change. We allow that the flow costs 100 ft there.
-            error += where(active, 100 * magnitude(change) / (magnitude(load(scratch.chain, at + FLOW)) + 0.01), 0)
-    return error
 
 
 @inline
@@ -370,11 +218,11 @@ def solve(
         for i in range(len(layout.rows)):
             store(scratch.ground, i, 0)
             store(scratch.inflow, i, 0 - row_of(layout.row_demand[case], i))
-        _linearise_chains(layout, laws, scratch, new, case, darcy)
-        _linearise_switches(net, links, laws, scratch, new, statuses, given, darcy)
+        linearise_chains(layout, laws, scratch, new, case, darcy)
+        linearise_switches(net, links, laws, scratch, new, statuses, given, darcy)
         linearise_emitters(net, scratch)
         depth = larger(shape["hopeless_head"] - eliminate(layout, scratch, new), 0)
-        error = _changes(net, links, scratch, new, statuses) + emitters_changes(net, scratch, new)
+        error = changes(net, links, scratch, new, statuses) + emitters_changes(net, scratch, new)
         settled = lanes & (error < TOLERANCE + smaller(1e-5 * depth, shape["most_slack"]))
         if lanes & ~settled & (allowed < math.inf):
             settled |= lanes & _is_beyond(model, layout, new, case, error, allowed)
