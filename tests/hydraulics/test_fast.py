@@ -111,7 +111,7 @@ def test_a_lane_that_does_not_converge_goes_to_epanet_and_is_counted():
 
 def test_compiled_code_has_a_home_when_the_cache_cannot_be_made(write, tmp_path):
     blocked = os.environ | {"NUMBA_CACHE_DIR": str(write("a-file", "") / "cache"), "TMPDIR": str(tmp_path)}
-    script = "from wdn_gym.compiled.jit import _cache_folder; print(_cache_folder())"
+    script = "from wdn_gym.compiled.cache import cache_folder; print(cache_folder())"
     assert subprocess.check_output([sys.executable, "-c", script], env=blocked, text=True).startswith(
         str(tmp_path / "wdn-gym-")
     )

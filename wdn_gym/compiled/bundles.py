@@ -67,7 +67,20 @@ class Bundle(Table):
 
     @cached_property
     def _numba_type_(self) -> "_BundleType":
-        return _BundleType(type(self).__name__, {name: numba.typeof(part) for name, part in self.parts().items()})
+        return _BundleType(type(self).__name__, {name: type_of(part) for name, part in self.parts().items()})
+
+
+_array_types: dict[tuple, Any] = {}
+
+
+def type_of(value: Any) -> Any:
+    """As `numba.typeof`, which works out an array's type anew each time: for records, that is slow."""
+    if type(value) is not np.ndarray:
+        return numba.typeof(value)
+    key = value.dtype, value.dtype.isalignedstruct, value.ndim, value.flags.num
+    if key not in _array_types:
+        _array_types[key] = numba.typeof(value)
+    return _array_types[key]
 
 
 def _words(part: Any) -> list[int]:

@@ -20,7 +20,7 @@ class _Unfinished(JITCodeLibrary):
 
     def finalize(self) -> None:
         """Its callees are left out. Otherwise each would be copied again at every level of the calls."""
-        self._callees: list = list(dict.fromkeys(self._linking_libraries))  # type: ignore[has-type]
+        self._callees: list = list(dict.fromkeys(self._linking_libraries))
         self._linking_libraries: list = []
         super().finalize()
 

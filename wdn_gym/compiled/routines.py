@@ -13,7 +13,7 @@ from numba import extending, types
 from numba.core import cgutils
 
 from wdn_gym.compiled import helper
-from wdn_gym.compiled.bundles import Bundle, Table, TableModel, TableType
+from wdn_gym.compiled.bundles import Bundle, Table, TableModel, TableType, type_of
 from wdn_gym.compiled.simd import intrinsic
 
 
@@ -36,7 +36,7 @@ class Routine(Table):
         self.function = function
         self.bundle = bundle
         self.words = np.zeros(2, np.int64)  # The addresses of its code and of its bundle, once it is linked.
-        self._numba_type_ = _RoutineType(tuple(map(numba.typeof, example)))
+        self._numba_type_ = _RoutineType(tuple(map(type_of, example)))
 
     @property
     def arguments(self) -> tuple:
