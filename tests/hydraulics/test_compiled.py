@@ -86,3 +86,16 @@ print(sum(solve_epanet.stats.cache_hits.values()))
     compiled = {path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")}
     assert compiled == {"loop.advance", "evaluate.evaluate_block", "tapers.total_excess", "solve.solve_epanet"}
     assert int(loaded) == (cores() > 1)
+
+
+def test_installs_share_what_is_compiled_unless_their_source_differs(tmp_path, write):
+    def result_and_hits(install, factor):
+        source = f"from wdn_gym.compiled.jit import entry\n@entry\ndef scaled(x):\n    return {factor} * x\n"
+        folder = write(f"{install}/package/module.py", source).parent
+        script = "from module import scaled; print(scaled(2), sum(scaled.stats.cache_hits.values()))"
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.check_output([sys.executable, "-c", script], cwd=folder, env=environment, text=True).split()
+
+    assert result_and_hits("first", 3) == ["6", "0"]
+    assert result_and_hits("second", 3) == ["6", "1"]
+    assert result_and_hits("third", 4) == ["8", "0"]

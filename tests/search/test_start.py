@@ -12,6 +12,7 @@ from support import DAY, hamlet
 
 import wdn_gym
 from wdn_gym import Search
+from wdn_gym.search.sized_start import first_design
 
 
 def sized(problem, lanes=8, **options):
@@ -94,3 +95,11 @@ def test_it_finds_the_same_designs_without_numpys_avx_512():
     found = designs([])
     assert len(found) == 3
     assert designs(AVX_512) == found
+
+
+def test_a_size_rounded_to_millimetres_starts_as_the_same_size_in_inches(own):
+    network = hamlet(
+        ("900  200", "900  305"), ("650  125", "650  152"), ("450  100", "450  102"), ("300  80", "300  110")
+    )
+    problem = own(network, "diameter (in),unit_cost\n4,45\n6,60\n12,120\n16,170\n")
+    assert first_design(problem).tolist() == [2, 1, 0, 1]
