@@ -68,7 +68,9 @@ FEATURES = {
     "emitters": hamlet(more=BRANCH + "[EMITTERS]\nJ2 0.2\nK 0.4\n"),
     "emitters of leaks": hamlet(("H-W", "H-W\nEmitter Exponent 1.18"), more="[EMITTERS]\nJ2 0.02\nJ1 0.03\n"),
     "emitters of brine": hamlet(("H-W", "H-W\nSpecific Gravity 1.2"), more="[EMITTERS]\nJ2 0.5\n"),
-    "emitters in gpm": hamlet(("LPS", "GPM"), ("SRC  58", "SRC  158"), more="[EMITTERS]\nJ2 20000\n"),
+    "emitters in gpm": hamlet(
+        ("LPS", "GPM"), ("SRC  58", "SRC  158"), ("H-W", "H-W\nSpecific Gravity 1.2"), more="[EMITTERS]\nJ2 20000\n"
+    ),
     "tcv": hamlet(more=BRANCH + "[VALVES]\nV J1 K 150 TCV 30 0\n"),
     "pump by point": hamlet(more=BRANCH + "[PUMPS]\nP J1 K HEAD C\n[CURVES]\nC 15 12\n"),
     "pump by curve": hamlet(

@@ -54,8 +54,8 @@ def test_only_runs_that_would_be_rejected_are_ended_early(name, engine):
         cost, violation = whole.costs(trials, scores), scores[:, block.VIOLATION]
         lost = search.hydraulics.blocks.terms[0, block.LOST, :4] > 0
         assert (cost + search.live.penalty.price * violation > search.live.acceptance.limit)[lost].all()
-        # EPANET makes a whole run again, less closely, if a later step does not converge.
-        assert (search.scores("trial")[1] <= violation * (1 + 1e-4) + 1e-9).all()
+        is_cut_off = violation > 1e6  # Heads of minus millions agree to only about five figures.
+        assert (search.scores("trial")[1] <= violation + np.where(is_cut_off, 1e-4 * violation, 1e-9)).all()
         assert search.scores("trial")[0][~lost] == pytest.approx(cost[~lost])
         assert search.scores("trial")[1][~lost] == pytest.approx(violation[~lost])
         ended += lost.sum()
