@@ -13,6 +13,9 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 import wdn_gym
+from wdn_gym.heuristics.table import SETS
+from wdn_gym.solving.lookup import method_for
+from wdn_gym.solving.runs import Runner
 from wdn_gym.step.state import SHARES
 from wdn_gym.study.formats import read_batch
 
@@ -28,6 +31,20 @@ LINES = {
     "classic-ppo": ("classic-ppo: learned", "#4393c3", "-"),
     "classic-dqn": ("classic-dqn: learned", "#053061", "-"),
 }
+# Each kind of move's colour and heuristics. The first has all the rest.
+MOVES = {
+    "Change a few pipes or hours": ("#c6dbef", []),
+    "Resize a district": ("#6baed6", ["resize"]),
+    "Feed a district another way": ("#08519c", ["reroute"]),
+    "Shift pumping hours": ("#fdd0a2", [name for name in SETS["pumping"] if name != "replan"]),
+    "Plan the day's pumping anew": ("#e6550d", ["replan"]),
+    "Change a pump or a tank": ("#31a354", SETS["plant"]),
+}
+TOWNS = (
+    ("generated:316:4000006", "Pipes"),
+    ("generated:39:6000005:hours", "Pump schedules"),
+    ("generated:56:6000007:all", "Pipes, pumps and a tank"),
+)
 
 
 def convergence() -> None:
@@ -51,6 +68,37 @@ def convergence() -> None:
     figure.savefig(DOCS / "convergence.png", dpi=110)
 
 
+def _shares_of_moves(name: str, spec: str, budget: int) -> np.ndarray:
+    """[move, phase], in percent. The phases of the start are not a number."""
+    problem = wdn_gym.load(name)
+    search = Runner(problem, method_for(spec, problem), range(RUNS), budget=budget).run()
+    usage = search.state.logs.usage.sum(axis=0)
+    named = [np.isin(search.heuristics, heuristics) for _, heuristics in MOVES.values()]
+    named[0] = ~np.any(named, axis=0)
+    counts = np.array([usage[:, chosen].sum(axis=1) for chosen in named])
+    return 100 * counts / np.where(counts.any(axis=0), counts.sum(axis=0), np.nan)
+
+
+def choices() -> None:
+    """Which kind of move the agent makes when, over its rival's."""
+    figure, grid = plt.subplots(2, len(TOWNS), figsize=(10, 4.8), sharex=True, sharey=True, layout="constrained")
+    for row, (spec, label) in zip(
+        grid, (("pretrained", "Learned"), ("pretrained:learned=false", "By hand")), strict=True
+    ):
+        row[0].set_ylabel(f"{label}: trials (%)")
+        for axes, (name, _) in zip(row, TOWNS, strict=True):
+            shares = _shares_of_moves(name, spec, 600)
+            below = np.cumsum(shares, axis=0) - shares
+            for (move, (colour, _)), share, bottom in zip(MOVES.items(), shares, below, strict=True):
+                axes.bar(np.arange(0, 600, 30), share, 30, bottom, align="edge", color=colour, label=move)
+            axes.set(xlim=(0, 600), ylim=(0, 100))
+    for top, bottom, (_, title) in zip(*grid, TOWNS, strict=True):
+        top.set_title(title)
+        bottom.set_xlabel("Evaluations")
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper", frameon=False, reverse=True)
+    figure.savefig(DOCS / "choices.png", dpi=100)
+
+
 def best_design() -> None:
     rows = csv.DictReader((DOCS.parent / "runs/published/best-designs.csv").read_text().splitlines())
     design = next(row["design"] for row in rows if row["problem"] == "BIN")
@@ -71,5 +119,6 @@ def rehabilitated_town() -> None:
 
 if __name__ == "__main__":
     convergence()
+    choices()
     best_design()
     rehabilitated_town()

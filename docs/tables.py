@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from functools import partial
 
+import learning_tables
 import numpy as np
 import pandas as pd
 import paper_tables
@@ -54,47 +55,6 @@ def exeter() -> str:
     return table(["Method on EXN", "Feasible", "Median", "Best", "Best, in money"], rows)
 
 
-def interval(first: list[np.ndarray], second: list[np.ndarray]) -> str:
-    return "{:+.2f} ({:+.2f} to {:+.2f})".format(*np.multiply(statistics.mean_difference(first, second), 100))
-
-
-def learning() -> str:
-    fast = read("equal-time-fast")
-    settings = {
-        "A hundredth": read("hundredth"),
-        "A tenth": read("tenth"),
-        "Standard": read("ours", "ours-large", "ours-EXN"),
-        "Other real networks, 1,000 evaluations": read("real-networks"),
-        "Equal time, EPANET engine": read("equal-time-epanet"),
-        "Equal time, fast engine, EXN": {"EXN": fast.pop("EXN")},
-        "Equal time, fast engine, the others": fast,
-    }
-    rows = []
-    for label, groups in settings.items():
-        gaps = [statistics.gaps(own) for own in groups.values()]
-        tests = {
-            n: statistics.mann_whitney(statistics.standings(own))["pretrained", "anneal"] for n, own in groups.items()
-        }
-        better, worse = ([n for n, (lower, p) in tests.items() if p < 0.05 and lower == way] for way in (True, False))
-        difference = interval(*([own[m] for own in gaps] for m in ("pretrained", "anneal")))
-        rows.append([label, difference, ", ".join(better) or "none", ", ".join(worse) or "none"])
-    return table(["Budget", "Mean gap less `anneal`'s (%)", "Better on", "Worse on"], rows)
-
-
-def short_runs() -> str:
-    groups, methods = read("hundredth"), ("anneal", "pretrained")
-    rows = (
-        [
-            name,
-            money(mean(groups[name]["anneal"], "evaluations")),
-            money(LOWEST[name]),
-            *(money(np.median(costs(groups[name][m]))) for m in methods),
-        ]
-        for name in ("FOS", "PES", "MOD", "BIN", "EXN")
-    )
-    return table(["Problem", "Evaluations", "Lowest published", *(f"`{method}`" for method in methods)], rows)
-
-
 def gaps_to_cheapest(groups: Groups) -> dict[str, dict[str, np.ndarray]]:
     """By problem and method: each run's gap to the cheapest design known, ours or published."""
     ours = csv.DictReader((PUBLISHED / "best-designs.csv").read_text().splitlines())
@@ -103,13 +63,6 @@ def gaps_to_cheapest(groups: Groups) -> dict[str, dict[str, np.ndarray]]:
         name: {m: np.clip(costs(rows) / cheapest[name] - 1, 0, statistics.WORST_GAP) for m, rows in own.items()}
         for name, own in groups.items()
     }
-
-
-def mean_gaps(study: str) -> str:
-    gaps = gaps_to_cheapest(read(study))
-    means = {m: [100 * own[m].mean() for own in gaps.values()] for m in gaps["HAN"]}
-    rows = ([f"`{m}`", *(f"{gap:.2f}" for gap in (*own, np.mean(own)))] for m, own in means.items())
-    return table(["Method", *gaps, "Mean"], rows)
 
 
 def sb3_defaults() -> str:
@@ -253,9 +206,9 @@ def speedups() -> str:
 
 TABLES = {
     **paper_tables.TABLES,
+    **learning_tables.TABLES,
     **{f.__name__: f for f in (headline, exeter, speedups, selectors, ablation, best_designs, fronts, front_methods)},
-    **{f.__name__: f for f in (learning, short_runs, sb3_defaults, sound, towns)},
-    **{"guided_gaps": lambda: mean_gaps("guided-parts")},
+    **{f.__name__: f for f in (sb3_defaults, sound, towns)},
     **{"selector_track": lambda: track("selector-track", ()), "open_track": lambda: track("open-track", (*PARTS,))},
     **{"hard_track": lambda: track("hard-track", ()), "hard_gaps": hard_gaps},
     **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},

@@ -10,7 +10,7 @@ __all__ = ["load"]
 
 
 def load(agent: str | os.PathLike[str], seed: int | None = None) -> "AgentPolicy":
-    """The policy of an agent's folder, or of a shipped agent by name. That of `pretrained` is its network alone.
+    """The policy of an agent's folder, or of a shipped agent by name.
 
     Without a `seed` it draws from numpy's global generator, as SB3's models draw from torch's.
     """

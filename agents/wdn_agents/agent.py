@@ -17,11 +17,11 @@ from wdn_gym import migrations
 from wdn_gym.envs import registry
 from wdn_gym.envs.actions import ACTIONS, Sizes
 from wdn_gym.envs.observations import FEATURES
-from wdn_gym.errors import InputError, fault, shown
+from wdn_gym.errors import InputError, fault, one_of, shown
 from wdn_gym.files import read_bytes, read_json, write_together
 from wdn_gym.fronts import watch
-from wdn_gym.step import scorer
 from wdn_gym.step.observe import entries_of
+from wdn_gym.step.offer_features import split
 from wdn_gym.toml_file import Table, TomlFile
 
 VERSION = 3
@@ -34,25 +34,31 @@ ENVIRONMENTS = {
     "control-discrete": "WDN/ControlDiscrete-v0",
     "pareto": "WDN/Pareto-v0",
 }
+Option = Literal["acceptance", "start", "observation", "restart_after", "population", "survival", "penalty"]
 
 
 class Card(Table):
     """`output` says what the last layer gives: logits to sample, values to take the best of, or the action itself.
 
-    Version 2 adds "scores": the network is run on each offer, and gives that offer's logit. Version 3 adds the start
-    to the `options`.
+    Version 2 adds "scores": the network is run on each offer, and gives that offer's logit. Version 3 adds the start,
+    the observation and `restart_after` to the `options`. All but that are keywords of the environment.
     """
 
     version: Literal[1, 2, 3] = 3
     environment: str
     heuristics: list[str]
     features: list[str]
-    options: dict[Literal["acceptance", "start", "population", "survival", "penalty"], str | int] = {}
+    options: dict[Option, str | int] = {}
     repeat: int = Field(default=1, ge=1)
     steps: int | None = Field(default=None, ge=1)
     activation: Literal["tanh", "relu"]
     output: Literal["logits", "values", "action", "scores"]
     training: dict[str, Any] = {}
+
+    @property
+    def observation(self) -> str:
+        usual = registry.SETTINGS[self.environment.removeprefix("WDN/")]["observation"]
+        return one_of("the agent's observation", self.options.get("observation", usual), FEATURES)
 
 
 @dataclass(frozen=True)
@@ -134,9 +140,9 @@ def _require_its_environment(agent: Agent) -> None:
     if settings["action"] == "generation":
         features, kinds, outputs = watch.feature_names(card.heuristics), ("logits", "values"), count
     elif settings["observation"] == "offers":
-        features, kinds, outputs = scorer.INPUTS, ("scores",) * (card.activation == "relu"), 1
+        features, kinds, outputs = FEATURES[card.observation], ("scores",) * (card.activation == "relu"), 1
     else:
-        features = tuple(name for name, *_ in entries_of(FEATURES[settings["observation"]], card.heuristics))
+        features = tuple(name for name, *_ in entries_of(split(FEATURES[card.observation])[0], card.heuristics))
         space: Any = ACTIONS[settings["action"]].space(Sizes(count, 1, 1))
         kinds, outputs = (("action",), space.shape[0]) if space.shape else (("logits", "values"), space.n)
     agent.require("observation", features)

@@ -22,7 +22,10 @@ def train(
     env: Annotated[str | None, typer.Option(help="offers (version 1, the default), design, control or pareto.")] = None,
     heuristics: Annotated[str | None, typer.Option(help="A set of heuristics, or names with commas.")] = None,
     acceptance: Annotated[str | None, typer.Option(help="An acceptance rule.")] = None,
-    start: Annotated[str | None, typer.Option(help="largest, the default, sized or random.")] = None,
+    start: Annotated[str | None, typer.Option(help="largest, the default, sized, tree or random.")] = None,
+    observation: Annotated[str | None, typer.Option(help="With offers: offers, the default, or history.")] = None,
+    restart_after: Annotated[int, typer.Option(min=0, help="Evaluations, when the agent is run as a method.")] = 0,
+    imitate: Annotated[bool, typer.Option("--imitate", help="Begin from pretrained:learned=false.")] = False,
     objectives: o.Objectives = None,
     budget: o.Budget = None,
     repeat: Annotated[int | None, typer.Option(min=1, help="Evaluations, or generations, for an action.")] = None,
@@ -37,9 +40,12 @@ def train(
 
     if objectives and not env:
         env = "pareto"
-    if (objectives and env != "pareto") or ((acceptance or start) and env == "pareto"):
-        raise InputError("--objectives goes with --env pareto, and --acceptance and --start with the others")
+    if (objectives and env != "pareto") or ((acceptance or start or restart_after) and env == "pareto"):
+        raise InputError(
+            "--objectives goes with --env pareto, and --acceptance, --start and --restart-after with the others"
+        )
     given = {"heuristics": heuristics and o.items(heuristics), "acceptance": acceptance, "objectives": objectives}
+    given["observation"] = observation
     options = {name: value for name, value in given.items() if value}
     names = [name for text in problems for name in o.items(text)]
     if not all(map(importlib.util.find_spec, ("stable_baselines3", "tensorboard"))):
@@ -54,7 +60,9 @@ def train(
     earlier = training.earlier_settings(out, force)
     env = env or earlier.get("env", "offers")
     start = start or earlier.get("start", "largest")
-    settings = Settings(names, algo, env, steps, seed, lanes, budget, repeat, engine, options, stated, start)
+    settings = Settings(
+        names, algo, env, steps, seed, lanes, budget, repeat, engine, options, stated, start, restart_after, imitate
+    )
     with progress_bar(f"Training {algo.upper()}") as progress:
         training.train(settings, out, force=force, progress=progress)
     say(f"The agent is in {out}. To see how it learned: tensorboard --logdir {out}")

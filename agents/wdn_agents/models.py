@@ -8,9 +8,20 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from wdn_agents.agent import ENVIRONMENTS, Agent, Card
-from wdn_agents.networks import DQN_TEMPERATURE, Centred, LanePPO, OfferPolicy, OfferValuePolicy, SamplingDQN
+from wdn_agents.networks import (
+    DQN_TEMPERATURE,
+    AnchoredPolicy,
+    Centred,
+    GroupPPO,
+    LanePPO,
+    OfferPolicy,
+    OfferValuePolicy,
+    SamplingDQN,
+)
+from wdn_agents.sb3 import ScaledByTown
 from wdn_agents.settings import Settings
-from wdn_gym.step import scorer
+from wdn_gym.compiled.simd import WIDTH
+from wdn_gym.envs.observations import FEATURES
 
 
 def _falling(start: float, end: float) -> LinearSchedule:
@@ -52,8 +63,16 @@ def build(settings: Settings, envs: VecEnv) -> Any:
     is_ppo = settings.algo == "ppo"
     options: dict[str, Any] = (_ppo if is_ppo else _dqn)(settings) | {"seed": settings.seed % 2**32, "device": "cpu"}
     if settings.env == "offers":
-        algorithm, policy = (LanePPO, OfferPolicy) if is_ppo else (SamplingDQN, OfferValuePolicy)
-        return algorithm(policy, envs, gamma=0.995, **options)  # type: ignore[arg-type]
+        options["policy_kwargs"] = {"features": FEATURES[settings.options.get("observation", "offers")]}
+        if not is_ppo:
+            return SamplingDQN(OfferValuePolicy, envs, gamma=0.995, **options)
+        policy = AnchoredPolicy if settings.imitates else OfferPolicy
+        if settings.imitates:
+            options |= {"ent_coef": 0.03, "learning_rate": _falling(2e-3, 5e-5)}
+        if settings.is_mixed:
+            options |= {"gamma": 0.9, "gae_lambda": 0.9, "vf_coef": 0.2}
+            return GroupPPO(policy, ScaledByTown(envs, WIDTH), **options)
+        return LanePPO(policy, envs, gamma=0.995, **options)
     network: dict[str, Any] = {"net_arch": [64, 64], "features_extractor_class": Centred}
     network |= {"log_std_init": -2.7} if options.get("use_sde") else {}
     gamma = 0.99 if settings.repeat else 1.0
@@ -64,7 +83,7 @@ def build(settings: Settings, envs: VecEnv) -> Any:
 def export(model: Any, **card: Any) -> Agent:
     is_dqn = hasattr(model, "q_net")
     if card["environment"] == ENVIRONMENTS["offers"]:
-        card |= {"features": scorer.INPUTS, "activation": "relu", "output": "scores"}
+        card |= {"features": model.policy_kwargs["features"], "activation": "relu", "output": "scores"}
         layers = model.q_net.q_net.layers(1 / DQN_TEMPERATURE) if is_dqn else model.policy.mlp_extractor.layers(1.0)
         return Agent(Card(**card), layers)
     if is_dqn:

@@ -8,7 +8,7 @@ import numpy as np
 from wdn_agents.agent import Agent
 from wdn_gym.envs.playing import MISMATCH, Draws, batch_of, count_heuristics
 from wdn_gym.errors import InputError
-from wdn_gym.step import features, offer_features
+from wdn_gym.step import offer_features
 
 
 class AgentPolicy:
@@ -18,6 +18,7 @@ class AgentPolicy:
         card = agent.card
         self.env_id = f"wdn_gym:{card.environment}"
         self.env_kwargs: dict[Any, Any] = {"heuristics": card.heuristics, **card.options}
+        self.restart_after = self.env_kwargs.pop("restart_after", 0)  # For a run of many episodes' length.
         if card.output != "scores":
             self.env_kwargs |= {"steps": card.steps} if card.steps else {"repeat": card.repeat}
         self._agent = agent
@@ -55,9 +56,10 @@ class AgentPolicy:
 
     def _scores(self, observations: np.ndarray) -> np.ndarray:
         """[lane, offer]: what the compiled scorer gives, and minus infinity for an offer that is masked."""
-        shared = len(features.VERSION_1)
-        count = count_heuristics(observations, shared, len(offer_features.VERSION_1))
+        of_all, each = offer_features.split(self._agent.card.features)
+        shared = len(of_all)
+        count = count_heuristics(observations, shared, len(each))
         of_search = observations[:, None, :shared].repeat(count, axis=1)
         of_offers = observations[:, shared:].reshape(len(observations), count, -1)
         scores = self._agent.forward(np.concatenate([of_search, of_offers], axis=2))[..., 0]
-        return np.where(offer_features.by_feature(observations, count)["allowed"] > 0, scores, -np.inf)
+        return np.where(offer_features.by_feature(observations, count, each)["allowed"] > 0, scores, -np.inf)

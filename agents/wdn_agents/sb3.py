@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 _OF_EACH_LANE = ("problem", "action_space", "observation_space", "np_random", "np_random_seed")
 
@@ -88,6 +88,28 @@ class NativeVecEnv(VecEnv):
     def _all_lanes(self, indices: Any) -> None:
         if len(set(self._get_indices(indices))) < self.num_envs:
             raise ValueError("the lanes are one object, so they can only be changed all together")
+
+
+class ScaledByTown(VecEnvWrapper):
+    """Divides the rewards of each `group` of lanes by their recent size. Between towns it differs a thousandfold."""
+
+    def __init__(self, envs: VecEnv, group: int) -> None:
+        super().__init__(envs)
+        self._sizes = np.zeros(envs.num_envs // group)
+        self._steps = np.zeros(len(self._sizes))
+
+    def reset(self) -> Any:
+        self._steps[:] = 0
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        by_town = rewards.reshape(len(self._sizes), -1)
+        self._steps += 1
+        self._sizes += (np.minimum(abs(by_town), 10).mean(axis=1) - self._sizes) / np.minimum(self._steps, 100)
+        scaled = np.clip(by_town / (5 * self._sizes[:, None] + 1e-6), -20, 20)
+        self._steps[ended.reshape(by_town.shape).all(axis=1)] = 0
+        return observations, scaled.ravel().astype(np.float32), ended, infos
 
 
 class LogProgress(BaseCallback):

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from wdn_agents.agent import ENVIRONMENTS
+from wdn_agents.towns import MIXES
+from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.errors import InputError
 
-GENERATED = "generated"
-AGED = "generated:aged"
+GENERATED = ("generated", *MIXES)
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ class Settings:
     problem_options: dict[str, Any] = field(default_factory=dict)
     """Keywords for `wdn_gym.load`."""
     start: str = "largest"
+    restart_after: int = 0
+    """The agent keeps this for when it is run as a method. Training has no restarts."""
+    imitates: bool = False
+    """Whether the network is first fitted to `pretrained:learned=false`."""
 
     def __post_init__(self) -> None:
         for name, known in (("algo", ("ppo", "dqn")), ("env", ("offers", "design", "control", "pareto"))):
@@ -41,8 +46,25 @@ class Settings:
             raise InputError(
                 "an offer is for one evaluation, so --repeat goes only with --env design, control or pareto"
             )
-        for name in {GENERATED, AGED} & set(self.problems) if len(self.problems) > 1 else ():
+        for name in set(GENERATED) & set(self.problems) if len(self.problems) > 1 else ():
             raise InputError(f"{name!r} stands for a whole distribution, and cannot be mixed with other problems")
+        if self.is_mixed and self.num_envs % WIDTH:
+            raise InputError(
+                f"{WIDTH} lanes play each town of {self.problems[0]}, so --lanes must be a multiple of that"
+            )
+        if self.imitates and (self.algo, self.options.get("observation")) != ("ppo", "history"):
+            raise InputError("--imitate goes with --algo ppo and --observation history")
+        if self.options.get("observation") not in ((None, "offers", "history") if self.env == "offers" else (None,)):
+            raise InputError("--observation is offers or history, and goes only with --env offers")
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether its towns' rewards differ too much in size for one value function."""
+        return self.problems[0] in MIXES and (self.env, self.algo) == ("offers", "ppo")
+
+    @property
+    def is_generated(self) -> bool:
+        return self.problems[0] in GENERATED
 
     @property
     def environment(self) -> str:
@@ -51,7 +73,7 @@ class Settings:
     @property
     def episode_budget(self) -> int | None:
         """Generated problems come with short budgets of their own."""
-        is_long = self.env == "offers" and self.problems not in ([GENERATED], [AGED])
+        is_long = self.env == "offers" and not self.is_generated
         return self.budget or (500 if is_long else None)
 
     @property

@@ -10,15 +10,15 @@ import gymnasium
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
-from wdn_agents import board, checkpoint, models
+from wdn_agents import board, by_hand, checkpoint, imitation, models
 from wdn_agents.agent import SETTINGS, WEIGHTS, Agent, load_agent
 from wdn_agents.sb3 import LogProgress, NativeVecEnv
-from wdn_agents.settings import AGED, GENERATED, Settings
+from wdn_agents.settings import Settings
+from wdn_agents.towns import towns_for
 from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.errors import fault
 from wdn_gym.folders import Folder, own_folder
 from wdn_gym.problem.fingerprint import fingerprint, network_digest, rules_digest
-from wdn_gym.problem.generated import RandomProblems
 from wdn_gym.problem.loading import problem_named
 from wdn_gym.problem.problem import Problem
 from wdn_gym.problem.suites import SUITES, expanded
@@ -26,23 +26,12 @@ from wdn_gym.study.store import versions
 
 _log = logging.getLogger("wdn_gym")
 CHECKS = 10  # Evaluations and checkpoints in a run.
-TRAINING = RandomProblems(20, 300, range(1_000_000), budget_shares=(0.02, 0.5))
-VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.1, 0.1))
-OFFERS_TRAINING = RandomProblems(20, 200, range(1_000_000), budget_shares=(0.01, 0.08), equipped=0.3)
-OFFERS_VALIDATION = RandomProblems(40, 200, range(1_000_000, 1_000_004), budget_shares=(0.02, 0.02), equipped=0.3)
-AGED_TOWNS = RandomProblems(60, 300, range(1_000_000), budget_shares=(0.01, 0.04), equipped=0.3, aged=True)
-AGED_VALIDATION = RandomProblems(100, 200, range(1_000_000, 1_000_004), (0.01, 0.01), equipped=0.3, aged=True)
 
 
 def _problems(settings: Settings) -> tuple[Any, list[Problem]]:
     """What episodes are drawn from, and the problems that the agent is evaluated on."""
-    if settings.problems == [GENERATED]:
-        training, validation = (
-            (OFFERS_TRAINING, OFFERS_VALIDATION) if settings.env == "offers" else (TRAINING, VALIDATION)
-        )
-        return training, [validation.numbered(seed) for seed in validation.seeds]
-    if settings.problems == [AGED]:
-        return AGED_TOWNS, [AGED_VALIDATION.numbered(seed) for seed in AGED_VALIDATION.seeds]
+    if settings.is_generated:
+        return towns_for(settings.problems[0], settings.env == "offers")
     if settings.problems == ["suite:train"]:
         return "suite:train", [problem_named(name) for name in SUITES["validation"]]
     problems = [problem_named(name, **settings.problem_options) for name in expanded(settings.problems)]
@@ -67,9 +56,10 @@ class _Supervisor(BaseCallback):
         if self.model.num_timesteps - self.checked_at >= self.settings.total_steps / CHECKS:
             self.check()
 
-    def _agent(self) -> Agent:
+    def agent(self) -> Agent:
         settings = self.settings
         options = {name: value for name, value in settings.options.items() if name not in ("heuristics", "objectives")}
+        options |= {"restart_after": settings.restart_after} if settings.restart_after else {}
         problems = [Path(name).name for name in settings.problems]
         record = asdict(settings) | {"problems": problems, "steps": self.model.num_timesteps, "versions": versions()}
         return models.export(
@@ -86,16 +76,16 @@ class _Supervisor(BaseCallback):
 
     def begin(self) -> None:
         """Set up the board. A new run's first point is the untrained agent, which is never kept."""
-        self.board = board.Board(self.settings, self.problems, self._agent())
+        self.board = board.Board(self.settings, self.problems, self.agent())
         self.board.begin(self.folder, self.model)
         if not self.model.num_timesteps:
-            self.board.evaluate(self._agent(), self.model)
+            self.board.evaluate(self.agent(), self.model)
 
     def check(self) -> None:
         """The best agent so far is kept. On generated problems or version 1 the last is, as a score is mostly luck."""
-        settings, agent = self.settings, self._agent()
+        settings, agent = self.settings, self.agent()
         score = self.board.evaluate(agent, self.model)
-        if score >= self.best or settings.problems == [GENERATED] or settings.env == "offers":
+        if score >= self.best or settings.is_generated or settings.env == "offers":
             self.best = score
             agent.save(self.folder)
         self.save()
@@ -179,6 +169,9 @@ def _train(
     if earlier:
         checkpoint.restore(model, earlier[0]["steps"], earlier[1])
         supervisor.best, supervisor.checked_at = earlier[0]["best"], model.num_timesteps
+    elif settings.imitates:
+        weights = by_hand.weights_for(problems[0])
+        imitation.imitate(model.policy, supervisor.agent(), weights, settings.seed)
     try:
         if model.num_timesteps < settings.total_steps or not (folder / SETTINGS).exists():
             supervisor.begin()

@@ -1,4 +1,4 @@
-"""`anneal`: our own annealer, from the sized start, with the guided heuristics in a tuned mix, and with restarts.
+"""`anneal`: our own annealer, from a sized start, with the guided heuristics in a tuned mix, and with restarts.
 
 The mix was tuned from the largest sizes. The sized start leaves less to trim and more to gain by a new route, so the
 weight of `reroute` is multiplied by up to `reroutes`: in full while a tenth of its trials are accepted, and not at all
@@ -57,4 +57,4 @@ def method(problem: Problem, reroutes: float = 3.0) -> Method:
         length = min(max(500 * len(problem.pipe_decisions), 5000), 100_000)
         return Method(select_with_equipment, equipment_heuristics(problem), "pumping", "sized", restart_after=length)
     length = min(max(150 * len(problem.decisions), 5000), 30_000)
-    return Method(partial(select, reroutes=reroutes), "guided", "paced", "sized", restart_after=length, ahead=True)
+    return Method(partial(select, reroutes=reroutes), "guided", "paced", "tree", restart_after=length, ahead=True)

@@ -13,6 +13,7 @@ import tomli_w
 from wdn_networks.generator import SIZES, Town, inp_text, lay_out, tree_flows
 
 HOURS = 24
+_SUFFIXES = {"hours": "pumped", "all": "works", "sizes": "controlled"}  # Of a town's name, by what it decides.
 _EFFICIENCY = ((0.3, 0.6), (0.65, 0.9), (1.0, 1.0), (1.35, 0.9), (2.0, 0.5))  # Shares of the best flow and percentage.
 
 
@@ -52,7 +53,8 @@ class Waterworks:
     max_starts: int
     spare: float  # The pressure that the known schedule is to have above the minimum.
     sites: np.ndarray
-    decides_all: bool = False  # Pipes, a new tank and the pumps themselves, and not only their hours.
+    # "hours" of the pumps; "all", with the pipes, a new tank and the pumps themselves; or the pipes' "sizes" alone.
+    decides: str = "hours"
     lift: float = 0.0  # On every head, which changes no flow.
 
     def station_of(self, tank: int) -> int:
@@ -84,6 +86,17 @@ class Waterworks:
                 ]
             sections["PIPES"].append(f"F{number} {feed} {name} 200 {tank.pipe_diameter:g} {roughness}")
 
+    def _controls(self) -> list[str]:
+        """Each pump goes by the level of the first tank that it fills. One that helps another starts later."""
+        controls = []
+        for number, pump in enumerate(self.pumps):
+            tank = next(k for k in range(len(self.tanks)) if self.station_of(k) == pump.station)
+            depth = self.tanks[tank].top - self.tanks[tank].floor
+            later = 0 if pump.station else 0.15 * number
+            for status, side, share in (("OPEN", "BELOW", 0.6 - later), ("CLOSED", "ABOVE", 0.9 - later)):
+                controls.append(f"LINK U{number + 1} {status} IF NODE T{tank + 1} {side} {share * depth:.2f}")
+        return controls
+
     def network(self, days: int = 1) -> str:
         """The text of the .inp file."""
         town = self.town
@@ -109,6 +122,8 @@ class Waterworks:
         sections["PATTERNS"] = [" ".join([name, *(f"{x:.3f}" for x in own)]) for name, own in patterns.items()]
         sections["TIMES"] = [f"Duration {HOURS * days}:00"]
         sections["OPTIONS"].append("Pattern daily")
+        if self.decides == "sizes":
+            sections["CONTROLS"] = self._controls()
         first = ("TITLE", "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS")
         return inp_text({name: sections[name] for name in (*first, *sections)})
 
@@ -154,21 +169,25 @@ class Waterworks:
         town = self.town
         decisions: list[dict] = [{"action": "schedule", "max_starts": self.max_starts}]
         tables: dict = {"energy": {"days": 1}}
-        if self.decides_all:
-            catalog = {"diameters": town.sizes.tolist(), "unit_costs": town.unit_costs.tolist()}
-            tables = {"energy": {"years": 20, "rate": "5%"}, "catalogs": {"standard": catalog}}
-            decisions = [{"action": "size", "pipes": ["P*"]}, *decisions, *self._plant()]
-        name = f"{town.name}-{'works' if self.decides_all else 'pumped'}"
+        catalogs = {"standard": {"diameters": town.sizes.tolist(), "unit_costs": town.unit_costs.tolist()}}
+        pipes = {"action": "size", "pipes": ["P*"]}
+        if self.decides == "all":
+            tables = {"energy": {"years": 20, "rate": "5%"}, "catalogs": catalogs}
+            decisions = [pipes, *decisions, *self._plant()]
+        elif self.decides == "sizes":
+            tables = {"catalogs": catalogs}
+            decisions = [pipes]
+        name = f"{town.name}-{_SUFFIXES[self.decides]}"
         limits = {
             "limits": {"min_pressure": f"{town.min_pressure:g} m", "only_where_demand": True},
-            "tanks": {"may_fill": self.may_fill},
+            "tanks": {"may_fill": self.may_fill or self.decides == "sizes"},
         }
         top = {
             "version": 3,
             "name": name,
             "network": "network.inp",
-            "limits_only": True,
-            "budget": 20_000 if self.decides_all else 2000,
+            "limits_only": self.decides != "sizes",
+            "budget": 2000 if self.decides == "hours" else 20_000,
         }
         return tomli_w.dumps(top | limits | tables | {"decisions": decisions})
 

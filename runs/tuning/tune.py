@@ -1,21 +1,27 @@
 """Tuning on generated networks: `python runs/tuning/tune.py METHOD`. No benchmark is used.
 
-`anneal` and `forecast` follow an evolution strategy, which prints the rule "tuned" with its mix, or the weights. For a
+`anneal` and `forecast` follow an evolution strategy, which prints the rule "tuned" with its mix, or the weights. So do
+`by-hand` and `by-hand-rehabilitation`, the rivals of `pretrained`, which go on from the weights that they have. For a
 classic method, the settings that its paper leaves open are tried on a grid. The defaults are the best that we found
 on parts of these grids, with `rise` tried last.
 """
 
 import argparse
+import functools
 import itertools
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
+from wdn_agents import by_hand
+from wdn_agents.methods import pretrained
+from wdn_agents.towns import towns_for
 from wdn_baselines import offers
 from wdn_gym import Anneal, Mix, Penalty, RandomProblems, Search
 from wdn_gym.files import write_atomically
@@ -38,6 +44,7 @@ LANES, SPREAD, PHASES = 32, 0.7, 20
 START = np.log([*[1.0] * len(SETS["guided"]), 1.0, 0.03, 2.0])
 SHORT_RUNS = RandomProblems(20, 200, budget_shares=(0.02, 0.1), equipped=0.3)
 FORECAST_START = {"passes": 6, "forecast_room": 3, "known": -4, "pipes": 2, "change": 0, "doubt": 0, "saving": 0}
+_BY_HAND_SCALE = 2.0
 _FORECAST_SCALE = 4.0  # The weights are so many times the numbers that evolve.
 
 
@@ -75,6 +82,34 @@ def _forecast_with(trials: np.ndarray, generation: int, seeds: list[int]) -> np.
     return runner.run().best_value
 
 
+def _terms_of(weights: by_hand.Weights) -> dict[tuple[str, str], float]:
+    return {(condition, name): weight for condition, own in weights.items() for name, weight in own.items()}
+
+
+def _select_by_hand(search: Search, terms: Sequence[tuple[str, str]], weights: np.ndarray) -> Iterator[np.ndarray]:
+    """As `by_hand.rival_of` chooses, but with `weights` for each lane."""
+    features = {name: search.observations[:, k : k + 1] for k, name in enumerate(search.features)}
+    features |= search.offer_features()
+    while True:
+        scores = -np.log(-np.log(search.uniform(len(search.heuristics))))
+        for (condition, name), weight in zip(terms, weights.T, strict=True):
+            scores += weight[:, None] * features[condition] * features[name]
+        yield np.where(search.action_masks, scores, -np.inf).argmax(axis=1)
+
+
+def _by_hand_with(towns: str, terms: Sequence, trials: np.ndarray, generation: int, seeds: list[int]) -> np.ndarray:
+    """The same for the rival of `pretrained`, on the towns that the agent is trained on."""
+    problem = _training_towns(towns)(np.random.default_rng([generation, 1]))
+    selector = partial(_select_by_hand, terms=terms, weights=_BY_HAND_SCALE * trials)
+    method = replace(pretrained(problem), selector=selector)
+    return Runner(problem, method, [seeds[0]] * LANES).run().best_value
+
+
+@functools.cache
+def _training_towns(name: str) -> Any:
+    return towns_for(name, has_offers=True)[0]
+
+
 @dataclass(frozen=True)
 class Strategy:
     names: Sequence[str]
@@ -83,7 +118,16 @@ class Strategy:
     decode: Callable[[np.ndarray], np.ndarray]
 
 
+def _by_hand(towns: str, weights: by_hand.Weights) -> Strategy:
+    terms = _terms_of(weights)
+    start = np.array(list(terms.values())) / _BY_HAND_SCALE
+    play = partial(_by_hand_with, towns, list(terms))
+    return Strategy([": ".join(term) for term in terms], start, play, lambda found: _BY_HAND_SCALE * found)
+
+
 STRATEGIES = {
+    "by-hand": _by_hand("generated:mixed", by_hand.WEIGHTS),
+    "by-hand-rehabilitation": _by_hand("generated:aged", by_hand.REHABILITATION_WEIGHTS),
     "anneal": Strategy((*SETS["guided"], "hot", "cold", "fall"), START, _anneal_with, np.exp),
     "forecast": Strategy(
         tuple(FORECAST_START),
@@ -118,7 +162,7 @@ def evolve(strategy: Strategy, generations: int, checkpoint: Path) -> dict[str, 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Tune a method on generated networks.")
     parser.add_argument("method", choices=[*STRATEGIES, *GRIDS])
-    parser.add_argument("--networks", type=int, help="by default 60 for anneal and forecast, and 5 for the others")
+    parser.add_argument("--networks", type=int, help="by default 60 for an evolution strategy, and 5 for a grid")
     parser.add_argument("--runs", type=int, default=16, help="of each setting on each network")
     parser.add_argument("--budget-share", type=float, default=1, help="of each network's budget, on a grid")
     parser.add_argument("--checkpoint", type=Path, help="by default runs/tuning-METHOD.json")

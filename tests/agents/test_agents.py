@@ -177,7 +177,7 @@ def test_the_script_trains_too():
 @pytest.mark.parametrize("name", ["pretrained", "classic-ppo", "classic-dqn"])
 def test_a_shipped_agent_is_small_saw_no_benchmark_and_needs_no_torch(name):
     assert sum(path.stat().st_size for path in (SHIPPED / name).iterdir()) < 1_000_000
-    assert load_agent(SHIPPED / name).card.training["problems"] == ["generated"]
+    assert load_agent(SHIPPED / name).card.training["problems"] in (["generated"], ["generated:mixed"])
     script = f"import sys, wdn_gym; sys.modules['torch'] = None; print(wdn_gym.solve('TLN', {name!r}, runs=8).cost)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "419000.0\n"
 

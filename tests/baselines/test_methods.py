@@ -16,7 +16,7 @@ from wdn_baselines import ils, markov, observed, permutation, plans, score_rl, s
 from wdn_gym import Outcome
 from wdn_gym.solving.lookup import method_for
 from wdn_gym.solving.plugins import METHODS, names
-from wdn_gym.solving.runs import run_seeds
+from wdn_gym.solving.runs import Runner, run_seeds
 
 
 def runs(name, spec, seeds, **options):
@@ -240,3 +240,16 @@ def test_the_population_of_ga_suits_the_budget(budget, population):
         for spec in ("ga", f"ga:population={population}", "ga:population=100")
     )
     assert fitted == given < other
+
+
+def test_anneal_reroutes_more_often_for_a_larger_weight():
+    problem = wdn_gym.load("FOS")
+
+    def reroutes(spec):
+        search = Runner(problem, method_for(spec, problem), range(8), budget=300).run()
+        return search.state.logs.usage[..., search.heuristics.index("reroute")].sum()
+
+    assert reroutes("anneal:reroutes=1") < 0.7 * reroutes("anneal:reroutes=8")
+    for spec in ("anneal:reroutes=0", "anneal:reroutes=many"):
+        with pytest.raises(wdn_gym.InputError, match="reroutes"):
+            method_for(spec, problem)

@@ -192,7 +192,13 @@ def test_bad_equipment_is_refused_with_its_cause(pumped, tables, changes, messag
 
 @needs_shared
 @pytest.mark.parametrize("engine", ["epanet", "fast"])
-def test_costas_schedule_has_its_published_cost(engine):
-    hours = "111111110011111111000110010100000011111000000000000000000000000010000100"
+@pytest.mark.parametrize(
+    ("hours", "cost"),
+    [
+        ("111111110011111111000110010100000011111000000000000000000000000010000100", 3578.67),  # Costa et al. (2016).
+        ("011000000011100000000100000000000001101110000110111111110011101111000000", 3575.54),  # Souza's epanet-bb.
+    ],
+)
+def test_a_published_schedule_has_its_published_cost(engine, hours, cost):
     result = wdn_gym.load("ATM").evaluate(list(map(int, hours)), engine)
-    assert (round(result.cost, 2), result.violation) == (3578.67, 0)
+    assert (round(result.cost, 2), result.violation) == (cost, 0)

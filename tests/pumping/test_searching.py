@@ -37,6 +37,18 @@ def test_a_generated_town_comes_with_a_design_that_works_in_epanet(nodes, seed, 
         assert run.head[network.node_ids[node]][-1] >= run.head[network.node_ids[node]][0]
 
 
+@settings(max_examples=8)
+@given(nodes=st.integers(10, 60), seed=st.integers(0, 10**6))
+def test_a_controlled_town_decides_only_pipes_and_its_known_sizes_are_sound(nodes, seed):
+    made = wdn_gym.generate(nodes, seed, decides="sizes")
+    problem = made.problem
+    assert problem.rules and not problem.equipment and len(problem.pipe_decisions) == len(problem.decisions)
+    assert problem.evaluate(made.feasible_design).feasible
+    run = epanet_2_3(problem.to_inp(made.feasible_design), ACCURACY=1e-3)  # EPANET's own default.
+    assert made.network_text.count(" IF NODE ") == 2 * made.network_text.count(" HEAD C")
+    assert any(np.ptp(run.head[problem.original.node_ids[node]]) > 0.1 for node in problem.original.storage)
+
+
 @settings(max_examples=40)
 @given(name=st.sampled_from(SETS["classic"] + SETS["pumping"]), seed=st.integers(0, 10**6))
 def test_every_draft_keeps_the_limit_on_starts(name, seed):

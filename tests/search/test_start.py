@@ -1,4 +1,4 @@
-"""The start "sized"."""
+"""The starts "sized" and "tree"."""
 
 import os
 import subprocess
@@ -12,6 +12,8 @@ from support import DAY, hamlet
 
 import wdn_gym
 from wdn_gym import Search
+from wdn_gym.epanet.graph import reached
+from wdn_gym.search.shortest_paths import random_tree
 from wdn_gym.search.sized_start import first_design
 
 
@@ -103,3 +105,22 @@ def test_a_size_rounded_to_millimetres_starts_as_the_same_size_in_inches(own):
     )
     problem = own(network, "diameter (in),unit_cost\n4,45\n6,60\n12,120\n16,170\n")
     assert first_design(problem).tolist() == [2, 1, 0, 1]
+
+
+@settings(max_examples=20)
+@given(st.integers(10, 80), st.integers(0, 10**6), st.booleans())
+def test_a_random_tree_joins_every_junction_to_a_source_with_no_link_to_spare(nodes, seed, expansion):
+    problem = wdn_gym.generate(nodes, seed, expansion=expansion).problem
+    network = problem.network
+    on_tree = random_tree(problem, np.random.default_rng(seed))
+    assert on_tree.sum() == network.junctions
+    assert reached(len(network.nodes), network.links[on_tree], range(network.junctions, len(network.nodes))).all()
+
+
+def test_trees_find_the_mains_of_a_large_looped_town():
+    problem = wdn_gym.load("generated:500:4000007")
+    search = Search(problem, 8, start="tree", budget=500)
+    search.reset(range(8))
+    truth = problem.evaluate_many(search.designs())
+    assert not truth["violation"].any()
+    assert np.median(truth["cost"]) < 0.95 * np.median(sized(problem, budget=500).scores()[0])

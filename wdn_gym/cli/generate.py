@@ -18,7 +18,7 @@ def generate(
     pumps: Annotated[int, typer.Option(min=0, help="Sources that are pumped.")] = 0,
     valves: Annotated[int, typer.Option(min=0, help="Mains that get a pressure-reducing valve.")] = 0,
     aged: Annotated[bool, typer.Option("--aged", help="Old pipes to keep or replace, and fires.")] = False,
-    decides: Annotated[str, typer.Option(help="pipes; or, with pumps and tanks, hours or all.")] = "pipes",
+    decides: Annotated[str, typer.Option(help="pipes; or, with pumps and tanks, hours, all or sizes.")] = "pipes",
     force: o.Force = False,
 ) -> None:
     """Generate a town-like problem that has a feasible design. What is not given is drawn from the seed."""

@@ -12,11 +12,16 @@ from wdn_gym.errors import InputError, one_of
 from wdn_gym.problem.meter import metered
 from wdn_gym.search.core import Search
 from wdn_gym.search.view import Lane
-from wdn_gym.step import features
+from wdn_gym.step import features, offer_features
 
 Observations = np.ndarray | dict[str, np.ndarray]  # With a first axis of lanes.
 Function = Callable[[Lane, np.ndarray | None], Any]  # From a lane and its offered designs, an array or a dict of them.
-FEATURES = {"search": features.VERSION_0, "outcome": features.SEQUENCES, "offers": features.VERSION_1}
+FEATURES = {
+    "search": features.VERSION_0,
+    "outcome": features.SEQUENCES,
+    "offers": (*features.VERSION_1, *(offer_features.PREFIX + name for name in offer_features.VERSION_1)),
+    "history": (*features.HISTORY, *(offer_features.PREFIX + name for name in offer_features.HISTORY)),
+}
 
 
 def features_of(observation: str | Sequence[str] | Function) -> Sequence[str]:

@@ -84,6 +84,7 @@ class HeuristicRow:
     upset: int = 0  # How far it upsets the flows: 0 for steps of one size, up to 3 for a whole new design.
     shrinks: bool = False  # Whether it begins by shrinking its target.
     followed_up: bool = False  # If rejected, it is resized at its own flows, as the rule's `follow_ups` allow.
+    stands: int = 0  # Evaluations for which its offer of schedules stands unless it is taken, as drafting one is slow.
     moves: str = ""  # "hours", "pumps" or "tanks". Otherwise it moves pipes if it reads a solution, or else anything.
 
 
@@ -119,7 +120,7 @@ TABLE = (
     HeuristicRow("off_peak", pumping.off_peak, moves="hours"),
     HeuristicRow("top_up", pumping.top_up, moves="hours"),
     HeuristicRow("adjust", pumping.adjust, moves="hours"),
-    HeuristicRow("replan", pumping.replan, moves="hours", effort=TREE_EFFORT),
+    HeuristicRow("replan", pumping.replan, moves="hours", effort=TREE_EFFORT, stands=8),
     HeuristicRow("change_pump", plant.change_pump, moves="pumps"),
     HeuristicRow("change_tank", plant.change_tank, moves="tanks"),
     HeuristicRow("place_tank", plant.place_tank, moves="tanks"),
@@ -155,6 +156,7 @@ HEURISTIC = record(
     row="i8",
     effort="i8",
     upset="i8",
+    stands="i8",
     in_python="?",
     reads_solution="?",
     uses_pool="?",
@@ -204,7 +206,7 @@ def as_records(heuristics: Sequence[str | Heuristic], problem: Specification) ->
     for entry, heuristic in zip(records, heuristics, strict=True):
         if isinstance(heuristic, str) and heuristic not in REHABILITATION:
             entry["row"] = NAMES.index(heuristic)
-            for name in ("effort", "upset", "reads_solution", "uses_pool", "followed_up", "shrinks"):
+            for name in ("effort", "upset", "stands", "reads_solution", "uses_pool", "followed_up", "shrinks"):
                 entry[name] = getattr(TABLE[entry["row"]], name)
             entry["moves_equipment"] = bool(TABLE[entry["row"]].moves)
             entry["is_idle"] = not reach_of(heuristic, problem).any()

@@ -15,7 +15,7 @@ from wdn_gym.problem.sources import problem_from_text
 if TYPE_CHECKING:
     from wdn_networks.generator import Town
 
-DECIDES = ("pipes", "hours", "all")
+DECIDES = ("pipes", "hours", "all", "sizes")
 _ORDINARY_LOSS = 8.0  # Metres. An aged town's demands are cut until its old pipes lose about so much without a fire.
 
 
@@ -47,7 +47,8 @@ def generate(
     a fire at every junction with demand.
 
     A town that `decides` "hours" has pumping stations, tanks, a daily pattern and a tariff, and only its schedules are
-    decided. With "all", so are its pipes, its source's pumps and a new tank.
+    decided. With "all", so are its pipes, its source's pumps and a new tank. With "sizes", the tanks' levels control
+    the pumps, and the pipes alone are decided, under the rules of a sound design.
     """
     if one_of("decides", decides, DECIDES) != "pipes":
         if sources not in (None, 1) or expansion or pumps or valves or aged:
@@ -90,7 +91,7 @@ def _pumped(nodes: int, seed: int, loops: float | None, decides: str) -> Generat
     from wdn_gym.problem.pumped import pumped_town
 
     try:
-        made = Generated(*pumped_town(nodes, seed, loops, decides == "all"))
+        made = Generated(*pumped_town(nodes, seed, loops, decides))
     except ValueError as error:
         raise InputError(str(error)) from None
     made.problem.note_origin("generate", nodes=nodes, seed=seed, loops=loops, decides=decides)

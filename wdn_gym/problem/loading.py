@@ -19,6 +19,7 @@ _KINDS: dict[str | None, dict[str, Any]] = {
     ":aged": {"expansion": False, "aged": True},
     ":hours": {"decides": "hours"},
     ":all": {"decides": "all"},
+    ":sizes": {"decides": "sizes"},
 }
 Source: TypeAlias = "str | os.PathLike[str] | Problem | wntr.network.WaterNetworkModel"
 
@@ -66,7 +67,7 @@ def load(
     value of pumping over so many `years`, at the `discount_rate`.
 
     "generated:NODES:SEED" is a generated town, and ":new" after it rules out an expansion problem, and ":aged"
-    makes it an aged town with fires. ":hours" and ":all" say what a town with pumps and tanks decides.
+    makes it an aged town with fires. ":hours", ":all" and ":sizes" say what a pumped town decides.
     """
     limits = _given(min_pressure=min_pressure, max_pressure=max_pressure, max_velocity=max_velocity)
     limits |= _given(only_where_demand=only_where_demand)
@@ -77,7 +78,7 @@ def load(
     if isinstance(source, Problem) and not (limits or choices or keywords):
         return source
     found = (
-        re.fullmatch(r"generated:(\d{1,9}):(\d{1,18})(:new|:aged|:hours|:all)?", source)
+        re.fullmatch(r"generated:(\d{1,9}):(\d{1,18})(:new|:aged|:hours|:all|:sizes)?", source)
         if isinstance(source, str)
         else None
     )

@@ -20,6 +20,8 @@ _TRIES = 40
 
 def _known_design(works: Waterworks, problem: Problem) -> np.ndarray:
     pipes = np.searchsorted(works.town.sizes, works.town.diameter)[: len(problem.pipe_decisions)]
+    if works.decides == "sizes":
+        return pipes
     hours = np.concatenate([pump.hours for pump in works.pumps])
     return np.r_[pipes, hours, np.zeros(len(problem.decisions) - len(pipes) - len(hours), int)]
 
@@ -27,7 +29,7 @@ def _known_design(works: Waterworks, problem: Problem) -> np.ndarray:
 def _last_day(works: Waterworks, days: int) -> np.ndarray:
     """The heads, [step, tank], of the known schedule in deep tanks."""
     deep = tuple(replace(tank, floor=tank.start - _DEEP, top=tank.start + _DEEP) for tank in works.tanks)
-    works = replace(works, tanks=deep, decides_all=False)
+    works = replace(works, tanks=deep, decides="hours")
     problem = problem_from_text(Problem, works.problem(), works.network(days))
     levels = simulate(with_equipment(problem, _known_design(works, problem))[0]).levels
     return levels[levels[:, 0] >= (days - 1) * DAY, -len(deep) :]
@@ -61,13 +63,25 @@ def _with_tanks_fitted(works: Waterworks) -> Waterworks:
     raise ValueError(f"the town {works.town.name} has a tank that its pumps cannot refill: take another seed")
 
 
-def pumped_town(nodes: int, seed: int, loops: float | None, decides_all: bool) -> tuple[Problem, np.ndarray, str, str]:
+def _with_pressure_under_controls(works: Waterworks) -> Waterworks:
+    """Controls draw the tanks lower than the known schedule does, so the heads are raised until its sizes are sound."""
+    for _ in range(_TRIES):
+        problem = problem_from_text(Problem, works.problem(), works.network())
+        if problem.evaluate(_known_design(works, problem), "auto").feasible:
+            return works
+        works = replace(works, lift=works.lift + 2)
+    raise ValueError(f"the town {works.town.name} has controls that cannot keep it supplied: take another seed")
+
+
+def pumped_town(nodes: int, seed: int, loops: float | None, decides: str) -> tuple[Problem, np.ndarray, str, str]:
     """The problem, a feasible design, and the texts of its two files."""
     works = _with_tanks_fitted(lay_out_works(nodes, seed, loops))
     town = works.town
     problem = problem_from_text(Problem, works.problem(), works.network())
     pressures = problem.evaluate(_known_design(works, problem)).solution.pressure[0, : len(town.demand)]
     lift = math.ceil(100 * (town.min_pressure + works.spare - pressures[town.demand > 0].min())) / 100
-    works = replace(works, lift=lift, decides_all=decides_all)
+    works = replace(works, lift=lift, decides=decides)
+    if decides == "sizes":
+        works = _with_pressure_under_controls(works)
     problem = problem_from_text(Problem, works.problem(), works.network())
     return problem, _known_design(works, problem), works.problem(), works.network()

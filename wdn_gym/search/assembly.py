@@ -15,16 +15,23 @@ from wdn_gym.search.sized_start import SizedStart, first_design
 if TYPE_CHECKING:
     from wdn_gym.search.core import Search
 
-# The first design of each start, from the problem and a random design.
-STARTS: dict[str, Callable[..., np.ndarray]] = {
-    "largest": lambda problem, drawn: problem.n_options - 1,
-    "random": lambda problem, drawn: drawn,
-    "sized": lambda problem, drawn: problem.existing if _works_outward(problem) else first_design(problem),
-}
+SIZED = ("sized", "tree")  # The starts that construct a design.
 
 
 def _works_outward(problem: Problem) -> bool:
     return problem.is_rehabilitation and problem.existing is not None
+
+
+def _before_sizing(problem: Problem, drawn: np.ndarray) -> np.ndarray | None:
+    return problem.existing if _works_outward(problem) else first_design(problem)
+
+
+# The first design of each start, from the problem and a random design.
+STARTS: dict[str, Callable[..., np.ndarray]] = {
+    "largest": lambda problem, drawn: problem.n_options - 1,
+    "random": lambda problem, drawn: drawn,
+    **dict.fromkeys(SIZED, _before_sizing),
+}
 
 
 def extension_for(search: "Search") -> Rehabilitation | CloseCalls | None:
@@ -34,7 +41,7 @@ def extension_for(search: "Search") -> Rehabilitation | CloseCalls | None:
         for name in (move for move in search.moves if move in REHABILITATION):
             raise InputError(f"the heuristic {name!r} is for problems of pipes alone, and {problem.name} has more")
         return CloseCalls(search.hydraulics, search.state, search.lanes) if problem.scenarios else None
-    has_its_start = problem.is_rehabilitation and search.start == "sized"
+    has_its_start = problem.is_rehabilitation and search.start in SIZED
     if problem.scenarios or has_its_start or any(move in REHABILITATION for move in search.moves):
         return Rehabilitation(search.hydraulics, search.state, search.offer_state, search.moves, search.lanes)
     return None
@@ -42,7 +49,7 @@ def extension_for(search: "Search") -> Rehabilitation | CloseCalls | None:
 
 def rounds_of_the_start(search: "Search", lanes: Sequence[int]) -> Iterator[None]:
     """It yields whenever it has imposed a design on these lanes."""
-    if search.start != "sized":
+    if search.start not in SIZED:
         return iter(())
 
     def budget() -> int:

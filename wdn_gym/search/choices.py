@@ -115,21 +115,15 @@ class Designs:
 
 @dataclass(frozen=True)
 class Scored:
-    """For `repeat` evaluations, draw an offer in proportion to e^score, as a network with these layers scores it.
-
-    With `ventures`, up to that share of the steps go to a reroute and its follow-ups instead: see `step.ventures`.
-    The observations do not describe such steps, so a search keeps to one share throughout.
-    """
+    """For `repeat` evaluations, draw an offer in proportion to e^score, as a network with these layers scores it."""
 
     layers: Sequence[tuple[np.ndarray, np.ndarray]]
     repeat: int = 1
-    ventures: float = 0.0
 
     def _place(self, search: "Search") -> Order:
         if search.offer_state is None:
             raise InputError("a scorer needs a search with offers=True")
         set_weights(search.offer_state.scorer, self.layers)
-        search.offer_state.rounds["ventures"] = self.ventures
         return Mode.SCORED.value, whole_number("repeat", self.repeat, 1)
 
 

@@ -81,21 +81,25 @@ class Search:
         self.rule = rule_of(acceptance)
         self.rule_record = as_record(self.rule, METRES[problem.network.units.length])
         self._reward = list(rewards.TABLE).index(one_of("reward", reward, rewards.TABLE, "a function"))
-        entries = entries_of(features or (VERSION_1 if offers else VERSION_0), self.heuristics)
+        shared, self._of_each = offer_features.split(features or (VERSION_1 if offers else VERSION_0))
+        entries = entries_of(shared, self.heuristics)
         self._columns = columns_of(entries)
-        self.features = (*(name for name, *_ in entries), *offer_features.names_of(self.heuristics if offers else ()))
+        of_offers = offer_features.names_of(self.heuristics if offers else (), self._of_each)
+        self.features = (*(name for name, *_ in entries), *of_offers)
         self.hydraulics = Engine(problem, engine, lanes)
         self.hydraulics.stop_at_failure()
         shape = self.hydraulics.blocks.loaded.shape
         remembers = offers or getattr(self.rule, "memory", False)
         history = history_length(self.rule, problem)
         is_fitted = problem.equipment.schedules and (
-            offers or start == "sized" or self.move_records["moves_equipment"].any()
+            offers or start in assembly.SIZED or self.move_records["moves_equipment"].any()
         )
         fitted = fit_shape(problem) if is_fitted else (0, 0)
         self.state = new_state(shape, len(self.moves), len(self.features), history, remembers, fitted)
         self.state.observations[:] = [constants_of(problem).get(name, 0) for name in self.features]
-        self.offer_state = new_offers(pattern_of(problem), shape, len(self.moves)) if offers else None
+        self.offer_state = None
+        if offers:
+            self.offer_state = new_offers(pattern_of(problem), shape, len(self.moves), len(entries), self._of_each)
         self.extension = assembly.extension_for(self)
         self._work = len(self.state.lanes) // WIDTH * len(problem.network.links)
         self._work *= 1 if self.engine == "fast" else _EPANET_SLOWER
@@ -141,7 +145,7 @@ class Search:
         clear_lane(self.state, lane, self.budget, self.rule_record[0])
         del self._due[lane]
         if self.offer_state:
-            for array in (self.offer_state.rounds, self.offer_state.records):
+            for array in (self.offer_state.rounds, self.offer_state.records, self.offer_state.terms):
                 array[lane : lane + 1].view(np.uint8)[:] = 0
         if self.extension:
             self.extension.clear(lane)
@@ -308,7 +312,7 @@ class Search:
 
     def offer_features(self) -> dict[str, np.ndarray]:
         """The offers' part of the observations by feature, each a live view shaped [lane, heuristic]."""
-        return offer_features.by_feature(self.observations, self._offered.records.shape[1])
+        return offer_features.by_feature(self.observations, self._offered.records.shape[1], self._of_each)
 
     def offers(self) -> np.ndarray:
         """The offered designs, shaped [lane, heuristic, decision]."""

@@ -4,6 +4,7 @@ from wdn_gym.compiled.jit import bound
 from wdn_gym.compiled.threads import side_by_side
 from wdn_gym.hydraulics.block import FALLBACKS
 from wdn_gym.hydraulics.engine import Engine
+from wdn_gym.search.assembly import SIZED
 from wdn_gym.search.choices import Choice, Mix
 from wdn_gym.search.core import Search
 from wdn_gym.step.acceptance import Anneal
@@ -17,7 +18,7 @@ def can_look_ahead(search: Search) -> bool:
     is_compiled = (
         search.engine == "fast" and not search.callbacks and not search.offer_state and not search.problem.equipment
     )
-    return is_compiled and isinstance(search.rule, Anneal) and search.start == "sized" and search.budget >= LEAST_BUDGET
+    return is_compiled and isinstance(search.rule, Anneal) and search.start in SIZED and search.budget >= LEAST_BUDGET
 
 
 class LookAhead:

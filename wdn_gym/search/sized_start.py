@@ -2,6 +2,7 @@
 
 Over a period, rounds that size the pipes for a gradient come before those.
 Where pumps are scheduled, rounds of `replan` come first of all, and follow each sizing.
+In steady state, the start "tree" begins every other pass from a tree of shortest paths.
 
 Its settings are part of the dynamics of the environments. docs/methods.md says how they were chosen.
 """
@@ -24,6 +25,7 @@ from wdn_gym.heuristics.table import NAMES
 from wdn_gym.hydraulics.block import CURRENT
 from wdn_gym.hydraulics.engine import model_of
 from wdn_gym.problem.problem import Problem
+from wdn_gym.search.shortest_paths import thinned
 from wdn_gym.step.penalty import LEAST_WEIGHT, MOST_WEIGHT
 from wdn_gym.step.trial import impose_trials
 
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
 
 _SHARE = 0.25  # Of the budget, within which passes are repeated.
 _MOST_PASSES = 16
-_KICK = 2  # Every other pass begins at the best design with all pipes so many sizes up, not at the largest.
+_KICK = 2  # Every other pass begins at the best design, with all pipes so many sizes up.
 _NOISE = 0.3  # The deviation of the logarithm of each pipe's costs. It fades as a pass goes on.
 _WEIGHT = 2.0  # The penalty's first price, over the highest shadow price.
 _ASCENTS = 15  # `construction.ROUND` explains this, and the other settings of a round.
@@ -94,6 +96,7 @@ class SizedStart:
         self._lanes = np.array(lanes)
         self._is_pipe = np.arange(len(problem.decisions)) < len(problem.pipe_decisions)
         self._most_options = problem.n_options[: len(problem.pipe_decisions)].max(initial=0)
+        self._has_trees = search.start == "tree" and problem.steady
         self._model = model_of(problem)
         self._pattern = pattern_of(problem)
         self._prices = {0: new_prices(self._pattern, len(problem.cases))}
@@ -126,9 +129,8 @@ class SizedStart:
         for passes in range(1, _MOST_PASSES):
             if (passes + 1) * (len(rounds) + 1) > _SHARE * budget():
                 break
-            self._try(
-                self._widest() if passes % 2 else np.minimum(best[self._lanes] + _KICK * self._is_pipe, self._widest())
-            )
+            kicked = np.minimum(best[self._lanes] + _KICK * self._is_pipe, self._widest())
+            self._try(self._origin() if passes % 2 else kicked)
             yield
             yield from self._pass(rounds)
         weights = self._weights()
@@ -138,7 +140,7 @@ class SizedStart:
 
     def one_pass(self, budget: int) -> Iterator[None]:
         """As `rounds`, for a restart. It stays where its pass ends, so that restarts differ."""
-        self._try(self._widest() if self._most_options else widest_pipes(self._search.problem))
+        self._try(self._origin() if self._most_options else widest_pipes(self._search.problem))
         yield
         yield from self._pass(_rounds_of_a_pass(self._most_options, budget))
         self._hand_over(self._weights() if self._most_options else self._search.live.penalty.weight[self._lanes])
@@ -146,6 +148,13 @@ class SizedStart:
     def _widest(self) -> np.ndarray:
         """Each lane's best design, with every pipe at its largest."""
         return np.where(self._is_pipe, self._search.problem.n_options - 1, self._search.designs()[self._lanes])
+
+    def _origin(self) -> np.ndarray:
+        """Where a pass begins: at the largest sizes or, in the start "tree", with only a tree of pipes so."""
+        designs = self._widest()
+        for row, lane in enumerate(self._lanes.tolist() if self._has_trees else ()):
+            designs[row] = thinned(self._search.problem, designs[row], self._search.rng(lane))
+        return designs
 
     def _size_by_gradients(self) -> Iterator[None]:
         """Each round sizes the pipes at the flows of the last, for a steeper gradient."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from wdn_gym.heuristics.table import SETS
+from wdn_gym.search.assembly import SIZED
 from wdn_gym.search.core import Search
 from wdn_gym.solving.method import Method
 from wdn_gym.step.acceptance import PRESETS
@@ -29,7 +30,7 @@ def like(method: Method, other: Method) -> Method:
 def parts_of(method: Method, search: Search) -> Parts:
     if method.makes_designs:
         return Parts(_OWN, _OWN, _OWN)
-    restarts = search.start == "sized" and 0 < 2 * method.restart_after <= search.budget
+    restarts = search.start in SIZED and 0 < 2 * method.restart_after <= search.budget
     counted = {name: search.heuristics.count(name) for name in search.heuristics}
     listed = "+".join(name if count == 1 else f"{name}*{count}" for name, count in counted.items())
     for name, members in SETS.items():

@@ -7,6 +7,7 @@ import io
 import random
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -212,11 +213,13 @@ def _fresh_noise(model: Any, lanes: int) -> Iterator[None]:
 
 def method_of(player: Any, problem: Problem) -> Method | FrontMethod:
     """For a `Policy`, or a model that names its own environment as the baselines' and the agents' policies do."""
-    if not isinstance(player, Policy):
-        if not hasattr(player, "env_id"):
-            raise InputError(
-                f"{type(player).__name__} is no method. Give a model with the environment that it plays: "
-                "wdn_gym.Policy(model, 'wdn_gym:WDN/Design-v1')"
-            )
-        player = Policy(player, player.env_id, **getattr(player, "env_kwargs", {}))
-    return player._method(problem)
+    if isinstance(player, Policy):
+        return player._method(problem)
+    if not hasattr(player, "env_id"):
+        raise InputError(
+            f"{type(player).__name__} is no method. Give a model with the environment that it plays: "
+            "wdn_gym.Policy(model, 'wdn_gym:WDN/Design-v1')"
+        )
+    method = Policy(player, player.env_id, **getattr(player, "env_kwargs", {}))._method(problem)
+    restart_after = getattr(player, "restart_after", 0)
+    return replace(method, restart_after=restart_after) if isinstance(method, Method) else method

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wdn_gym.errors import whole_number
+from wdn_gym.search.assembly import SIZED
 from wdn_gym.search.core import Search
 from wdn_gym.search.sized_start import SizedStart
 
@@ -19,7 +20,7 @@ class Restarts:
 
     def __init__(self, search: Search, length: int) -> None:
         self._search = search
-        self._length = whole_number("restart_after", length, 0) if search.start == "sized" else 0
+        self._length = whole_number("restart_after", length, 0) if search.start in SIZED else 0
         self._began = 0
         self._heats = itertools.cycle(_HEATS)
 

@@ -53,6 +53,11 @@ def squash(value: float) -> float:
 
 
 @inline
+def unsquash(value: float) -> float:
+    return math.copysign(1 / (1 - abs(value)) ** 2 - 1, value)
+
+
+@inline
 def _progress(progress: np.void) -> float:
     return cooling_spent(progress) / cooling_length(progress)
 
@@ -207,6 +212,14 @@ def _velocity_limit(problem: Problem) -> float:
     return 1.0 if np.isfinite(problem.velocity_limits()).any() else 0.0
 
 
+def _period(problem: Problem) -> float:
+    return 0.0 if problem.steady else 1.0
+
+
+def _scheduled(problem: Problem) -> float:
+    return sum(decision.kind == "hour" for decision in problem.decisions) / len(problem.decisions)
+
+
 @dataclass(frozen=True)
 class FeatureRow:
     name: str
@@ -245,6 +258,8 @@ TABLE = (
     FeatureRow("sources", _sources, Scope.PROBLEM),
     FeatureRow("expansion", _expansion, Scope.PROBLEM),
     FeatureRow("velocity_limit", _velocity_limit, Scope.PROBLEM),
+    FeatureRow("period", _period, Scope.PROBLEM),
+    FeatureRow("scheduled", _scheduled, Scope.PROBLEM),
 )
 
 # A released version never changes.
@@ -260,3 +275,4 @@ VERSION_1 = (
     "progress", "gap", "feasible", "best_feasible", "stagnation", "stalls", "accepting", "recently_feasible", "weight",
     "temperature", "slack", "penalty", "effort", "size", "options", "loops", "sources", "expansion", "velocity_limit",
 )  # fmt: skip
+HISTORY = (*VERSION_1, "violation", "period", "scheduled")

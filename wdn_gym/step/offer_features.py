@@ -8,7 +8,7 @@ import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.switch import switch
-from wdn_gym.step.features import FeatureRow, squash
+from wdn_gym.step.features import FeatureRow, squash, unsquash
 
 
 class OfferParts(NamedTuple):
@@ -16,7 +16,9 @@ class OfferParts(NamedTuple):
 
     offer: np.void
     points: np.void
-    track_record: np.void  # Of the offer's heuristic.
+    heuristic: np.void  # The offer's, with its track record.
+    track_record: np.void
+    evaluations: int
     unit: float  # Of money.
     price: float  # Of a unit of violation, in those units.
     room: float  # The limit of acceptance less the offer's cost, in those units.
@@ -125,6 +127,51 @@ def _accepted(track_record: np.void) -> float:
     return math.sqrt(track_record["accepted"])
 
 
+@inline
+def _improved(track_record: np.void) -> float:
+    return math.sqrt(track_record["improved"])
+
+
+@inline
+def _idle(track_record: np.void, evaluations: int) -> float:
+    return squash(0.05 * (evaluations - track_record["used_at"]))
+
+
+@inline
+def _plans(heuristic: np.void) -> float:
+    return 1.0 if heuristic["effort"] > 1 else 0.0
+
+
+@inline
+def _reroutes(heuristic: np.void) -> float:
+    return 1.0 if heuristic["followed_up"] else 0.0
+
+
+@inline
+def _hours(offer: np.void) -> float:
+    return 1.0 if offer["hours"] else 0.0
+
+
+@inline
+def _plant(offer: np.void) -> float:
+    return 1.0 if offer["plant"] else 0.0
+
+
+@inline
+def _tried(offer: np.void) -> float:
+    return offer["tried"]
+
+
+@inline
+def _correction(offer: np.void) -> float:
+    return offer["correction"]
+
+
+@inline
+def _corrected_room(offer: np.void, room: float, price: float) -> float:
+    return squash(room - price * offer["point"]["violation"] - unsquash(offer["correction"]))
+
+
 TABLE = (
     FeatureRow("allowed", _allowed),
     FeatureRow("cost", _cost),
@@ -146,6 +193,15 @@ TABLE = (
     FeatureRow("follows_up", _follows_up),
     FeatureRow("surprise", _surprise),
     FeatureRow("accepted", _accepted),
+    FeatureRow("improved", _improved),
+    FeatureRow("idle", _idle),
+    FeatureRow("plans", _plans),
+    FeatureRow("reroutes", _reroutes),
+    FeatureRow("hours", _hours),
+    FeatureRow("plant", _plant),
+    FeatureRow("tried", _tried),
+    FeatureRow("correction", _correction),
+    FeatureRow("corrected_room", _corrected_room),
 )
 NAMES = tuple(row.name for row in TABLE)
 _compute = switch([row.function for row in TABLE], OfferParts)
@@ -155,19 +211,29 @@ VERSION_1 = (
     "allowed", "cost", "penalty", "change", "room", "forecast_room", "passes", "planned_room", "saving", "spare",
     "speeding", "doubt", "share", "pipes", "mean_step", "longest_step", "known", "follows_up", "surprise", "accepted",
 )  # fmt: skip
+HISTORY = (
+    *VERSION_1, "improved", "idle", "plans", "reroutes", "hours", "plant", "tried", "correction", "corrected_room",
+)  # fmt: skip
+PREFIX = "H."  # In a list of features, it marks those of each offer.
 
 
-def names_of(heuristics: Sequence[str]) -> list[str]:
+def split(features: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """The search's features, and each offer's. Where none is marked, those are version 1's."""
+    each = [name.removeprefix(PREFIX) for name in features if name.startswith(PREFIX)]
+    return [name for name in features if not name.startswith(PREFIX)], each or VERSION_1
+
+
+def names_of(heuristics: Sequence[str], each: Sequence[str]) -> list[str]:
     """The entries of an observation. A heuristic that makes several offers has them as `trim`, `trim_2` and so on."""
     counts = [heuristics[: k + 1].count(name) for k, name in enumerate(heuristics)]
     offers = [name if count == 1 else f"{name}_{count}" for name, count in zip(heuristics, counts, strict=True)]
-    return [f"{offer}.{feature}" for offer in offers for feature in VERSION_1]
+    return [f"{offer}.{feature}" for offer in offers for feature in each]
 
 
-def by_feature(observations: np.ndarray, offers: int) -> dict[str, np.ndarray]:
+def by_feature(observations: np.ndarray, offers: int, each: Sequence[str] = VERSION_1) -> dict[str, np.ndarray]:
     """The offers' part of some observations, each feature a view shaped [lane, offer]."""
-    first = observations.shape[1] - offers * len(VERSION_1)
-    return {name: observations[:, first + k :: len(VERSION_1)] for k, name in enumerate(VERSION_1)}
+    first = observations.shape[1] - offers * len(each)
+    return {name: observations[:, first + k :: len(each)] for k, name in enumerate(each)}
 
 
 @kernel
@@ -177,16 +243,20 @@ def describe(
     unit: float,
     per_foot: float,
     offers: np.ndarray,
+    heuristics: np.ndarray,
     track_records: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Write the features in these `rows` of the table, offer by offer."""
     points = lane["points"]
+    evaluations = lane["progress"]["evaluations"]
     limit = lane["acceptance"]["limit"] + lane["penalty"]["bonus"] * points["current"]["resilience"]
     price = lane["penalty"]["price"] / unit
     for number in range(len(offers)):
         offer = offers[number]
         room = (limit - offer["point"]["cost"]) / unit
-        parts = OfferParts(offer, points, track_records[number], unit, price, room, per_foot)
+        parts = OfferParts(
+            offer, points, heuristics[number], track_records[number], evaluations, unit, price, room, per_foot
+        )
         for k in range(len(rows)):
             out[number * len(rows) + k] = _compute(rows[k], parts)

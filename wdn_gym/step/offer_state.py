@@ -1,6 +1,6 @@
 """The offers of a search's lanes, as the arrays that its kernels share."""
 
-from enum import IntEnum
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,17 +9,9 @@ from wdn_gym.compiled.records import apart, record
 from wdn_gym.compiled.simd import WIDTH, aligned
 from wdn_gym.heuristics.response import Pattern, Response, new_responses
 from wdn_gym.step import offer_features
+from wdn_gym.step.corrections import TERM, TERMS
 from wdn_gym.step.scorer import HIDDEN, Scorer, new_scorer
 from wdn_gym.step.state import DRAFT, POINT, State
-
-
-class Call(IntEnum):
-    """Who is asked for an offer in a round. All but the first are for `ventures`."""
-
-    ALL = 0
-    REROUTES = 1
-    FOLLOW_UP = 2
-
 
 OFFER = record(
     point=POINT,  # Its violation is the forecast.
@@ -35,11 +27,14 @@ OFFER = record(
     speeding="f8",  # The part of the change in violation that is in velocity.
     doubt="f8",  # About how far, in feet, the arcs' laws bend away from the forecast's straight lines.
     surprise="f8",  # A recent mean of how much worse than forecast this heuristic's trials were, from -1 to 1.
+    stands_until="i8",  # The evaluation before which it is not drafted anew, unless it is taken.
+    changes="i8",  # From here on they are `corrections.recall`'s. The decisions that it changes,
+    hours="?",  # whether any is an hour of a schedule,
+    plant="?",  # and whether any is a pump or a tank.
+    tried="f8",  # How lately they were tried, from 0 for never to 1.
+    correction="f8",  # The error that the forecast is expected to have.
 )
 ROUND = record(  # A lane's, of offers.
-    ventures="f8",  # Their share of the steps that are not follow-ups.
-    failures="f8",  # Of ventures. Each rejection adds one, and each acceptance halves them.
-    call="i8",
     taken="i8",  # The offer last evaluated.
     responds="?",  # Whether the lane's response is that of its current design.
     unit="f8",  # The money in which offers are described.
@@ -64,6 +59,7 @@ class Offers(Bundle):
     records: np.ndarray  # OFFER [lane, heuristic]
     designs: np.ndarray  # [lane, heuristic, decision]
     responses: Response
+    terms: np.ndarray  # TERM [lane, term]. There are none unless a feature needs them.
     feature_rows: np.ndarray  # Of each offer's features, in their table.
     scorer: Scorer
     work: Workspace
@@ -75,16 +71,18 @@ def new_workspace(pattern: Pattern) -> Workspace:
     return Workspace(pattern, rises, pushes, np.zeros(WIDTH, np.int64), new_responses(pattern, 1), apart(HIDDEN))
 
 
-def new_offers(pattern: Pattern, shape: tuple[int, ...], heuristics: int) -> Offers:
-    """`shape` is that of the lanes' designs, padding included."""
+def new_offers(pattern: Pattern, shape: tuple[int, ...], heuristics: int, shared: int, each: Sequence[str]) -> Offers:
+    """`shape` is that of the lanes' designs, with padding. The search has `shared` features, and an offer `each`."""
     lanes, width = shape
+    recalls = not set(each) <= set(offer_features.VERSION_1)
     return Offers(
         rounds=np.zeros(lanes, ROUND),
         records=np.zeros((lanes, heuristics), OFFER),
         designs=np.zeros((lanes, heuristics, width), np.int16),
         responses=new_responses(pattern, lanes),
-        feature_rows=np.array([offer_features.NAMES.index(name) for name in offer_features.VERSION_1]),
-        scorer=new_scorer(),
+        terms=np.zeros((lanes, TERMS if recalls else 0), TERM),
+        feature_rows=np.array([offer_features.NAMES.index(name) for name in each]),
+        scorer=new_scorer(shared + len(each)),
         work=new_workspace(pattern),
     )
 

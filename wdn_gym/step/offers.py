@@ -8,24 +8,25 @@ from wdn_gym.compiled.callbacks import call_python
 from wdn_gym.compiled.jit import expanded, inline
 from wdn_gym.compiled.routines import run
 from wdn_gym.compiled.simd import WIDTH
+from wdn_gym.formulation.equipment import HOURS
 from wdn_gym.heuristics.guide import Guide, reading_of, tightest_case
 from wdn_gym.heuristics.response import Response, find_response, response_of
 from wdn_gym.heuristics.supply_tree import uproot
 from wdn_gym.hydraulics.block import CURRENT, TRIAL
 from wdn_gym.hydraulics.model import Model
+from wdn_gym.step.corrections import learn, recall
 from wdn_gym.step.draft import Basis, Draft, Selection, draft_move, reprice
 from wdn_gym.step.features import squash
 from wdn_gym.step.forecast import forecast
 from wdn_gym.step.memory import is_known, known_energy_cost, known_violation, least_cost
 from wdn_gym.step.observe import observe
 from wdn_gym.step.offer_features import describe
-from wdn_gym.step.offer_state import Call, Offers, Workspace
+from wdn_gym.step.offer_state import Offers, Workspace
 from wdn_gym.step.penalty import price_of
 from wdn_gym.step.scorer import pick
 from wdn_gym.step.setup import Moves, Setup
 from wdn_gym.step.state import Mode, Outcome, Stage, State, copy_design, copy_point, set_energy_cost
 from wdn_gym.step.trial import basis_of, follow_up, must_retreat, set_limit
-from wdn_gym.step.ventures import NONE, best_venture, count_failures, first_call, fresh_call
 
 DRAWS = 6  # For an offer that passes the screen.
 _PENALTY_IN_UNIT = 0.02  # Far from feasible, changes are large beside the temperature.
@@ -40,8 +41,6 @@ def _open(shape: np.void, rule: np.void, lane: np.void, history: np.ndarray, rou
     penalty["price"] = price_of(rule, penalty, lane["points"]["best"], shape["max_cost"])
     set_limit(shape, rule, lane, history)
     round_["unit"] = lane["acceptance"]["temperature"] + _PENALTY_IN_UNIT * penalty["price"] * current["violation"]
-    count_failures(round_, lane)
-    round_["call"] = first_call(round_, lane)
     if lane["acceptance"]["outcome"] != Outcome.REJECTED:
         round_["responds"] = False
 
@@ -62,13 +61,26 @@ def _screen(costs: np.ndarray, basis: Basis, draft: Draft, offer: np.void) -> No
     offer["spare"] = 0.0
     offer["speeding"] = 0.0
     offer["doubt"] = 0.0
+    offer["changes"] = 0
+    offer["hours"] = False
+    offer["plant"] = False
+    offer["tried"] = 0.0
+    offer["correction"] = 0.0
 
 
 @inline
-def _is_called(round_: np.void, heuristic: np.void, follows_up: bool) -> bool:
-    if round_["call"] == Call.FOLLOW_UP:
-        return follows_up
-    return round_["call"] == Call.ALL or heuristic["followed_up"]
+def _hours_of(model: Model) -> tuple[int, int]:
+    """The range of the decisions that are hours of schedules."""
+    first = model.shape[0]["pipe_decisions"]
+    return first, first + HOURS * len(model.fittings.schedules)
+
+
+@inline
+def _keep_hours(model: Model, base: np.ndarray, design: np.ndarray) -> None:
+    """Bring an offer that still stands up to date in all but its schedules."""
+    first, stop = _hours_of(model)
+    copy_design(design[:first], base[:first])
+    copy_design(design[stop:], base[stop:])
 
 
 @expanded
@@ -77,6 +89,7 @@ def _draft_each(model: Model, setup: Setup, solutions: np.ndarray, state: State,
     round_ = offers.rounds[index]
     basis = basis_of(True, solutions, state, index)
     retreats = must_retreat(setup.rule[0], lane["penalty"], Mode.HOLD)
+    evaluations = lane["progress"]["evaluations"]
     for number, offer in enumerate(offers.records[index]):
         draft = Draft(offers.designs[index, number], offer["point"], offer["draft"])
         draft.record["heuristic"] = number
@@ -86,12 +99,13 @@ def _draft_each(model: Model, setup: Setup, solutions: np.ndarray, state: State,
             copy_design(draft.design, state.designs.trial[index])
             solved = solutions[TRIAL]
             offer["follows_up"] = follow_up(model, setup.moves, basis, solved, basis.slot, lane["random"], draft)
-        if not _is_called(round_, setup.moves.heuristics[number], offer["follows_up"]):
-            offer["allowed"] = False
-            continue
         if retreats:
             copy_design(draft.design, state.designs.best[index])
+        elif evaluations < offer["stands_until"]:
+            _keep_hours(model, basis.design, draft.design)
+            draft.record["effort"] = 1
         elif not offer["follows_up"]:
+            offer["stands_until"] = evaluations + setup.moves.heuristics[number]["stands"]
             selection = Selection(Mode.HOLD.value, number, state.weights[index], state.chains[index], DRAWS, -1)
             draft_move(model, setup.moves, basis, selection, lane["random"], draft)
             lane["statistics"]["forecasts"] += draft.record["forecasts"]
@@ -100,21 +114,13 @@ def _draft_each(model: Model, setup: Setup, solutions: np.ndarray, state: State,
 
 @inline
 def draft_offers(model: Model, setup: Setup, solutions: np.ndarray, state: State, offers: Offers, index: int) -> None:
-    """`solutions` are those of the lane's block. If a venture gets no offer, more heuristics are asked."""
-    shape = model.shape[0]
+    """`solutions` are those of the lane's block."""
     lane = state.lanes[index]
-    round_ = offers.rounds[index]
-    _open(shape, setup.rule[0], lane, state.history[index], round_)
+    _open(model.shape[0], setup.rule[0], lane, state.history[index], offers.rounds[index])
     uproot(setup.moves.tree)
     if must_retreat(setup.rule[0], lane["penalty"], Mode.HOLD):
         lane["acceptance"]["limit"] = math.inf
-        round_["call"] = Call.ALL
-    while True:
-        _draft_each(model, setup, solutions, state, offers, index)
-        if round_["call"] == Call.ALL or best_venture(offers.records[index], shape["per_foot"], lane) != NONE:
-            return
-        round_["call"] = fresh_call(round_, lane) if round_["call"] == Call.FOLLOW_UP else Call.ALL.value
-        lane["proposal"]["follow_ups"] = 0
+    _draft_each(model, setup, solutions, state, offers, index)
 
 
 @inline
@@ -205,21 +211,32 @@ def _finish(records: np.ndarray, memory: np.ndarray, grain: float) -> None:
 def describe_offers(
     model: Model, setup: Setup, solutions: np.ndarray, state: State, offers: Offers, index: int
 ) -> None:
-    """Forecast a lane's offers, and write its observation. A venture needs neither."""
+    """Forecast a lane's offers, and write its observation."""
     lane = state.lanes[index]
     lane["progress"]["stage"] = Stage.OFFERED
-    if offers.rounds[index]["call"] != Call.ALL:
-        return
     _forecast_all(model, setup.moves, solutions, state, offers, index)
     if setup.callbacks.forecast:
         call_python(setup.callbacks.forecast, index, 0)
     observe(model, setup.columns, state, index)
     records = offers.records[index]
-    for offer in records:
+    for number, offer in enumerate(records):
         lane["statistics"]["forecasts"] += offer["allowed"]
+        if offer["allowed"] and offers.terms.shape[1]:
+            base = state.designs.current[index]
+            recall(
+                offers.terms[index],
+                lane["progress"]["evaluations"],
+                _hours_of(model),
+                base,
+                offers.designs[index, number],
+                offer,
+            )
     out = state.observations[index, state.observations.shape[1] - len(records) * len(offers.feature_rows) :]
     unit = offers.rounds[index]["unit"]
-    describe(offers.feature_rows, lane, unit, model.shape[0]["per_foot"], records, state.logs.track_records[index], out)
+    per_foot = model.shape[0]["per_foot"]
+    describe(
+        offers.feature_rows, lane, unit, per_foot, records, setup.moves.heuristics, state.logs.track_records[index], out
+    )
 
 
 @inline
@@ -228,13 +245,12 @@ def choose_offer(model: Model, setup: Setup, state: State, offers: Offers, index
     lane = state.lanes[index]
     records = offers.records[index]
     chosen = lane["proposal"]["chosen"]
-    if offers.rounds[index]["call"] != Call.ALL:
-        chosen = best_venture(records, model.shape[0]["per_foot"], lane)
-    elif lane["proposal"]["mode"] == Mode.SCORED:
+    if lane["proposal"]["mode"] == Mode.SCORED:
         each = len(offers.feature_rows)
         chosen = pick(offers.scorer, state.observations[index], each, records, offers.work.hidden, lane["random"])
     offer = records[chosen]
     offers.rounds[index]["taken"] = chosen
+    offer["stands_until"] = 0
     copy_design(state.designs.trial[index], offers.designs[index, chosen])
     copy_point(lane["points"]["trial"], offer["point"])
     lane["draft"]["heuristic"] = offer["draft"]["heuristic"]
@@ -251,7 +267,14 @@ def review_offers(state: State, offers: Offers, block: int) -> None:
     for index in range(block * WIDTH, (block + 1) * WIDTH):
         lane = state.lanes[index]
         round_ = offers.rounds[index]
-        if lane["progress"]["stage"] == Stage.SOLVED and lane["draft"]["effort"] > 0 and round_["call"] == Call.ALL:
+        if lane["progress"]["stage"] == Stage.SOLVED and lane["draft"]["effort"] > 0:
             offer = offers.records[index, round_["taken"]]
             unforeseen = lane["penalty"]["price"] * (lane["points"]["trial"]["violation"] - offer["point"]["violation"])
             offer["surprise"] += RECENT_SURPRISE * (squash(unforeseen / round_["unit"]) - offer["surprise"])
+            if offers.terms.shape[1] and offer["changes"] and not (offer["known"] or offer["follows_up"]):
+                unforeseen += lane["points"]["trial"]["cost"] - offer["point"]["cost"]
+                base = state.designs.current[index]
+                error = squash(unforeseen / round_["unit"])
+                learn(
+                    offers.terms[index], lane["progress"]["evaluations"], base, state.designs.trial[index], offer, error
+                )

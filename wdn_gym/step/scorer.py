@@ -10,10 +10,8 @@ from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.random import uniform
 from wdn_gym.compiled.simd import WIDTH, Vec, larger, load, store
 from wdn_gym.errors import InputError
-from wdn_gym.step import features, offer_features
 
 HIDDEN = 2 * WIDTH  # Units in each of the two hidden layers.
-INPUTS = (*features.VERSION_1, *(f"H.{name}" for name in offer_features.VERSION_1))  # For one offer.
 Layers = Sequence[tuple[np.ndarray, np.ndarray]]
 
 
@@ -25,8 +23,8 @@ class Scorer(Bundle):
     last: np.ndarray  # [HIDDEN]. A bias would change no choice.
 
 
-def new_scorer() -> Scorer:
-    return Scorer(np.zeros((len(INPUTS) + 1, HIDDEN)), np.zeros((HIDDEN + 1, HIDDEN)), np.zeros(HIDDEN))
+def new_scorer(inputs: int) -> Scorer:
+    return Scorer(np.zeros((inputs + 1, HIDDEN)), np.zeros((HIDDEN + 1, HIDDEN)), np.zeros(HIDDEN))
 
 
 def set_weights(scorer: Scorer, layers: Layers) -> None:

@@ -1,0 +1,81 @@
+"""What learning earns: `python runs/published/learning.py hard hundredth`, and so on. A run goes on where it stopped.
+
+Each study sets `pretrained`, on three training seeds, against `anneal` and its rival by hand.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from duel import add_runs, duel
+
+import wdn_gym
+from wdn_gym.problem.suites import SUITES
+from wdn_gym.solving.runs import Run
+
+AGENTS = Path(__file__).with_name("agents")
+FIRST_SEED = 70_000
+RIVALS = {"anneal": "anneal", "by hand": "pretrained:learned=false"}
+SEEDS = {"pretrained #1": "pretrained", **{f"pretrained #{k + 1}": AGENTS / f"pretrained-{k}" for k in (1, 2)}}
+SECONDS = {"ATM": 1, "VZL": 1, "RCH": 4, "ANF": 4, "SIT": 8, "CTN": 16}
+
+
+def seeds(count: int) -> range:
+    return range(FIRST_SEED, FIRST_SEED + count)
+
+
+def hard() -> None:
+    for name in SUITES["hard"]:
+        duel("learning-hard", wdn_gym.load(name), seeds(16 if name in ("SIT", "CTN") else 32), RIVALS | SEEDS)
+
+
+def hundredth() -> None:
+    for problem in map(wdn_gym.load, SUITES["test"]):
+        duel("learning-hundredth", problem, seeds(32), RIVALS | SEEDS, budget=problem.budget // 100)
+
+
+def optimum() -> None:
+    duel("learning-optimum", wdn_gym.load("ATM"), seeds(32), RIVALS | SEEDS, budget=2000)
+
+
+def rehabilitation() -> None:
+    """Also with the weights that have seen no aged town."""
+    shared = "mend+forgo*2+invest*3+rebuild+bypass+throttle*2"
+    folder = AGENTS / "pretrained-1"
+    methods = RIVALS | {"pretrained": "pretrained", "shared": f"{folder}:heuristics={shared}:acceptance=mending"}
+    for number in range(8):
+        problem = wdn_gym.load(f"generated:{80 + 30 * number}:{7_000_000 + number}:aged")
+        duel("learning-rehabilitation", problem, seeds(16), methods, budget=500)
+
+
+def sharing() -> None:
+    """Against agents that had only the steady towns of the mix, or only the pumped ones."""
+    for suite, kind, budget in (("validation", "steady", 500), ("pumped-validation", "pumped", 500)):
+        for name in SUITES[suite]:
+            methods = SEEDS | {"its own": AGENTS / f"pretrained-{kind}"}
+            own_budget = budget // 10 if name.endswith(":hours") else budget
+            duel(f"sharing-{kind}", wdn_gym.load(name), seeds(16), methods, budget=own_budget)
+
+
+def _solved(problem: wdn_gym.Problem, spec: str | Path, seconds: float, seed: int) -> list[Run]:
+    return [wdn_gym.solve(problem, spec, seconds=seconds, seed=seed)]
+
+
+def clock() -> None:
+    """Each run is one `solve`, with both cores."""
+    for name, seconds in SECONDS.items():
+        problem = wdn_gym.load(name)
+        for label, spec in (RIVALS | SEEDS).items():
+            wdn_gym.solve(problem, spec, budget=2)  # So that no clock counts the compiling.
+            for seed in range(FIRST_SEED, FIRST_SEED + 100 * (12 if label in RIVALS else 4), 100):
+                add_runs("learning-clock", problem, label, seed, partial(_solved, problem, spec, seconds, seed))
+
+
+STUDIES: dict[str, Callable[[], None]] = {
+    study.__name__: study for study in (hard, hundredth, optimum, rehabilitation, sharing, clock)
+}
+
+if __name__ == "__main__":
+    for chosen in sys.argv[1:]:
+        STUDIES[chosen]()
