@@ -175,7 +175,7 @@ def test_bench_sets_the_engines_beside_both_peers(cli):
 
 @pytest.mark.parametrize(
     ("name", "engine", "method"),
-    [("HAN", "auto", "anneal"), ("HAN", "epanet", "pretrained"), ("BIN", "auto", "pretrained")],
+    [("HAN", "auto", "anneal"), ("HAN", "epanet", "pretrained"), ("BIN", "auto", "anneal")],
 )
 def test_the_default_method_is_the_learned_one_where_a_solution_is_dear(name, engine, method):
     assert wdn_gym.solve(name, engine=engine, budget=20).method == method

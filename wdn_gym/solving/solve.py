@@ -29,7 +29,6 @@ from wdn_gym.solving.runs import Run, Runner, costs_least
 from wdn_gym.solving.unmendable import Unmendable, nothing_is_left, repaired, set_aside
 from wdn_gym.solving.verify import candidates_of, cheapest_first, first_feasible
 
-_LARGE = 400  # Links. From about here `pretrained` wins at equal time on the fast engine too, in steady state.
 _REPAIR = 30  # Evaluations by EPANET, where it fails a design that the fast engine passes.
 LEAST_SHARE = 0.1  # Of the time, which the search has however long all else takes.
 _ENOUGH, _ENOUGH_A_DECISION = 5000, 150  # Evaluations, after which a run gains little.
@@ -76,8 +75,8 @@ def solve(
 ) -> Answer:
     """The best design that a method finds. The result's `evaluations` and `seconds` are those of all its runs.
 
-    The default method is `pretrained` where it wins at equal time: on EPANET, or in steady state with 400 links or
-    more. Elsewhere it is `anneal`, and so it is for rehabilitation and where pumps or tanks are decided.
+    The default method is `pretrained` where it wins at equal time, which is for pipes on EPANET. It is `anneal` on
+    the fast engine, for rehabilitation, and where pumps or tanks are decided.
     On a user's network, the result is never worse than the pipes as they stand.
 
     Each run has a `budget` of evaluations, by default the problem's, and there is one. With `seconds` the clock
@@ -123,8 +122,7 @@ def solve(
 
 def _default_method(problem: Problem, engine: str) -> str:
     is_fast = resolve(problem, engine) == "fast"
-    suits_anneal = is_fast and (len(problem.network.links) < _LARGE or needs_a_run(problem))
-    return "anneal" if problem.is_rehabilitation or problem.equipment or suits_anneal else "pretrained"
+    return "anneal" if is_fast or problem.is_rehabilitation or problem.equipment else "pretrained"
 
 
 def _run(
