@@ -1,11 +1,12 @@
 """The tables of `pretrained` against its two rivals, from the studies of runs/published/learning.py."""
 
+import json
+
 import numpy as np
 from published import LOWEST, Groups, costs, money, read, table
 from scipy import stats
 
-import wdn_gym
-from wdn_gym.problem.suites import reference_cost
+from wdn_gym.problem.suites import REFERENCES
 from wdn_gym.study.headline import by_training, gap_percent, means_of
 
 RIVALS = ("anneal", "by hand")
@@ -16,13 +17,11 @@ Gaps = dict[str, dict[str, np.ndarray]]  # Of each run, by problem and label.
 
 
 def gaps_of(groups: Groups) -> Gaps:
-    """Over the reference cost or, for a town that has none, the lowest of any run."""
-    gaps = {}
-    for name, own in groups.items():
-        is_benchmark = name.isupper()
-        reference = reference_cost(wdn_gym.load(name)) if is_benchmark else min(costs(r).min() for r in own.values())
-        gaps[name] = {label: gap_percent(costs(rows), reference).round(4) for label, rows in own.items()}
-    return gaps
+    references = json.loads(REFERENCES.read_text())
+    return {
+        name: {label: gap_percent(costs(rows), references[name]["cost"]).round(4) for label, rows in own.items()}
+        for name, own in groups.items()
+    }
 
 
 def pooled(own: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

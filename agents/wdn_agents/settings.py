@@ -48,10 +48,6 @@ class Settings:
             )
         for name in set(GENERATED) & set(self.problems) if len(self.problems) > 1 else ():
             raise InputError(f"{name!r} stands for a whole distribution, and cannot be mixed with other problems")
-        if self.is_mixed and self.num_envs % WIDTH:
-            raise InputError(
-                f"{WIDTH} lanes play each town of {self.problems[0]}, so --lanes must be a multiple of that"
-            )
         if self.imitates and (self.algo, self.options.get("observation")) != ("ppo", "history"):
             raise InputError("--imitate goes with --algo ppo and --observation history")
         if self.options.get("observation") not in ((None, "offers", "history") if self.env == "offers" else (None,)):
@@ -59,8 +55,8 @@ class Settings:
 
     @property
     def is_mixed(self) -> bool:
-        """Whether its towns' rewards differ too much in size for one value function."""
-        return self.problems[0] in MIXES and (self.env, self.algo) == ("offers", "ppo")
+        """Whether PPO has a mix of towns, each with a whole block of lanes whose rewards it can scale together."""
+        return self.problems[0] in MIXES and (self.env, self.algo) == ("offers", "ppo") and self.num_envs % WIDTH == 0
 
     @property
     def is_generated(self) -> bool:

@@ -132,5 +132,4 @@ def test_an_agent_that_is_trained_on_a_mix_keeps_its_parts_and_resumes(cli, monk
     assert (method.start, method.restart_after, method.features[-1]) == ("tree", 700, "H.corrected_room")
     assert agent_named("a").card.training["steps"] == 16_384
     assert "history" in cli("train", "HAN", "--imitate", "--out", "b", code=2).err
-    assert "multiple" in cli("train", "generated:mixed", "--lanes", 20, "--out", "b", code=2).err
     assert "--env offers" in cli("train", "HAN", "--env", "design", *parts[:2], "--out", "b", code=2).err
