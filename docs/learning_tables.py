@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 from published import LOWEST, Groups, costs, money, read, table
-from scipy import stats
 
 from wdn_gym.problem.suites import REFERENCES
 from wdn_gym.study.headline import by_training, gap_percent, means_of
+from wdn_gym.study.statistics import mann_whitney
 
 RIVALS = ("anneal", "by hand")
 METHODS = (*RIVALS, "pretrained")
@@ -32,11 +32,11 @@ def pooled(own: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 def verdict(own: dict[str, np.ndarray]) -> str:
     """Against the rival with the lower mean gap."""
     samples = pooled(own)
-    agent, rival = samples["pretrained"], min((samples[name] for name in RIVALS), key=np.mean)
-    test = stats.mannwhitneyu(agent, rival)
-    if not test.pvalue < 0.05:
+    rival = min(RIVALS, key=lambda name: samples[name].mean())
+    is_lower, p = mann_whitney({name: samples[name] for name in ("pretrained", rival)})["pretrained", rival]
+    if p >= 0.05:
         return ""
-    return "better" if test.statistic < len(agent) * len(rival) / 2 else "worse"
+    return "better" if is_lower else "worse"
 
 
 def summary_row(title: str, gaps: Gaps) -> list[str]:

@@ -1,7 +1,7 @@
 """`pretrained:learned=false`: the agent's rival, which scores an offer by a weighted sum of the same features.
 
 Under "allowed" are the weights for every offer. Those under another feature are added where it is 1, and there
-"allowed" is a constant. They were chosen by hand, and tuned by `runs/tuning/tune.py` on the agent's own towns.
+"allowed" is a constant. `WEIGHTS` were tuned by `runs/tuning/tune.py`. Those for rehabilitation are untuned.
 """
 
 from collections.abc import Mapping

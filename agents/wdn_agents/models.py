@@ -20,7 +20,6 @@ from wdn_agents.networks import (
 )
 from wdn_agents.sb3 import ScaledByTown
 from wdn_agents.settings import Settings
-from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.envs.observations import FEATURES
 
 
@@ -71,7 +70,7 @@ def build(settings: Settings, envs: VecEnv) -> Any:
             options |= {"ent_coef": 0.03, "learning_rate": _falling(2e-3, 5e-5)}
         if settings.is_mixed:
             options |= {"gamma": 0.9, "gae_lambda": 0.9, "vf_coef": 0.2}
-            return GroupPPO(policy, ScaledByTown(envs, WIDTH), **options)
+            return GroupPPO(policy, ScaledByTown(envs), **options)
         return LanePPO(policy, envs, gamma=0.995, **options)
     network: dict[str, Any] = {"net_arch": [64, 64], "features_extractor_class": Centred}
     network |= {"log_std_init": -2.7} if options.get("use_sde") else {}

@@ -10,6 +10,11 @@ from gymnasium.utils.env_checker import data_equivalence
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
+from wdn_gym.compiled.simd import WIDTH
+
+_RECENT = 100  # Steps, over which the size of a town's rewards is averaged.
+_LARGEST_COUNTED = 10.0  # In that size. A first feasible design pays hundreds.
+_UNIT, _CLIP = 5, 20  # A scaled reward is in units of so many times the size, and at most so many of those.
 _OF_EACH_LANE = ("problem", "action_space", "observation_space", "np_random", "np_random_seed")
 
 
@@ -91,11 +96,11 @@ class NativeVecEnv(VecEnv):
 
 
 class ScaledByTown(VecEnvWrapper):
-    """Divides the rewards of each `group` of lanes by their recent size. Between towns it differs a thousandfold."""
+    """Divides the rewards of each sixteen lanes by their recent size, which differs greatly between towns."""
 
-    def __init__(self, envs: VecEnv, group: int) -> None:
+    def __init__(self, envs: VecEnv) -> None:
         super().__init__(envs)
-        self._sizes = np.zeros(envs.num_envs // group)
+        self._sizes = np.zeros(envs.num_envs // WIDTH)
         self._steps = np.zeros(len(self._sizes))
 
     def reset(self) -> Any:
@@ -106,8 +111,9 @@ class ScaledByTown(VecEnvWrapper):
         observations, rewards, ended, infos = self.venv.step_wait()
         by_town = rewards.reshape(len(self._sizes), -1)
         self._steps += 1
-        self._sizes += (np.minimum(abs(by_town), 10).mean(axis=1) - self._sizes) / np.minimum(self._steps, 100)
-        scaled = np.clip(by_town / (5 * self._sizes[:, None] + 1e-6), -20, 20)
+        size = np.minimum(abs(by_town), _LARGEST_COUNTED).mean(axis=1)
+        self._sizes += (size - self._sizes) / np.minimum(self._steps, _RECENT)
+        scaled = np.clip(by_town / (_UNIT * self._sizes[:, None] + 1e-6), -_CLIP, _CLIP)
         self._steps[ended.reshape(by_town.shape).all(axis=1)] = 0
         return observations, scaled.ravel().astype(np.float32), ended, infos
 

@@ -51,11 +51,11 @@ def rehabilitation() -> None:
 
 def sharing() -> None:
     """Against agents that had only the steady towns of the mix, or only the pumped ones."""
-    for suite, kind, budget in (("validation", "steady", 500), ("pumped-validation", "pumped", 500)):
+    for suite, kind in (("validation", "steady"), ("pumped-validation", "pumped")):
         for name in SUITES[suite]:
             methods = SEEDS | {"its own": AGENTS / f"pretrained-{kind}"}
-            own_budget = budget // 10 if name.endswith(":hours") else budget
-            duel(f"sharing-{kind}", wdn_gym.load(name), seeds(16), methods, budget=own_budget)
+            budget = 50 if name.endswith(":hours") else 500
+            duel(f"sharing-{kind}", wdn_gym.load(name), seeds(16), methods, budget=budget)
 
 
 def _solved(problem: wdn_gym.Problem, spec: str | Path, seconds: float, seed: int) -> list[Run]:
