@@ -1,7 +1,7 @@
 """`pretrained:learned=false`: the agent's rival, which scores an offer by a weighted sum of the same features.
 
-Under "allowed" are the weights for every offer. Those under another feature are added where it is 1, and there
-"allowed" is a constant. `WEIGHTS` were tuned by `runs/tuning/tune.py`. Those for rehabilitation are untuned.
+Under "allowed" are the weights for every offer. Those under other features are added where these are 1, and there
+"allowed" is a constant. "scheduled" is 1 where only hours are decided. `runs/tuning/tune.py` tuned them all.
 """
 
 from collections.abc import Mapping
@@ -36,6 +36,15 @@ WEIGHTS: Weights = {
     "reroutes": {"allowed": 3.2, "progress": 1.1, "change": 3.3, "planned_room": 4.8, "accepted": 0.0, "period": -4.2},
     "hours": {"allowed": 0.8, "progress": -3.2, "plans": 7.3, "change": -0.5, "tried": -3.1},
     "plant": {"allowed": 3.5, "progress": -0.2, "cost": 4.4, "tried": -0.2, "best_feasible": 3.3},
+    "scheduled": {
+        "passes": -2.7,
+        "change": 2.5,
+        "correction": 4.8,
+        "corrected_room": -6.2,
+        "tried": 3.4,
+        "known": -1.5,
+    },
+    "scheduled and plans": {"allowed": 6.8, "progress": 0.1, "effort": -5.7, "accepted": 0.3, "best_feasible": 2.2},
     "period": {"passes": -1.5, "change": 1.3, "doubt": -4.8, "corrected_room": 3.8, "correction": -2.5, "tried": -1.1},
 }
 REHABILITATION_WEIGHTS: Weights = {
@@ -54,7 +63,12 @@ REHABILITATION_WEIGHTS: Weights = {
         "pipes": 0.0,
     }
 }
-_OFFSET = 1000.0  # More than any sum can be.
+_OFFSET = 100.0  # More than any sum can be.
+_GATE = 20_000.0  # So a feature that is a hundredth short of 1 switches its sums off.
+
+
+def flags_of(condition: str) -> list[str]:
+    return condition.split(" and ")
 
 
 def weights_for(problem: Problem) -> Weights:
@@ -64,7 +78,7 @@ def weights_for(problem: Problem) -> Weights:
 def rival_of(agent: Agent, weights: Weights) -> Agent:
     """The agent with these weights in place of its own, so that the two run in the same loop at the same speed.
 
-    Each sum has a unit that is 0 where its feature is, and otherwise the sum plus an offset. Another takes that off.
+    Each sum has a unit that is the sum plus an offset where its condition holds, and else 0. Another takes that off.
     """
     places = {name: place for place, name in enumerate(agent.card.features)}
     places |= {name.removeprefix(PREFIX): place for name, place in places.items() if name.startswith(PREFIX)}
@@ -75,7 +89,9 @@ def rival_of(agent: Agent, weights: Weights) -> Agent:
         of_sum, of_offset = 2 * number, 2 * number + 1
         for name, weight in terms.items():
             first[places[name], of_sum] = weight
-        first[places[condition], [of_sum, of_offset]] += 2 * _OFFSET, _OFFSET
-        bias[of_sum] = -_OFFSET
+        bias[[of_sum, of_offset]] = _OFFSET
+        for flag in flags_of(condition):
+            first[places[flag], [of_sum, of_offset]] += _GATE
+            bias[[of_sum, of_offset]] -= _GATE
         last[[of_sum, of_offset], 0] = 1, -1
     return replace(agent, layers=[(first, bias), (np.eye(HIDDEN), np.zeros(HIDDEN)), (last, np.zeros(1))])

@@ -24,6 +24,8 @@ def _random_offers(features: list[str], rng: np.random.Generator) -> np.ndarray:
     for name in features:
         if name == "H.allowed":
             columns.append(np.ones(_BATCH))
+        elif name == "scheduled":
+            columns.append(rng.choice([0.0, 1.0, *np.linspace(0.1, 0.9, 9)], _BATCH, p=[0.32, 0.32, *[0.04] * 9]))
         elif name in _FLAGS or name in _RARE_FLAGS:
             columns.append(rng.random(_BATCH) < (0.5 if name in _FLAGS else 0.2))
         else:

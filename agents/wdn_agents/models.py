@@ -30,7 +30,7 @@ def _falling(start: float, end: float) -> LinearSchedule:
 def _ppo(settings: Settings) -> dict[str, Any]:
     lanes = settings.num_envs
     if settings.env == "offers":
-        length = max(8192 // lanes, 16)
+        length = 8 * max(1024 // lanes, 2)
         sizes = {"n_steps": length, "batch_size": lanes * length // 8, "n_epochs": 2}
         return sizes | {"learning_rate": _falling(3.1e-3, 1e-4), "gae_lambda": 0.95, "ent_coef": 0.01}
     length = settings.episode_steps or 128

@@ -114,15 +114,20 @@ class LanePPO(PPO):
         super().train()
 
 
+def normalise_town(advantages: np.ndarray) -> None:
+    """In place, of [step, lane]. A lane that has its town to itself has no baseline but the value network's."""
+    if advantages.shape[1] > 1:
+        advantages -= advantages.mean(axis=1, keepdims=True)
+    variance = (advantages**2).mean(axis=1, keepdims=True)
+    advantages /= np.sqrt(variance + _POOLED * variance.mean()) + 1e-8
+
+
 class GroupPPO(PPO):
     """Each sixteen lanes play one town in step, so their mean is a baseline, as in POMO (Kwon et al., 2020)."""
 
     def train(self) -> None:
-        advantages = self.rollout_buffer.advantages
-        groups = advantages.reshape(len(advantages), -1, WIDTH)  # [step, town, lane], a view
-        groups -= groups.mean(axis=2, keepdims=True)
-        variance = groups.var(axis=2, keepdims=True)
-        groups /= np.sqrt(variance + _POOLED * variance.mean(axis=0)) + 1e-8
+        for first in range(0, self.n_envs, WIDTH):
+            normalise_town(self.rollout_buffer.advantages[:, first : first + WIDTH])
         super().train()
 
 

@@ -100,8 +100,10 @@ class ScaledByTown(VecEnvWrapper):
 
     def __init__(self, envs: VecEnv) -> None:
         super().__init__(envs)
-        self._sizes = np.zeros(envs.num_envs // WIDTH)
-        self._steps = np.zeros(len(self._sizes))
+        self._firsts = np.arange(0, envs.num_envs, WIDTH)  # Each town's first lane.
+        self._lanes = np.diff(self._firsts, append=envs.num_envs)
+        self._sizes = np.zeros(len(self._firsts))
+        self._steps = np.zeros(len(self._firsts))
 
     def reset(self) -> Any:
         self._steps[:] = 0
@@ -109,13 +111,12 @@ class ScaledByTown(VecEnvWrapper):
 
     def step_wait(self) -> Any:
         observations, rewards, ended, infos = self.venv.step_wait()
-        by_town = rewards.reshape(len(self._sizes), -1)
         self._steps += 1
-        size = np.minimum(abs(by_town), _LARGEST_COUNTED).mean(axis=1)
+        size = np.add.reduceat(np.minimum(abs(rewards), _LARGEST_COUNTED), self._firsts) / self._lanes
         self._sizes += (size - self._sizes) / np.minimum(self._steps, _RECENT)
-        scaled = np.clip(by_town / (_UNIT * self._sizes[:, None] + 1e-6), -_CLIP, _CLIP)
-        self._steps[ended.reshape(by_town.shape).all(axis=1)] = 0
-        return observations, scaled.ravel().astype(np.float32), ended, infos
+        scaled = np.clip(rewards / (_UNIT * self._sizes.repeat(self._lanes) + 1e-6), -_CLIP, _CLIP)
+        self._steps[np.logical_and.reduceat(ended, self._firsts)] = 0
+        return observations, scaled.astype(np.float32), ended, infos
 
 
 class LogProgress(BaseCallback):

@@ -5,7 +5,6 @@ from typing import Any
 
 from wdn_agents.agent import ENVIRONMENTS
 from wdn_agents.towns import MIXES
-from wdn_gym.compiled.simd import WIDTH
 from wdn_gym.errors import InputError
 
 GENERATED = ("generated", *MIXES)
@@ -55,8 +54,8 @@ class Settings:
 
     @property
     def is_mixed(self) -> bool:
-        """Whether PPO has a mix of towns, each with a whole block of lanes whose rewards it can scale together."""
-        return self.problems[0] in MIXES and (self.env, self.algo) == ("offers", "ppo") and self.num_envs % WIDTH == 0
+        """Whether PPO chooses among offers on a mix of towns, whose rewards it must scale town by town."""
+        return self.problems[0] in MIXES and (self.env, self.algo) == ("offers", "ppo")
 
     @property
     def is_generated(self) -> bool:

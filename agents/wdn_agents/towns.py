@@ -26,8 +26,9 @@ _STEADY = (
     _Kind(RandomProblems(20, 200, equipped=0.3), 0.25, (200, 2500)),
     _Kind(RandomProblems(200, 1500, equipped=0.3), 0.06, (300, 1000)),
 )
+_SCHEDULED = (_Kind(RandomProblems(15, 60, decides="hours"), 0.35, (30, 600)),)
 _PUMPED = (
-    _Kind(RandomProblems(15, 60, decides="hours"), 0.35, (30, 600)),
+    *_SCHEDULED,
     _Kind(RandomProblems(15, 40, decides="all"), 0.2, (400, 1000)),
     _Kind(RandomProblems(15, 60, decides="sizes"), 0.14, (300, 800)),
 )
@@ -36,6 +37,7 @@ MIXES = {
     "generated:mixed": (*_STEADY, *_PUMPED),
     "generated:steady": _STEADY,
     "generated:pumped": _PUMPED,
+    "generated:scheduled": _SCHEDULED,
     "generated:aged": _AGED,
 }
 
@@ -49,12 +51,16 @@ def _draw(kinds: Sequence[_Kind], rng: np.random.Generator) -> Problem:
             return replace(kind.towns(rng), budget=round(least * (most / least) ** rng.uniform()))
 
 
+def distribution(mix: str) -> Distribution:
+    return partial(_draw, MIXES[mix])
+
+
 def towns_for(name: str, has_offers: bool) -> tuple[Distribution, list[Problem]]:
     """What episodes are drawn from, and the problems that the agent is evaluated on."""
     if name in MIXES:
         kinds = enumerate(MIXES[name], _HELD_OUT)
         problems = [replace(kind.towns.numbered(seed), budget=kind.budgets[0]) for seed, kind in kinds]
-        return partial(_draw, MIXES[name]), problems
+        return distribution(name), problems
     if has_offers:
         training = RandomProblems(20, 200, budget_shares=(0.01, 0.08), equipped=0.3)
         validation = RandomProblems(40, 200, budget_shares=(0.02, 0.02), equipped=0.3)

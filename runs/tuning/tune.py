@@ -1,16 +1,16 @@
 """Tuning on generated networks: `python runs/tuning/tune.py METHOD`. No benchmark is used.
 
 `anneal` and `forecast` follow an evolution strategy, which prints the rule "tuned" with its mix, or the weights. So do
-`by-hand` and `by-hand-rehabilitation`, the rivals of `pretrained`, which go on from the weights that they have. For a
+the three `by-hand` methods, for the rivals of `pretrained`, which go on from the weights that they have. For a
 classic method, the settings that its paper leaves open are tried on a grid. The defaults are the best that we found
 on parts of these grids, with `rise` tried last.
 """
 
 import argparse
-import functools
 import itertools
 import json
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,9 +21,10 @@ from scipy.stats import rankdata
 
 from wdn_agents import by_hand
 from wdn_agents.methods import pretrained
-from wdn_agents.towns import towns_for
+from wdn_agents.towns import distribution
 from wdn_baselines import offers
 from wdn_gym import Anneal, Mix, Penalty, RandomProblems, Search
+from wdn_gym.envs.sources import Distribution
 from wdn_gym.files import write_atomically
 from wdn_gym.heuristics.table import SETS
 from wdn_gym.solving.lookup import method_for
@@ -86,28 +87,26 @@ def _terms_of(weights: by_hand.Weights) -> dict[tuple[str, str], float]:
     return {(condition, name): weight for condition, own in weights.items() for name, weight in own.items()}
 
 
-def _select_by_hand(search: Search, terms: Sequence[tuple[str, str]], weights: np.ndarray) -> Iterator[np.ndarray]:
-    """As `by_hand.rival_of` chooses, but with `weights` for each lane."""
+def _select_by_hand(search: Search, weights: Mapping[tuple[str, str], Any]) -> Iterator[np.ndarray]:
+    """As `by_hand.rival_of` chooses, but a weight may be a column, with a value for each lane."""
     features = {name: search.observations[:, k : k + 1] for k, name in enumerate(search.features)}
     features |= search.offer_features()
     while True:
         scores = -np.log(-np.log(search.uniform(len(search.heuristics))))
-        for (condition, name), weight in zip(terms, weights.T, strict=True):
-            scores += weight[:, None] * features[condition] * features[name]
+        for (condition, name), weight in weights.items():
+            holds = math.prod(features[flag] == 1 for flag in by_hand.flags_of(condition))
+            scores += weight * holds * features[name]
         yield np.where(search.action_masks, scores, -np.inf).argmax(axis=1)
 
 
-def _by_hand_with(towns: str, terms: Sequence, trials: np.ndarray, generation: int, seeds: list[int]) -> np.ndarray:
-    """The same for the rival of `pretrained`, on the towns that the agent is trained on."""
-    problem = _training_towns(towns)(np.random.default_rng([generation, 1]))
-    selector = partial(_select_by_hand, terms=terms, weights=_BY_HAND_SCALE * trials)
-    method = replace(pretrained(problem), selector=selector)
-    return Runner(problem, method, [seeds[0]] * LANES).run().best_value
-
-
-@functools.cache
-def _training_towns(name: str) -> Any:
-    return towns_for(name, has_offers=True)[0]
+def _by_hand_with(
+    towns: Distribution, terms: Sequence[tuple[str, str]], trials: np.ndarray, generation: int, seeds: list[int]
+) -> np.ndarray:
+    """The same for some weights of the rival of `pretrained`, on the towns that the agent is trained on."""
+    problem = towns(np.random.default_rng([generation, 1]))
+    tried = dict(zip(terms, _BY_HAND_SCALE * trials.T[..., None], strict=True))
+    selector = partial(_select_by_hand, weights=_terms_of(by_hand.weights_for(problem)) | tried)
+    return Runner(problem, replace(pretrained(problem), selector=selector), [seeds[0]] * LANES).run().best_value
 
 
 @dataclass(frozen=True)
@@ -118,15 +117,17 @@ class Strategy:
     decode: Callable[[np.ndarray], np.ndarray]
 
 
-def _by_hand(towns: str, weights: by_hand.Weights) -> Strategy:
-    terms = _terms_of(weights)
+def _by_hand(mix: str, weights: by_hand.Weights, of_schedules: bool = False) -> Strategy:
+    """The weights for schedules alone are tuned apart, as other towns would only add noise to them."""
+    terms = {term: weight for term, weight in _terms_of(weights).items() if ("scheduled" in term[0]) == of_schedules}
     start = np.array(list(terms.values())) / _BY_HAND_SCALE
-    play = partial(_by_hand_with, towns, list(terms))
+    play = partial(_by_hand_with, distribution(mix), list(terms))
     return Strategy([": ".join(term) for term in terms], start, play, lambda found: _BY_HAND_SCALE * found)
 
 
 STRATEGIES = {
     "by-hand": _by_hand("generated:mixed", by_hand.WEIGHTS),
+    "by-hand-schedules": _by_hand("generated:scheduled", by_hand.WEIGHTS, of_schedules=True),
     "by-hand-rehabilitation": _by_hand("generated:aged", by_hand.REHABILITATION_WEIGHTS),
     "anneal": Strategy((*SETS["guided"], "hot", "cold", "fall"), START, _anneal_with, np.exp),
     "forecast": Strategy(

@@ -9,8 +9,9 @@ import wdn_agents
 import wdn_gym
 from wdn_agents import by_hand, imitation, models
 from wdn_agents.agent import agent_named
+from wdn_agents.networks import normalise_town
 from wdn_agents.policies import AgentPolicy
-from wdn_agents.sb3 import NativeVecEnv
+from wdn_agents.sb3 import NativeVecEnv, ScaledByTown
 from wdn_agents.settings import Settings
 from wdn_gym import Search
 from wdn_gym.search.choices import Scored
@@ -43,10 +44,11 @@ def test_the_rivals_score_is_the_sum_that_its_table_states(name, weights):
     names = [feature.removeprefix("H.") for feature in rival.card.features]
     rng = np.random.default_rng(0)
     inputs = rng.uniform(-1, 1, (200, len(names)))
-    for condition in weights:
-        inputs[:, names.index(condition)] = 1 if condition == "allowed" else rng.integers(2, size=200)
+    for flag in {flag for condition in weights for flag in condition.split(" and ")}:
+        inputs[:, names.index(flag)] = 1 if flag == "allowed" else rng.choice([0, 0.9, 1], 200)
     columns = dict(zip(names, inputs.T, strict=True))
-    sums = sum(columns[when] * w * columns[of] for when, terms in weights.items() for of, w in terms.items())
+    holds = {when: np.all([columns[flag] == 1 for flag in when.split(" and ")], axis=0) for when in weights}
+    sums = sum(holds[when] * w * columns[of] for when, terms in weights.items() for of, w in terms.items())
     assert rival.forward(inputs)[:, 0] == pytest.approx(sums, abs=1e-9)
 
 
@@ -133,3 +135,31 @@ def test_an_agent_that_is_trained_on_a_mix_keeps_its_parts_and_resumes(cli, monk
     assert agent_named("a").card.training["steps"] == 16_384
     assert "history" in cli("train", "HAN", "--imitate", "--out", "b", code=2).err
     assert "--env offers" in cli("train", "HAN", "--env", "design", *parts[:2], "--out", "b", code=2).err
+
+
+@pytest.mark.parametrize("lanes", [1, 17, 20])
+def test_a_mix_is_scaled_town_by_town_with_any_number_of_lanes(lanes):
+    settings = Settings(["generated:steady"], lanes=lanes)
+    towns = wdn_gym.RandomProblems(20, 200)
+    envs = NativeVecEnv("WDN/Design-v1", lanes, problem=towns, lanes_per_problem=16, budget=100, engine="fast")
+    scaled = models.build(settings, envs).env
+    assert isinstance(scaled, ScaledByTown)
+    scaled.reset()
+    rewards = np.where(np.arange(lanes) < 16, 0.002, 0.2)  # Two towns that pay on different scales.
+    envs.step_wait = lambda: (None, rewards, np.zeros(lanes, bool), [])
+    paid = scaled.step_wait()[1]
+    assert paid[0] > 0 and paid == pytest.approx(paid[0], rel=1e-3)
+
+
+def test_a_towns_lanes_are_each_others_baseline_unless_there_is_one():
+    together, alone = np.array([[5.0, 7.0], [-3.0, -1.0]]), np.array([[2.0], [-2.0]])
+    normalise_town(together)
+    normalise_town(alone)
+    assert together * 1.3**0.5 == pytest.approx(np.array([[-1, 1], [-1, 1]]))
+    assert alone * 1.3**0.5 == pytest.approx(np.array([[1], [-1]]))
+
+
+@pytest.mark.parametrize(("name", "rule"), [("HAN", "paced"), ("generated:18:1:hours", "pumping")])
+def test_the_rule_auto_goes_by_the_problem(name, rule):
+    problem = wdn_gym.load(name)
+    assert Search(problem, acceptance="auto").rule == Search(problem, acceptance=rule).rule

@@ -78,7 +78,7 @@ class Search:
         self.move_records = table.as_records(self.moves, problem)
         self.heuristics = tuple(map(table.name_of, self.moves))
         self.acceptance = acceptance
-        self.rule = rule_of(acceptance)
+        self.rule = rule_of(acceptance, problem)
         self.rule_record = as_record(self.rule, METRES[problem.network.units.length])
         self._reward = list(rewards.TABLE).index(one_of("reward", reward, rewards.TABLE, "a function"))
         shared, self._of_each = offer_features.split(features or (VERSION_1 if offers else VERSION_0))

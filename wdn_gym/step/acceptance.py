@@ -202,13 +202,15 @@ PRESETS: dict[str, Rule] = {
 }
 
 
-def rule_of(acceptance: str | Rule | Acceptance) -> Rule:
+def rule_of(acceptance: str | Rule | Acceptance, problem: Problem) -> Rule:
     """The settings that a name stands for. A user's own rule has only a penalty, and sets no limit in advance."""
     if isinstance(acceptance, Rule):
         return acceptance
     if callable(acceptance):
         return AllMoves(penalty=getattr(acceptance, "penalty", Penalty()))
-    return PRESETS[one_of("acceptance", acceptance, PRESETS, "a function")]
+    if one_of("acceptance", acceptance, [*PRESETS, "auto"], "a function") == "auto":
+        return PRESETS["paced" if problem.steady else "pumping"]
+    return PRESETS[acceptance]
 
 
 def history_length(rule: Rule, problem: Problem) -> int:

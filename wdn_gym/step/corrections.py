@@ -10,8 +10,8 @@ import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.records import record
-from wdn_gym.compiled.simd import CHUNK, differing, lowest_bit
 from wdn_gym.step.memory import key_of
+from wdn_gym.step.state import next_change
 
 TERMS = 8192  # That a lane has room for. They are kept by a hash, and may be shared.
 TERM = record(error="f4", tried_at="i4")  # The last is a count of evaluations, or 0 for never.
@@ -32,18 +32,16 @@ def recall(
     """Note what an offer changes, and what came of such changes. The decisions in the range `hours` are schedules."""
     error = 0.0
     tried = 0.0
-    for chunk in range(len(design) // CHUNK):
-        changed = differing(design, base, chunk)
-        while changed:
-            decision = chunk * CHUNK + lowest_bit(changed)
-            changed &= changed - 1
-            term = _term_of(terms, decision, design[decision])
-            error += term["error"]
-            if term["tried_at"]:
-                tried += _FADES / (_FADES + evaluations - term["tried_at"])
-            offer["changes"] += 1
-            offer["hours"] |= hours[0] <= decision < hours[1]
-            offer["plant"] |= decision >= hours[1]
+    decision = next_change(design, base, 0)
+    while decision < len(design):
+        term = _term_of(terms, decision, design[decision])
+        error += term["error"]
+        if term["tried_at"]:
+            tried += _FADES / (_FADES + evaluations - term["tried_at"])
+        offer["changes"] += 1
+        offer["hours"] |= hours[0] <= decision < hours[1]
+        offer["plant"] |= decision >= hours[1]
+        decision = next_change(design, base, decision + 1)
     offer["tried"] = tried / max(offer["changes"], 1)
     if not (offer["known"] or offer["follows_up"]):
         offer["correction"] = min(max(error, -_LARGEST), _LARGEST)
@@ -55,11 +53,9 @@ def learn(
 ) -> None:
     """Share out what the model did not foresee of a solved offer's `error`."""
     step = _RATE * (error - offer["correction"]) / max(offer["changes"], 1)
-    for chunk in range(len(design) // CHUNK):
-        changed = differing(design, base, chunk)
-        while changed:
-            decision = chunk * CHUNK + lowest_bit(changed)
-            changed &= changed - 1
-            term = _term_of(terms, decision, design[decision])
-            term["error"] += step
-            term["tried_at"] = evaluations
+    decision = next_change(design, base, 0)
+    while decision < len(design):
+        term = _term_of(terms, decision, design[decision])
+        term["error"] += step
+        term["tried_at"] = evaluations
+        decision = next_change(design, base, decision + 1)

@@ -5,22 +5,11 @@ import math
 import numpy as np
 
 from wdn_gym.compiled.jit import inline, kernel
-from wdn_gym.compiled.simd import (
-    CHUNK,
-    Vec,
-    differing,
-    lane_of,
-    larger,
-    load,
-    lowest_bit,
-    magnitude,
-    smaller,
-    splat,
-    store,
-)
+from wdn_gym.compiled.simd import Vec, lane_of, larger, load, magnitude, smaller, splat, store
 from wdn_gym.heuristics.guide import Guide
 from wdn_gym.heuristics.response import Response, push_of, substitute
 from wdn_gym.step.offer_state import Workspace
+from wdn_gym.step.state import next_change
 
 
 @inline
@@ -28,23 +17,19 @@ def _push(
     guide: Guide, work: Workspace, arcs: np.ndarray, base: np.ndarray, design: np.ndarray, offer: np.void, slot: int
 ) -> None:
     """Enter the flows that stand for an offer's changes, and note what kind of changes they are."""
-    for chunk in range(len(design) // CHUNK):
-        changed = differing(design, base, chunk)
-        while changed:
-            decision = chunk * CHUNK + lowest_bit(changed)
-            changed &= changed - 1
-            if decision >= len(guide.options):
-                break
-            index = guide.arc_of_decision[decision]
-            sizes = guide.sizes[decision]
-            push = push_of(arcs[index], sizes[base[decision]], sizes[design[decision]], guide.power)
-            work.pushes[decision, slot] = push
-            work.rises[work.pattern.places[index]["upper"], slot] -= push
-            work.rises[work.pattern.places[index]["lower"], slot] += push
-            offer["pipes"] += 1
-            offer["net_steps"] += design[decision] - base[decision]
-            offer["longest_step"] = max(offer["longest_step"], abs(design[decision] - base[decision]))
-            offer["share"] = min(offer["share"], arcs[index]["share"])
+    decision = next_change(design, base, 0)
+    while decision < len(guide.options):
+        index = guide.arc_of_decision[decision]
+        sizes = guide.sizes[decision]
+        push = push_of(arcs[index], sizes[base[decision]], sizes[design[decision]], guide.power)
+        work.pushes[decision, slot] = push
+        work.rises[work.pattern.places[index]["upper"], slot] -= push
+        work.rises[work.pattern.places[index]["lower"], slot] += push
+        offer["pipes"] += 1
+        offer["net_steps"] += design[decision] - base[decision]
+        offer["longest_step"] = max(offer["longest_step"], abs(design[decision] - base[decision]))
+        offer["share"] = min(offer["share"], arcs[index]["share"])
+        decision = next_change(design, base, decision + 1)
 
 
 @inline
@@ -85,21 +70,17 @@ def _correct_resized(
     """What the resized arcs add to the two figures of `_judge_arcs`, for a `limit` on velocity."""
     speeding = 0.0
     doubt = 0.0
-    for chunk in range(len(design) // CHUNK):
-        changed = differing(design, base, chunk)
-        while changed:
-            decision = chunk * CHUNK + lowest_bit(changed)
-            changed &= changed - 1
-            if decision >= len(guide.options):
-                break
-            arc = arcs[guide.arc_of_decision[decision]]
-            place = work.pattern.places[guide.arc_of_decision[decision]]
-            more_drop = work.rises[place["upper"], slot] - work.rises[place["lower"], slot]
-            doubt -= arc["bend"] * more_drop * more_drop
-            flow = arc["flow"] + arc["conductance"] * more_drop
-            speeding -= max(abs(flow) * arc["per_area"] - limit, 0.0)
-            per_area = guide.sizes[decision, design[decision]]["per_area"]
-            speeding += max(abs(flow + work.pushes[decision, slot]) * per_area - limit, 0.0)
+    decision = next_change(design, base, 0)
+    while decision < len(guide.options):
+        arc = arcs[guide.arc_of_decision[decision]]
+        place = work.pattern.places[guide.arc_of_decision[decision]]
+        more_drop = work.rises[place["upper"], slot] - work.rises[place["lower"], slot]
+        doubt -= arc["bend"] * more_drop * more_drop
+        flow = arc["flow"] + arc["conductance"] * more_drop
+        speeding -= max(abs(flow) * arc["per_area"] - limit, 0.0)
+        per_area = guide.sizes[decision, design[decision]]["per_area"]
+        speeding += max(abs(flow + work.pushes[decision, slot]) * per_area - limit, 0.0)
+        decision = next_change(design, base, decision + 1)
     return speeding, doubt
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline
 from wdn_gym.compiled.records import record
+from wdn_gym.compiled.simd import CHUNK, differing, lowest_bit
 from wdn_gym.heuristics.seen_schedules import SEEN
 
 POOL = 5  # Designs that a lane keeps for crossover.
@@ -241,6 +242,18 @@ def designs_of(designs: DesignRows, index: int) -> DesignRows:
 def copy_design(target: np.ndarray, source: np.ndarray) -> None:
     for decision in range(len(target)):
         target[decision] = source[decision]
+
+
+@inline
+def next_change(design: np.ndarray, base: np.ndarray, first: int) -> int:
+    """The first decision from `first` on in which two padded designs differ, or their length if there is none."""
+    skipped = first % CHUNK
+    for chunk in range(first // CHUNK, len(design) // CHUNK):
+        changed = differing(design, base, chunk) >> skipped << skipped
+        if changed:
+            return chunk * CHUNK + lowest_bit(changed)
+        skipped = 0
+    return len(design)
 
 
 @inline
