@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := runs/demo
 
-.PHONY: demo test lint setup
+.PHONY: demo docs test lint setup
 
 # Train PPO and DQN on NYT and Hanoi, and compare them with the classic selectors: all with one start, heuristics and rule.
 demo: .venv/can-train
@@ -15,6 +15,10 @@ demo: .venv/can-train
 test: lint
 	$(BIN)/wdn-gym solve TLN --budget 2 --out runs/warm-up --force > /dev/null  # Compile once, for all workers.
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+docs: setup
+	$(BIN)/mkdocs build
+	@echo "Open site/index.html"
 
 lint: setup
 	$(BIN)/ruff check .
@@ -31,5 +35,5 @@ setup: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile -c constraints.txt torch -e '.[train,cluster,bench,dev]'
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt torch -e '.[train,cluster,bench,docs,dev]'
 	touch $@

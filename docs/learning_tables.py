@@ -1,9 +1,10 @@
 """The tables of `pretrained` against its two rivals, from the studies of runs/published/learning.py."""
 
+import csv
 import json
 
 import numpy as np
-from published import LOWEST, Groups, costs, money, read, table
+from published import LOWEST, PUBLISHED, Groups, costs, money, read, table
 
 from wdn_gym.problem.suites import REFERENCES
 from wdn_gym.study.headline import by_training, gap_percent, means_of
@@ -20,6 +21,15 @@ def gaps_of(groups: Groups) -> Gaps:
     references = json.loads(REFERENCES.read_text())
     return {
         name: {label: gap_percent(costs(rows), references[name]["cost"]).round(4) for label, rows in own.items()}
+        for name, own in groups.items()
+    }
+
+
+def gaps_to_cheapest(groups: Groups) -> Gaps:
+    """For towns that have no reference cost."""
+    cheapest = {name: min(costs(rows).min() for rows in own.values()) for name, own in groups.items()}
+    return {
+        name: {label: gap_percent(costs(rows), cheapest[name]).round(4) for label, rows in own.items()}
         for name, own in groups.items()
     }
 
@@ -52,6 +62,7 @@ def learning() -> str:
     hundredth = gaps_of(read("learning-hundredth"))
     settings = {
         "`suite:hard`": gaps_of(read("learning-hard")),
+        "`suite:hard`, for equal time": gaps_of(read("learning-clock")),
         "FOS, HAN and EXN, at a hundredth of the budget": {name: hundredth[name] for name in OPEN},
         "The other nine, likewise": {name: own for name, own in hundredth.items() if name not in OPEN},
     }
@@ -72,14 +83,31 @@ def learning_gaps() -> str:
     return by_problem(gaps_of(read("learning-hard")) | {name: hundredth[name] for name in OPEN})
 
 
+def clock_gaps() -> str:
+    return by_problem(gaps_of(read("learning-clock")))
+
+
+def sharing() -> str:
+    kinds = {"Pipes": "steady", "Schedules, pumps and tanks": "pumped", "Rehabilitation": "aged"}
+    rows = []
+    for title, kind in kinds.items():
+        gaps = gaps_to_cheapest(read(f"sharing-{kind}"))
+        means = means_of({label: [own[label] for own in gaps.values()] for label in next(iter(gaps.values()))})
+        difference = "{:+.2f} ({:+.2f} to {:+.2f})".format(*means["shared"].interval(less=means["its own"]))
+        rows.append([title, *(f"{means[name].value:.2f}" for name in (*RIVALS, "its own", "shared")), difference])
+    return table(["Towns", *HEADINGS[:2], "An agent of their own", "The agent of the mix", "Cost of sharing"], rows)
+
+
 def short_runs() -> str:
     groups = read("learning-hundredth")
     rows = []
-    for name in ("FOS", "PES", "MOD", "BIN", "EXN"):
+    for best in csv.DictReader((PUBLISHED / "best-designs.csv").read_text().splitlines()):
+        name = best["problem"]
         samples = pooled({label: costs(runs) for label, runs in groups[name].items()})
+        medians = (np.median(samples[method]) for method in METHODS)
         evaluations = groups[name]["anneal"][0]["evaluations"]
-        rows.append([name, *map(money, (evaluations, LOWEST[name], *(np.median(samples[m]) for m in METHODS)))])
-    return table(["Problem", "Evaluations", "Lowest published", *HEADINGS], rows)
+        rows.append([name, *map(money, (evaluations, LOWEST[name], *medians, float(best["cost"])))])
+    return table(["Problem", "Evaluations", "Lowest published", *HEADINGS, "Our cheapest"], rows)
 
 
-TABLES = {function.__name__: function for function in (learning, learning_gaps, short_runs)}
+TABLES = {function.__name__: function for function in (learning, learning_gaps, clock_gaps, sharing, short_runs)}

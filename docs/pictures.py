@@ -1,6 +1,5 @@
-"""Draw the manual's pictures: `python docs/pictures.py`. The runs behind the curves are kept in runs/pictures."""
+"""Draw the manual's pictures: `python docs/pictures.py [hanoi …]`. The curves' runs are kept in runs/pictures."""
 
-import csv
 import shutil
 import subprocess
 import sys
@@ -10,8 +9,10 @@ from pathlib import Path
 import gymnasium
 import matplotlib.pyplot as plt
 import numpy as np
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
+import wdn_agents
 import wdn_gym
 from wdn_gym.heuristics.table import SETS
 from wdn_gym.solving.lookup import method_for
@@ -99,12 +100,18 @@ def choices() -> None:
     figure.savefig(DOCS / "choices.png", dpi=100)
 
 
-def best_design() -> None:
-    rows = csv.DictReader((DOCS.parent / "runs/published/best-designs.csv").read_text().splitlines())
-    design = next(row["design"] for row in rows if row["problem"] == "BIN")
-    env = gymnasium.make("wdn_gym:WDN/BIN-v0", render_mode="rgb_array")
-    env.reset(options={"design": list(map(int, design.split()))})
-    plt.imsave(DOCS / "map.png", env.render()[58:])  # Without the caption.
+def hanoi() -> None:
+    """A search by the shipped PPO agent, as an animation. Frames come closer together at first, when more changes."""
+    policy = wdn_agents.load("classic-ppo", seed=0)
+    env = gymnasium.make(policy.env_id, problem="HAN", budget=1000, render_mode="rgb_array", **policy.env_kwargs)
+    observation, info = env.reset(seed=0)
+    frames = []
+    for evaluations in np.unique(np.geomspace(1, 1000, 50).round()):
+        while info["evaluations"] < evaluations:
+            observation, *_, info = env.step(policy.predict(observation)[0])
+        frames.append(Image.fromarray(env.render()[:420]).quantize(64, Image.Quantize.MAXCOVERAGE))
+    pauses = [800, *[200] * (len(frames) - 2), 2500]  # Milliseconds.
+    frames[0].save(DOCS / "hanoi.gif", save_all=True, append_images=frames[1:], duration=pauses, loop=0)
 
 
 def rehabilitated_town() -> None:
@@ -117,8 +124,8 @@ def rehabilitated_town() -> None:
         page.locator(".chart").first.screenshot(path=DOCS / "rehabilitated.png")
 
 
+PICTURES = {draw.__name__: draw for draw in (convergence, choices, hanoi, rehabilitated_town)}
+
 if __name__ == "__main__":
-    convergence()
-    choices()
-    best_design()
-    rehabilitated_town()
+    for name in sys.argv[1:] or PICTURES:
+        PICTURES[name]()

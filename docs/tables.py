@@ -1,39 +1,45 @@
-"""Fill the tables of the README and the docs from runs/published: `python docs/tables.py`."""
+"""Fill the tables of the docs from the code and from runs/published: `python docs/tables.py`."""
 
 import csv
 import json
 import re
-from collections import defaultdict
 from functools import partial
 
 import learning_tables
 import numpy as np
 import pandas as pd
 import paper_tables
-from published import LOWEST, PUBLISHED, ROOT, Groups, costs, mean, money, read, table
+import reference_tables
+from published import LOWEST, PUBLISHED, ROOT, Groups, costs, money, read, table
 
 from wdn_gym.study import statistics
 from wdn_gym.study.headline import by_training
-from wdn_gym.study.reports.headline import MEASURES, PARTS
+from wdn_gym.study.reports.headline import MEASURES
 
-PAGES = (ROOT / "README.md", *(ROOT / "docs" / f"{name}.md" for name in ("results", "protocol", "papers")))
+PAGES = (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(PUBLISHED.glob("*.md")))
 
 
 def standard() -> Groups:
     """Every method's runs at the standard budgets."""
-    groups = read("ours", "ours-large", "ours-EXN", "standard", "learned")
+    groups = read("ours", "ours-large", "ours-EXN", "standard")
     for name, own in read("paper-sshh").items():
         groups[name].update({label.lower(): own[label] for label in ("SSHH", "T-SSHH", "T-SSHH-L")})
     return groups
 
 
 def headline() -> str:
-    groups, methods = standard(), ("sshh", "anneal", "pretrained")
-    rows = (
-        [name, money(lowest), *(money(np.median(costs(groups[name][m]))) for m in methods)]
-        for name, lowest in LOWEST.items()
-    )
-    return table(["Problem", "Lowest published", *(f"`{method}`" for method in methods)], rows)
+    summary = pd.read_csv(PUBLISHED / "selector-track.csv", index_col=0)
+    selectors = {
+        "forecast": "A tuned rule on the agents' observation",
+        "classic-ppo": "PPO",
+        "classic-dqn": "DQN",
+        "score-rl": "The best published selector",
+        "sshh": "SSHH, a published hidden Markov model",
+        "uniform": "A uniform choice",
+    }
+    gaps = summary.loc[list(selectors), ["gap_percent", "gap_percent_low", "gap_percent_high"]].to_numpy()
+    rows = zip(selectors.values(), ("{:.1f}% ({:.1f} to {:.1f})".format(*gap) for gap in gaps), strict=True)
+    return table(["Selector", "Cost above the best known"], rows)
 
 
 def comparison(summary: np.ufunc) -> str:
@@ -81,68 +87,23 @@ def sb3_defaults() -> str:
     return table(["Selector and steps", "Mean gap of each seed (%)", "Against `masked`"], rows)
 
 
-def selectors() -> str:
-    rows = []
-    for name, own in read("selectors-NYT", "selectors-HAN").items():
-        speeds = {m: np.array([row["evaluations_to_best"] for row in runs]) for m, runs in own.items()}
-        for method, runs in own.items():
-            samples = ({m: each[m] for m in {method, "random"}} for each in (statistics.standings(own), speeds))
-            tests = [statistics.mann_whitney(sample).get((method, "random")) for sample in samples]
-            cost, speed = (f"{'lower' if t[0] else 'higher'}, p = {t[1]:.2g}" if t else "" for t in tests)
-            figures = money(costs(runs).mean()), money(np.median(costs(runs))), (costs(runs) < LOWEST[name] + 1).sum()
-            rows.append([f"{name} `{method}`", *figures, cost, money(speeds[method].mean()), speed])
-    return table(["", "Mean", "Median", "At the optimum", "Cost", "Evaluations to best", "Evaluations"], rows)
-
-
-def ablation() -> str:
-    gaps, cells = [statistics.gaps(own) for own in read("ablation").values()], defaultdict(dict)
-    for label in gaps[0]:
-        selector, _, setting = label.partition(" / ")
-        cells[selector][setting] = f"{100 * np.mean([own[label].mean() for own in gaps]):.2f}"
-    return table(["Selector", *cells["random"]], ([f"`{name}`", *own.values()] for name, own in cells.items()))
-
-
-def best_designs() -> str:
-    rows = csv.DictReader((PUBLISHED / "best-designs.csv").read_text().splitlines())
-    cells = (
-        [r["problem"], money(LOWEST[r["problem"]]), money(float(r["cost"])), money(float(r["best_run"]))] for r in rows
-    )
-    return table(["Problem", "Lowest published", "Ours", "Our best single run"], cells)
-
-
 def fronts() -> str:
     runs = {name: own["sweep"][0] for name, own in read("fronts").items()}
-    rows = (
-        [
-            name,
-            money(r["evaluations"]),
-            f"{r['hypervolume']:.4f}",
-            *(money(r[key]) for key in ("points", "undominated", "seconds")),
-        ]
-        for name, r in runs.items()
-    )
-    return table(["Problem", "Evaluations", "Hypervolume", "Points", "Not dominated", "Seconds"], rows)
+    return table(list(runs), [[f"{run['hypervolume']:.3f}" for run in runs.values()]])
 
 
-def front_methods() -> str:
-    groups = read("front-methods")
-    rows = ([f"`{m}`", *(f"{mean(own[m], 'hypervolume'):.3f}" for own in groups.values())] for m in groups["HAN"])
-    return table(["Method", *groups], rows)
-
-
-def track(name: str, parts: tuple[str, ...]) -> str:
+def track(name: str) -> str:
     summary = pd.read_csv(PUBLISHED / f"{name}.csv", index_col=0).sort_values("gap_percent")
     rows = (
         [
             f"`{method}`",
-            *(row[part] for part in parts),
             *(f"{row[key]:.2f} ({row[key + '_low']:.2f} to {row[key + '_high']:.2f})" for key in MEASURES),
             money(row.forecasts),
             f"{row.seconds:.2f}",
         ]
         for method, row in summary.iterrows()
     )
-    return table(["Method", *map(PARTS.get, parts), *MEASURES.values(), "Forecasts", "Seconds"], rows)
+    return table(["Method", *MEASURES.values(), "Forecasts", "Seconds"], rows)
 
 
 def hard_gaps() -> str:
@@ -184,33 +145,36 @@ def sound() -> str:
     return table(["Designs", "Networks", "Pass the audit", "Fail it"], rows)
 
 
-def bench(part: str) -> str:
+def bench(part: str, titles: dict[str, str] | None = None) -> str:
+    """With `titles`, only those rows."""
     columns = json.loads((PUBLISHED / "bench.json").read_text())[part]
+    titles = titles or {label: label for label in next(iter(columns.values()))}
 
     def figure(value: float) -> str:
         return money(value) if value >= 100 else f"{value:.3g}"
 
-    return table(["", *columns], ([k, *(figure(c[k]) for c in columns.values())] for k in next(iter(columns.values()))))
-
-
-def speedups() -> str:
-    times = json.loads((PUBLISHED / "bench.json").read_text())
-    columns = times["speed"] | {"A day of Net3": times["days"]["Net3"]}
-    labels = {"One run of `anneal`, heuristics and all": "anneal", "64 lanes of one cheap heuristic": "fast"}
-    rows = (
-        [label, *(f"{column[f'ratio: EPANET 2.3 loop / {row}']:.1f}" for column in columns.values())]
-        for label, row in labels.items()
-    )
+    rows = ([title, *(figure(column[label]) for column in columns.values())] for label, title in titles.items())
     return table(["", *columns], rows)
+
+
+def speed_in_brief() -> str:
+    titles = {
+        "EpanetSimulator": "wntr's `EpanetSimulator`",
+        "EPANET 2.3 loop": "The tightest loop over EPANET 2.3",
+        "epanet engine, one step": "An environment on EPANET",
+        "fast, 64 lanes": "64 lanes on the fast engine, with `step_one` and `repeat=50`",
+        "fast, one run of anneal": "One run of `anneal`",
+        "fast, one run of pretrained": "One run of `pretrained`",
+    }
+    return bench("speed", titles)
 
 
 TABLES = {
     **paper_tables.TABLES,
     **learning_tables.TABLES,
-    **{f.__name__: f for f in (headline, exeter, speedups, selectors, ablation, best_designs, fronts, front_methods)},
-    **{f.__name__: f for f in (sb3_defaults, sound, towns)},
-    **{"selector_track": lambda: track("selector-track", ()), "open_track": lambda: track("open-track", (*PARTS,))},
-    **{"hard_track": lambda: track("hard-track", ()), "hard_gaps": hard_gaps},
+    **reference_tables.TABLES,
+    **{f.__name__: f for f in (headline, exeter, fronts, sb3_defaults, sound, towns, hard_gaps, speed_in_brief)},
+    **{f"{name}_track": partial(track, f"{name}-track") for name in ("selector", "open", "hard")},
     **{"medians": lambda: comparison(np.median), "bests": lambda: comparison(np.min)},
     **{part: partial(bench, part) for part in ("speed", "scaling", "days", "stages")},
 }

@@ -1,4 +1,4 @@
-"""Gymnasium environments for least-cost water network design. docs/api.md states what is public.
+"""Gymnasium environments for least-cost water network design. docs/reference/api.md states what is public.
 
 Importing this registers the environments. The names in `__init__.pyi` load when they are first used.
 """

@@ -49,18 +49,18 @@ WEIGHTS: Weights = {
 }
 REHABILITATION_WEIGHTS: Weights = {
     "allowed": {
-        "passes": 3.5,
-        "forecast_room": 2.0,
-        "corrected_room": 2.0,
-        "change": -4.0,
-        "cost": 0.0,
-        "known": -10.0,
+        "passes": 3.6,
+        "forecast_room": 1.8,
+        "corrected_room": 0.8,
+        "change": -2.7,
+        "cost": 1.0,
+        "known": -10.6,
         "tried": -1.0,
-        "correction": -1.0,
-        "accepted": 1.0,
-        "idle": 0.0,
+        "correction": -0.8,
+        "accepted": 0.4,
+        "idle": -0.4,
         "longest_step": 0.0,
-        "pipes": 0.0,
+        "pipes": -0.6,
     }
 }
 _OFFSET = 100.0  # More than any sum can be.

@@ -18,6 +18,8 @@ from wdn_gym.search.tuned import rehabilitation_heuristics
 from wdn_gym.solving.method import FrontMethod, Method
 from wdn_gym.solving.policy import method_of
 
+REHABILITATION_OFFERS = ("mend", "forgo*2", "invest*3", "rebuild", "bypass", "throttle*2")
+
 
 def _score_offers(agent: Agent, search: Search) -> Iterator[Scored]:
     """The weights are shared among the offers, so any heuristics will do."""
@@ -47,16 +49,16 @@ def trained(problem: Problem, folder: Path) -> Method | FrontMethod:
 
 
 def pretrained(problem: Problem, learned: bool = True) -> Method:
-    """The shipped agent or, if not `learned`, its rival by hand. Rehabilitation has its own heuristics and weights."""
+    """The shipped agent or, if not `learned`, its rival by hand. In rehabilitation they score other heuristics."""
     if not isinstance(learned, bool):
         raise InputError(f"learned is true or false, not {learned!r}")
-    name = "pretrained-rehabilitation" if problem.is_rehabilitation else "pretrained"
-    agent = load_agent(SHIPPED / name)
+    agent = load_agent(SHIPPED / "pretrained")
     if not learned:
         agent = by_hand.rival_of(agent, by_hand.weights_for(problem))
     method = as_method(agent, problem)
     if problem.is_rehabilitation:
-        return replace(method, heuristics=[*method.heuristics, *rehabilitation_heuristics(problem)[1:]])
+        heuristics = [*REHABILITATION_OFFERS, *rehabilitation_heuristics(problem)[1:]]
+        return replace(method, heuristics=heuristics, acceptance="mending", start="sized", restart_after=0)
     return method
 
 

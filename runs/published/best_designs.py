@@ -49,6 +49,5 @@ if __name__ == "__main__":
         parents = sorted([row, *own[: 8 if name == "EXN" else 60]], key=lambda run: float(run["cost"]))
         problem = wdn_gym.load(name)
         design = recombined(problem, np.array([run["design"].split() for run in parents], int))
-        best_run = min(float(row["best_run"]), float(own[0]["cost"]))
-        rows.append([name, round(problem.evaluate(design).cost, 3), best_run, " ".join(map(str, design))])
-    record.write_text(csv_text(["problem", "cost", "best_run", "design"], rows))
+        rows.append([name, round(problem.evaluate(design).cost, 3), " ".join(map(str, design))])
+    record.write_text(csv_text(["problem", "cost", "design"], rows))

@@ -11,11 +11,12 @@ from pathlib import Path
 from duel import add_runs, duel
 
 import wdn_gym
+from wdn_agents.methods import REHABILITATION_OFFERS
 from wdn_gym.problem.suites import SUITES
 from wdn_gym.solving.runs import Run
 
 AGENTS = Path(__file__).with_name("agents")
-FIRST_SEED = 70_000
+FIRST_SEED = 80_000
 RIVALS = {"anneal": "anneal", "by hand": "pretrained:learned=false"}
 SEEDS = {"pretrained #1": "pretrained", **{f"pretrained #{k + 1}": AGENTS / f"pretrained-{k}" for k in (1, 2)}}
 SECONDS = {"ATM": 1, "VZL": 1, "RCH": 4, "ANF": 4, "SIT": 8, "CTN": 16}
@@ -39,23 +40,24 @@ def optimum() -> None:
     duel("learning-optimum", wdn_gym.load("ATM"), seeds(32), RIVALS | SEEDS, budget=2000)
 
 
-def rehabilitation() -> None:
-    """Also with the weights that have seen no aged town."""
-    shared = "mend+forgo*2+invest*3+rebuild+bypass+throttle*2"
-    folder = AGENTS / "pretrained-1"
-    methods = RIVALS | {"pretrained": "pretrained", "shared": f"{folder}:heuristics={shared}:acceptance=mending"}
-    for number in range(8):
-        problem = wdn_gym.load(f"generated:{80 + 30 * number}:{7_000_000 + number}:aged")
-        duel("learning-rehabilitation", problem, seeds(16), methods, budget=500)
-
-
 def sharing() -> None:
-    """Against agents that had only the steady towns of the mix, or only the pumped ones."""
+    """The agent of the whole mix, against agents that had only its steady towns, or only its pumped ones."""
+    shared = {label.replace("pretrained", "shared"): spec for label, spec in SEEDS.items()}
     for suite, kind in (("validation", "steady"), ("pumped-validation", "pumped")):
+        methods = RIVALS | shared | {"its own": AGENTS / f"pretrained-{kind}"}
         for name in SUITES[suite]:
-            methods = SEEDS | {"its own": AGENTS / f"pretrained-{kind}"}
             budget = 50 if name.endswith(":hours") else 500
             duel(f"sharing-{kind}", wdn_gym.load(name), seeds(16), methods, budget=budget)
+
+
+def rehabilitation() -> None:
+    """The agent of the mix, which has no aged town, against one that had only those."""
+    parts = f"heuristics={'+'.join(REHABILITATION_OFFERS)}:acceptance=mending:start=sized:restart_after=0"
+    shared = {label.replace("pretrained", "shared"): f"{spec}:{parts}" for label, spec in SEEDS.items()}
+    methods = RIVALS | shared | {"its own": AGENTS / "pretrained-aged"}
+    for number in range(8):
+        problem = wdn_gym.load(f"generated:{80 + 30 * number}:{7_000_100 + number}:aged")
+        duel("sharing-aged", problem, seeds(16), methods, budget=300)
 
 
 def _solved(problem: wdn_gym.Problem, spec: str | Path, seconds: float, seed: int) -> list[Run]:

@@ -35,12 +35,9 @@ def test_the_rival_differs_in_its_selector_alone_and_both_find_designs_that_work
     assert all(wdn_gym.solve(problem, method, budget=200, runs=4).feasible for method in (agent, rival))
 
 
-@pytest.mark.parametrize(
-    ("name", "weights"),
-    [("pretrained", by_hand.WEIGHTS), ("pretrained-rehabilitation", by_hand.REHABILITATION_WEIGHTS)],
-)
-def test_the_rivals_score_is_the_sum_that_its_table_states(name, weights):
-    rival = by_hand.rival_of(agent_named(name), weights)
+@pytest.mark.parametrize("weights", [by_hand.WEIGHTS, by_hand.REHABILITATION_WEIGHTS])
+def test_the_rivals_score_is_the_sum_that_its_table_states(weights):
+    rival = by_hand.rival_of(agent_named("pretrained"), weights)
     names = [feature.removeprefix("H.") for feature in rival.card.features]
     rng = np.random.default_rng(0)
     inputs = rng.uniform(-1, 1, (200, len(names)))

@@ -108,7 +108,7 @@ def test_a_caller_who_drops_the_state_gets_the_same_episodes():
 
 def test_an_agent_of_each_environment_plays_it(tmp_path):
     folders = [ROOT / "tests/release/1.0/agent", ROOT / "tests/release/1.0-whole/pretrained"]
-    for folder in [*folders, *(ROOT / "runs/published/agents" / name for name in ("dqn-guided", "ppo-fronts"))]:
+    for folder in [*folders, *(ROOT / "tests/release/1.0-trained" / name for name in ("dqn-guided", "ppo-fronts"))]:
         policy = wdn_agents.load(str(folder))
         env = gymnasium.make(policy.env_id, **keywords(policy, budget=300))
         observation, ended = env.reset(seed=0)[0], False

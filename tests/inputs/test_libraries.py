@@ -4,6 +4,7 @@ import locale
 import logging
 import os
 import subprocess
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from support import HAMLET, hamlet
 
 import wdn_gym
 from wdn_gym import InputError
+from wdn_gym.epanet import libraries
 
 HOURS = "[TIMES]\nDuration 8\n"
 BYPASS = "[VALVES]\nV SRC J2 100 GPV loss 0\n[CURVES]\nloss 0 0\nloss 30 10\n"
@@ -92,3 +94,18 @@ def test_many_problems_do_not_keep_a_file_open_each(own):
     costs = [problem.evaluate([4] * 4).cost for problem in problems]
     assert len(os.listdir("/proc/self/fd")) < before + 100  # noqa: PTH208
     assert problems[0].evaluate([4] * 4).cost == costs[0]
+
+
+def test_a_temporary_folder_with_an_accent_never_reaches_epanet(own, tmp_path, monkeypatch):
+    (tmp_path / "Zoë").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "Zoë"))
+    paths = []
+    for version in (libraries.default_version(), libraries.OLD):
+        library = libraries.library(version)
+        for name in ("EN_open", "EN_saveinpfile"):
+            real = getattr(library, name)
+            monkeypatch.setattr(library, name, lambda *given, real=real: paths.extend(given[1:]) or real(*given))
+    problem = own()
+    assert problem.evaluate(problem.n_options - 1).feasible and problem.to_wntr(problem.n_options - 1).num_pipes
+    assert {path.rpartition(os.sep.encode())[2] for path in paths} >= {b"network.inp", b"design.inp"}
+    assert all(path.isascii() for path in paths)

@@ -13,6 +13,7 @@ from support import read_rows
 import wdn_agents
 import wdn_gym
 from wdn_agents.agent import load_agent
+from wdn_gym.solving.lookup import method_for
 from wdn_gym.study import provenance
 from wdn_gym.study.formats import Maker
 
@@ -88,9 +89,30 @@ def test_an_agent_of_version_2_plays_and_its_checkpoint_trains_on(cli, algo, cho
     assert wdn_agents.load(algo).env_kwargs["start"] == "sized"
 
 
+def test_an_agent_of_version_3_plays_and_its_checkpoint_trains_on(cli):
+    samples_of("2.0")
+    before = load_agent(Path("agent"))
+    observations = np.sin(np.arange(16 * 80).reshape(16, 80))
+    observations[:, [22, 51]] = 1  # Both offers are allowed.
+    assert (
+        "".join(map(str, wdn_agents.load("agent").predict(observations, deterministic=True)[0])) == "0110011001100100"
+    )
+    method = method_for("agent", wdn_gym.load("TLN"))
+    assert (method.start, method.restart_after, method.features[-1]) == ("tree", 50, "H.corrected_room")
+    assert wdn_gym.solve("TLN", "agent", budget=200).feasible
+    settings = ["--heuristics", "step_one,swap", "--observation", "history", "--restart-after", 50, "--budget", 100]
+    cli("train", "TLN", *settings, "--lanes", 2, "--steps", before.card.training["steps"] + 100, "--out", "agent")
+    assert load_agent(Path("agent")).identity != before.identity
+
+
 @pytest.mark.parametrize(
     ("release", "name", "file"),
-    [("1.0", "costs", "costs/costs.toml"), ("1.0", "fronts", "fronts/fronts.toml"), ("1.1", "study", "study.toml")],
+    [
+        ("1.0", "costs", "costs/costs.toml"),
+        ("1.0", "fronts", "fronts/fronts.toml"),
+        ("1.1", "study", "study.toml"),
+        ("2.0", "study", "study.toml"),
+    ],
 )
 def test_a_study_opens_whole_in_a_later_release_without_running_again(cli, monkeypatch, release, name, file):
     samples_of(release)

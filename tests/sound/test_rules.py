@@ -12,6 +12,8 @@ from support import epanet_2_3, read_rows
 import wdn_gym
 from wdn_gym.problem.verdict import verdict_on
 from wdn_gym.reports.breaches import breaches
+from wdn_gym.solving.lookup import method_for
+from wdn_gym.solving.runs import Runner
 
 ENGINES = pytest.mark.parametrize("engine", ["epanet", "fast"])
 SIZES = [50, 80, 100, 150, 200, 300]
@@ -163,6 +165,18 @@ def test_a_tank_that_lasts_one_day_but_not_thirty_is_no_saving(pose, engine, dur
     emptied = verdict_on(problem, [2]).result.course.low_at["T"]
     assert emptied == pytest.approx(np.array(month[100].times)[month[100].head["T"] < 50.012][0], abs=3600)
     assert any("tank T empties at" in line for line in breaches(problem, problem.evaluate([2])))
+
+
+@pytest.mark.parametrize("method", ["anneal", "random", "pretrained"])
+@ENGINES
+def test_failing_early_hides_no_later_failure_from_the_search(pose, method, engine):
+    pose(DAILY.format("24:00").replace("5 20 0", "5 40 0"), limits="min_pressure_at = { J = 51.8 }")
+    Path("p.toml").write_text(Path("p.toml").read_text().replace(str(SIZES), str(SIZES[:3])))
+    problem = wdn_gym.load("p.toml")
+    violations = problem.evaluate_many(np.arange(3)[:, None], engine)["violation"]
+    search = Runner(problem, method_for(method, problem), range(2), budget=60, engine=engine).run()
+    assert violations.min() > 1
+    assert search.scores()[1] == pytest.approx(violations.min(), rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["anneal", "random", "pretrained", "ga"])

@@ -111,3 +111,9 @@ def test_a_classic_selector_plays_the_agents_environment(name):
     results = wdn_gym.compare("HAN", {name: policy, "masked": "masked"}, runs=4, budget=300)
     assert results.summary[PARTS].nunique().tolist() == [1, 1, 1]
     assert results.summary.gap_percent[name] < 45  # The start's is 80.
+
+
+def test_like_takes_the_label_of_several_training_seeds():
+    methods = {"mine": ["classic-ppo:heuristics=guided", "classic-dqn:heuristics=guided"], "sshh": "sshh"}
+    results = wdn_gym.compare("TLN", methods, like="mine", runs=2, budget=30)
+    assert set(results.runs.heuristics) == {"guided"}

@@ -27,7 +27,7 @@ def test_a_design_report_keeps_text_as_text_and_its_map_zooms(cli, write, browse
     page = browse(Path("o/report.html"))
     assert (page.locator("h1").inner_text(), page.locator("img").count()) == (f"Design for {title}", 0)
     assert TAG in page.locator("#s4").inner_text()
-    assert "107,100.00" in page.locator("#s2").inner_text()  # The least of the 625 designs that is feasible.
+    assert "\t107,100\n" in page.locator("#s2").inner_text()  # The least of the 625 designs that is feasible.
     chart = page.locator(".chart").first
     assert f"junction {TAG}" in hover(page, chart, -2, 0)
     span = chart.evaluate(width := "c => c.layout.xaxis.range[1] - c.layout.xaxis.range[0]")

@@ -1,6 +1,6 @@
 """The network itself as an observation: arrays of one shape for every episode, padded with zeros.
 
-docs/environments.md says what each feature means. All are free of the problem's units, and lie in [-1, 1].
+docs/reference/environments.md says what each feature means. All are free of the problem's units, and lie in [-1, 1].
 """
 
 import math

@@ -39,7 +39,7 @@ def of_lane(observations: Observations, lane: int) -> Any:
 class Env(WritableSpec, gymnasium.Env):
     """Design a water network by choosing among low-level heuristics, again and again.
 
-    `heuristics` names those, and `features` the entries of an observation. docs/environments.md has the keywords.
+    `heuristics` names those, and `features` the entries of an observation. The manual lists the keywords.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}

@@ -4,7 +4,6 @@ import contextlib
 import ctypes
 import locale
 import os
-import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from wdn_gym.epanet.libraries import library
+from wdn_gym.epanet.scratch import scratch_folder
 from wdn_gym.forking import hold_while_forking
 
 # Codes from epanet2_enums.h.
@@ -73,7 +73,7 @@ class Project:
     def __init__(self, text: bytes, version: str) -> None:
         self.handle = ctypes.c_void_p()
         self._library = lib = library(version)
-        with _reading(), tempfile.TemporaryDirectory() as folder:
+        with _reading(), scratch_folder() as folder:
             source, report = Path(folder, "network.inp"), Path(folder, "report.txt")
             source.write_bytes(text)
             lib.EN_createproject(ctypes.byref(self.handle))

@@ -7,7 +7,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Figures:
-    """Those of a problem file's [rules]. docs/sound-designs.md explains each."""
+    """Those of a problem file's [rules]. `schema.RulesTable` explains each."""
 
     days: int
     min_pressure: float

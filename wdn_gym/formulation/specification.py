@@ -222,9 +222,11 @@ class Specification:
     def time_in_words(self, time: int) -> str:
         start, duration = self.network.start_clock, self.network.duration
         within = time % duration if time > duration > 0 else time
-        notes = [f"on day {time // DAY + 1}"] * (time > DAY) + [
-            f"{clock_face(start + within)} on the file's clock"
-        ] * bool(start)
+        notes = []
+        if time > DAY:
+            notes.append(f"on day {time // DAY + 1}" + ("" if start else f" at {clock(time % DAY)}"))
+        if start:
+            notes.append(f"{clock_face(start + within)} on the file's clock")
         return clock(time) + (f" ({', '.join(notes)})" if notes else "")
 
     def checked(self, designs: Any, dimensions: int = 1) -> np.ndarray:

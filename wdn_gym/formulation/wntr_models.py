@@ -17,6 +17,7 @@ from wdn_gym.epanet.inp_tidy import Sections, tidy, unmasked
 from wdn_gym.epanet.inp_versions import additions
 from wdn_gym.epanet.libraries import OLD
 from wdn_gym.epanet.network import Network
+from wdn_gym.epanet.scratch import scratch_folder
 from wdn_gym.epanet.units import METRES
 from wdn_gym.errors import InputError, shown
 from wdn_gym.files import read_text
@@ -90,7 +91,7 @@ def _as_saved(document: Document) -> str:
     _reword(sections)
     if options.default_pattern == _CONSTANT:
         sections["PATTERNS"].append(Row(0, [_CONSTANT, "1"]))
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         path = Path(folder, "design.inp")
         open_project(document, sections, OLD).save(path)
         text = unmasked(path.read_bytes().decode(document.narrow_encoding), space="_")

@@ -43,21 +43,25 @@ def _change(design: np.ndarray, options: np.ndarray, random: np.void, pipes: int
 
 @inline
 def change_one(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    """Give one pipe a random option."""
     _change(design, options, random, 1, target)
 
 
 @inline
 def change_two(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    """Give two pipes a random option."""
     _change(design, options, random, 2, target)
 
 
 @inline
 def change_some(design: np.ndarray, options: np.ndarray, random: np.void, size: int, target: int) -> None:
+    """Give one to five pipes a random option."""
     _change(design, options, random, _size_or_drawn(random, size), target)
 
 
 @kernel
 def change_all(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
+    """Give every pipe a random option."""
     fill_below(random, options, design)
 
 
@@ -77,26 +81,31 @@ def _step_pipes(design: np.ndarray, options: np.ndarray, random: np.void, pipes:
 
 @inline
 def step_one(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    """Move one pipe up or down a size."""
     _step_pipes(design, options, random, 1, target)
 
 
 @inline
 def step_two(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    """Move one pipe up a size, and another down."""
     _step_pipes(design, options, random, 2, target)
 
 
 @inline
 def step_four(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    """Move four pipes by a size, alternately up and down."""
     _step_pipes(design, options, random, 4, target)
 
 
 @inline
 def step_some(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    """Move one to four pipes by a size, alternately up and down."""
     _step_pipes(design, options, random, 1 + below(random, 4), target)
 
 
 @kernel
 def step_all(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
+    """Move all pipes up one size, or all down."""
     by = either_way(random)
     for decision in range(len(options)):
         step(design, options, decision, by)
@@ -104,6 +113,7 @@ def step_all(design: np.ndarray, options: np.ndarray, random: np.void) -> None:
 
 @kernel
 def shuffle(design: np.ndarray, options: np.ndarray, random: np.void, size: int, target: int) -> None:
+    """Swap the sizes of one to five pairs of pipes."""
     for count in range(_size_or_drawn(random, size)):
         first = _first(random, options, -1 if count else target)
         second = _other(random, len(options), first)
@@ -114,11 +124,13 @@ def shuffle(design: np.ndarray, options: np.ndarray, random: np.void, size: int,
 
 @inline
 def swap(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    """Swap the sizes of two pipes."""
     shuffle(design, options, random, 1, target)
 
 
 @kernel
 def crossover(design: np.ndarray, options: np.ndarray, random: np.void, pool: np.ndarray, target: int) -> None:
+    """Copy a stretch from one of a pool of five earlier best designs."""
     partner = pool[below(random, len(pool))]
     first = _first(random, options, target)
     second = below(random, len(options))
@@ -128,5 +140,6 @@ def crossover(design: np.ndarray, options: np.ndarray, random: np.void, pool: np
 
 @kernel
 def extreme(design: np.ndarray, options: np.ndarray, random: np.void, target: int) -> None:
+    """Give a pipe its least or its greatest option."""
     decision = _first(random, options, target)
     design[decision] = options[decision] - 1 if below(random, 2) else 0

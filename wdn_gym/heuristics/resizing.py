@@ -102,6 +102,7 @@ def resize(
     draft: np.void,
     target: int,
 ) -> None:
+    """Resize a district of the supply tree at its present flows, by dynamic programming."""
     draft["planned"] = resize_district(design, guide, reading, tree, random, price, temperature, False, target)
 
 

@@ -15,7 +15,8 @@ VIOLATION, RESILIENCE, TODINI, HEAD_EXCESS, DISCOLOURATION, ENERGY_COST = range(
 # need not be solved closely, the most periods to run, and whether to go on with them once it has failed. `FAILED_IN`
 # is then the number of periods after which it had failed, or 0. With a cost of energy under `BEST_BELOW`, all are run.
 # A run ends as `LOST` once its energy so far, and its violation so far at the `PRICE`, cost more than the `LEEWAY`.
-SPENT, ALLOWED, PERIODS, THOROUGH, FAILED_IN, BEST_BELOW, LEEWAY, PRICE, LOST = range(TERMS := 9)
+# A run that has failed still goes on while its violation is under `NEAREST`.
+SPENT, ALLOWED, PERIODS, THOROUGH, FAILED_IN, BEST_BELOW, LEEWAY, PRICE, LOST, NEAREST = range(TERMS := 10)
 FALLBACKS, ITERATIONS = range(COUNTS := 2)
 _AHEAD = 6  # Steps.
 

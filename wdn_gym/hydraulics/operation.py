@@ -14,7 +14,7 @@ from wdn_gym.compiled.simd import WIDTH, Vec, aligned, load, smaller, splat
 from wdn_gym.epanet.units import DAY, HOUR
 from wdn_gym.formulation.equipment import HOURS
 from wdn_gym.formulation.specification import NONE, Specification
-from wdn_gym.hydraulics.block import BEST_BELOW, FAILED_IN, LEEWAY, LOST, PERIODS, PRICE, THOROUGH
+from wdn_gym.hydraulics.block import BEST_BELOW, FAILED_IN, LEEWAY, LOST, NEAREST, PERIODS, PRICE, THOROUGH
 from wdn_gym.hydraulics.fittings import AREA, DEPTH, IS_ON, TOP
 from wdn_gym.hydraulics.model import LAW, NEARLY_EMPTY, PER_SHARE, Model, tank_limits
 from wdn_gym.hydraulics.pump_curves import CURVE, efficiency_at, kilowatts_per_flow_and_lift
@@ -323,6 +323,12 @@ def periods_due(model: Model, operation: Operation, terms: np.ndarray, slot: int
         if present_value(model, operation, slot) < terms[BEST_BELOW, slot]
         else min(periods, terms[PERIODS, slot])
     )
+
+
+@inline
+def ends_as_failed(terms: np.ndarray, slot: int, violation: float) -> bool:
+    """Whether a run stops after a period, with this violation so far."""
+    return not terms[THOROUGH, slot] and violation > 0 and violation >= terms[NEAREST, slot]
 
 
 @inline

@@ -107,12 +107,6 @@ def shortfall(model: Model, solution: np.ndarray, case: int) -> Vec:
     return total
 
 
-@kernel
-def has_failed(model: Model, laws: np.ndarray, solution: np.ndarray, case: int) -> int:
-    """The lanes whose solution breaks a limit."""
-    return violation(model, laws, solution, case) > 0
-
-
 class Measures(Bundle):
     """What is kept from moment to moment, and from load case to load case."""
 

@@ -1,4 +1,8 @@
-"""The heuristics of rehabilitation. Each disturbs a design, and has the rest made good by planning."""
+"""The heuristics of rehabilitation. Each disturbs a design, and has the rest made good by planning.
+
+That enlarges what gains most for the money until nothing is forecast to fail, and then undoes what is not needed. If a
+trial is rejected, its heuristic's next move is that trial, planned again at the trial's own flows.
+"""
 
 import math
 

@@ -17,7 +17,7 @@ from wdn_gym.reports.checks import check_table, pump_table
 from wdn_gym.reports.hydrants import Hydrant, analyse_hydrants, hydrant_rows, hydrant_table
 from wdn_gym.reports.needs import needs
 from wdn_gym.reports.network_map import network_map
-from wdn_gym.reports.page import Block, Chart, Table, Text, facts, lines, render
+from wdn_gym.reports.page import Block, Chart, Table, Text, facts, lines, number, render
 from wdn_gym.reports.pumping import hour_rows, schedule_chart
 from wdn_gym.reports.schedule import by_size, pipe_table, plant_table, schedule
 from wdn_gym.solving.solve import Answer
@@ -71,7 +71,7 @@ def _figures(problem: Problem, states: dict[str, State], note: str) -> Table:
         cells |= {
             label: f"{failing} of {count}" for label, (failing, count) in findings.failures(problem, result).items()
         }
-        violation = f"{result.violation:.6g}" if solved else "no solution"
+        violation = number(result.violation) if solved else "no solution"
         cells[f"Violation ({problem.network.units.length} of head)"] = violation
         return cells | {"Resilience": f"{result.resilience:.4g}" if solved else "-"}
 
@@ -130,7 +130,7 @@ def _of_the_town(
     sections: Sections = {
         "Map": [network_map("", problem, design, result, before=before.result if before else None)],
         "Junctions nearest their limit": [_nearest(problem, result)],
-        "Hydrants": [hydrant_table(*table)] if after.hydrants else [],
+        "Hydrants": [hydrant_table(problem, table[1])] if after.hydrants else [],
         "Pipes out of service": _outages(problem, result),
         "Pumping schedule": schedule_chart(problem, certificate.levels),
         "Tank levels": _tank_levels(problem, certificate),
@@ -176,7 +176,7 @@ def design_files(
     summary.append(facts("What was understood", findings.understood(posed) | effort))
     shared, hydrants = _of_the_town(problem, design, certificate, states)
     sections: Sections = {**_checks(states), "Result": summary, **shared}
-    sections["Pipes"] = [pipe_table(*table)] if posed.pipe_decisions else []
+    sections["Pipes"] = [pipe_table(problem, table[1])] if posed.pipe_decisions else []
     if run:
         curve = lines(100 * SHARES, [("best", np.array(run.trace.curve, float))])
         sections["Search"] = [Chart("", curve, "Share of the run (%)", "Best feasible cost", height=300)]

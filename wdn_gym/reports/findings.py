@@ -1,5 +1,7 @@
 """A problem and a design's standing in it, in words and figures for its engineer."""
 
+import unicodedata
+
 import numpy as np
 
 from wdn_gym.epanet.units import clock
@@ -8,8 +10,19 @@ from wdn_gym.problem.problem import Evaluation, Problem
 from wdn_gym.solving.solve import Answer
 
 
-def money(problem: Problem, amount: float) -> str:
-    return f"{amount:,.2f} {problem.currency}".strip()
+def money(problem: Problem, amount: float, total: float | None = None) -> str:
+    """In whole units if it is ten thousand or more, or is part of such a `total`."""
+    return with_currency(problem, f"{amount:,.{_decimals(amount if total is None else total)}f}")
+
+
+def _decimals(amount: float) -> int:
+    return 0 if abs(amount) >= 10_000 else 2
+
+
+def with_currency(problem: Problem, figure: str) -> str:
+    """A sign such as $ stands before the figure, and a code or a word after it."""
+    is_sign = any(unicodedata.category(letter) == "Sc" for letter in problem.currency[-1:])
+    return problem.currency + figure if is_sign else f"{figure} {problem.currency}".strip()
 
 
 def _span(values: np.ndarray, unit: str, digits: int = 6) -> str:
@@ -52,7 +65,9 @@ def _pumping(problem: Problem) -> dict[str, str]:
     if equipment:
         facts["Pumps and tanks"] = "; ".join(f"{what} {listed(names)}" for what, names in decided.items() if names)
     if pricing := problem.pricing:
-        prices = _span(np.concatenate(list(pricing.tariffs.values())), f"{problem.currency} a kWh".strip(), digits=4)
+        tariffs = np.concatenate(list(pricing.tariffs.values()))
+        ends = dict.fromkeys(with_currency(problem, f"{price:.4g}") for price in (tariffs.min(), tariffs.max()))
+        prices = f"{' to '.join(ends)} a kWh"
         charge = f" and {pricing.demand_charge:g} a day for each kW at the peak" if pricing.demand_charge else ""
         source = "the file's [ENERGY]" if pricing.is_the_files else "your price"
         facts["Energy"] = f"{prices}{charge}, from {source}. It is part of the cost, {pricing.in_words()}"
@@ -63,9 +78,11 @@ def parts_of_cost(problem: Problem, result: Evaluation) -> dict[str, str]:
     """Nothing, unless energy has a price."""
     if not problem.pricing:
         return {}
+    built = round(result.cost - result.energy_cost, _decimals(result.cost))
+    energy = round(result.cost, _decimals(result.cost)) - built  # So that the figures shown add up.
     return {
-        "To build": money(problem, result.cost - result.energy_cost),
-        f"Energy, {problem.pricing.in_words()}": money(problem, result.energy_cost),
+        "To build": money(problem, built, result.cost),
+        f"Energy, {problem.pricing.in_words()}": money(problem, energy, result.cost),
     }
 
 
@@ -99,7 +116,7 @@ def _further_demands(problem: Problem) -> dict[str, str]:
         when = f", at {problem.time_in_words(given.moment)}" if network.duration else ""
         if fires := int(given.is_fire.sum()):
             flows = _span(given.events["flow"][given.is_fire], network.units.flow, digits=5)
-            left = f"{problem.in_pressure_unit(given.hydrant_pressure):.6g} {problem.pressure_unit}"
+            left = f"{problem.in_pressure_unit(given.hydrant_pressure):.4g} {problem.pressure_unit}"
             burning = f", from any hour of the first day, for {clock(given.burns)} h" if given.fire_times else when
             burning += f", for {clock(given.burns)} h" if given.burns and not given.fire_times else ""
             facts["Fires"] = f"{flows} at each of {fires:,} hydrants in turn{burning}, leaving {left}"

@@ -4,6 +4,7 @@ import csv
 import io
 import logging
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from wdn_gym.problem.fingerprint import fingerprint
 from wdn_gym.problem.loading import load
 from wdn_gym.problem.problem import Problem
 from wdn_gym.reports import choices
-from wdn_gym.reports.findings import understood
+from wdn_gym.reports.findings import money, understood
 from wdn_gym.reports.page import Block, Chart, Table, Text, facts, label, number, render
 from wdn_gym.solving.front_runs import Front
 
@@ -62,8 +63,14 @@ def scatter(name: str, points: np.ndarray, objectives: Sequence[str], **marker: 
     return {"x": points[:, 0], "y": points[:, 1], "text": texts, "hoverinfo": "text", **style}
 
 
-def _in_full(value: float) -> str:
-    return number(value) if abs(value) >= 1000 else f"{value:.6g}"
+def _in_full(problem: Problem, objective: str, value: float) -> str:
+    if objective == "cost":
+        return money(problem, value)
+    return number(value) if abs(value) >= 1000 else f"{value:.5f}"
+
+
+def heading_of(objective: str) -> str:
+    return objective.replace("_", " ").capitalize()
 
 
 def write_front(folder: Folder, problem: Problem, front: Front) -> dict[str, str]:
@@ -87,13 +94,13 @@ def write_front(folder: Folder, problem: Problem, front: Front) -> dict[str, str
         )
     note = "Hover for a point's number. The same command with --export NUMBER writes that design's files."
     layout = {"legend": {"orientation": "h", "y": 1.08}}
-    blocks: list[Block] = [Chart("", traces, names[0], names[1], note, layout, height=560)]
+    blocks: list[Block] = [Chart("", traces, heading_of(names[0]), heading_of(names[1]), note, layout, height=560)]
     if not len(points):
         blocks = [Text("No design that was found meets the limits.", alert=True)]
-    numbered = [[row, *map(_in_full, point)] for row, point in enumerate(front.points, 1)]
+    numbered = [[row, *map(partial(_in_full, problem), names, point)] for row, point in enumerate(front.points, 1)]
     sections: dict[str, list[Block]] = {
         "Front": [*blocks, facts("", found), facts("What was understood", understood(problem))],
-        "Points": [Table("", ["Point", *names], numbered, left=0)] if numbered else [],
+        "Points": [Table("", ["Point", *map(heading_of, names)], numbered, left=0)] if numbered else [],
         "Choices": choices.charts({front.method: [front.trace]}),
     }
     page = render(f"Trade-offs for {problem.title or problem.name}", sections)

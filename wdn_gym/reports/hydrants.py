@@ -130,10 +130,16 @@ def _yes(hydrant: Hydrant) -> str:
     return "yes" if hydrant.passes else "no"
 
 
-def hydrant_table(header: list[str], rows: list[list]) -> Table:
+def hydrant_table(problem: Problem, rows: list[list]) -> Table:
+    """The rows of `hydrant_rows`, for reading."""
+    pressure, flow = problem.pressure_unit, problem.network.units.flow
+    header = ["Hydrant", "Passes", "Least to spare at", f"To spare ({pressure})", f"Fire flow ({flow})"]
+    header += [f"Static ({pressure})", f"Residual ({pressure})", f"Available ({flow})", "Worst hour"]
+    header += ["Passed before", f"Residual before ({pressure})", f"Available before ({flow})"]
+    cells = [[cell if isinstance(cell, str) else f"{cell:,.2f}" for cell in row] for row in rows]
     note = (
         "One fire at a time, from its worst hour. The residual is the pressure at the hydrant at the worst moment. "
         "The available flow brings the first "
         f"junction down to the limit, and is sought up to {MOST_FLOW:g} times the fire flow. Pressures are EPANET's."
     )
-    return Table("", [name.replace("_", " ") for name in header], rows, note, left=3)
+    return Table("", header[: len(rows[0])], cells, note, left=3)

@@ -80,7 +80,8 @@ def network_map(
     }
     traces.append(_dots(placed[:count], texts, marker=marker, showlegend=False))
     marker = {"symbol": "square", "size": 13, "color": "#1d2530"}
-    traces.append(_dots(placed[count:], [f"source {name}" for name in names[count:]], marker=marker, name="source"))
+    sources = [f"source {name}" for name in names[count:]]
+    traces.append(_dots(placed[count:], sources, marker=marker, name="reservoir or tank"))
     if broken := [
         network.node_index[m.junction] for m in margins(problem, result) if m.spare < 0 and not result.feasible
     ]:

@@ -9,6 +9,8 @@ from wdn_gym.reports.page import Block, Chart, colour, label, lines
 
 _TIMES = range(0, DAY, HOUR)
 
+_PUMPS = "#5b6b7f"  # The tanks keep the colours that they have in the chart of all days.
+
 
 def hour_rows(problem: Problem) -> tuple[list[str], list[list]]:
     """1 where a pump runs."""
@@ -29,7 +31,8 @@ def _tariffs(problem: Problem) -> list[dict]:
     names = {
         prices: f"tariff of {', '.join(pumps)}" if len(payers) > 1 else "tariff" for prices, pumps in payers.items()
     }
-    return lines(times / HOUR, ((name, prices) for prices, name in names.items()), yaxis="y3", line={"shape": "hv"})
+    traces = lines(times / HOUR, ((name, prices) for prices, name in names.items()), yaxis="y3")
+    return [trace | {"line": {"shape": "hv", "color": colour(-1 - k)}} for k, trace in enumerate(traces)]
 
 
 def schedule_chart(problem: Problem, levels: np.ndarray) -> list[Block]:
@@ -38,7 +41,7 @@ def schedule_chart(problem: Problem, levels: np.ndarray) -> list[Block]:
     if not hours:
         return []
     network = problem.network
-    bars = {"type": "bar", "orientation": "h", "yaxis": "y2", "showlegend": False, "marker": {"color": colour(0)}}
+    bars = {"type": "bar", "orientation": "h", "yaxis": "y2", "showlegend": False, "marker": {"color": _PUMPS}}
     running = [(label(schedule.pump), hour) for schedule, own in hours.items() for hour in range(HOURS) if own[hour]]
     pumps, begins = zip(*running, strict=True) if running else ((), ())
     traces = [*_tariffs(problem), bars | {"y": pumps, "base": begins, "x": [1] * len(begins), "hoverinfo": "y"}]
@@ -48,7 +51,7 @@ def schedule_chart(problem: Problem, levels: np.ndarray) -> list[Block]:
         (f"tank {network.node_ids[k]}", own - network.nodes["elevation"][k])
         for k, own in zip(tanks, heads, strict=True)
     )
-    traces += lines(times / HOUR, series)
+    traces += [line | {"line": {"color": colour(k)}} for k, line in enumerate(lines(times / HOUR, series))]
     names = [label(schedule.pump) for schedule in hours][::-1]
     ticks = {"tickvals": list(range(0, HOURS + 1, 2)), "range": [0, HOURS]}
     ticks["ticktext"] = [clock((network.start_clock + hour * HOUR) % DAY) for hour in ticks["tickvals"]]  # type: ignore[misc]
@@ -65,7 +68,7 @@ def schedule_chart(problem: Problem, levels: np.ndarray) -> list[Block]:
         "yaxis3": {
             "domain": [0.78, 1],
             "rangemode": "tozero",
-            "title": {"text": label(f"{problem.currency} a kWh".strip())},
+            "title": {"text": label(f"{problem.currency or 'Price'} per kWh")},
         },
         "showlegend": True,
     }

@@ -1,6 +1,8 @@
 """What a design builds: one by one, and in sum."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
 
 from wdn_gym.formulation.specification import Design
 from wdn_gym.problem.problem import Evaluation, Problem
@@ -57,14 +59,30 @@ def schedule(
     return header, [*rows, ["Total", *(sums.get(k, "") for k in range(1, len(header)))]]
 
 
-def pipe_table(header: list[str], rows: list[list]) -> Table:
-    """Without empty columns."""
-    shown = [k for k in range(len(header)) if any(row[k] != "" for row in rows)]
+def pipe_table(problem: Problem, rows: list[list]) -> Table:
+    """The rows of `schedule`, for reading. Empty columns are left out."""
+    units = problem.network.units
+    total = rows[-1][10]
+    columns: list[tuple[str, int, Callable[[Any], str]]] = [  # A heading, its place in a row, and how it is written.
+        ("Pipe", 0, str),
+        ("From", 1, str),
+        ("To", 2, str),
+        ("Action", 4, str),
+        ("Name", 8, str),
+        ("Needed by", 12, str),
+        (f"Length ({units.length})", 3, "{:,.1f}".format),
+        (f"Old diameter ({units.diameter})", 5, "{:g}".format),
+        (f"Diameter ({units.diameter})", 6, "{:g}".format),
+        ("Roughness", 7, "{:g}".format),
+        (f"Velocity ({units.length}/s)", 11, "{:.2f}".format),
+        (f"Cost per {units.length}", 9, partial(money, problem)),
+        ("Cost", 10, partial(money, problem, total=total)),
+    ]
+    shown = [column for column in columns if any(row[column[1]] != "" for row in rows)]
+    cells = [["" if row[place] == "" else write(row[place]) for _, place, write in shown] for row in rows]
     note = "A velocity is the greatest in any load case, without fires."
     note += " A pipe is needed by what would fail most without it." if any(row[-1] for row in rows) else ""
-    return Table(
-        "", [header[k].replace("_", " ") for k in shown], [[row[k] for k in shown] for row in rows], note, left=3
-    )
+    return Table("", [heading for heading, *_ in shown], cells, note, left=sum(write is str for *_, write in shown))
 
 
 def by_size(problem: Problem, design: Design) -> Table:
@@ -76,8 +94,10 @@ def by_size(problem: Problem, design: Design) -> Table:
             own[:] = own[0] + 1, own[1] + decision.length, own[2] + option.unit_cost * decision.length
     labelled = [(action, f"{size:g}" if size else "-", own) for (size, action), own in sorted(sums.items())]
     labelled.append(("all", "", [sum(own[k] for own in sums.values()) for k in range(3)]))
+    total = labelled[-1][2][2]
     rows = [
-        [action, size, f"{n:,}", f"{length:,.0f}", money(problem, cost)] for action, size, (n, length, cost) in labelled
+        [action, size, f"{n:,}", f"{length:,.0f}", money(problem, cost, total)]
+        for action, size, (n, length, cost) in labelled
     ]
     return Table(
         "By size", ["Action", f"Diameter ({units.diameter})", "Pipes", f"Length ({units.length})", "Cost"], rows

@@ -40,13 +40,13 @@ def parts_of(method: Method, search: Search) -> Parts:
     if callable(search.acceptance):
         rule = getattr(search.acceptance, "__name__", "a function")
     else:
-        rule = next((name for name, preset in PRESETS.items() if preset == search.rule), _as_typed(search.rule))
+        rule = next((name for name, preset in PRESETS.items() if preset == search.rule), as_typed(search.rule))
     return Parts(search.start + (f", restarts after {method.restart_after:,}" if restarts else ""), listed, rule)
 
 
-def _as_typed(rule: Any) -> str:
+def as_typed(rule: Any) -> str:
     """With only the settings that are not its defaults."""
     if not hasattr(rule, "__dataclass_fields__"):
         return f"{rule:.4g}" if isinstance(rule, float) else str(rule)
     changed = (f.name for f in fields(rule) if getattr(rule, f.name) != getattr(type(rule)(), f.name))
-    return f"{type(rule).__name__}({', '.join(f'{name}={_as_typed(getattr(rule, name))}' for name in changed)})"
+    return f"{type(rule).__name__}({', '.join(f'{name}={as_typed(getattr(rule, name))}' for name in changed)})"

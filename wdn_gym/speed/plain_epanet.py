@@ -5,7 +5,6 @@ import importlib.util
 import itertools
 import multiprocessing
 import os
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -14,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from wdn_gym.epanet.scratch import scratch_folder
 from wdn_gym.problem.problem import Problem
 from wdn_gym.speed.timing import Timer, spell
 
@@ -27,7 +27,7 @@ def has_toolkit() -> bool:
 def simulator(problem: Problem, seconds: float) -> float:
     import wntr
 
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings(action="ignore"):
+    with scratch_folder() as folder, contextlib.chdir(folder), warnings.catch_warnings(action="ignore"):
         model = problem.to_wntr(problem.n_options - 1)
         return spell(lambda: wntr.sim.EpanetSimulator(model).run_sim(), seconds)
 
@@ -38,7 +38,7 @@ def _opened(text: bytes) -> Iterator[tuple[Any, Any]]:
     from epanet import toolkit as en
 
     project = en.createproject()
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         Path(folder, "net.inp").write_bytes(text)
         en.open(project, str(Path(folder, "net.inp")), os.devnull, "")
     en.setreport(project, "MESSAGES NO")

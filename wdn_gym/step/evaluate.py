@@ -8,7 +8,14 @@ from wdn_gym.compiled.routines import run
 from wdn_gym.compiled.simd import WIDTH, has
 from wdn_gym.hydraulics.block import ENERGY_COST, HELD, RESILIENCE, TRIAL, VIOLATION, copy_solution
 from wdn_gym.hydraulics.evaluate import Worker, evaluate_block
-from wdn_gym.step.periods import ask_for_periods, ask_until_lost, ask_while_cheaper, learn_periods, may_be_best
+from wdn_gym.step.periods import (
+    ask_for_periods,
+    ask_until_lost,
+    ask_while_cheaper,
+    ask_while_nearer,
+    learn_periods,
+    may_be_best,
+)
 from wdn_gym.step.setup import Setup
 from wdn_gym.step.state import Stage, State, set_energy_cost
 
@@ -32,10 +39,12 @@ def _solve(worker: Worker, setup: Setup, state: State, block: int, waiting: int,
             is_read = has(cold, slot) or lane["proposal"]["follow_ups"] > 0
             limit = math.inf if is_read else lane["acceptance"]["limit"]
             ask_until_lost(setup.rule[0], lane, lane["points"]["trial"], limit, terms, slot)
-        if shape["periods"] > 1:  # With scenarios, the long run waits until a trial has passed those.
-            is_due = may_be_best(lane, lane["points"]["trial"]["cost"]) and not shape["has_scenarios"]
-            ask_for_periods(lane, terms, slot, is_due)
-            if shape["priced"] and not shape["has_scenarios"]:
+        if shape["periods"] > 1 and shape["has_scenarios"]:  # The long run waits until a trial has passed those.
+            ask_for_periods(lane, terms, slot, False)
+        elif shape["periods"] > 1:
+            ask_for_periods(lane, terms, slot, may_be_best(lane, lane["points"]["trial"]["cost"]))
+            ask_while_nearer(lane, terms, slot)
+            if shape["priced"]:
                 ask_while_cheaper(lane, lane["points"]["trial"], terms, slot)
     copy_solution(worker.blocks.solutions[block], TRIAL, HELD, resting)
     measured = setup.rule[0]["bonus"] != 0

@@ -1,6 +1,6 @@
 """The features that observations are made of, and which each version of the environments has.
 
-Every feature is free of the problem's scale, and is clipped to [0, 1]. docs/environments.md says what each means.
+Every feature is free of the problem's scale, and is clipped to [0, 1]. Its docstring is its entry in the manual.
 """
 
 import math
@@ -59,32 +59,38 @@ def unsquash(value: float) -> float:
 
 @inline
 def _progress(progress: np.void) -> float:
+    """The share of the budget that is spent."""
     return cooling_spent(progress) / cooling_length(progress)
 
 
 @inline
 def _gap(points: np.void, scale: float) -> float:
+    """The current cost against the best: 0.5 if equal, 0.75 at 5% above, 0.25 at 5% below."""
     gap = 20 * (points["current"]["cost"] / scale - 1)
     return 0.5 + 0.5 * gap / (1 + abs(gap))
 
 
 @inline
 def _feasible(metres: float) -> float:
+    """Whether the current design is feasible."""
     return 1.0 if metres == 0 else 0.0
 
 
 @inline
 def _violation(metres: float) -> float:
+    """Its violation, on a log scale from 1 mm to 10 km."""
     return decades(metres, 1e-3, 1e4)
 
 
 @inline
 def _best_feasible(points: np.void) -> float:
+    """Whether the best design is feasible."""
     return 1.0 if points["best"]["violation"] == 0 else 0.0
 
 
 @inline
 def _stagnation(progress: np.void) -> float:
+    """√ of the share of the budget since the last new best."""
     return math.sqrt(
         min(progress["evaluations"] - progress["best_at"], cooling_spent(progress)) / cooling_length(progress)
     )
@@ -92,41 +98,49 @@ def _stagnation(progress: np.void) -> float:
 
 @inline
 def _accepting(statistics: np.void) -> float:
+    """√ of the share of about the last 100 trials that were accepted."""
     return math.sqrt(statistics["accepting"])
 
 
 @inline
 def _improving(statistics: np.void) -> float:
+    """√ of the share of those that lowered the objective."""
     return math.sqrt(statistics["improving"])
 
 
 @inline
 def _recently_feasible(statistics: np.void) -> float:
+    """The share of that time spent at feasible designs."""
     return statistics["feasible"]
 
 
 @inline
 def _redrawing(statistics: np.void) -> float:
+    """Recent draws for an evaluation, over the 40 that the screen allows."""
     return statistics["effort"] / MOST_EFFORT
 
 
 @inline
 def _gaining(statistics: np.void) -> float:
+    """The fall in log best cost over about the last twentieth of the budget, on a log scale."""
     return decades(statistics["gaining"], 1e-5, 1.0)
 
 
 @inline
 def _weight(penalty: np.void) -> float:
+    """The penalty's weight, on a log scale."""
     return decades(penalty["weight"], 1e-6, 1.0)
 
 
 @inline
 def _temperature(acceptance: np.void, options: np.ndarray, scale: float) -> float:
+    """The temperature T, on a log scale."""
     return decades(acceptance["temperature"] * len(options) / scale, 1e-3, 10.0)
 
 
 @inline
 def _mean_size(design: np.ndarray, options: np.ndarray) -> float:
+    """The mean option, as a share of the range."""
     total = 0.0
     for decision in range(len(options)):
         total += design[decision] / max(options[decision] - 1, 1)
@@ -135,6 +149,7 @@ def _mean_size(design: np.ndarray, options: np.ndarray) -> float:
 
 @inline
 def _at_smallest(design: np.ndarray, options: np.ndarray) -> float:
+    """The share of decisions at their least option."""
     count = 0
     for decision in range(len(options)):
         if design[decision] == 0:
@@ -144,79 +159,99 @@ def _at_smallest(design: np.ndarray, options: np.ndarray) -> float:
 
 @inline
 def _effort(progress: np.void, options: np.ndarray) -> float:
+    """The budget for each decision, on a log scale from 1 to 10,000."""
     return decades(cooling_length(progress) / len(options), 1.0, 1e4)
 
 
 @inline
 def _slack(acceptance: np.void, penalty: np.void, points: np.void) -> float:
+    """The limit of acceptance less the current objective, over T and squashed."""
     return squash((acceptance["limit"] - objective(penalty, points["current"])) / acceptance["temperature"])
 
 
 @inline
 def _penalty(acceptance: np.void, penalty: np.void, points: np.void) -> float:
+    """The current penalty, over T and squashed."""
     return squash(penalty["price"] * points["current"]["violation"] / acceptance["temperature"])
 
 
 @inline
 def _stalls(acceptance: np.void) -> float:
+    """Evaluations since the current objective changed, on a log scale up to 1,000."""
     return decades(1.0 + acceptance["stalls"], 1.0, 1e3)
 
 
 @inline
 def _budget(progress: np.void) -> float:
+    """The budget's logarithm, over that of a billion."""
     return math.log10(progress["budget"]) / 9
 
 
-def _last_was(outcome: Outcome) -> Callable[[np.void], float]:
-    return inline(lambda acceptance: 1.0 if acceptance["outcome"] == outcome else 0.0)
+def _last_was(outcome: Outcome, meaning: str) -> Callable[[np.void], float]:
+    def feature(acceptance: np.void) -> float:
+        return 1.0 if acceptance["outcome"] == outcome else 0.0
+
+    feature.__doc__ = f"Whether the last trial {meaning}."
+    return inline(feature)
 
 
 @inline
 def _accepted(track_record: np.void) -> float:
+    """√ of the share of its last 50 or so trials that were accepted."""
     return math.sqrt(track_record["accepted"])
 
 
 @inline
 def _improved(track_record: np.void) -> float:
+    """√ of the share of those that lowered the objective."""
     return math.sqrt(track_record["improved"])
 
 
 @inline
 def _idle(track_record: np.void, progress: np.void) -> float:
+    """√ of the share of the budget since it was used."""
     return math.sqrt((progress["evaluations"] - track_record["used_at"]) / progress["budget"])
 
 
 def _size(problem: Problem) -> float:
+    """The number of decisions, on a log scale."""
     return math.log10(len(problem.decisions)) / 4
 
 
 def _options(problem: Problem) -> float:
+    """Their mean number of options, on a log scale."""
     return math.log2(problem.n_options.mean()) / 5
 
 
 def _loops(problem: Problem) -> float:
+    """How looped the network is."""
     links = problem.network.links
     pairs = len(np.unique(np.sort([links["start"], links["end"]], axis=0), axis=1).T)
     return 2 * (pairs - problem.network.junctions) / pairs
 
 
 def _sources(problem: Problem) -> float:
+    """How many sources it has, from one to five."""
     return (len(problem.network.nodes) - problem.network.junctions - 1) / 4
 
 
 def _expansion(problem: Problem) -> float:
+    """The share of decisions that can lay nothing."""
     return sum(decision.options[0].action != "lay" for decision in problem.pipe_decisions) / len(problem.decisions)
 
 
 def _velocity_limit(problem: Problem) -> float:
+    """Whether velocity is limited."""
     return 1.0 if np.isfinite(problem.velocity_limits()).any() else 0.0
 
 
 def _period(problem: Problem) -> float:
+    """Whether the network is run over a period."""
     return 0.0 if problem.steady else 1.0
 
 
 def _scheduled(problem: Problem) -> float:
+    """The share of decisions that are pumps' hours."""
     return sum(decision.kind == "hour" for decision in problem.decisions) / len(problem.decisions)
 
 
@@ -248,7 +283,10 @@ TABLE = (
     FeatureRow("penalty", _penalty),
     FeatureRow("stalls", _stalls),
     FeatureRow("budget", _budget),
-    *(FeatureRow(f"last_{outcome.name.lower()}", _last_was(outcome)) for outcome in Outcome),
+    FeatureRow("last_best", _last_was(Outcome.BEST, "had the lowest objective so far")),
+    FeatureRow("last_better", _last_was(Outcome.BETTER, "beat only the current design")),
+    FeatureRow("last_accepted", _last_was(Outcome.ACCEPTED, "was accepted, though no better")),
+    FeatureRow("last_rejected", _last_was(Outcome.REJECTED, "was rejected")),
     FeatureRow("accepted", _accepted, Scope.HEURISTIC),
     FeatureRow("improved", _improved, Scope.HEURISTIC),
     FeatureRow("idle", _idle, Scope.HEURISTIC),

@@ -2,6 +2,9 @@
 
 A design counts as a lane's best only after all of them. Any other trial is run for as many as it once took a design of
 that lane to fail, so that the search sees what the long run has found.
+
+That holds for an infeasible best too. Otherwise a design that just fails in the first period would hide its later
+failures, and beat every design that passes it.
 """
 
 import math
@@ -10,7 +13,7 @@ import numpy as np
 
 from wdn_gym.compiled.jit import inline
 from wdn_gym.epanet.units import DAY
-from wdn_gym.hydraulics.block import BEST_BELOW, FAILED_IN, LEEWAY, PERIODS, PRICE
+from wdn_gym.hydraulics.block import BEST_BELOW, FAILED_IN, LEEWAY, NEAREST, PERIODS, PRICE
 from wdn_gym.step.penalty import objective
 
 _MOST_FOR_ANY = 7 * DAY
@@ -20,6 +23,12 @@ _MOST_FOR_ANY = 7 * DAY
 def ask_for_periods(lane: np.void, terms: np.ndarray, slot: int, may_be_best: bool) -> None:
     terms[PERIODS, slot] = math.inf if may_be_best else max(lane["progress"]["periods"], 1)
     terms[FAILED_IN, slot] = 0
+
+
+@inline
+def ask_while_nearer(lane: np.void, terms: np.ndarray, slot: int) -> None:
+    """A trial that has failed goes on for as long as it is nearer to feasible than the best design."""
+    terms[NEAREST, slot] = lane["points"]["best"]["violation"]
 
 
 @inline
@@ -39,6 +48,8 @@ def may_be_best(lane: np.void, cost: float) -> bool:
 
 @inline
 def learn_periods(shape: np.void, lane: np.void, terms: np.ndarray, slot: int) -> None:
+    if terms[NEAREST, slot] > 0:  # It may have failed long before it stopped.
+        return
     failed_in = min(int(terms[FAILED_IN, slot]), max(_MOST_FOR_ANY // shape["duration"], 1))
     lane["progress"]["periods"] = max(lane["progress"]["periods"], failed_in)
 

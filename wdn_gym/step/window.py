@@ -23,7 +23,14 @@ from wdn_gym.hydraulics.scores import violation
 from wdn_gym.step.accept import conclude, count
 from wdn_gym.step.draft import Basis, Draft, Selection, draft_move, reprice
 from wdn_gym.step.penalty import objective, price_of
-from wdn_gym.step.periods import ask_for_periods, ask_until_lost, ask_while_cheaper, learn_periods, may_be_best
+from wdn_gym.step.periods import (
+    ask_for_periods,
+    ask_until_lost,
+    ask_while_cheaper,
+    ask_while_nearer,
+    learn_periods,
+    may_be_best,
+)
 from wdn_gym.step.setup import Setup
 from wdn_gym.step.state import (
     DRAFT,
@@ -194,6 +201,7 @@ def _solve(window: Window, setup: Setup, lane: np.void, waiting: int) -> None:
         room = limit - trial["point"]["cost"] + abs(lane["penalty"]["bonus"])
         blocks.terms[0, ALLOWED, slot] = max(room / lane["penalty"]["price"], 0.0)
         ask_for_periods(lane, blocks.terms[0], slot, may_be_best(lane, trial["point"]["cost"]))
+        ask_while_nearer(lane, blocks.terms[0], slot)
         if window.worker.model.shape[0]["priced"]:
             blocks.terms[0, ALLOWED, slot] = math.inf
             ask_while_cheaper(lane, trial["point"], blocks.terms[0], slot)

@@ -20,6 +20,7 @@ from wdn_gym.solving.plugins import FRONT_METHODS, METHODS
 from wdn_gym.solving.runs import Runner, run_seeds
 from wdn_gym.study import provenance, workers
 from wdn_gym.study.formats import Identity
+from wdn_gym.study.headline import by_training
 from wdn_gym.study.plan import Study
 from wdn_gym.study.store import Store
 from wdn_gym.study.workers import Batch, Failure
@@ -144,7 +145,8 @@ def carry_out(
     `model` for its `like`.
     """
     specs = methods or study.specs
-    schedule = _Schedule(study, problems, folder, specs, model or specs.get(study.like, study.like))
+    label = by_training(specs).get(study.like, [study.like])[0]  # Of an agent's training seeds, the first.
+    schedule = _Schedule(study, problems, folder, specs, model or specs.get(label, label))
     store, endings = schedule.store, [CONVERGENCE, ""] if study.time_trials else [""]
     store.open(force)
     keys = [key for ending in endings for key in schedule.keys(ending)]

@@ -44,9 +44,21 @@ _SHOWN = (
 class Comparison:
     """What a study found. Print it, or show it in a notebook.
 
-    `runs` has the rows of results.csv, and `table` the figures of each method on each problem. `summary` has those of
-    each method over all problems, `tests` the Mann–Whitney tests, `verdict` who won, and `curves` how the gap falls:
-    these four are empty for fronts. `report` is the HTML file, if the study was given a folder.
+    Its tables are pandas frames. With objectives, `table` has the measures of fronts, and the last four are empty.
+
+    Attributes:
+        runs: The rows of results.csv.
+        table: By problem and method: `mean_cost`, `median_cost`, `best_cost`, `worst_cost`, `deviation`, the
+            percentage `feasible`, `gap_percent`, `primal_integral`, `start`, `heuristics`, `acceptance`, and the mean
+            `score`, which is 100 × the reference cost over the cost.
+        report: The HTML file, if the study was given a folder.
+        failures: The runs that failed.
+        summary: By method: `gap_percent` and `primal_integral`, with their intervals as `…_low` and `…_high`; the three
+            parts; `training_seeds`; and a run's mean `evaluations`, `forecasts` and `seconds`. For `score`, and for the
+            `gap` to the study's lowest cost: `…_iqm`, its interval as `…_low` and `…_high`, and `…_mean`.
+        curves: By problem, method and evaluations: the mean `gap_percent` and the `median_cost` so far.
+        tests: By `problem`, `method` and `against`: whether the method is `cheaper`, and `p`.
+        verdict: Who won, in words.
     """
 
     runs: pd.DataFrame

@@ -1,4 +1,4 @@
-"""What a study is: its file, format versions 1 and 2. docs/studies.md explains each key."""
+"""What a study is: its file, format versions 1 and 2. A key's docstring is its entry in the manual."""
 
 import importlib.resources
 import itertools
@@ -31,26 +31,49 @@ _PRESENTATION = {"title", "notes", "published", "published_p", "quick", "paired_
 
 class Study(Table):
     version: Literal[1, 2] = 2
+    """Of the format."""
     title: str = "Comparison"
+    """Of the report."""
     notes: list[str] = []
+    """They head the report."""
     problems: list[str] = Field(min_length=1)
+    """Benchmarks, suites, generated towns or problem files."""
     methods: list[str] | dict[str, str | Annotated[list[str], Field(min_length=1)]] = Field(min_length=1)
+    """A list, or a table of labels. There, a list is of one agent's training seeds."""
     like: str = ""
+    """As `--like`."""
     factors: dict[str, list[bool | int | float | str]] = {}
+    """Options and their levels. Every method runs with every combination, and the report analyses the variance."""
     runs: int = Field(40, ge=1, le=10**6)
+    """Of each method on each problem."""
     runs_for: dict[str, int] = {}
+    """`{ EXN = 16 }` gives a problem fewer."""
     seed: int = Field(0, ge=0, le=2**61)
+    """The first run's."""
     budget: int | None = Field(None, ge=2, le=2**61)
+    """By default, each problem's."""
     budget_share: float = Field(1.0, gt=0, le=10**6)
+    """It multiplies the budget."""
     engine: Literal["auto", "epanet", "fast"] = "auto"
+    """`auto`, `epanet` or `fast`."""
     objectives: list[str] = []
+    """With these, it compares fronts."""
     time_trials: bool = False
+    """Every method first runs until 200 generations add under 0.05% of hypervolume, and then again for the 90th
+    percentile of those times.
+    """
     paired_by: Literal["cost", "objective"] = "cost"
+    """`"objective"` pairs runs by the final log return of the search's own objective."""
     epsilons: dict[str, list[float]] = {}
+    """By problem, the sides of the ε-grid's cells. By default it has 100 a side."""
     references: dict[str, list[float]] = {}
+    """By problem, the hypervolume's reference point."""
     published: dict[Statistic, dict[str, dict[str, float]]] = {}
+    """A paper's figures, by statistic, method and problem."""
     published_p: dict[str, list[str]] = {}
+    """A factor's published p, for cost and for time."""
     quick: dict[str, Any] = {}
+    """What `--quick` replaces. Without it: 3 runs at a twentieth of the budget."""
 
     @field_validator("problems")
     @classmethod

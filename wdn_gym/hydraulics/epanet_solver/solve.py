@@ -9,7 +9,7 @@ import numpy as np
 
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline
-from wdn_gym.compiled.simd import has, lane_of
+from wdn_gym.compiled.simd import lane_of
 from wdn_gym.epanet import toolkit as en
 from wdn_gym.hydraulics.block import ENERGY_COST, FAILED_IN, LOST, SCORES, THOROUGH, TRIAL, VIOLATION, Blocks
 from wdn_gym.hydraulics.epanet_solver.design import set_design
@@ -19,6 +19,7 @@ from wdn_gym.hydraulics.epanet_solver.session import Call, Session, ask, link_va
 from wdn_gym.hydraulics.model import Model
 from wdn_gym.hydraulics.operation import (
     end_as_lost,
+    ends_as_failed,
     forget_run,
     gives_up,
     is_lost,
@@ -30,7 +31,7 @@ from wdn_gym.hydraulics.operation import (
     present_value,
 )
 from wdn_gym.hydraulics.schedules import step_to_switching
-from wdn_gym.hydraulics.scores import ROUNDING, Measures, begin_measures, end_measures, has_failed, measure, shortfall
+from wdn_gym.hydraulics.scores import ROUNDING, Measures, begin_measures, end_measures, measure, shortfall, violation
 
 
 class EpanetSolver(Bundle):
@@ -169,8 +170,8 @@ def _run(solver: EpanetSolver, block: int, slot: int, case: int, trials: float, 
         done += 1
         periods = periods_due(model, session.operation, terms, slot) if model.spans[case]["ordinary"] else 1
         if periods > 1 and not terms[THOROUGH, slot]:
-            shown = has_failed(model, solver.blocks.laws[block], solver.blocks.solutions[block, TRIAL, case], case)
-            if has(shown, slot) or unshown_violation(model, session, slot) > 0:
+            shown = violation(model, solver.blocks.laws[block], solver.blocks.solutions[block, TRIAL, case], case)
+            if ends_as_failed(terms, slot, lane_of(shown, slot) + unshown_violation(model, session, slot)):
                 terms[FAILED_IN, slot] = done
                 return True
         if done >= periods:

@@ -89,13 +89,12 @@ class Costs:
 
     def of_problem(self, name: str) -> list[Block]:
         problem, groups = self.results.problems[name], self.groups[name]
-        rows = [
-            [m, len(groups[m]), *(number(own[key]) for key in HEADINGS), *words_of(groups[m][0].trace.parts)]
-            for m, own in self.figures[name].items()
-        ]
-        table = Table("", ["Method", "Runs", *HEADINGS.values(), *PARTS.values()], rows, _NOTE)
+        rows = [[m, len(groups[m]), *(number(own[key]) for key in HEADINGS)] for m, own in self.figures[name].items()]
+        table = Table("", ["Method", "Runs", *HEADINGS.values()], rows, _NOTE)
+        had = [[method, *words_of(own[0].trace.parts)] for method, own in groups.items()]
+        parts = Table("What each method had", ["Method", *PARTS.values()], had, left=4)
         if len(groups) > significance.MOST_PAIRED:
-            return [table]
+            return [table, parts]
         best = min((row for own in groups.values() for row in own), key=lambda row: (row.violation, row.cost))
         note = f"{number(best.cost)}{'' if best.feasible else ', not feasible'}, by {best.method}."
         speeds = {m: np.array([row.evaluations_to_best for row in own]) for m, own in groups.items()}
@@ -105,6 +104,7 @@ class Costs:
             table,
             *significance.pairwise(standings, "cost"),
             *significance.pairwise(tied, "evaluations to best, among methods that always reach the lowest cost"),
+            parts,
             self._convergence(name),
             *choices.charts({method: [run.trace for run in own] for method, own in groups.items()}),
             network_map("The best design", problem, best.design, problem.evaluate(best.design), note),

@@ -80,7 +80,7 @@ def _fairness(winner: str, losers: list[str], parts: Mapping[str, Parts]) -> str
         if any(getattr(parts[m], key) != getattr(parts[winner], key) for m in unlike)
     ]
     return (
-        f" The lead over {', '.join(unlike)} may come from a different {' or '.join(differing)}, "
+        f" The lead over {' and '.join(unlike)} may come from a different {' or '.join(differing)}, "
         "and not from the selector. To give every selector the same, use --like (like= in Python)."
     )
 

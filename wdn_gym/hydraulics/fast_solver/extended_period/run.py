@@ -5,7 +5,7 @@ import numpy as np
 from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline, kernel
 from wdn_gym.compiled.simd import WIDTH, count_of, has, lane_of, load, magnitude, store, where
-from wdn_gym.hydraulics.block import ENERGY_COST, FAILED_IN, ITERATIONS, LOST, SPENT, THOROUGH, TRIAL, VIOLATION, Blocks
+from wdn_gym.hydraulics.block import ENERGY_COST, FAILED_IN, ITERATIONS, LOST, SPENT, TRIAL, VIOLATION, Blocks
 from wdn_gym.hydraulics.fast_solver.emitters import all_drawn
 from wdn_gym.hydraulics.fast_solver.extended_period.moments import begin_lanes, begin_next_period, solve_round, step_on
 from wdn_gym.hydraulics.fast_solver.extended_period.resuming import EarlierRuns, forget_last, put_by, resume
@@ -13,6 +13,7 @@ from wdn_gym.hydraulics.fast_solver.extended_period.state import Period
 from wdn_gym.hydraulics.fast_solver.pumps import overruns, pass_on_speeds
 from wdn_gym.hydraulics.operation import (
     end_as_lost,
+    ends_as_failed,
     forget_run,
     gives_up,
     is_lost,
@@ -24,7 +25,7 @@ from wdn_gym.hydraulics.operation import (
     periods_due,
     present_value,
 )
-from wdn_gym.hydraulics.scores import Measures, begin_measures, end_measures, has_failed, measure, shortfall
+from wdn_gym.hydraulics.scores import Measures, begin_measures, end_measures, measure, shortfall, violation
 
 _HOUR = 3600
 _WORTH_LEAVING = 2  # Lanes that could begin their next trials.
@@ -65,13 +66,13 @@ def _go_on(solver: PeriodSolver, block: int, case: int, ended: int) -> int:
     """Of the lanes that have ended a period, begin another in those whose terms ask for it, and return them."""
     period = solver.period
     terms = solver.blocks.terms[block]
-    shown = has_failed(period.model, solver.blocks.laws[block], solver.blocks.solutions[block, TRIAL, case], case)
+    shown = violation(period.model, solver.blocks.laws[block], solver.blocks.solutions[block, TRIAL, case], case)
     going = 0
     for slot in range(WIDTH):
         if has(ended, slot):
             clock = period.clocks[slot]
             clock["done"] += 1
-            if not terms[THOROUGH, slot] and (has(shown, slot) or _unshown_violation(period, slot) > 0):
+            if ends_as_failed(terms, slot, lane_of(shown, slot) + _unshown_violation(period, slot)):
                 terms[FAILED_IN, slot] = clock["done"]
             elif clock["done"] < periods_due(period.model, period.operation, terms, slot):
                 has_settled = begin_next_period(period, slot)
