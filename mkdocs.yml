@@ -8,7 +8,7 @@ validation: { anchors: warn, omitted_files: warn, unrecognized_links: warn }
 theme:
   name: material
   font: false  # Or each page would fetch it from Google.
-  features: [content.code.copy, navigation.sections, navigation.footer]
+  features: [content.code.copy, navigation.sections, navigation.footer, toc.integrate]
 markdown_extensions: [tables, pymdownx.superfences, { toc: { permalink: true } }]
 plugins:
   - search
@@ -26,7 +26,7 @@ plugins:
             separate_signature: true
             members: false
 nav:
-  - index.md
+  - Overview: index.md
   - For researchers: [first-agent.md, environments.md, training.md, studies.md, extending.md]
   - For engineers: [your-network.md, sound-designs.md, problem-files.md, price-lists.md, limits.md]
   - For both: [methods.md, results.md]

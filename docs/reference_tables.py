@@ -136,7 +136,8 @@ def commands() -> str:
         states = {each.name for each in command.params} >= PROBLEM.keys()
         own = [each for each in command.params if not (states and each.name in PROBLEM)]
         more = " It also takes [the options of a problem](#the-options-of-a-problem)." if states else ""
-        sections.append(f"## {name}\n\n{summary(command.help)}{more}\n\n{_options(own)}")
+        options = f"\n\n{_options(own)}" if own else ""
+        sections.append(f"## {name}\n\n{summary(command.help)}{more}{options}")
     shared = _options(each for each in every["solve"].params if each.name in PROBLEM)
     return "\n\n".join([*sections, f"## The options of a problem\n\n{shared}"])
 
