@@ -19,7 +19,7 @@ from wdn_gym.reports.needs import needs
 from wdn_gym.reports.network_map import network_map
 from wdn_gym.reports.page import Block, Chart, Table, Text, facts, lines, number, render
 from wdn_gym.reports.pumping import hour_rows, schedule_chart
-from wdn_gym.reports.schedule import by_size, pipe_table, plant_table, schedule
+from wdn_gym.reports.schedule import by_size, pipe_table, plant_table, schedule, schedule_csv
 from wdn_gym.solving.solve import Answer
 from wdn_gym.step.state import SHARES
 
@@ -126,17 +126,17 @@ def _of_the_town(
     """The sections that both reports have, and the table of hydrants as a file."""
     before, after = states.get(BEFORE), list(states.values())[-1]
     result = after.result
-    table = hydrant_rows(problem, after.hydrants, before.hydrants if before else [])
+    header, rows = hydrant_rows(problem, after.hydrants, before.hydrants if before else [])
     sections: Sections = {
         "Map": [network_map("", problem, design, result, before=before.result if before else None)],
         "Junctions nearest their limit": [_nearest(problem, result)],
-        "Hydrants": [hydrant_table(problem, table[1])] if after.hydrants else [],
+        "Hydrants": [hydrant_table(problem, rows)] if after.hydrants else [],
         "Pipes out of service": _outages(problem, result),
         "Pumping schedule": schedule_chart(problem, certificate.levels),
         "Tank levels": _tank_levels(problem, certificate),
         "Pumps": pump_table({title: (state.problem, state.result) for title, state in states.items()}),
     }
-    return sections, {HYDRANTS: csv_text(*table)} if after.hydrants else {}
+    return sections, {HYDRANTS: csv_text(header, rows)} if after.hydrants else {}
 
 
 def _alerts(problem: Problem, certificate: Certificate, lead: str) -> list[Block]:
@@ -166,7 +166,7 @@ def design_files(
         BEFORE: before or as_it_stands(posed),
         "After": State(problem, result, analyse_hydrants(problem, design, result)),
     }
-    table = schedule(problem, design, result, needs(run.rest if run and run.unmendable else problem, design))
+    rows = schedule(problem, design, result, needs(run.rest if run and run.unmendable else problem, design))
     summary = _alerts(problem, certificate, "NOT FEASIBLE" + (". This is the nearest design found" if run else ""))
     summary += [Text(remark, alert=not result.feasible) for remark in (findings.remarks(problem, run) if run else ())]
     note = "Before is the file as it stands. After is design.inp, opened afresh."
@@ -176,13 +176,13 @@ def design_files(
     summary.append(facts("What was understood", findings.understood(posed) | effort))
     shared, hydrants = _of_the_town(problem, design, certificate, states)
     sections: Sections = {**_checks(states), "Result": summary, **shared}
-    sections["Pipes"] = [pipe_table(problem, table[1])] if posed.pipe_decisions else []
+    sections["Pipes"] = [pipe_table(problem, rows)] if posed.pipe_decisions else []
     if run:
         curve = lines(100 * SHARES, [("best", np.array(run.trace.curve, float))])
         sections["Search"] = [Chart("", curve, "Share of the run (%)", "Best feasible cost", height=300)]
     page = render(f"Design for {problem.title or problem.name}", sections)
     hours = {PUMPING: csv_text(*hour_rows(problem))} if problem.installed.hours else {}
-    return {DESIGN: certificate.inp, SCHEDULE: csv_text(*table), **hours, **hydrants, REPORT: page}
+    return {DESIGN: certificate.inp, SCHEDULE: schedule_csv(problem, rows), **hours, **hydrants, REPORT: page}
 
 
 def analysis_files(posed: Problem, certificate: Certificate) -> dict[str, str | bytes]:

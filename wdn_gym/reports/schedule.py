@@ -2,13 +2,32 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+from wdn_gym.files import csv_text
 from wdn_gym.formulation.specification import Design
 from wdn_gym.problem.problem import Evaluation, Problem
 from wdn_gym.problem.reference import as_stated
 from wdn_gym.reports.findings import money
 from wdn_gym.reports.page import Block, Table
+
+
+class Row(NamedTuple):
+    """Of the schedule, in the order of its file's columns. A pump, a tank and the total leave most empty."""
+
+    pipe: str
+    start: str = ""
+    end: str = ""
+    length: float | None = None
+    action: str = ""
+    old_diameter: float | None = None
+    diameter: float | None = None
+    roughness: float | None = None
+    name: str = ""
+    unit_cost: float | None = None
+    cost: float = 0.0
+    velocity: float | None = None
+    needed_by: str = ""
 
 
 def _plant(problem: Problem) -> Iterator[tuple[str, str, str, str, float]]:
@@ -30,59 +49,80 @@ def plant_table(problem: Problem) -> list[Block]:
     return [Table("Pumps and tanks", ["ID", "At", "Action", "What", "Cost"], rows, left=4)] if rows else []
 
 
-def schedule(
-    problem: Problem, design: Design, result: Evaluation, needs: Mapping[str, str]
-) -> tuple[list[str], list[list]]:
-    """What is to be built, with a total. The velocity is a pipe's greatest in any load case, without fires."""
+def _pipes(problem: Problem, design: Design, result: Evaluation, needs: Mapping[str, str]) -> Iterator[Row]:
+    """The velocity is a pipe's greatest in any load case, without fires."""
     network = problem.network
-    units = network.units
-    header = ["pipe", "from", "to", f"length_{units.length}", "action", f"old_diameter_{units.diameter}"]
-    header += [f"diameter_{units.diameter}", "roughness", "name", "unit_cost", "cost"]
-    header += [f"velocity_{units.length}_per_s", "needed_by"]
     velocity = as_stated(problem, result).solution.velocity.max(axis=0)
-    rows: list[list] = []
     for decision, option in problem.chosen(design):
         if option.action == "leave" or (option.action == "none" and not option.unit_cost):
             continue
         link = network.links[decision.link]
-        ends = (network.node_ids[link[end]] for end in ("start", "end"))
-        figures = link["diameter"], option.diameter or link["diameter"] * (option.action != "none")
-        old, new, roughness = (round(float(x), 6) for x in (*figures, option.roughness or link["roughness"]))
-        costs = round(option.unit_cost, 6), round(option.unit_cost * decision.length, 2)
-        speed = round(float(velocity[decision.twin if option.action == "duplicate" else decision.link]), 3)
-        row = [decision.pipe, *ends, round(decision.length, 6), option.action, old, new, roughness, option.name, *costs]
-        rows.append([*row, speed, needs.get(decision.pipe, "")])
+        diameter = 0.0 if option.action == "none" else link["diameter"]
+        carrying = decision.twin if option.action == "duplicate" else decision.link
+        yield Row(
+            pipe=decision.pipe,
+            start=network.node_ids[link["start"]],
+            end=network.node_ids[link["end"]],
+            length=round(decision.length, 6),
+            action=option.action,
+            old_diameter=round(float(link["diameter"]), 6),
+            diameter=round(float(option.diameter or diameter), 6),
+            roughness=round(float(option.roughness or link["roughness"]), 6),
+            name=option.name,
+            unit_cost=round(option.unit_cost, 6),
+            cost=round(option.unit_cost * decision.length, 2),
+            velocity=round(float(velocity[carrying]), 3),
+            needed_by=needs.get(decision.pipe, ""),
+        )
+
+
+def schedule(problem: Problem, design: Design, result: Evaluation, needs: Mapping[str, str]) -> list[Row]:
+    """What is to be built, and then the total."""
+    rows = list(_pipes(problem, design, result, needs))
     for name, site, action, what, price in _plant(problem):
-        cells = {"pipe": name, "from": site, "action": action, "name": what, "cost": round(price, 2)}
-        rows.append([cells.get(column, "") for column in header])
-    sums = {k: round(sum(row[k] or 0 for row in rows), 2) for k in (3, header.index("cost"))}
-    return header, [*rows, ["Total", *(sums.get(k, "") for k in range(1, len(header)))]]
+        rows.append(Row(name, start=site, action=action, name=what, cost=round(price, 2)))
+    length = sum(row.length or 0 for row in rows)
+    cost = sum(row.cost for row in rows)
+    return [*rows, Row("Total", length=round(length, 2), cost=round(cost, 2))]
 
 
-def pipe_table(problem: Problem, rows: list[list]) -> Table:
+def schedule_csv(problem: Problem, rows: list[Row]) -> str:
+    units = problem.network.units
+    header = ["pipe", "from", "to", f"length_{units.length}", "action", f"old_diameter_{units.diameter}"]
+    header += [f"diameter_{units.diameter}", "roughness", "name", "unit_cost", "cost"]
+    header += [f"velocity_{units.length}_per_s", "needed_by"]
+    return csv_text(header, rows)
+
+
+def pipe_table(problem: Problem, rows: list[Row]) -> Table:
     """The rows of `schedule`, for reading. Empty columns are left out."""
     units = problem.network.units
-    total = rows[-1][10]
-    columns: list[tuple[str, int, Callable[[Any], str]]] = [  # A heading, its place in a row, and how it is written.
-        ("Pipe", 0, str),
-        ("From", 1, str),
-        ("To", 2, str),
-        ("Action", 4, str),
-        ("Name", 8, str),
-        ("Needed by", 12, str),
-        (f"Length ({units.length})", 3, "{:,.1f}".format),
-        (f"Old diameter ({units.diameter})", 5, "{:g}".format),
-        (f"Diameter ({units.diameter})", 6, "{:g}".format),
-        ("Roughness", 7, "{:g}".format),
-        (f"Velocity ({units.length}/s)", 11, "{:.2f}".format),
-        (f"Cost per {units.length}", 9, partial(money, problem)),
-        ("Cost", 10, partial(money, problem, total=total)),
+    columns: list[tuple[str, str, Callable[[Any], str]]] = [  # A heading, its field, and how that is written.
+        ("Pipe", "pipe", str),
+        ("From", "start", str),
+        ("To", "end", str),
+        ("Action", "action", str),
+        ("Name", "name", str),
+        ("Needed by", "needed_by", str),
+        (f"Length ({units.length})", "length", "{:,.1f}".format),
+        (f"Old diameter ({units.diameter})", "old_diameter", "{:g}".format),
+        (f"Diameter ({units.diameter})", "diameter", "{:g}".format),
+        ("Roughness", "roughness", "{:g}".format),
+        (f"Velocity ({units.length}/s)", "velocity", "{:.2f}".format),
+        (f"Cost per {units.length}", "unit_cost", partial(money, problem)),
+        ("Cost", "cost", partial(money, problem, total=rows[-1].cost)),
     ]
-    shown = [column for column in columns if any(row[column[1]] != "" for row in rows)]
-    cells = [["" if row[place] == "" else write(row[place]) for _, place, write in shown] for row in rows]
+    shown: dict[str, list[str]] = {}
+    texts = 0
+    for heading, field, write in columns:
+        values = [getattr(row, field) for row in rows]
+        cells = ["" if value is None else write(value) for value in values]
+        if any(cells):
+            shown[heading] = cells
+            texts += write is str
     note = "A velocity is the greatest in any load case, without fires."
-    note += " A pipe is needed by what would fail most without it." if any(row[-1] for row in rows) else ""
-    return Table("", [heading for heading, *_ in shown], cells, note, left=sum(write is str for *_, write in shown))
+    note += " A pipe is needed by what would fail most without it." if "Needed by" in shown else ""
+    return Table("", list(shown), list(zip(*shown.values(), strict=True)), note, left=texts)
 
 
 def by_size(problem: Problem, design: Design) -> Table:
