@@ -1,4 +1,4 @@
-"""Tanks and pumps in the course of a run: their limits, the energy used, and its cost. Both engines feed this.
+"""What is kept of tanks and pumps in the course of a run. Both engines feed this.
 
 Heads are in the file's unit, but for those that a solution holds.
 """
@@ -11,19 +11,15 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.compiled.records import record
 from wdn_gym.compiled.simd import WIDTH, Vec, aligned, load, smaller, splat
-from wdn_gym.epanet.units import DAY, HOUR
+from wdn_gym.epanet.units import HOUR
 from wdn_gym.formulation.equipment import HOURS
 from wdn_gym.formulation.specification import NONE, Specification
-from wdn_gym.hydraulics.block import BEST_BELOW, FAILED_IN, LEEWAY, LOST, NEAREST, PERIODS, PRICE, THOROUGH
 from wdn_gym.hydraulics.fittings import AREA, DEPTH, IS_ON, TOP
-from wdn_gym.hydraulics.model import LAW, NEARLY_EMPTY, PER_SHARE, Model, tank_limits
-from wdn_gym.hydraulics.pump_curves import CURVE, efficiency_at, kilowatts_per_flow_and_lift
+from wdn_gym.hydraulics.model import LAW, NEARLY_EMPTY, Model, tank_limits
+from wdn_gym.hydraulics.pump_curves import kilowatts_per_flow_and_lift
 
 LEVEL_TOLERANCE = 1e-3  # EPANET stops a tank within a second of full.
-ENERGY_TOLERANCE = 0.01  # Kilowatt-hours a day.
 _MOST_STEPS = 10  # Times the usual number.
-_TRICKLE = 1e-4  # Cubic feet a second: EPANET's tolerance on flows.
-_STALLING_LIFT = 1e4  # Feet. Only a pump of constant power that is shut in lifts so high.
 
 TANK = record(
     node="i8",
@@ -188,59 +184,6 @@ def note_tanks(model: Model, operation: Operation, now: np.ndarray, slot: int, c
 
 
 @inline
-def price_at(operation: Operation, pump: int, time: int) -> float:
-    terms = operation.terms[0]
-    period = (time + terms["price_offset"]) // terms["price_step"]
-    return operation.prices[operation.pumps[pump]["first_price"] + period % operation.pumps[pump]["prices"]]
-
-
-@inline
-def _kilowatts(model: Model, operation: Operation, laws: np.ndarray, now: np.ndarray, slot: int, pump: int) -> float:
-    number = operation.pumps[pump]["link"]
-    link = model.links[number]
-    flow = now[model.shape[0]["flow_row"] + number, slot]
-    speed = operation.speeds[pump, slot]
-    if flow < _TRICKLE or speed <= 0:
-        return 0.0
-    curve = int(link["law"][CURVE] if link["sized"] < 0 else laws[link["sized"] * LAW + CURVE, slot])
-    lift = abs(now[link["end"], slot] - now[link["start"], slot])
-    if lift > _STALLING_LIFT and flow < 100 * _TRICKLE:  # EPANET stops it, and the fast engine lets it seep.
-        return 0.0
-    efficiency = efficiency_at(model.fittings.curves, curve, flow, speed)
-    return operation.terms[0]["kilowatts_per_flow_and_lift"] * flow * lift / efficiency
-
-
-@kernel
-def meter(
-    model: Model, operation: Operation, laws: np.ndarray, now: np.ndarray, slot: int, time: int, step: int
-) -> None:
-    """One moment of the first load case. `time` counts within the period, and a `step` of 0 ends that."""
-    totals = operation.totals[slot]
-    is_first = totals["periods"] == 0
-    hours = step / HOUR
-    totals["kilowatts"] = totals["money_an_hour"] = 0.0
-    for pump, use in enumerate(operation.uses[slot]):
-        use["kilowatts"] = _kilowatts(model, operation, laws, now, slot, pump)
-        totals["kilowatts"] += use["kilowatts"]
-        if is_first and use["kilowatts"] > 0:
-            use["kilowatt_hours"] += use["kilowatts"] * hours
-            totals["money_an_hour"] += use["kilowatts"] * price_at(operation, pump, time)
-    totals["this_period"] += totals["kilowatts"] * hours
-    if is_first and (step > 0 or totals["seconds"] == 0):
-        totals["seconds"] += step
-        totals["kilowatt_hours"] = totals["this_period"]
-        totals["money"] += totals["money_an_hour"] * hours
-        totals["peak"] = max(totals["peak"], totals["kilowatts"])
-    totals["steps"] += 1
-    if step == 0:
-        totals["steps"] = 0
-        totals["periods"] += 1
-        totals["last_period"] = totals["this_period"]
-        totals["all_periods"] += totals["this_period"]
-        totals["this_period"] = 0.0
-
-
-@inline
 def least_margin(model: Model, now: np.ndarray) -> Vec:
     """In feet, above the least heads of the first load case."""
     margin = splat(math.inf)
@@ -280,123 +223,3 @@ def note_hour(
     solution[row, slot] = min(solution[row, slot], margin)
     for pump, use in enumerate(operation.uses[slot]):
         solution[row + 1 + len(tanks) + pump, slot] += use["kilowatts"] * step / HOUR
-
-
-@inline
-def gives_up(operation: Operation, terms: np.ndarray, slot: int, time: int) -> bool:
-    """Whether a search ends a metered run here, and counts it as failed.
-
-    Full tanks can shut and open by turns every second. A schedule that lets them is slow to run, and its cost depends
-    on rounding.
-    """
-    totals = operation.totals[slot]
-    if terms[THOROUGH, slot] or totals["steps"] < operation.terms[0]["most_steps"]:
-        return False
-    totals["cut_at"] = time
-    return True
-
-
-@inline
-def a_day(total: float, seconds: int, an_hour_now: float) -> float:
-    """Where only one moment is judged, that lasts all day."""
-    return total * DAY / seconds if seconds else an_hour_now * HOURS
-
-
-@inline
-def present_value(model: Model, operation: Operation, slot: int) -> float:
-    """Of the energy, rounded as all costs are."""
-    terms = operation.terms[0]
-    totals = operation.totals[slot]
-    if terms["worth"] == 0:
-        return 0.0
-    bill = a_day(totals["money"], totals["seconds"], totals["money_an_hour"]) + terms["demand_charge"] * totals["peak"]
-    grain = model.shape[0]["grain"]
-    return np.rint(min(terms["worth"] * bill, 1e30) / grain) * grain
-
-
-@inline
-def periods_due(model: Model, operation: Operation, terms: np.ndarray, slot: int) -> float:
-    """How many a slot's `block.terms` ask for, once its first has been run."""
-    periods = model.shape[0]["periods"]
-    return (
-        periods
-        if present_value(model, operation, slot) < terms[BEST_BELOW, slot]
-        else min(periods, terms[PERIODS, slot])
-    )
-
-
-@inline
-def ends_as_failed(terms: np.ndarray, slot: int, violation: float) -> bool:
-    """Whether a run stops after a period, with this violation so far."""
-    return not terms[THOROUGH, slot] and violation > 0 and violation >= terms[NEAREST, slot]
-
-
-@inline
-def _over(used: float, most: float) -> float:
-    return PER_SHARE * (used - most) / max(most, 1.0) if used > most + ENERGY_TOLERANCE else 0.0
-
-
-@inline
-def _energy_violation(shape: np.void, terms: np.void, totals: np.void) -> float:
-    """In feet. The mean over all periods counts once they have all been run."""
-    at_first = _over(a_day(totals["kilowatt_hours"], totals["seconds"], totals["kilowatts"]), terms["most_at_first"])
-    left = shape["periods"] - totals["periods"]
-    if totals["seconds"] == 0 or (left > 0 and not totals["has_settled"]):
-        return at_first
-    mean = (totals["all_periods"] + left * totals["last_period"]) / shape["periods"]
-    return max(at_first, _over(a_day(mean, totals["seconds"], 0.0), terms["most_in_all"]))
-
-
-@inline
-def level_shortfall(required: float, level: float) -> float:
-    return max(required - level - LEVEL_TOLERANCE, 0.0)
-
-
-@kernel
-def _tanks_violation(shape: np.void, tanks: np.ndarray) -> float:
-    """It only grows as a run goes on. A tank that empties counts for more the sooner it does."""
-    total = 0.0
-    area = 0.0
-    spent = 0.0
-    for tank in tanks:
-        depth = max(tank["top"] - tank["floor"], 1.0)
-        total += level_shortfall(tank["least"], tank["lowest"]) + level_shortfall(tank["final"], tank["ending"])
-        if tank["low_at"] != NONE and not tank["may_empty"]:
-            total += depth * (1.01 - tank["low_at"] / (shape["duration"] * shape["periods"]))
-        if tank["full_at"] != NONE and not tank["may_fill"]:
-            total += depth * (0.01 + tank["seconds_full"] / shape["duration"])
-        if tank["stored"] > -math.inf and tank["ending"] < math.inf:
-            area += tank["area"]
-            spent += tank["area"] * (tank["stored"] - tank["ending"])
-    return total + (level_shortfall(spent / area, 0.0) if area > 0 else 0.0)
-
-
-@kernel
-def operating_violation(model: Model, operation: Operation, slot: int) -> float:
-    """That of the tanks and of the energy."""
-    shape = model.shape[0]
-    total = 0.0
-    if operation.terms[0]["most_at_first"] < math.inf:
-        total = _energy_violation(shape, operation.terms[0], operation.totals[slot]) * shape["per_foot"]
-    if operation.totals[slot]["cut_at"] != NONE:
-        total += PER_SHARE * shape["per_foot"] * (1.01 - operation.totals[slot]["cut_at"] / shape["duration"])
-    return total + _tanks_violation(shape, operation.tanks[slot])
-
-
-@inline
-def is_lost(model: Model, operation: Operation, terms: np.ndarray, slot: int, shortfall: float) -> bool:
-    """Whether a run has already cost more than its terms allow. The `shortfall` of its heads so far is in feet."""
-    if terms[LEEWAY, slot] == math.inf:
-        return False
-    shape = model.shape[0]
-    violation = shortfall * shape["per_foot"] + _tanks_violation(shape, operation.tanks[slot])
-    energy_cost = operation.terms[0]["worth"] * a_day(operation.totals[slot]["money"], shape["duration"], 0.0)
-    return (energy_cost + terms[PRICE, slot] * violation) * (1 - 1e-9) > terms[LEEWAY, slot]
-
-
-@inline
-def end_as_lost(model: Model, operation: Operation, terms: np.ndarray, slot: int, periods: int) -> None:
-    """In the last of so many periods. Its scores are then those of a day on which nothing more happens."""
-    operation.totals[slot]["seconds"] = model.shape[0]["duration"]
-    terms[LOST, slot] = 1
-    terms[FAILED_IN, slot] = periods

@@ -10,7 +10,8 @@ from wdn_gym.formulation.specification import NONE
 from wdn_gym.hydraulics.classes import over_their_class
 from wdn_gym.hydraulics.evaluate import UNSOLVABLE
 from wdn_gym.hydraulics.model import allowed_shares, tank_limits
-from wdn_gym.hydraulics.operation import ENERGY_TOLERANCE, LEVEL_TOLERANCE
+from wdn_gym.hydraulics.operating_limits import ENERGY_TOLERANCE
+from wdn_gym.hydraulics.operation import LEVEL_TOLERANCE
 from wdn_gym.hydraulics.scores import ROUNDING
 from wdn_gym.problem.problem import Evaluation, Problem
 from wdn_gym.problem.reference import outflows

@@ -9,7 +9,7 @@ from wdn_gym.compiled.jit import inline, kernel
 from wdn_gym.epanet import toolkit as en
 from wdn_gym.hydraulics.epanet_solver.session import NEVER, Call, Session, ask, link_value, node_value, set_link
 from wdn_gym.hydraulics.model import Model, overrun_of
-from wdn_gym.hydraulics.operation import operating_violation
+from wdn_gym.hydraulics.operating_limits import operating_violation
 from wdn_gym.hydraulics.schedules import runs_at
 
 _OPEN = 1  # A valve's status, where it is neither closed nor throttling.

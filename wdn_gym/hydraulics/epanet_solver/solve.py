@@ -12,26 +12,16 @@ from wdn_gym.compiled.jit import entry, inline
 from wdn_gym.compiled.simd import lane_of
 from wdn_gym.epanet import toolkit as en
 from wdn_gym.hydraulics.block import ENERGY_COST, FAILED_IN, LOST, SCORES, THOROUGH, TRIAL, VIOLATION, Blocks
+from wdn_gym.hydraulics.energy import meter, present_value
 from wdn_gym.hydraulics.epanet_solver.design import set_design
 from wdn_gym.hydraulics.epanet_solver.initial import start_from_file, start_next_period
 from wdn_gym.hydraulics.epanet_solver.moment import forget_course, note_pumps, solve_moment, unshown_violation
 from wdn_gym.hydraulics.epanet_solver.session import Call, Session, ask, link_value, node_value
 from wdn_gym.hydraulics.model import Model
-from wdn_gym.hydraulics.operation import (
-    end_as_lost,
-    ends_as_failed,
-    forget_run,
-    gives_up,
-    is_lost,
-    least_margin,
-    meter,
-    note_hour,
-    note_tanks,
-    periods_due,
-    present_value,
-)
+from wdn_gym.hydraulics.operation import forget_run, least_margin, note_hour, note_tanks
 from wdn_gym.hydraulics.schedules import step_to_switching
 from wdn_gym.hydraulics.scores import ROUNDING, Measures, begin_measures, end_measures, measure, shortfall, violation
+from wdn_gym.hydraulics.stopping import end_as_lost, ends_as_failed, gives_up, is_lost, periods_due
 
 
 class EpanetSolver(Bundle):

@@ -4,13 +4,15 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, kernel
 from wdn_gym.compiled.simd import WIDTH, has, load, splat, store, where
 from wdn_gym.hydraulics.block import CURRENT, ENERGY_COST, ITERATIONS, TRIAL, VIOLATION, Blocks
+from wdn_gym.hydraulics.energy import meter, present_value
 from wdn_gym.hydraulics.fast_solver import newton
 from wdn_gym.hydraulics.fast_solver.emitters import all_drawn
 from wdn_gym.hydraulics.fast_solver.laplacian import Scratch
 from wdn_gym.hydraulics.fast_solver.pumps import overruns, pass_on_speeds
 from wdn_gym.hydraulics.fast_solver.system import Hydraulics
 from wdn_gym.hydraulics.model import Model
-from wdn_gym.hydraulics.operation import Operation, forget_run, meter, operating_violation, present_value
+from wdn_gym.hydraulics.operating_limits import operating_violation
+from wdn_gym.hydraulics.operation import Operation, forget_run
 from wdn_gym.hydraulics.scores import Measures, begin_measures, end_measures, measure
 
 

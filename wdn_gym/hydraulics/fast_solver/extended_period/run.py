@@ -6,26 +6,16 @@ from wdn_gym.compiled.bundles import Bundle
 from wdn_gym.compiled.jit import entry, inline, kernel
 from wdn_gym.compiled.simd import WIDTH, count_of, has, lane_of, load, magnitude, store, where
 from wdn_gym.hydraulics.block import ENERGY_COST, FAILED_IN, ITERATIONS, LOST, SPENT, TRIAL, VIOLATION, Blocks
+from wdn_gym.hydraulics.energy import meter, present_value
 from wdn_gym.hydraulics.fast_solver.emitters import all_drawn
 from wdn_gym.hydraulics.fast_solver.extended_period.moments import begin_lanes, begin_next_period, solve_round, step_on
 from wdn_gym.hydraulics.fast_solver.extended_period.resuming import EarlierRuns, forget_last, put_by, resume
 from wdn_gym.hydraulics.fast_solver.extended_period.state import Period
 from wdn_gym.hydraulics.fast_solver.pumps import overruns, pass_on_speeds
-from wdn_gym.hydraulics.operation import (
-    end_as_lost,
-    ends_as_failed,
-    forget_run,
-    gives_up,
-    is_lost,
-    least_margin,
-    meter,
-    note_hour,
-    note_tanks,
-    operating_violation,
-    periods_due,
-    present_value,
-)
+from wdn_gym.hydraulics.operating_limits import operating_violation
+from wdn_gym.hydraulics.operation import forget_run, least_margin, note_hour, note_tanks
 from wdn_gym.hydraulics.scores import Measures, begin_measures, end_measures, measure, shortfall, violation
+from wdn_gym.hydraulics.stopping import end_as_lost, ends_as_failed, gives_up, is_lost, periods_due
 
 _HOUR = 3600
 _WORTH_LEAVING = 2  # Lanes that could begin their next trials.
