@@ -8,6 +8,7 @@ import shlex
 import subprocess
 import sys
 import tomllib
+import types
 
 import gymnasium
 import nbclient
@@ -83,6 +84,24 @@ def test_the_engineers_tutorial_can_be_followed(write, cli):
     names = {}
     exec(*blocks_of("your-network.md", "python"), names)
     assert names["run"].feasible and names["model"].num_tanks
+
+
+def test_the_fragments_on_studies_run_with_a_users_own_models(capsys):
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+    stacking = gymnasium.wrappers.FrameStackObservation
+    envs = VecNormalize(DummyVecEnv([lambda: stacking(gymnasium.make("WDN/Design-v1"), 4)]))
+    envs.save("statistics.pkl")
+    names = {"wdn_gym": wdn_gym, "model": PPO("MlpPolicy", envs, seed=0), "FrameStackObservation": stacking}
+    names |= {"VecNormalize": VecNormalize, "DummyVecEnv": DummyVecEnv}
+    wrapping, seeding = blocks_of("studies.md", "py")
+    exec(wrapping, names)
+    assert wdn_gym.compare("TLN", {"mine": names["mine"]}, runs=2, budget=20).runs.evaluations.tolist() == [20, 20]
+
+    small = types.SimpleNamespace(compare=lambda _, methods, **keys: wdn_gym.compare("TLN", methods, **keys))
+    exec(seeding, {"wdn_gym": small, "seed_0": "markov", "seed_1": "random", "seed_2": "sshh"})
+    assert {"mine", "uniform"} <= set(capsys.readouterr().out.split())
 
 
 def test_the_first_agents_page_is_short_and_its_agent_beats_sshh(capsys):
