@@ -3,7 +3,9 @@
 import locale
 import logging
 import os
+import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -109,3 +111,14 @@ def test_a_temporary_folder_with_an_accent_never_reaches_epanet(own, tmp_path, m
     assert problem.evaluate(problem.n_options - 1).feasible and problem.to_wntr(problem.n_options - 1).num_pipes
     assert {path.rpartition(os.sep.encode())[2] for path in paths} >= {b"network.inp", b"design.inp"}
     assert all(path.isascii() for path in paths)
+
+
+@pytest.mark.skipif(not libraries.new_library_file(), reason="EPANET 2.3 is not installed")
+def test_epanet_2_3_is_found_where_a_build_from_source_puts_it(write, tmp_path):
+    built = Path(shutil.copy(libraries.new_library_file(), tmp_path))
+    write("packages/owa_epanet-2.3.5.dist-info/METADATA", "Name: owa-epanet\nVersion: 2.3.5\n")
+    write("packages/owa_epanet-2.3.5.dist-info/RECORD", f"../{built.name},,\n")
+    script = "from wdn_gym.epanet import libraries; print(libraries.new_library_file())"
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "packages")}
+    found = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert built.samefile(found.strip())

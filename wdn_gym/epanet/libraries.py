@@ -5,6 +5,7 @@ Neither package is imported, as importing wntr takes seconds.
 
 import ctypes
 import functools
+import importlib.metadata
 import importlib.util
 import os
 import platform
@@ -27,15 +28,17 @@ _IN_WNTR = {
 }
 
 
-def _folder(package: str) -> Path | None:
-    spec = importlib.util.find_spec(package)
-    return Path(spec.origin).parent if spec and spec.origin else None
+def _files_of_owa() -> list[importlib.metadata.PackagePath]:
+    """Its wheels have the library in the package, and a build from source has it at the top of the environment."""
+    try:
+        return importlib.metadata.files("owa-epanet") or []
+    except importlib.metadata.PackageNotFoundError:
+        return []
 
 
 @functools.cache
 def _new() -> ctypes.CDLL | None:
-    folder = _folder("epanet")
-    for path in [folder / name for name in _IN_OWA] if folder else []:
+    for path in (file.locate() for file in _files_of_owa() if file.name in _IN_OWA):
         try:
             found = ctypes.CDLL(str(path))
         except OSError:
@@ -50,13 +53,13 @@ def _new() -> ctypes.CDLL | None:
 @functools.cache
 def _old() -> ctypes.CDLL:
     system = (sys.platform, platform.machine().lower())
-    folder = _folder("wntr")
+    wntr = importlib.util.find_spec("wntr")
     if system not in _IN_WNTR:
         advice = "to_wntr needs that one: use to_inp" if _new() else f"To solve networks there, {GET_NEW}"
         raise OSError(f"wntr ships no EPANET for {' on '.join(system)}. {advice}.")
-    if folder is None:
+    if wntr is None or wntr.origin is None:
         raise OSError("wdn-gym needs the EPANET library that wntr ships: install wntr.")
-    return ctypes.CDLL(str(folder / "epanet" / "libepanet" / _IN_WNTR[system]))
+    return ctypes.CDLL(str(Path(wntr.origin).parent / "epanet" / "libepanet" / _IN_WNTR[system]))
 
 
 def new_library_file() -> str | None:

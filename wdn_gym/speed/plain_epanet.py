@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from wdn_gym.epanet.libraries import new_library_file
 from wdn_gym.epanet.scratch import scratch_folder
 from wdn_gym.problem.problem import Problem
 from wdn_gym.speed.timing import Timer, spell
@@ -110,5 +111,8 @@ def running_files(problem: Problem, designs: Callable[[], Any], seconds: float, 
 
 
 def other_process() -> Executor:
-    """For the loop, because EPANET 2.3's library has the same name as the one that wntr ships."""
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    """For the loop, because EPANET 2.3's library has the same name as the one that wntr ships.
+
+    It loads that library first, as bindings that were built from source do not find it.
+    """
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=new_library_file)
