@@ -78,7 +78,7 @@ class Headline:
                 *words_of(self.parts.get(method)),
                 *(_with_interval(*self.means[key][method].interval()) for key in MEASURES),
                 _with_interval(*gaps[method].interval(gaps[order[0]])) if method != order[0] else "",
-                *map(number, self.effort(method).values()),
+                *(number(round(mean, 4)) for mean in self.effort(method).values()),
             ]
             for method in order
         ]
